@@ -1,0 +1,97 @@
+//! From a vector to its outcome. It only reads, so the points of a batch are assessed in parallel.
+
+use super::calibration::Model;
+use super::explain::{SHOWN, explain};
+use super::landmarks::Landmarks;
+use super::options::Options;
+use super::point::{Outcome, Tags};
+use super::score::{Context, Features};
+use crate::estimate::{CosineSums, Local};
+use crate::index::{Neighbourhood, Query, Searchable};
+use crate::vector::length_sq;
+
+/// The points that others are compared with: a stream's window, or a baseline.
+pub struct Reference<'a> {
+    pub index: &'a dyn Searchable,
+    pub landmarks: &'a Landmarks,
+    pub model: Option<&'a Model>,
+    /// The id and the tags of the point with a number.
+    pub label: Box<dyn Fn(u64) -> (String, Tags) + Sync + 'a>,
+    pub options: &'a Options,
+}
+
+/// A vector to assess.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub query: Query<'a>,
+    /// About how many points it can see.
+    pub population: u64,
+    /// Whether one of them is the subject itself.
+    pub is_stored: bool,
+}
+
+/// An outcome without its id and its warm-up, and the features behind it.
+#[derive(Clone, Default)]
+pub struct Assessment {
+    pub outcome: Outcome,
+    pub features: Option<Features>,
+}
+
+impl Reference<'_> {
+    /// Explains anomalies, or every point if `explained` asks for any neighbours.
+    pub fn assess(&self, subjects: &[Subject], explained: usize) -> Vec<Assessment> {
+        let (vectors, k) = (self.index.vectors(), self.options.k);
+        let queries: Vec<_> = subjects.iter().map(|subject| subject.query).collect();
+        let mut assessments = vec![Assessment::default(); subjects.len()];
+        let mut local = Local::default();
+        self.index.search(&queries, k, &mut |position, near| {
+            let Query { vector, view } = queries[position];
+            let around = Neighbourhood::gather(&near, vectors, view, k);
+            let sums = local.directions(vector, &around.neighbours, vectors).sums();
+            let mut assessment = self.judge(&subjects[position], &around, sums, &mut local);
+            let outcome = &mut assessment.outcome;
+            if outcome.anomaly == Some(true) || (explained > 0 && outcome.estimates.is_some()) {
+                let shown = explained.max(if outcome.anomaly == Some(true) { SHOWN } else { 0 });
+                outcome.explanation =
+                    Some(explain(vector, &around.neighbours, vectors, shown, &self.label));
+            }
+            assessments[position] = assessment;
+        });
+        assessments
+    }
+
+    /// Scores a subject whose neighbourhood and cosine sums are known.
+    pub fn judge(
+        &self,
+        subject: &Subject,
+        around: &Neighbourhood,
+        sums: CosineSums,
+        local: &mut Local,
+    ) -> Assessment {
+        let Options { k, alpha, ref estimators, .. } = *self.options;
+        let copies = around.copies.saturating_sub(subject.is_stored.into());
+        if around.neighbours.len() + copies < k {
+            return Assessment::default();
+        }
+        let vector = subject.query.vector;
+        local.load(around, self.index.vectors(), estimators);
+        let context = Context {
+            length_sq: length_sq(vector),
+            remoteness: self.landmarks.remoteness(vector),
+            copies,
+            population: subject.population,
+        };
+        let features = Features::new(local.distances(), sums, k, &context);
+        let verdict = self.model.map(|model| model.judge(&features, alpha));
+        let p_value = verdict.as_ref().and_then(|verdict| verdict.p_value);
+        let outcome = Outcome {
+            estimates: Some(local.estimates(sums, estimators)),
+            score: verdict.as_ref().map(|verdict| verdict.score),
+            terms: verdict.map(|verdict| verdict.terms),
+            p_value,
+            anomaly: p_value.map(|p| p <= alpha),
+            ..Outcome::default()
+        };
+        Assessment { outcome, features: Some(features) }
+    }
+}

@@ -1,0 +1,149 @@
+//! Turns a score into a conformal p-value, against the scores of earlier points.
+
+use super::assess::Assessment;
+use super::drift::{Signals, Thresholds};
+use super::options::Scorer;
+use super::point::Terms;
+use super::score::{Features, Scale};
+use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
+
+/// Points needed before there is a score.
+const FEWEST: usize = 100;
+/// Points wait this long before they calibrate, or a burst would raise its own threshold.
+const DELAY: usize = 512;
+/// Points are admitted or withheld in groups of this many.
+const GROUP: usize = 128;
+/// A surge of anomalies that lasts longer than this is the new normal.
+const LONGEST_SURGE: usize = 1024;
+
+/// What calibration keeps of a point.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Sample {
+    pub features: Features,
+    pub signals: Signals,
+    pub abid: f32,
+    pub rabid: f32,
+    pub flagged: bool,
+}
+
+impl Sample {
+    pub fn of(assessment: &Assessment, signals: Signals) -> Option<Self> {
+        let estimates = assessment.outcome.estimates?;
+        Some(Self {
+            features: assessment.features?,
+            signals,
+            abid: estimates.abid as f32,
+            rabid: estimates.rabid as f32,
+            flagged: assessment.outcome.anomaly == Some(true),
+        })
+    }
+}
+
+pub struct Verdict {
+    pub terms: Terms,
+    pub score: f64,
+    pub p_value: Option<f64>,
+}
+
+/// A scale with the scores that it gives to ordinary points.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Model {
+    scale: Scale,
+    /// Ascending.
+    scores: Vec<f32>,
+    pub thresholds: Thresholds,
+}
+
+/// How many calibration points it takes for a p-value to be able to reach alpha.
+pub fn needed_for(alpha: f64) -> usize {
+    FEWEST.max((1.0 / alpha).ceil() as usize)
+}
+
+impl Model {
+    /// Old points are scored afresh under the new scale, so old and new scores are comparable.
+    pub fn fit(ordinary: &[Sample], scorer: Scorer) -> Self {
+        let features: Vec<_> = ordinary.iter().map(|sample| sample.features).collect();
+        let scale = Scale::fit(&features, scorer);
+        let mut scores: Vec<_> = features.iter().map(|f| scale.terms(f).total() as f32).collect();
+        scores.sort_unstable_by(f32::total_cmp);
+        let thresholds = Thresholds::fit(&scores, ordinary.iter().map(|sample| sample.signals));
+        Self { scale, scores, thresholds }
+    }
+
+    pub fn size(&self) -> usize {
+        self.scores.len()
+    }
+
+    pub fn judge(&self, features: &Features, alpha: f64) -> Verdict {
+        let terms = self.scale.terms(features);
+        let score = terms.total();
+        // Ties count against the point, which keeps a constant stream quiet.
+        let as_high = self.size() - self.scores.partition_point(|&other| other < score as f32);
+        let p_value = (1 + as_high) as f64 / (1 + self.size()) as f64;
+        Verdict { terms, score, p_value: (self.size() >= needed_for(alpha)).then_some(p_value) }
+    }
+}
+
+/// A model that follows the stream.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Calibration {
+    waiting: VecDeque<Sample>,
+    ordinary: VecDeque<Sample>,
+    /// The length of the current surge.
+    surge: usize,
+    admitted_since_fit: usize,
+    model: Option<Model>,
+}
+
+impl Calibration {
+    pub fn model(&self) -> Option<&Model> {
+        self.model.as_ref()
+    }
+
+    /// The number of points that calibrate.
+    pub fn size(&self) -> usize {
+        self.ordinary.len()
+    }
+
+    pub fn bytes(&self) -> usize {
+        (self.waiting.capacity() + self.ordinary.capacity()) * (size_of::<Sample>() + 4)
+    }
+
+    /// The latest points, and the earlier ones that they are compared with.
+    pub fn recent_and_past(&self) -> [&VecDeque<Sample>; 2] {
+        [&self.waiting, &self.ordinary]
+    }
+
+    pub fn record(&mut self, sample: Sample) {
+        self.waiting.push_back(sample);
+    }
+
+    /// For a stream whose model is frozen: keeps only the latest points.
+    pub fn skip(&mut self) {
+        self.waiting.drain(..self.waiting.len().saturating_sub(DELAY));
+    }
+
+    /// Admits the points that have waited long enough, and refits.
+    pub fn advance(&mut self, alpha: f64, scorer: Scorer) {
+        let delay = DELAY.min((self.waiting.len() + self.size()) / 4);
+        let due: Vec<_> = self.waiting.drain(..self.waiting.len().saturating_sub(delay)).collect();
+        for group in due.chunks(GROUP) {
+            let expected = alpha * group.len() as f64;
+            let flagged = group.iter().filter(|sample| sample.flagged).count();
+            let is_surge = flagged as f64 > expected + 4.0 * expected.sqrt() + 2.0;
+            self.surge = if is_surge { self.surge + group.len() } else { 0 };
+            // Withholding a surge keeps one incident from hiding the next.
+            if !is_surge || self.surge > LONGEST_SURGE {
+                self.ordinary.extend(group);
+                self.admitted_since_fit += group.len();
+            }
+        }
+        let capacity = 20 * needed_for(alpha);
+        self.ordinary.drain(..self.size().saturating_sub(capacity));
+        if self.size() >= FEWEST && self.admitted_since_fit > self.size() / 16 {
+            self.model = Some(Model::fit(self.ordinary.make_contiguous(), scorer));
+            self.admitted_since_fit = 0;
+        }
+    }
+}

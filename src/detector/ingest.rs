@@ -1,0 +1,223 @@
+//! Scoring points and learning them.
+//!
+//! A batch is cut into segments at fixed point numbers. Within a segment all points are stored
+//! first, each with a view that hides what it must not see; then they are assessed in parallel; then
+//! they are learned in order. Whatever scoring reads changes only between segments, so results do
+//! not depend on batches or threads.
+
+use super::assess::{Assessment, Subject};
+use super::calibration::Sample;
+use super::drift::{DriftEvent, LOOK_BACK, Signals};
+use super::incidents::Anomaly;
+use super::watch::Anchor;
+use super::{Detector, Outcome, Point};
+use crate::Rejection;
+use crate::index::{Index, Query, Searchable, Slot, View};
+use crate::parallel::map_chunks;
+
+/// The shortest and the longest segment. Short ones let a young stream warm up quickly.
+pub(super) const SEGMENT: (u64, u64) = (16, 256);
+
+/// Something that subscribers are told.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Event {
+    Anomaly { anomaly: Box<Anomaly>, incident: u64 },
+    Drift(DriftEvent),
+}
+
+/// A point that has been stored but not yet scored.
+struct Arrival {
+    position: usize,
+    id: String,
+    view: View,
+    population: u64,
+    /// Its place in `Detector::latest`.
+    recency: usize,
+}
+
+impl Detector {
+    /// Scores each point against the earlier ones and then learns it.
+    pub fn ingest(&mut self, points: Vec<Point>) -> Vec<Result<Outcome, Rejection>> {
+        self.ingest_reporting(points, 0).0
+    }
+
+    /// Also returns the events. With `explained` above zero, every point names that many neighbours.
+    pub(crate) fn ingest_reporting(
+        &mut self,
+        points: Vec<Point>,
+        explained: usize,
+    ) -> (Vec<Result<Outcome, Rejection>>, Vec<Event>) {
+        let (mut results, mut events) = (Vec::with_capacity(points.len()), Vec::new());
+        let mut points = points.into_iter().peekable();
+        while points.peek().is_some() {
+            let (mut arrivals, mut changed) = (Vec::new(), Vec::new());
+            while self.accepted < self.next_upkeep
+                && let Some(mut point) = points.next()
+            {
+                let checked = self.prepare(&mut point.vector);
+                if checked.is_ok() {
+                    arrivals.push(self.store(point, results.len(), &mut changed));
+                }
+                results.push(checked.map(|()| Outcome::default()));
+            }
+            let assessed = self.assess(&arrivals, explained);
+            for (arrival, (assessment, signals)) in arrivals.into_iter().zip(assessed) {
+                let position = arrival.position;
+                results[position] = Ok(self.learn(arrival, assessment, signals, &mut events));
+            }
+            self.watches.refresh(&self.index, changed, self.options.k);
+            self.window.forget_departed();
+            if self.accepted == self.next_upkeep {
+                self.upkeep();
+            }
+        }
+        (results, events)
+    }
+
+    /// Checks a vector that is about to be kept. The first usable one sets the dimension.
+    pub(super) fn prepare(&mut self, vector: &mut [f32]) -> Result<(), Rejection> {
+        self.options.metric.prepare(vector, self.options.dimension)?;
+        self.set_dimension(vector.len());
+        Ok(())
+    }
+
+    pub(super) fn set_dimension(&mut self, dimension: usize) {
+        if self.options.dimension.replace(dimension).is_none() {
+            self.index = Index::new(dimension, self.options.exact);
+        }
+    }
+
+    fn store(&mut self, point: Point, position: usize, changed: &mut Vec<Slot>) -> Arrival {
+        let (number, k) = (self.accepted, self.options.k);
+        self.accepted += 1;
+        if let Some(age) = self.options.max_age_ms {
+            let oldest_allowed = point.timestamp_ms.saturating_sub_unsigned(age);
+            while let Some(expired) = self.window.any_older_than(oldest_allowed) {
+                changed.extend(self.evict(expired, number));
+            }
+        }
+        if let Some(replaced) = point.id.as_ref().and_then(|id| self.window.find(id)) {
+            changed.extend(self.evict(replaced, number));
+        }
+        self.horizon = self.horizon.max(number - self.delay());
+        let (view, population) = (View { before: self.horizon, at: number }, self.population());
+
+        let slot = self.index.insert(&point.vector, number);
+        let id = self.window.insert(number, slot, &point);
+        changed.push(slot);
+        self.landmarks.consider(number, slot, self.window.len());
+        self.latest.push((number, slot));
+        if point.watch || self.watches.is_pinned(&id) {
+            self.watches.add(&id, Anchor::Pinned(self.index.vectors().get(slot).to_vec()), k);
+        } else if self.options.watch_all {
+            self.watches.add(&id, Anchor::Stored(slot), k);
+        }
+        if self.options.window.is_some_and(|window| self.window.len() > window) {
+            changed.extend(
+                self.window.first_arrived().and_then(|first| self.evict(first, number + 1)),
+            );
+        }
+        Arrival { position, id, view, population, recency: self.latest.len() - 1 }
+    }
+
+    /// Takes a point out of the window, as seen by the arrival numbered `from` and later ones.
+    pub(super) fn evict(&mut self, number: u64, from: u64) -> Option<Slot> {
+        let record = self.window.remove(number)?;
+        if self.options.watch_all && !self.watches.is_pinned(&record.id(number)) {
+            self.watches.remove(&record.id(number));
+        }
+        self.index.remove(record.slot, number, from);
+        Some(record.slot)
+    }
+
+    fn assess(&self, arrivals: &[Arrival], explained: usize) -> Vec<(Assessment, Signals)> {
+        let vector = |&(_, slot): &(u64, Slot)| self.index.vectors().get(slot);
+        let reference = self.reference();
+        map_chunks(arrivals, |arrivals| {
+            let first = arrivals[0].recency.saturating_sub(LOOK_BACK);
+            let latest = &self.latest[first..=arrivals[arrivals.len() - 1].recency];
+            let latest: Vec<_> = latest.iter().map(vector).collect();
+            let signals = arrivals.iter().map(|arrival| {
+                let at = arrival.recency - first;
+                Signals::read(&latest[at.saturating_sub(LOOK_BACK)..=at], arrival.view.at)
+            });
+            let signals: Vec<_> = signals.collect();
+            let subject =
+                |a: &Arrival| self.subject(latest[a.recency - first], a.view, a.population);
+            let subjects: Vec<_> = arrivals.iter().map(subject).collect();
+            reference.assess(&subjects, explained).into_iter().zip(signals).collect()
+        })
+    }
+
+    /// `view` and `population` describe the window, and give way to a baseline.
+    pub(super) fn subject<'a>(
+        &self,
+        vector: &'a [f32],
+        view: View,
+        population: u64,
+    ) -> Subject<'a> {
+        let (view, population) = self
+            .baseline
+            .as_ref()
+            .map_or((view, population), |baseline| (View::LIVE, baseline.len()));
+        Subject { query: Query { vector, view }, population, is_stored: false }
+    }
+
+    fn learn(
+        &mut self,
+        arrival: Arrival,
+        assessment: Assessment,
+        signals: Signals,
+        events: &mut Vec<Event>,
+    ) -> Outcome {
+        let number = arrival.view.at;
+        if let Some(sample) = Sample::of(&assessment, signals) {
+            self.calibration.record(sample);
+        }
+        let warm_up = self.warm_up_at(arrival.population, assessment.outcome.p_value.is_some());
+        let outcome = Outcome { id: arrival.id, warm_up, ..assessment.outcome };
+        let Some(record) = self.window.get(number) else { return outcome };
+        let timestamp_ms = record.timestamp_ms;
+
+        let frozen =
+            self.baseline.as_ref().and_then(|baseline| baseline.model(self.options.scorer));
+        if let Some(model) = frozen.or(self.calibration.model()) {
+            let found = self.drift.observe(
+                &model.thresholds,
+                (outcome.score, signals),
+                (number, timestamp_ms),
+            );
+            events.extend(found.into_iter().map(Event::Drift));
+        }
+        if let Some(anomaly) = Anomaly::of(&outcome, number, record) {
+            self.anomalies += 1;
+            let incident = self.incidents.record(&anomaly, self.options.alpha);
+            events.push(Event::Anomaly { anomaly: Box::new(anomaly), incident });
+        }
+        outcome
+    }
+
+    fn upkeep(&mut self) {
+        self.next_upkeep += match self.accepted {
+            // Lined up with the batch sizes that clients tend to use, so few batches are cut.
+            0..2048 => (self.accepted / 8 + 1).next_power_of_two().max(2 * SEGMENT.0) / 2,
+            _ => SEGMENT.1,
+        };
+        self.drop_departed_from_latest();
+        let Self { landmarks, calibration, index, window, options, horizon, baseline, .. } = self;
+        let is_stored = |number| window.get(number).is_some();
+        rayon::join(
+            || landmarks.update(*horizon, is_stored, index.vectors()),
+            || match baseline {
+                Some(_) => calibration.skip(),
+                None => calibration.advance(options.alpha, options.scorer),
+            },
+        );
+        index.upkeep(*horizon);
+    }
+
+    pub(super) fn drop_departed_from_latest(&mut self) {
+        self.latest.drain(..self.latest.len().saturating_sub(LOOK_BACK + SEGMENT.0 as usize));
+        self.latest.retain(|&(number, _)| self.window.get(number).is_some());
+    }
+}

@@ -1,0 +1,204 @@
+//! Is this point unusual? A deterministic state machine with no clock, file or socket.
+
+mod assess;
+mod baseline;
+mod calibration;
+mod drift;
+mod explain;
+mod incidents;
+mod ingest;
+mod landmarks;
+mod options;
+mod point;
+mod score;
+mod snapshot;
+mod status;
+#[cfg(test)]
+mod tests;
+mod tracker;
+mod watch;
+mod watching;
+mod window;
+
+pub(crate) use baseline::Baseline;
+pub(crate) use drift::{Change, DriftEvent};
+pub(crate) use incidents::{Anomaly, Incident};
+pub(crate) use ingest::Event;
+pub use options::{Options, Scorer};
+pub use point::{Deviation, Explanation, NearPoint, Outcome, Point, Tags, Terms, WatchedPoint};
+pub(crate) use snapshot::Snapshot;
+pub(crate) use status::{Dimension, Status};
+pub use watching::Target;
+
+use crate::index::{Index, Searchable, Slot, View};
+use crate::parallel::map_chunks;
+use crate::{Error, Rejection};
+use assess::Reference;
+use calibration::Calibration;
+use drift::Drift;
+use incidents::Incidents;
+use landmarks::Landmarks;
+use std::sync::Arc;
+use watch::Watches;
+use window::Window;
+
+/// Scores a stream of points against its own past.
+///
+/// The same calls give the same results, bit for bit, whatever the batch sizes, the number of
+/// threads and the processor. Work runs on the current [rayon] thread pool.
+///
+/// ```
+/// use abider::{Detector, Options, Point};
+///
+/// let mut detector = Detector::new(Options::default())?;
+/// let on_circle = |i: u32| Point::from(vec![(i as f32).cos(), (i as f32).sin()]);
+/// detector.ingest((0..2000).map(on_circle).collect());
+///
+/// let results = detector.ingest(vec![on_circle(2000), Point::from(vec![0.0, 0.0])]);
+/// let flags: Vec<_> = results.into_iter().map(|result| result.unwrap().anomaly).collect();
+/// assert_eq!(flags, [Some(false), Some(true)]);
+/// # Ok::<(), abider::Error>(())
+/// ```
+pub struct Detector {
+    options: Options,
+    index: Index,
+    window: Window,
+    landmarks: Landmarks,
+    calibration: Calibration,
+    drift: Drift,
+    incidents: Incidents,
+    watches: Watches,
+    /// The number and slot of the last few arrivals.
+    latest: Vec<(u64, Slot)>,
+    accepted: u64,
+    anomalies: u64,
+    /// Points numbered below this have waited out the delay.
+    horizon: u64,
+    next_upkeep: u64,
+    baseline: Option<Arc<Baseline>>,
+}
+
+impl Detector {
+    /// An empty detector.
+    pub fn new(options: Options) -> Result<Self, Error> {
+        options.validate()?;
+        Ok(Self {
+            index: Index::new(options.dimension.unwrap_or(0), options.exact),
+            window: Window::new(options.max_age_ms.is_some()),
+            landmarks: Landmarks::default(),
+            calibration: Calibration::default(),
+            drift: Drift::default(),
+            incidents: Incidents::default(),
+            watches: Watches::default(),
+            latest: Vec::new(),
+            accepted: 0,
+            anomalies: 0,
+            horizon: 0,
+            next_upkeep: ingest::SEGMENT.0,
+            baseline: None,
+            options,
+        })
+    }
+
+    /// The options, with the dimension once it is known.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// Scores each point as if it were the next to arrive, and changes nothing.
+    pub fn score(&self, points: Vec<Point>) -> Vec<Result<Outcome, Rejection>> {
+        self.score_explaining(points, 0)
+    }
+
+    /// With `explained` above zero, every point names that many neighbours.
+    pub(crate) fn score_explaining(
+        &self,
+        mut points: Vec<Point>,
+        explained: usize,
+    ) -> Vec<Result<Outcome, Rejection>> {
+        let check =
+            |p: &mut Point| self.options.metric.prepare(&mut p.vector, self.options.dimension);
+        let checks: Vec<_> = points.iter_mut().map(check).collect();
+        let view =
+            View { before: self.horizon.max(self.accepted - self.delay()), at: self.accepted };
+        let usable = points.iter().zip(&checks).filter(|(_, check)| check.is_ok());
+        let subjects: Vec<_> =
+            usable.map(|(p, _)| self.subject(&p.vector, view, self.population())).collect();
+        let reference = self.reference();
+        let mut assessed =
+            map_chunks(&subjects, |some| reference.assess(some, explained)).into_iter();
+        let result = |(point, check): (Point, Result<(), Rejection>)| {
+            check?;
+            let outcome = assessed.next().unwrap_or_default().outcome;
+            let warm_up = self.warm_up_at(self.population(), outcome.p_value.is_some());
+            Ok(Outcome { id: point.id.unwrap_or_default(), warm_up, ..outcome })
+        };
+        points.into_iter().zip(checks).map(result).collect()
+    }
+
+    /// Removes the points with these ids from the window, the watched points and the incidents.
+    /// Returns how many were stored.
+    pub fn delete(&mut self, ids: &[String]) -> usize {
+        let mut changed = Vec::new();
+        for id in ids {
+            self.watches.remove(id);
+            changed
+                .extend(self.window.find(id).and_then(|number| self.evict(number, self.accepted)));
+        }
+        self.incidents.forget(&ids.iter().map(String::as_str).collect());
+        let deleted = changed.len();
+        if deleted > 0 {
+            self.watches.refresh(&self.index, changed, self.options.k);
+            self.window.forget_departed();
+            self.drop_departed_from_latest();
+            let is_stored = |number| self.window.get(number).is_some();
+            self.landmarks.update(self.horizon, is_stored, self.index.vectors());
+            self.index.erase_vacated();
+        }
+        deleted
+    }
+
+    /// Scores against `baseline` from now on, instead of the window.
+    pub(crate) fn bind(&mut self, baseline: Arc<Baseline>) -> Result<(), Error> {
+        baseline.accepts(&self.options)?;
+        self.set_dimension(baseline.dimension());
+        self.baseline = Some(baseline);
+        Ok(())
+    }
+
+    /// Whether these points would take more memory, rather than the place of ones that leave.
+    pub(crate) fn would_grow<'a>(&self, mut points: impl Iterator<Item = &'a Point>) -> bool {
+        let expires = |point: &Point| {
+            let oldest_allowed =
+                self.options.max_age_ms.map(|age| point.timestamp_ms.saturating_sub_unsigned(age));
+            oldest_allowed.and_then(|time| self.window.any_older_than(time)).is_some()
+        };
+        self.options.window != Some(self.window.len()) && !points.any(expires)
+    }
+
+    /// How many of the latest arrivals the next one does not see.
+    fn delay(&self) -> u64 {
+        let stored = self.window.len();
+        self.options.delay.min(stored / 4).min(stored.saturating_sub(self.options.k as u64))
+    }
+
+    /// About how many points the next arrival sees.
+    fn population(&self) -> u64 {
+        self.window.len() - self.delay()
+    }
+
+    fn reference(&self) -> Reference<'_> {
+        if let Some(baseline) = &self.baseline {
+            return baseline.reference(&self.options);
+        }
+        let label =
+            |number| self.window.get(number).map(|r| (r.id(number), r.tags())).unwrap_or_default();
+        Reference {
+            index: &self.index,
+            landmarks: &self.landmarks,
+            model: self.calibration.model(),
+            label: Box::new(label),
+            options: &self.options,
+        }
+    }
+}

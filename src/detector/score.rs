@@ -1,0 +1,162 @@
+//! The score: a weighted sum of robust z-scores. docs/detection.md gives the formula and its reasons.
+
+use super::options::Scorer;
+use super::point::Terms;
+use crate::estimate::{CosineSums, mean_log_ratio};
+use libm::logf;
+use serde::{Deserialize, Serialize};
+
+const ANGLE_WEIGHT: f64 = 0.1;
+const DIMENSION_WEIGHT: f64 = 0.2;
+const WIDE_WEIGHT: f64 = 3.0;
+/// The intrinsic dimension at which the wide term has half its weight. Well above it, k neighbours
+/// already reach across the data.
+const WIDE_HALF_DIMENSION: f64 = 5.0;
+/// The distance term uses the nearest of this many parts of the neighbourhood.
+const NEAREST_PART: usize = 5;
+
+/// What is measured of a point, before it is compared with others.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Features {
+    /// ln of the mean distance to the nearest neighbours.
+    distance: f32,
+    length_sq: f32,
+    /// ln E[C₁].
+    angle: f32,
+    /// ln MLE.
+    lid: f32,
+    /// ln ABID.
+    abid: f32,
+    remoteness: f32,
+    /// 1 for a vector never seen before, falling to 0 for one seen k times.
+    novelty: f32,
+    /// ln of the number of points that could have been neighbours.
+    population: f32,
+}
+
+/// The parts of [`Features`] that do not come from the neighbours' geometry.
+pub struct Context {
+    pub length_sq: f64,
+    pub remoteness: f32,
+    pub copies: usize,
+    pub population: u64,
+}
+
+impl Features {
+    /// The small constants keep the logarithms finite where distances or angles degenerate.
+    pub fn new(distances: &[f64], sums: CosineSums, k: usize, context: &Context) -> Self {
+        let nearest = &distances[..distances.len().div_ceil(NEAREST_PART)];
+        let mean = nearest.iter().sum::<f64>() / nearest.len().max(1) as f64;
+        Self {
+            distance: logf(mean as f32 + 1e-15),
+            length_sq: context.length_sq as f32,
+            angle: logf(sums.mean_cosine_with_diagonal() as f32 + 1e-3),
+            lid: -logf(mean_log_ratio(distances) as f32 + 1e-3),
+            abid: logf((sums.abid() as f32).max(1.0)),
+            remoteness: context.remoteness,
+            novelty: 1.0 - context.copies.min(k) as f32 / k as f32,
+            population: logf(context.population.max(1) as f32),
+        }
+    }
+}
+
+/// The value below which a share `q` of `values` lie. Reorders them; they must not be empty.
+pub fn quantile(values: &mut [f32], q: f64) -> f32 {
+    let rank = ((values.len() - 1) as f64 * q).round() as usize;
+    // Integers that order as the floats do select several times faster.
+    let key = |value: &f32| {
+        let bits = value.to_bits() as i32;
+        bits ^ ((bits >> 31) as u32 >> 1) as i32
+    };
+    *values.select_nth_unstable_by_key(rank, key).1
+}
+
+/// A robust mean and standard deviation.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Norm {
+    centre: f32,
+    spread: f32,
+}
+
+impl Norm {
+    fn fit(values: &mut [f32]) -> Self {
+        let centre = quantile(values, 0.5);
+        let middle = values.len() / 2;
+        let (low, high) =
+            (quantile(&mut values[..=middle], 0.5), quantile(&mut values[middle..], 0.5));
+        Self { centre, spread: ((high - low) / 1.349).max(1e-3) }
+    }
+
+    fn z(&self, value: f32) -> f64 {
+        f64::from((value - self.centre) / self.spread)
+    }
+}
+
+/// What ordinary points' features look like, and so how to score any point's.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Scale {
+    scorer: Scorer,
+    /// The median MLE.
+    dimension: f32,
+    typical_length_sq: f32,
+    /// Beyond this, greater length excuses no more distance.
+    long_length_sq: f32,
+    norms: [Norm; 4],
+}
+
+impl Scale {
+    /// `ordinary` must not be empty.
+    pub fn fit(ordinary: &[Features], scorer: Scorer) -> Self {
+        // Where a few vectors repeat endlessly, the others still set the scale.
+        let mut novel: Vec<_> = ordinary.iter().filter(|f| f.novelty > 0.0).collect();
+        if novel.len() < ordinary.len() / 20 + 1 {
+            novel = ordinary.iter().collect();
+        }
+        let column = |value: &dyn Fn(&Features) -> f32| -> Vec<f32> {
+            novel.iter().map(|features| value(features)).collect()
+        };
+        let mut lengths = column(&|f| f.length_sq);
+        let mut scale = Self {
+            scorer,
+            dimension: libm::expf(quantile(&mut column(&|f| f.lid), 0.5)).max(1.0),
+            typical_length_sq: quantile(&mut lengths, 0.5),
+            long_length_sq: quantile(&mut lengths, 0.9),
+            norms: Default::default(),
+        };
+        let inputs: Vec<_> = novel.iter().map(|features| scale.inputs(features)).collect();
+        let values = |term: usize| inputs.iter().map(|inputs| inputs[term]).collect::<Vec<_>>();
+        scale.norms = std::array::from_fn(|term| Norm::fit(&mut values(term)));
+        scale
+    }
+
+    /// The values whose z-scores make up the terms.
+    fn inputs(&self, f: &Features) -> [f32; 4] {
+        // Distances shrink by the dimension-th root as the index grows.
+        let distance = f.distance + f.population / self.dimension;
+        if self.scorer != Scorer::Hybrid {
+            return [distance, f.angle, f.lid, 0.0];
+        }
+        // The noise in an embedding grows with its length.
+        let length_sq = f.length_sq.min(self.long_length_sq) + self.typical_length_sq + 1e-30;
+        [distance - 0.5 * logf(length_sq), f.angle, f.lid - f.abid, f.remoteness]
+    }
+
+    pub fn terms(&self, features: &Features) -> Terms {
+        let inputs = self.inputs(features);
+        let z = |term: usize| self.norms[term].z(inputs[term]);
+        // A vector seen many times is ordinary, however far the other vectors are.
+        let local = |term: usize| f64::from(features.novelty) * z(term) + 0.0;
+        let ratio = f64::from(self.dimension) / WIDE_HALF_DIMENSION;
+        match self.scorer {
+            Scorer::Hybrid => Terms {
+                distance: local(0),
+                angle: ANGLE_WEIGHT * local(1),
+                dimension: DIMENSION_WEIGHT * local(2),
+                wide: WIDE_WEIGHT / (1.0 + ratio * ratio * ratio * ratio) * z(3).max(0.0),
+            },
+            Scorer::Distance => Terms { distance: local(0), ..Terms::default() },
+            Scorer::Angle => Terms { angle: local(1), ..Terms::default() },
+            Scorer::Lid => Terms { dimension: local(2), ..Terms::default() },
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! How a detector stands, for people and for metrics.
+
+use super::Detector;
+use super::calibration::needed_for;
+use super::drift::{DriftEvent, TestState};
+use super::incidents::Incident;
+use super::score::quantile;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Status {
+    pub accepted: u64,
+    pub anomalies: u64,
+    pub stored: u64,
+    pub watched: usize,
+    pub warm_up: f64,
+    pub bytes: usize,
+    /// In the order of `Change::ALL`.
+    pub drift: [TestState; 4],
+}
+
+/// The intrinsic dimension of the latest few hundred points.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Dimension {
+    /// ABID's 10%, 50% and 90% quantiles.
+    pub abid: [f64; 3],
+    /// The median of RABID / ABID − 1. Above a quarter or so, k is too small.
+    pub gap: f64,
+}
+
+impl Detector {
+    pub(crate) fn status(&self) -> Status {
+        let (k, dimension) = (self.options.k, self.index.dimension());
+        let model = self.reference().model;
+        let is_calibrated =
+            model.is_some_and(|model| model.size() >= needed_for(self.options.alpha));
+        let has_neighbours = self.baseline.is_some() || self.population() >= k as u64;
+        Status {
+            accepted: self.accepted,
+            anomalies: self.anomalies,
+            stored: self.window.len(),
+            watched: self.watches.len(),
+            warm_up: self.warm_up_at(self.population(), is_calibrated && has_neighbours),
+            bytes: self.index.bytes()
+                + self.window.bytes()
+                + self.watches.bytes(k, dimension)
+                + self.landmarks.bytes()
+                + self.calibration.bytes(),
+            drift: self.drift.tests,
+        }
+    }
+
+    /// The warm-up takes k neighbours and then enough points to calibrate on.
+    pub(super) fn warm_up_at(&self, population: u64, is_done: bool) -> f64 {
+        if is_done {
+            return 1.0;
+        }
+        let (k, needed) = (self.options.k, needed_for(self.options.alpha));
+        let gathered = population.min(k as u64) as usize + self.calibration.size().min(needed);
+        (gathered as f64 / (k + needed) as f64).min(0.99)
+    }
+
+    pub(crate) fn dimension_now(&self) -> Option<Dimension> {
+        let [recent, _] = self.calibration.recent_and_past();
+        let mut abids: Vec<_> = recent.iter().map(|sample| sample.abid).collect();
+        let mut gaps: Vec<_> =
+            recent.iter().map(|s| (s.rabid - s.abid) / s.abid.max(1.0)).collect();
+        (!recent.is_empty()).then(|| Dimension {
+            abid: [0.1, 0.5, 0.9].map(|q| quantile(&mut abids, q).into()),
+            gap: quantile(&mut gaps, 0.5).into(),
+        })
+    }
+
+    /// The ABID of the latest points, and of those that they are compared with.
+    pub(crate) fn recent_and_past_abids(&self) -> [Vec<f32>; 2] {
+        let latest = |samples: &std::collections::VecDeque<super::calibration::Sample>| {
+            samples.iter().rev().take(2000).map(|sample| sample.abid).collect()
+        };
+        let [recent, past] = self.calibration.recent_and_past().map(latest);
+        [recent, self.baseline.as_ref().map_or(past, |baseline| baseline.abids.clone())]
+    }
+
+    pub(crate) fn incidents(&self) -> impl Iterator<Item = &Incident> {
+        self.incidents.all()
+    }
+
+    /// Oldest first.
+    pub(crate) fn drift_events(&self) -> impl DoubleEndedIterator<Item = &DriftEvent> {
+        self.drift.events.iter()
+    }
+}

@@ -1,0 +1,132 @@
+use super::*;
+use crate::Metric;
+
+#[test]
+fn a_rejected_point_has_its_reason_and_changes_nothing() {
+    let good: Vec<_> = topical(3, 1).take(600).collect();
+    let cases = [
+        (Metric::Euclidean, vec![], Rejection::Empty),
+        (Metric::Euclidean, vec![1.0; 4], Rejection::WrongDimension { expected: 3, found: 4 }),
+        (Metric::Euclidean, vec![0.0, f32::NAN, 0.0], Rejection::NotFinite(1)),
+        (Metric::Cosine, vec![0.0, 0.0, f32::NEG_INFINITY], Rejection::NotFinite(2)),
+        (Metric::Euclidean, vec![3e38, 0.0, 0.0], Rejection::Overflow),
+        (Metric::Cosine, vec![0.0, -0.0, 0.0], Rejection::ZeroVector),
+    ];
+    for (metric, bad, reason) in cases {
+        let expected = feed(&mut detector(|options| options.metric = metric), good.clone());
+        let mut points: Vec<Point> = good.iter().cloned().map(Point::from).collect();
+        points.insert(300, Point { id: Some("7".into()), watch: true, ..bad.into() });
+        let mut results = detector(|options| options.metric = metric).ingest(points);
+        assert_eq!(results.remove(300), Err(reason));
+        assert!(results.into_iter().map(Result::unwrap).eq(expected));
+    }
+}
+
+#[test]
+fn a_rejected_first_point_does_not_set_the_dimension() {
+    let mut detector = detector(|_| ());
+    let results = detector.ingest(vec![vec![f32::NAN; 5].into(), vec![1.0; 2].into()]);
+    assert_eq!((results[1].is_ok(), detector.options().dimension), (true, Some(2)));
+}
+
+#[test]
+fn degenerate_and_extreme_streams_give_finite_results() {
+    let streams: [(&str, fn(usize, &mut Random) -> Vec<f32>); 8] = [
+        ("constant", |_, _| vec![1.0, 2.0]),
+        ("zero", |_, _| vec![0.0; 3]),
+        ("two values", |i, _| vec![(i % 2) as f32]),
+        ("constant features", |_, random| vec![5.0, random.uniform(), 0.0]),
+        ("one-hot", |_, random| {
+            (0..30)
+                .map({
+                    let hot = random.below(30);
+                    move |at| f32::from(at == hot)
+                })
+                .collect()
+        }),
+        ("huge", |_, random| random.sphere(4).iter().map(|x| x * 9.9e17).collect()),
+        ("tiny", |_, random| random.gaussian(4).iter().map(|x| x * 1e-40).collect()),
+        ("every scale", |_, random| {
+            vec![10f32.powi(random.below(47) as i32 - 30) * (random.uniform() - 0.5); 3]
+        }),
+    ];
+    for ((name, stream), &scorer) in
+        streams.iter().flat_map(|each| Scorer::ALL.iter().map(move |scorer| (each, scorer)))
+    {
+        let mut detector = detector(|options| {
+            (options.k, options.scorer, options.estimators) =
+                (15, scorer, crate::Estimator::ALL.to_vec());
+        });
+        let random = &mut Random::new(1);
+        for outcome in &feed(&mut detector, (0..2600).map(|i| stream(i, random)))[600..] {
+            let estimates = outcome.estimates.unwrap();
+            let mut numbers = vec![
+                outcome.score,
+                outcome.p_value,
+                Some(estimates.mean_cosine),
+                Some(estimates.mean_distance),
+            ];
+            numbers.extend(crate::Estimator::ALL.iter().map(|&each| estimates.get(each)));
+            numbers.extend(
+                outcome
+                    .explanation
+                    .iter()
+                    .flat_map(|each| &each.deviations)
+                    .map(|each| Some(each.z)),
+            );
+            assert!(
+                numbers.iter().all(|number| number.is_some_and(f64::is_finite)),
+                "{name}: {outcome:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_warm_up_rises_and_invents_no_number() {
+    let outcomes = feed(&mut detector(|_| ()), topical(8, 2).take(600));
+    assert!(outcomes.is_sorted_by(|a, b| a.warm_up <= b.warm_up));
+    assert!(
+        outcomes[..50].iter().all(|outcome| outcome.estimates.is_none())
+            && outcomes[50].estimates.is_some()
+    );
+    for outcome in &outcomes {
+        assert_eq!(
+            [outcome.p_value.is_some(), outcome.anomaly.is_some()],
+            [outcome.warm_up == 1.0; 2]
+        );
+    }
+    assert_eq!((outcomes[0].warm_up, outcomes[299].warm_up), (0.0, 1.0));
+}
+
+#[test]
+fn a_reused_id_replaces_its_point_but_an_assigned_one_never_does() {
+    let mut detector = detector(|_| ());
+    let named = |id: &str| Point { id: Some(id.into()), ..vec![1.0].into() };
+    let results = detector.ingest(vec![
+        named("a"),
+        named("a"),
+        named("3"),
+        vec![2.0].into(),
+        vec![3.0].into(),
+        named("4"),
+    ]);
+    let ids: Vec<_> = results.into_iter().map(|result| result.unwrap().id).collect();
+    assert_eq!(ids, ["a", "a", "3", "3.1", "4", "4"]);
+    assert_eq!(detector.status().stored, 4);
+}
+
+#[test]
+fn options_out_of_range_are_named() {
+    let cases: [(fn(&mut Options), &str); 4] = [
+        (|options| options.k = 1, "k must"),
+        (|options| options.window = Some(10), "window of 10"),
+        (|options| options.alpha = f64::NAN, "alpha must"),
+        (|options| options.alpha = 1.0, "alpha must"),
+    ];
+    for (change, words) in cases {
+        let mut options = Options::default();
+        change(&mut options);
+        assert!(Detector::new(options).err().unwrap().to_string().contains(words));
+    }
+}

@@ -1,0 +1,123 @@
+use super::*;
+
+/// Long enough for approximate search and expiry, with copies, reused ids and watched points.
+fn eventful() -> Vec<Point> {
+    let mut random = Random::new(9);
+    let mut points: Vec<Point> = topical(24, 9).take(7000).map(Point::from).collect();
+    for number in 100..points.len() {
+        points[number].timestamp_ms = number as i64;
+        match random.below(300) {
+            0..10 => points[number].vector = points[random.below(number)].vector.clone(),
+            10..20 => points[number].id = Some(format!("p{}", random.below(50))),
+            20 => points[number].watch = true,
+            21 => points[number].vector[0] = f32::NAN,
+            _ => {}
+        }
+    }
+    points
+}
+
+type Run = (Vec<Result<Outcome, Rejection>>, Vec<WatchedPoint>, Vec<Incident>);
+
+fn run(batch: usize, threads: usize, between: fn(Detector) -> Detector) -> Run {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    pool.install(|| {
+        let mut detector =
+            detector(|options| (options.window, options.max_age_ms) = (Some(3500), Some(3600)));
+        let mut results = Vec::new();
+        for (part, points) in eventful().chunks(1750).enumerate() {
+            for batch in points.chunks(batch) {
+                results.extend(detector.ingest(batch.to_vec()));
+                detector = between(detector);
+            }
+            detector
+                .delete(&(0..40).map(|i| (part * 1500 + i * 7).to_string()).collect::<Vec<_>>());
+        }
+        (results, detector.watched(), detector.incidents().cloned().collect())
+    })
+}
+
+fn saved(detector: &Detector) -> Vec<u8> {
+    postcard::to_stdvec(&detector.snapshot()).unwrap()
+}
+
+#[test]
+fn results_depend_on_neither_batches_nor_threads() {
+    let expected = run(1000, 2, |detector| detector);
+    assert!(expected.1.len() > 5 && expected.2.len() > 5);
+    for (batch, threads) in [(1, 1), (1, 2), (7, 2), (1000, 1)] {
+        assert!(
+            run(batch, threads, |detector| detector) == expected,
+            "batches of {batch}, {threads} threads"
+        );
+    }
+}
+
+#[test]
+fn a_restored_snapshot_goes_on_exactly() {
+    let reload = |detector: Detector| {
+        Detector::restore(postcard::from_bytes(&saved(&detector)).unwrap()).unwrap()
+    };
+    assert!(run(131, 2, reload) == run(1000, 2, |detector| detector));
+}
+
+#[test]
+fn scoring_changes_nothing_and_foretells_the_next_result() {
+    let (mut detector, mut points) = (detector(|_| ()), topical(16, 4));
+    feed(&mut detector, points.by_ref().take(3000));
+    for vector in points.take(300) {
+        let before = saved(&detector);
+        let foretold = detector.score(vec![vector.clone().into()]).remove(0).unwrap();
+        assert!(saved(&detector) == before);
+        assert_eq!(
+            Outcome { id: String::new(), ..feed(&mut detector, [vector]).remove(0) },
+            foretold
+        );
+    }
+}
+
+#[test]
+fn a_deleted_point_leaves_no_trace_in_a_snapshot() {
+    for position in [0, 700, 1280, 1499] {
+        let mut points: Vec<Point> = topical(8, 5).take(1500).map(Point::from).collect();
+        points[position] =
+            Point { id: Some("secret-id".into()), watch: true, ..vec![123.456; 8].into() };
+        let mut detector = detector(|_| ());
+        detector.ingest(points);
+        let holds =
+            |bytes: &[u8], part: &[u8]| bytes.windows(part.len()).any(|window| window == part);
+        let traces = |detector: &Detector| {
+            [&b"secret-id"[..], &123.456f32.to_le_bytes()].map(|t| holds(&saved(detector), t))
+        };
+        assert_eq!(traces(&detector), [true; 2]);
+        assert_eq!(detector.delete(&["secret-id".into()]), 1);
+        assert_eq!(traces(&detector), [false; 2], "at {position}");
+    }
+}
+
+#[test]
+fn a_mangled_snapshot_is_refused_or_works() {
+    let mut small =
+        detector(|options| (options.k, options.window, options.watch_all) = (5, Some(150), true));
+    feed(&mut small, topical(2, 6).take(400));
+    let (bytes, random) = (saved(&small), &mut Random::new(6));
+    let rounds = std::env::var("ABIDER_FUZZ_ROUNDS").map_or(1500, |rounds| rounds.parse().unwrap());
+    let mut refused = 0;
+    for _ in 0..rounds {
+        let mut mangled = bytes.clone();
+        (0..=random.below(3))
+            .for_each(|_| mangled[random.below(bytes.len())] = random.below(256) as u8);
+        match postcard::from_bytes(&mangled)
+            .ok()
+            .and_then(|snapshot| Detector::restore(snapshot).ok())
+        {
+            Some(mut detector) => {
+                detector.ingest(topical(2, 7).take(140).map(Point::from).collect());
+                detector.delete(&["399".into()]);
+                assert!(detector.watched().len() <= detector.status().watched);
+            }
+            None => refused += 1,
+        }
+    }
+    assert!(refused > rounds / 10);
+}

@@ -1,0 +1,209 @@
+//! The set of watched points, and how changes in the window reach them.
+
+use super::tracker::{Tracker, with_spares};
+use crate::estimate::Directions;
+use crate::index::{ChangedVectors, Index, Query, Searchable, Slot, Vectors, View};
+use crate::parallel::piece_length;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+/// The memory in each stream for watched points' directions.
+const DIRECTION_BYTES: usize = 256 << 20;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Anchor {
+    /// Asked for by name. It has its own copy of the vector, and outlasts the stored point.
+    Pinned(#[serde(with = "crate::floats")] Vec<f32>),
+    /// Watched because everything is. It leaves with the stored point.
+    Stored(Slot),
+}
+
+impl Anchor {
+    pub fn vector<'a>(&'a self, vectors: &'a Vectors) -> &'a [f32] {
+        match self {
+            Self::Pinned(vector) => vector,
+            Self::Stored(slot) => vectors.get(*slot),
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Watch {
+    pub id: Arc<str>,
+    pub anchor: Anchor,
+    #[serde(skip, default = "unsearched")]
+    pub tracker: Tracker,
+    /// Whether its neighbours have changed since that was last asked.
+    #[serde(skip)]
+    changed: bool,
+}
+
+fn unsearched() -> Tracker {
+    Tracker::new(false)
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Watches {
+    /// By a number that rises in the order of adding.
+    entries: BTreeMap<u64, Watch>,
+    added: u64,
+    #[serde(skip)]
+    by_id: HashMap<Arc<str>, u64>,
+    #[serde(skip)]
+    pinned: usize,
+    #[serde(skip)]
+    with_directions: usize,
+}
+
+impl Watches {
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn pinned(&self) -> usize {
+        self.pinned
+    }
+
+    pub fn added(&self) -> u64 {
+        self.added
+    }
+
+    pub fn bytes(&self, k: usize, dimension: usize) -> usize {
+        self.len() * (400 + 8 * (k + 2 * with_spares(k)))
+            + self.pinned * 4 * dimension
+            + self.with_directions * Directions::bytes_for(k, dimension)
+    }
+
+    pub fn get(&self, id: &str) -> Option<&Watch> {
+        self.entries.get(self.by_id.get(id)?)
+    }
+
+    pub fn is_pinned(&self, id: &str) -> bool {
+        self.get(id).is_some_and(|watch| matches!(watch.anchor, Anchor::Pinned(_)))
+    }
+
+    /// In the order added, from the position `first`, with each one's position.
+    pub fn starting_at(&self, first: u64) -> impl Iterator<Item = (u64, &Watch)> {
+        self.entries.range(first..).map(|(&position, watch)| (position, watch))
+    }
+
+    /// Watches a point from the next refresh on. An id that is watched already keeps its position.
+    pub fn add(&mut self, id: &str, anchor: Anchor, k: usize) {
+        let position = self.by_id.get(id).copied().unwrap_or(self.added);
+        self.added = self.added.max(position + 1);
+        self.remove(id);
+        self.enter(position, id.into(), anchor, k);
+    }
+
+    fn enter(&mut self, position: u64, id: Arc<str>, anchor: Anchor, k: usize) {
+        let mut keeps_directions = false;
+        if let Anchor::Pinned(vector) = &anchor {
+            let each = Directions::bytes_for(k, vector.len());
+            keeps_directions = self.with_directions < DIRECTION_BYTES / each;
+            self.pinned += 1;
+            self.with_directions += usize::from(keeps_directions);
+        }
+        self.by_id.insert(id.clone(), position);
+        let tracker = Tracker::new(keeps_directions);
+        self.entries.insert(position, Watch { id, anchor, tracker, changed: true });
+    }
+
+    pub fn remove(&mut self, id: &str) -> bool {
+        let Some(watch) = self.by_id.remove(id).and_then(|at| self.entries.remove(&at)) else {
+            return false;
+        };
+        self.pinned -= usize::from(matches!(watch.anchor, Anchor::Pinned(_)));
+        self.with_directions -= usize::from(watch.tracker.keeps_directions());
+        true
+    }
+
+    /// Updates every watched point for the `changed` slots, which a point has joined or left. Their
+    /// vectors must still be readable.
+    pub fn refresh(&mut self, index: &Index, mut changed: Vec<Slot>, k: usize) {
+        if self.entries.is_empty() {
+            return;
+        }
+        changed.sort_unstable();
+        changed.dedup();
+        let changed = (!changed.is_empty()).then(|| ChangedVectors::new(index.vectors(), &changed));
+        let mut all: Vec<_> = self.entries.values_mut().collect();
+        let piece = piece_length(all.len().div_ceil(4)).max(32);
+        let mut searching: Vec<&mut Watch> = (all.par_chunks_mut(piece))
+            .flat_map_iter(|watches| update(watches, index.vectors(), changed.as_ref(), k))
+            .collect();
+        let piece = piece_length(searching.len());
+        searching.par_chunks_mut(piece).for_each(|watches| search(watches, index, k));
+    }
+
+    /// The ids of the points whose neighbours have changed since the last call.
+    pub fn take_changed(&mut self) -> Vec<Arc<str>> {
+        let changed =
+            |watch: &mut Watch| std::mem::take(&mut watch.changed).then(|| watch.id.clone());
+        self.entries.values_mut().filter_map(changed).collect()
+    }
+
+    /// A copy for serialising, without the neighbourhoods.
+    pub fn snapshot(&self) -> Self {
+        let copy = |watch: &Watch| Watch {
+            id: watch.id.clone(),
+            anchor: watch.anchor.clone(),
+            tracker: unsearched(),
+            changed: false,
+        };
+        let entries = self.starting_at(0).map(|(at, watch)| (at, copy(watch))).collect();
+        Self { entries, added: self.added, ..Self::default() }
+    }
+
+    pub fn restore(&mut self, index: &Index, k: usize) {
+        for (position, watch) in std::mem::take(&mut self.entries) {
+            self.enter(position, watch.id, watch.anchor, k);
+        }
+        self.refresh(index, Vec::new(), k);
+    }
+}
+
+/// Applies the changes, and returns the watches that need a search.
+fn update<'a>(
+    watches: &'a mut [&mut Watch],
+    vectors: &Vectors,
+    changed: Option<&ChangedVectors>,
+    k: usize,
+) -> Vec<&'a mut Watch> {
+    let balls: Vec<_> =
+        watches.iter().map(|w| (w.anchor.vector(vectors), w.tracker.radius_sq())).collect();
+    let inside =
+        changed.map_or_else(|| vec![vec![]; balls.len()], |changed| changed.inside(&balls));
+    let (mut scratch, mut searching) = (Directions::default(), Vec::new());
+    for (watch, inside) in watches.iter_mut().zip(inside) {
+        if watch.tracker.radius_sq() < 0.0 {
+            searching.push(&mut **watch);
+        } else if !inside.is_empty() && watch.tracker.note(&inside, vectors, k) {
+            match watch.tracker.settle(watch.anchor.vector(vectors), vectors, k, &mut scratch) {
+                Some(changed) => watch.changed |= changed,
+                None => searching.push(&mut **watch),
+            }
+        }
+    }
+    searching
+}
+
+fn search(watches: &mut [&mut Watch], index: &Index, k: usize) {
+    let vectors = index.vectors();
+    let queries: Vec<_> = watches
+        .iter()
+        .map(|w| Query { vector: w.anchor.vector(vectors), view: View::LIVE })
+        .collect();
+    let mut found = Vec::with_capacity(queries.len());
+    index.search_exactly(&queries, with_spares(k), f32::INFINITY, &mut |at, near| {
+        found.push((at, near))
+    });
+    let mut scratch = Directions::default();
+    for (at, near) in found {
+        let watch = &mut *watches[at];
+        watch.tracker.reset(near, k);
+        watch.tracker.settle(watch.anchor.vector(vectors), vectors, k, &mut scratch);
+        watch.changed = true;
+    }
+}

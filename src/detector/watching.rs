@@ -1,0 +1,151 @@
+//! The detector's commands for watched points.
+
+use super::assess::Subject;
+use super::watch::{Anchor, Watch};
+use super::{Detector, WatchedPoint};
+use crate::Error;
+use crate::estimate::Local;
+use crate::index::{Query, Searchable, View};
+use crate::parallel::map_chunks;
+use serde::{Deserialize, Serialize};
+
+/// Something to watch.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Target {
+    /// The stored point with this id. It stays watched after it has left the window.
+    Stored(String),
+    /// A vector that is not stored, and so is nobody's neighbour.
+    Probe {
+        /// Assigned if absent. A probe takes the place of a watched point with the same id.
+        id: Option<String>,
+        /// Where to watch.
+        #[serde(with = "crate::floats")]
+        vector: Vec<f32>,
+    },
+}
+
+impl Target {
+    pub(crate) fn id(&self) -> Option<&str> {
+        match self {
+            Self::Stored(id) => Some(id),
+            Self::Probe { id, .. } => id.as_deref(),
+        }
+    }
+}
+
+impl Detector {
+    /// Starts watching all the targets, or none if one is unusable, and returns how they stand.
+    ///
+    /// ```
+    /// use abider::{Detector, Options, Target};
+    ///
+    /// let mut detector = Detector::new(Options::default())?;
+    /// detector.watch(vec![Target::Probe { id: None, vector: vec![50.5, 0.0] }])?;
+    /// detector.ingest((0..100).map(|i| vec![i as f32, 0.0].into()).collect());
+    /// let on_a_line = detector.watched()[0].estimates.unwrap();
+    /// assert!((on_a_line.abid - 1.0).abs() < 1e-6);
+    /// # Ok::<(), abider::Error>(())
+    /// ```
+    pub fn watch(&mut self, targets: Vec<Target>) -> Result<Vec<WatchedPoint>, Error> {
+        let mut ids = Vec::new();
+        for (id, vector) in self.resolve(targets)? {
+            self.set_dimension(vector.len());
+            let id = id.unwrap_or_else(|| self.free_probe_id());
+            self.watches.add(&id, Anchor::Pinned(vector), self.options.k);
+            ids.push(id);
+        }
+        self.watches.refresh(&self.index, Vec::new(), self.options.k);
+        Ok(self.watched_by_id(&ids))
+    }
+
+    /// Each target's id, if it has one, and its vector as it is kept.
+    pub(crate) fn resolve(
+        &self,
+        targets: Vec<Target>,
+    ) -> Result<Vec<(Option<String>, Vec<f32>)>, Error> {
+        let mut dimension = self.options.dimension;
+        let resolve = |(position, target)| match target {
+            Target::Stored(id) => match self.window.find(&id).and_then(|n| self.window.get(n)) {
+                Some(record) => Ok((Some(id), self.index.vectors().get(record.slot).to_vec())),
+                None => Err(Error::UnknownId(id)),
+            },
+            Target::Probe { id, mut vector } => {
+                let checked = self.options.metric.prepare(&mut vector, dimension);
+                checked.map_err(|rejection| Error::Vector(position, rejection))?;
+                dimension = Some(vector.len());
+                Ok((id, vector))
+            }
+        };
+        targets.into_iter().enumerate().map(resolve).collect()
+    }
+
+    fn free_probe_id(&self) -> String {
+        let mut candidates = (self.watches.added()..).map(|number| format!("probe-{number}"));
+        let is_free =
+            |id: &String| self.watches.get(id).is_none() && self.window.find(id).is_none();
+        candidates.find(is_free).unwrap_or_default()
+    }
+
+    /// Stops watching these points, and returns how many were watched.
+    pub fn unwatch(&mut self, ids: &[String]) -> usize {
+        ids.iter().filter(|id| self.watches.remove(id)).count()
+    }
+
+    /// Every watched point, in the order added.
+    pub fn watched(&self) -> Vec<WatchedPoint> {
+        self.watched_page(0, usize::MAX).0
+    }
+
+    /// At most `limit` watched points from the position `first`, and where the next page starts.
+    pub(crate) fn watched_page(
+        &self,
+        first: u64,
+        limit: usize,
+    ) -> (Vec<WatchedPoint>, Option<u64>) {
+        let mut watches = self.watches.starting_at(first);
+        let page: Vec<_> = watches.by_ref().take(limit).map(|(_, watch)| watch).collect();
+        (self.describe(&page), watches.next().map(|(position, _)| position))
+    }
+
+    /// Those of `ids` that are watched.
+    pub(crate) fn watched_by_id(&self, ids: &[impl AsRef<str>]) -> Vec<WatchedPoint> {
+        let watches: Vec<_> = ids.iter().filter_map(|id| self.watches.get(id.as_ref())).collect();
+        self.describe(&watches)
+    }
+
+    /// The watched points whose neighbours have changed since the last call.
+    pub(crate) fn take_changed_watches(&mut self) -> Vec<WatchedPoint> {
+        let ids = self.watches.take_changed();
+        self.watched_by_id(&ids)
+    }
+
+    /// How many points are watched by name, were these ids watched too.
+    pub(crate) fn pinned_with<'a>(&self, ids: impl Iterator<Item = Option<&'a str>>) -> usize {
+        self.watches.pinned()
+            + ids.filter(|id| !id.is_some_and(|id| self.watches.is_pinned(id))).count()
+    }
+
+    fn describe(&self, watches: &[&Watch]) -> Vec<WatchedPoint> {
+        let vectors = self.index.vectors();
+        // The neighbours are the window's, even where the scale is a baseline's.
+        let mut reference = self.reference();
+        reference.index = &self.index;
+        map_chunks(watches, |watches| {
+            let mut local = Local::default();
+            let describe = |watch: &&Watch| {
+                let subject = Subject {
+                    query: Query { vector: watch.anchor.vector(vectors), view: View::LIVE },
+                    population: self.window.len(),
+                    is_stored: self.window.find(&watch.id).is_some(),
+                };
+                let around = watch.tracker.neighbourhood(vectors, self.options.k);
+                let outcome =
+                    reference.judge(&subject, &around, watch.tracker.sums(), &mut local).outcome;
+                let (id, estimates) = (watch.id.to_string(), outcome.estimates);
+                WatchedPoint { id, estimates, score: outcome.score, p_value: outcome.p_value }
+            };
+            watches.iter().map(describe).collect()
+        })
+    }
+}

@@ -1,0 +1,83 @@
+//! What a search returns, from the growing index and from a frozen one alike.
+
+use super::{Slot, Vectors, View};
+
+/// A smaller squared distance counts as zero: f32 has too few digits left to give it a direction.
+pub const SAME_PLACE: f32 = 1e-30;
+
+/// A distinct vector and its exact squared distance from a query.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Near {
+    pub distance_sq: f32,
+    pub slot: Slot,
+}
+
+impl Near {
+    /// Orders by distance, then by slot.
+    pub fn key(&self) -> u64 {
+        u64::from(self.distance_sq.to_bits()) << 32 | u64::from(self.slot)
+    }
+}
+
+/// Cuts a sorted list after `wanted` vectors that have a direction, keeping ties with the last.
+/// Returns the squared distance up to which the list is complete.
+pub fn cut(near: &mut Vec<Near>, wanted: usize) -> Option<f32> {
+    let copies = near.iter().take_while(|n| n.distance_sq < SAME_PLACE).count();
+    let radius_sq = near.get(copies + wanted - 1)?.distance_sq;
+    near.truncate(near.partition_point(|n| n.distance_sq <= radius_sq));
+    Some(radius_sq)
+}
+
+/// A point in a neighbourhood.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Neighbour {
+    pub distance_sq: f32,
+    pub slot: Slot,
+    /// The point's place in the order of arrival.
+    pub number: u64,
+}
+
+/// The k nearest points that have a direction from the query, nearest and then oldest first.
+#[derive(Clone, Debug, Default)]
+pub struct Neighbourhood {
+    pub neighbours: Vec<Neighbour>,
+    /// Points in the query's own place, counted to a little past k.
+    pub copies: usize,
+}
+
+impl Neighbourhood {
+    /// Expands a sorted list of distinct vectors into their visible points.
+    pub fn gather(near: &[Near], vectors: &Vectors, view: View, k: usize) -> Self {
+        let mut found = Self { neighbours: Vec::with_capacity(k.min(near.len())), copies: 0 };
+        for &Near { distance_sq, slot } in near {
+            let points = vectors.visible(slot, view);
+            if distance_sq < SAME_PLACE {
+                found.copies += points.take(k.saturating_add(1)).count();
+                continue;
+            }
+            if found.neighbours.get(k - 1).is_some_and(|kth| kth.distance_sq < distance_sq) {
+                break;
+            }
+            let points = points.take(k).map(|number| Neighbour { distance_sq, slot, number });
+            found.neighbours.extend(points);
+        }
+        found.neighbours.sort_unstable_by_key(|n| (n.distance_sq.to_bits(), n.number));
+        found.neighbours.truncate(k);
+        found
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Query<'a> {
+    pub vector: &'a [f32],
+    pub view: View,
+}
+
+/// A set of points that can be searched.
+pub trait Searchable: Sync {
+    fn vectors(&self) -> &Vectors;
+
+    /// Calls `found` once for each query, in any order, with its position and its `wanted` nearest
+    /// distinct vectors: sorted, after any in the query's own place, and with ties for the last.
+    fn search(&self, queries: &[Query], wanted: usize, found: &mut dyn FnMut(usize, Vec<Near>));
+}

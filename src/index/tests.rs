@@ -1,0 +1,132 @@
+//! Recall against brute force, for the growing index and the frozen one alike.
+
+use super::*;
+use crate::simd::kernels;
+use crate::synthetic::{Random, Topics, shifted};
+
+const K: usize = 50;
+type Points = Vec<Vec<f32>>;
+
+fn distances(points: &[Vec<f32>], query: &[f32]) -> Vec<f32> {
+    let all = points.iter().map(|point| kernels().squared_distance(point, query));
+    let mut apart: Vec<_> = all.filter(|&distance| distance >= SAME_PLACE).collect();
+    apart.sort_by(f32::total_cmp);
+    apart
+}
+
+/// A neighbour counts if it is no farther than the true k-th, so ties cost nothing.
+fn recall(index: &dyn Searchable, points: &[Vec<f32>], queries: &[Vec<f32>]) -> f64 {
+    let asked: Vec<_> = queries.iter().map(|vector| Query { vector, view: View::LIVE }).collect();
+    let mut hits = 0;
+    index.search(&asked, K, &mut |at, near| {
+        let kth = distances(points, &queries[at])[K - 1];
+        let found = Neighbourhood::gather(&near, index.vectors(), View::LIVE, K).neighbours;
+        hits += found.iter().filter(|neighbour| neighbour.distance_sq <= kth).count();
+    });
+    hits as f64 / (K * queries.len()) as f64
+}
+
+/// Each hard case: its name, its points and its queries.
+fn cases(size: usize) -> Vec<(&'static str, Points, Points)> {
+    let random = &mut Random::new(11);
+    let mut clustered = |dimension: usize, count: usize| -> Points {
+        let topics = Topics::new(30, dimension, random);
+        (0..count + 60).map(|i| topics.point(i % 30, random)).collect()
+    };
+    let (plain, wide) = (clustered(64, size), clustered(4096, size.min(2600)));
+    let each = |change: &dyn Fn(usize, f32) -> f32| -> Points {
+        plain
+            .iter()
+            .map(|point| point.iter().enumerate().map(|(at, &x)| change(at, x)).collect())
+            .collect()
+    };
+    let mut with_copies = plain.clone();
+    for (at, point) in with_copies.iter_mut().enumerate().filter(|(at, _)| at % 3 > 0) {
+        *point = shifted(&plain[0], 1e-4 * (at % 3 - 1) as f32, &random.sphere(64));
+    }
+    let mut with_far_point = plain.clone();
+    with_far_point[100] = vec![1e15; 64];
+    let mut with_outliers = plain.clone();
+    with_outliers
+        .splice(..60, (1..=60).map(|i| shifted(&[0.0; 64], i as f32 / 10.0, &random.sphere(64))));
+    let sets = [
+        ("clusters", plain.clone()),
+        ("outlying queries", with_outliers),
+        ("far from the origin", each(&|_, x| x + 5_000.0)),
+        ("features of very different scale", each(&|at, x| x * 10f32.powi(at as i32 % 8 - 3))),
+        ("one dominant feature", each(&|at, x| if at == 0 { x * 1e4 } else { x })),
+        ("copies and near-copies", with_copies),
+        ("one far point", with_far_point),
+        ("two dimensions", (0..size).map(|_| random.gaussian(2)).collect()),
+        ("no structure", (0..size).map(|_| random.gaussian(24)).collect()),
+        ("4,096 dimensions", wide),
+    ];
+    sets.into_iter().map(|(name, mut queries)| (name, queries.split_off(60), queries)).collect()
+}
+
+fn growing(points: &[Vec<f32>], exact: bool) -> Index {
+    Index::of(points.iter().map(Vec::as_slice), points[0].len(), exact).0
+}
+
+#[test]
+fn the_growing_index_finds_nearly_all_neighbours_and_in_exact_mode_all() {
+    for (name, points, queries) in cases(12_000) {
+        let approximate = recall(&growing(&points, false), &points, &queries);
+        assert!(approximate >= 0.97, "{name}: {approximate}");
+        assert_eq!(recall(&growing(&points, true), &points, &queries), 1.0, "{name}");
+    }
+}
+
+#[test]
+fn the_frozen_index_finds_nearly_all_neighbours() {
+    for (name, points, queries) in cases(1500) {
+        let all = points.iter().map(Vec::as_slice);
+        let (index, _) =
+            FrozenIndex::build(all, points[0].len(), K, indicatif::ProgressBar::hidden());
+        let found = recall(&index, &points, &queries);
+        assert!(found >= 0.97, "{name}: {found}");
+    }
+}
+
+#[test]
+fn twenty_turnovers_of_drifting_data_cost_neither_recall_nor_memory() {
+    const WINDOW: usize = 5000;
+    let random = &mut Random::new(5);
+    let (topics, heading) = (Topics::new(20, 32, random), random.sphere(32));
+    let mut at = |number: usize| {
+        shifted(&topics.point(number % 20, random), number as f32 / WINDOW as f32, &heading)
+    };
+    let (mut index, mut window, mut sizes) = (Index::new(32, false), VecDeque::new(), Vec::new());
+    for number in 0..21 * WINDOW {
+        let point = at(number);
+        window.push_back((index.insert(&point, number as u64), point));
+        if let Some((slot, _)) = window.pop_front_if(|_| number >= WINDOW) {
+            index.remove(slot, (number - WINDOW) as u64, number as u64);
+        }
+        if number % 250 == 249 {
+            index.upkeep(u64::MAX);
+            sizes.push(index.bytes());
+        }
+    }
+    assert!(index.is_sound());
+    let points: Points = window.into_iter().map(|(_, point)| point).collect();
+    let queries: Points = (0..200).map(|i| at(21 * WINDOW + i)).collect();
+    let (worn, fresh) =
+        (recall(&index, &points, &queries), recall(&growing(&points, false), &points, &queries));
+    assert!(worn >= 0.97 && worn >= fresh - 0.01, "{worn} against {fresh}");
+    let (early, late) = (sizes[sizes.len() / 5], sizes[sizes.len() - 1]);
+    assert!(late < early + early / 20, "{early} bytes grew to {late}");
+}
+
+#[test]
+fn identical_vectors_are_stored_once_and_count_each() {
+    let points: Points = (0..1000).map(|i| vec![(i % 2) as f32, 1.0]).collect();
+    let index = growing(&points, false);
+    assert_eq!(index.vectors().len(), 2);
+    let mut around = Neighbourhood::default();
+    index.search(&[Query { vector: &points[0], view: View::LIVE }], 3, &mut |_, near| {
+        around = Neighbourhood::gather(&near, index.vectors(), View::LIVE, 3);
+    });
+    assert_eq!(around.neighbours.iter().map(|n| n.number).collect::<Vec<_>>(), [1, 3, 5]);
+    assert!(around.copies >= 3);
+}

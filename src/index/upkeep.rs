@@ -1,0 +1,229 @@
+//! Keeps the cells small, full and centred as points come and go.
+//!
+//! Every step is local, so the work is in proportion to the change and never to the index.
+
+use super::cell::{Cell, Queries, Scratch, mean};
+use super::neighbours::Query;
+use super::search::LIKELY_SLACK;
+use super::{CellId, Index, Slot, View};
+use crate::parallel::map_chunks;
+use crate::simd::kernels;
+use rayon::prelude::*;
+
+const LARGEST_CELL: usize = 128;
+const SMALLEST_CELL: usize = 16;
+/// How many neighbouring cells trade members with a cell whose centre has moved.
+const TRADING_CELLS: usize = 10;
+
+impl Index {
+    /// Frees the vectors that no point uses, and files the runs that ended before `visible_before`.
+    pub fn upkeep(&mut self, visible_before: u64) {
+        let mut touched = self.release_vacated();
+        touched.retain(|&cell| !self.is_run(cell));
+        let mut homeless = Vec::new();
+        while let Some(run) = self.arrivals.pop_front_if(|run| run.last < visible_before) {
+            homeless.extend(self.dissolve(run.cell));
+        }
+        for &cell in &touched {
+            if self.cells[cell as usize].len() < SMALLEST_CELL {
+                homeless.extend(self.dissolve(cell));
+            }
+        }
+        touched.extend(self.file(&homeless));
+        let moved = self.reshape(touched);
+        self.trade_members(&moved);
+        if self.router.is_stale() {
+            self.recentre_router();
+        }
+    }
+
+    /// Frees the vectors that no point uses, and leaves no trace of them in any centre.
+    pub fn erase_vacated(&mut self) {
+        for cell in self.release_vacated() {
+            let members = self.cells[cell as usize].members();
+            if members.is_empty() {
+                self.arrivals.retain(|run| run.cell != cell);
+                self.dissolve(cell);
+                continue;
+            }
+            self.cells[cell as usize] = Cell::around(members, |slot| self.vectors.get(slot));
+        }
+        self.recentre_router();
+    }
+
+    fn is_run(&self, cell: CellId) -> bool {
+        self.arrivals.iter().any(|run| run.cell == cell)
+    }
+
+    fn recentre_router(&mut self) {
+        self.router = match self.router.members() {
+            [] => Cell::default(),
+            cells => Cell::around(cells, |cell| self.cells[cell as usize].centre()),
+        };
+    }
+
+    /// Returns the cells that lost a member.
+    fn release_vacated(&mut self) -> Vec<CellId> {
+        let mut touched = Vec::new();
+        for slot in distinct(std::mem::take(&mut self.vacated)) {
+            if self.vectors.release_if_unused(slot) {
+                let home = self.homes[slot as usize];
+                self.cells[home as usize].remove(slot);
+                touched.push(home);
+            }
+        }
+        distinct(touched)
+    }
+
+    /// Removes a cell and returns its members.
+    fn dissolve(&mut self, cell: CellId) -> Vec<Slot> {
+        self.router.remove(cell);
+        self.free_cells.push(cell);
+        std::mem::take(&mut self.cells[cell as usize]).members().to_vec()
+    }
+
+    /// Makes a cell reachable through the router.
+    fn open(&mut self, cell: Cell) -> CellId {
+        if self.router.len() == 0 {
+            self.router = Cell::new(cell.centre().to_vec());
+        }
+        let id = self.add_cell(cell);
+        let cell = &self.cells[id as usize];
+        self.router.push(id, cell.centre());
+        cell.members().iter().for_each(|&slot| self.homes[slot as usize] = id);
+        id
+    }
+
+    /// Puts each vector in its nearest cell, and returns the cells that grew.
+    fn file(&mut self, slots: &[Slot]) -> Vec<CellId> {
+        if self.router.len() == 0 && !slots.is_empty() {
+            return vec![self.open(Cell::around(slots, |slot| self.vectors.get(slot)))];
+        }
+        let homes = map_chunks(slots, |slots| {
+            let query = |&slot| Query { vector: self.vectors.get(slot), view: View::LIVE };
+            let queries: Vec<_> = slots.iter().map(query).collect();
+            let routes = self.route(&queries, 1, &mut Scratch::default());
+            routes.iter().map(|route| route[0]).collect()
+        });
+        self.settle(homes.iter().copied().zip(slots.iter().copied()).collect());
+        homes
+    }
+
+    /// Adds each slot to its new home.
+    fn settle(&mut self, mut moves: Vec<(CellId, Slot)>) {
+        moves.sort_by_key(|&(home, _)| home);
+        moves.iter().for_each(|&(home, slot)| self.homes[slot as usize] = home);
+        let groups = moves.chunk_by(|a, b| a.0 == b.0);
+        let take = |group: &[(CellId, Slot)]| std::mem::take(&mut self.cells[group[0].0 as usize]);
+        let mut growing: Vec<_> = groups.clone().map(take).zip(groups).collect();
+        growing.par_iter_mut().with_min_len(16).for_each(|(cell, group)| {
+            group.iter().for_each(|&(_, slot)| cell.push(slot, self.vectors.get(slot)));
+        });
+        growing.into_iter().for_each(|(cell, group)| self.cells[group[0].0 as usize] = cell);
+    }
+
+    /// Splits the cells that are too large and centres the stale ones. Returns the results.
+    fn reshape(&mut self, touched: Vec<CellId>) -> Vec<CellId> {
+        let mut due = distinct(touched);
+        due.retain(|&cell| {
+            let cell = &self.cells[cell as usize];
+            cell.len() > LARGEST_CELL || (cell.len() > 0 && cell.is_stale())
+        });
+        let parts: Vec<Cell> = (due.par_iter())
+            .flat_map_iter(|&cell| self.divide(self.cells[cell as usize].members().to_vec()))
+            .collect();
+        due.into_iter().for_each(|cell| drop(self.dissolve(cell)));
+        parts.into_iter().map(|part| self.open(part)).collect()
+    }
+
+    /// Halves by two-means until every part is small enough.
+    fn divide(&self, mut members: Vec<Slot>) -> Vec<Cell> {
+        let vector = |slot| self.vectors.get(slot);
+        if members.len() <= LARGEST_CELL {
+            return vec![Cell::around(&members, vector)];
+        }
+        // The smaller part gets at least a quarter, or outliers would split off one by one.
+        let quarter = members.len() / 4;
+        let mut border = members.len() / 2;
+        for _ in 0..4 {
+            let (left, right) =
+                (mean(&members[..border], vector), mean(&members[border..], vector));
+            let distance = |slot, centre| kernels().squared_distance(vector(slot), centre);
+            let lean = |&slot: &Slot| (distance(slot, &left) - distance(slot, &right), slot);
+            let mut leanings: Vec<_> = members.iter().map(lean).collect();
+            leanings.sort_by(|a, b| a.0.total_cmp(&b.0));
+            border = leanings.partition_point(|l| l.0 < 0.0).clamp(quarter, 3 * quarter);
+            members = leanings.into_iter().map(|(_, slot)| slot).collect();
+        }
+        let right = members.split_off(border);
+        [members, right].into_iter().flat_map(|part| self.divide(part)).collect()
+    }
+
+    /// Moves vectors between the `moved` cells and their neighbours, to the nearer centre.
+    fn trade_members(&mut self, moved: &[CellId]) {
+        let mut offers: Vec<_> =
+            moved.par_iter().flat_map_iter(|&c| self.offers_around(c)).collect();
+        offers.sort_by_key(|&(slot, distance_sq, cell)| (slot, distance_sq.to_bits(), cell));
+        offers.dedup_by_key(|offer| offer.0);
+        let mut moves = Vec::new();
+        for (slot, _, cell) in offers {
+            let home = &mut self.cells[self.homes[slot as usize] as usize];
+            if home.len() > SMALLEST_CELL {
+                home.remove(slot);
+                moves.push((cell, slot));
+            }
+        }
+        self.settle(moves);
+    }
+
+    /// Vectors near `cell` that another centre is nearer to, with that distance and that cell.
+    fn offers_around(&self, cell: CellId) -> Vec<(Slot, f32, CellId)> {
+        let scratch = &mut Scratch::default();
+        let centre = Query { vector: self.cells[cell as usize].centre(), view: View::LIVE };
+        let mut others = self.route(&[centre], TRADING_CELLS + 1, scratch).remove(0);
+        others.retain(|&other| other != cell);
+        let mut offers = Vec::new();
+        let mut invite = |from: CellId, to: &[CellId]| {
+            let from = &self.cells[from as usize];
+            let mut suitors = Suitors { index: self, from, to, offers: &mut offers };
+            from.scan(&mut suitors, 0..to.len(), LIKELY_SLACK, scratch);
+        };
+        invite(cell, &others);
+        others.iter().for_each(|&other| invite(other, &[cell]));
+        offers
+    }
+}
+
+/// Centres that look for members of another cell that are nearer to them.
+struct Suitors<'a> {
+    index: &'a Index,
+    from: &'a Cell,
+    to: &'a [CellId],
+    offers: &'a mut Vec<(Slot, f32, CellId)>,
+}
+
+impl Queries for Suitors<'_> {
+    fn vector(&self, query: usize) -> &[f32] {
+        self.index.cells[self.to[query] as usize].centre()
+    }
+
+    fn limit(&self, _: usize) -> f32 {
+        f32::INFINITY
+    }
+
+    fn offer(&mut self, query: usize, near: &[(u32, f32, f32)]) {
+        // Without a limit every row is offered, in order.
+        for (row, &(slot, _, upper)) in near.iter().enumerate() {
+            let offset = self.from.offset(row);
+            if upper < offset * offset {
+                self.offers.push((slot, upper.max(0.0), self.to[query]));
+            }
+        }
+    }
+}
+
+fn distinct(mut values: Vec<u32>) -> Vec<u32> {
+    values.sort_unstable();
+    values.dedup();
+    values
+}

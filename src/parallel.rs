@@ -1,0 +1,26 @@
+//! Splits a batch over the thread pool in few, large pieces, which share the most work.
+
+use rayon::prelude::*;
+
+/// Smaller pieces cost more to hand over than to compute.
+const SMALLEST_PIECE: usize = 4;
+const LARGEST_PIECE: usize = 256;
+
+pub fn piece_length(items: usize) -> usize {
+    items.div_ceil(rayon::current_num_threads()).clamp(SMALLEST_PIECE, LARGEST_PIECE)
+}
+
+/// Concatenates the results of `work` on consecutive pieces of `items`.
+pub fn map_chunks<T: Sync, R: Send>(items: &[T], work: impl Fn(&[T]) -> Vec<R> + Sync) -> Vec<R> {
+    match items.len() {
+        0 => Vec::new(),
+        1..=SMALLEST_PIECE => work(items),
+        count => items.par_chunks(piece_length(count)).flat_map_iter(&work).collect(),
+    }
+}
+
+/// Runs work on `items` things from inside the pool, where each parallel step is cheap to start.
+/// A few things are done on the calling thread.
+pub fn enter_pool<R: Send>(items: usize, work: impl FnOnce() -> R + Send) -> R {
+    if items <= SMALLEST_PIECE { work() } else { rayon::scope(|_| work()) }
+}

@@ -1,0 +1,77 @@
+//! AVX-512 with VNNI: x86-64 processors since Cascade Lake and Zen 4.
+
+use super::LANES;
+use super::tiles::Registers;
+use std::arch::x86_64::*;
+
+pub(super) fn detect() -> Option<&'static super::Kernels> {
+    let present = is_x86_feature_detected!("avx512f")
+        && is_x86_feature_detected!("avx512bw")
+        && is_x86_feature_detected!("avx512dq")
+        && is_x86_feature_detected!("avx512vl")
+        && is_x86_feature_detected!("avx512vnni");
+    present.then_some(&KERNELS)
+}
+
+super::kernels_for!("avx512", Avx512, "avx512f,avx512bw,avx512dq,avx512vl,avx512vnni");
+
+struct Avx512;
+
+// SAFETY (every block): the trait's contract is the contract of these operations.
+impl Registers for Avx512 {
+    type Int = __m512i;
+    const MANY: bool = true;
+
+    #[inline(always)]
+    unsafe fn zero() -> __m512i {
+        unsafe { _mm512_setzero_si512() }
+    }
+
+    #[inline(always)]
+    unsafe fn load(from: *const u8) -> __m512i {
+        unsafe { _mm512_loadu_si512(from.cast()) }
+    }
+
+    #[inline(always)]
+    unsafe fn splat(from: *const u8) -> __m512i {
+        unsafe { _mm512_set1_epi32(from.cast::<i32>().read_unaligned()) }
+    }
+
+    #[inline(always)]
+    unsafe fn store(to: *mut i32, value: __m512i) {
+        unsafe { _mm512_storeu_si512(to.cast(), value) }
+    }
+
+    #[inline(always)]
+    unsafe fn add_byte_products(sum: __m512i, codes: __m512i, query: __m512i) -> __m512i {
+        unsafe { _mm512_dpbusd_epi32(sum, codes, query) }
+    }
+
+    #[inline(always)]
+    unsafe fn add_word_products(sum: __m512i, a: __m512i, b: __m512i) -> __m512i {
+        unsafe { _mm512_dpwssd_epi32(sum, a, b) }
+    }
+
+    #[inline(always)]
+    unsafe fn totals(sums: [__m512i; 4]) -> [i32; 4] {
+        unsafe {
+            let [a, b, c, d] = sums;
+            let ab = _mm512_add_epi32(_mm512_unpacklo_epi32(a, b), _mm512_unpackhi_epi32(a, b));
+            let cd = _mm512_add_epi32(_mm512_unpacklo_epi32(c, d), _mm512_unpackhi_epi32(c, d));
+            let all =
+                _mm512_add_epi32(_mm512_unpacklo_epi64(ab, cd), _mm512_unpackhi_epi64(ab, cd));
+            let halves =
+                _mm256_add_epi32(_mm512_castsi512_si256(all), _mm512_extracti64x4_epi64::<1>(all));
+            let high = _mm256_extracti128_si256::<1>(halves);
+            bytemuck::cast(_mm_add_epi32(_mm256_castsi256_si128(halves), high))
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn at_most(values: &[f32; LANES], limit: f32) -> u32 {
+        unsafe {
+            let values = _mm512_loadu_ps(values.as_ptr());
+            _mm512_cmp_ps_mask::<_CMP_LE_OQ>(values, _mm512_set1_ps(limit)).into()
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Compares kernels with the scalar ones, at start-up and in tests.
+
+use super::{BlockScales, CODE_BIAS, Kernels, LANES, Line, scalar};
+use xxhash_rust::xxh3::xxh3_64;
+
+pub fn agrees(kernels: &Kernels) -> bool {
+    exercise(kernels, 83, 7) == exercise(&scalar::KERNELS, 83, 7)
+}
+
+/// Runs every kernel on `size` queries and `size` blocks, and returns the bits of all results.
+fn exercise(kernels: &Kernels, dimension: usize, size: usize) -> Vec<u32> {
+    let vector = |seed: usize| -> Vec<f32> {
+        let noise = |i: usize| xxh3_64(&(seed * dimension + i).to_le_bytes());
+        // Every third vector is all extremes, which is where integer sums would saturate.
+        let value = |i| if seed.is_multiple_of(3) { 9.0 } else { noise(i) as i16 as f32 / 1e4 };
+        (0..dimension).map(value).collect()
+    };
+    let (centre, groups) = (vec![0.25; dimension], dimension.div_ceil(4));
+    let mut bits = Vec::new();
+
+    let mut codes = vec![Line::ZERO; size * groups];
+    let mut scales = vec![BlockScales::default(); size];
+    let mut bytes = vec![0; dimension];
+    for row in 0..size * LANES {
+        let (block, lane) = (row / LANES, row % LANES);
+        let encoded = kernels.encode(&vector(row), &centre, 63.0, &mut bytes);
+        scales[block].step[lane] = encoded.step;
+        scales[block].norm[lane] = encoded.norm_sq.sqrt();
+        for (i, &byte) in bytes.iter().enumerate() {
+            codes[block * groups + i / 4].0[lane * 4 + i % 4] = (i32::from(byte) + CODE_BIAS) as u8;
+        }
+        bits.push(kernels.squared_distance(&vector(row), &centre).to_bits());
+    }
+
+    let mut queries = vec![Line::ZERO; size * dimension.div_ceil(64)];
+    let encoded: Vec<_> = (queries.chunks_mut(dimension.div_ceil(64)).enumerate())
+        .map(|(q, out)| kernels.encode(&vector(q), &centre, 127.0, bytemuck::cast_slice_mut(out)))
+        .collect();
+    let mut dots = vec![0; size * size * LANES];
+    kernels.byte_dots(&codes, groups, &queries, &mut dots);
+    let mut near = Vec::new();
+    for (dots, query) in dots.chunks(size * LANES).zip(encoded) {
+        kernels.shortlist(dots, &scales, query, 1.0, 7.0 * dimension as f32, &mut near);
+    }
+    bits.extend(dots.iter().map(|&dot| dot as u32));
+    bits.extend(near.iter().flat_map(|&(row, low, high)| [row, low.to_bits(), high.to_bits()]));
+
+    let stride = dimension.div_ceil(32);
+    let mut words = vec![Line::ZERO; 12 * stride];
+    for (row, out) in words.chunks_mut(stride).enumerate() {
+        let scale = 32_000.0 / kernels.squared_distance(&vector(row), &centre).sqrt();
+        let out = bytemuck::cast_slice_mut(out);
+        bits.push(kernels.direction(&vector(row), &centre, scale, out) as u32);
+    }
+    let mut dots = vec![0; size * 12];
+    kernels.word_dots(&words[..size * stride], stride, &words, &mut dots);
+    bits.extend(dots.iter().map(|&dot| dot as u32));
+    bits
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_supported_path_equals_scalar() {
+        let supported = super::super::supported();
+        for name in ["avx512", "avx2", "neon"] {
+            if supported.iter().all(|kernels| kernels.name != name) {
+                eprintln!("skipped {name}: this processor does not have it");
+            }
+        }
+        for dimension in [1, 2, 3, 4, 15, 16, 17, 33, 64, 65, 384, 785, 4096] {
+            for size in 1..=9 {
+                let expected = exercise(&scalar::KERNELS, dimension, size);
+                for kernels in &supported {
+                    let same = exercise(kernels, dimension, size) == expected;
+                    assert!(same, "{} at {dimension} dimensions, size {size}", kernels.name);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! Vector arithmetic, on the widest instruction set that this processor has.
+//!
+//! Every path gives the same bits: integer sums are exact, and each float sum has one fixed order
+//! that does not depend on the register width. This is the only module with `unsafe` code, which it
+//! needs to call instructions that are detected at run time and to load registers from pointers.
+#![allow(unsafe_code)]
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+mod check;
+mod floats;
+#[cfg(target_arch = "aarch64")]
+mod neon;
+mod scalar;
+mod tiles;
+
+use bytemuck::{Pod, Zeroable};
+use std::sync::OnceLock;
+
+/// Rows in one block of codes, and lanes in every float sum.
+pub const LANES: usize = 16;
+/// Stored codes are unsigned with seven bits, so that AVX2's `maddubs` cannot saturate.
+pub const CODE_BIAS: i32 = 64;
+/// `word_dots` reads its right-hand rows in groups of this many.
+pub const WORD_TILE: usize = 4;
+
+/// One aligned cache line.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Line(pub [u8; 64]);
+
+impl Line {
+    pub const ZERO: Self = Self([0; 64]);
+}
+
+/// What is needed beside the codes to turn their dot product into a distance.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Encoded {
+    /// The value of one code step.
+    pub step: f32,
+    /// The exact squared length of the residual.
+    pub norm_sq: f32,
+    /// The sum of the codes.
+    pub sum: i32,
+}
+
+/// The `step` and the residual length of each row in a block.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct BlockScales {
+    pub step: [f32; LANES],
+    pub norm: [f32; LANES],
+}
+
+/// Receives the row, the lower bound and the upper bound of a squared distance.
+pub type Bounds = Vec<(u32, f32, f32)>;
+
+type ByteDots = unsafe fn(&[Line], usize, &[Line], &mut [i32]);
+type WordDots = unsafe fn(&[Line], usize, &[Line], &mut [i32]);
+type Shortlist = unsafe fn(&[i32], &[BlockScales], Encoded, f32, f32, &mut Bounds);
+
+/// The kernels of one instruction set. A value is only reachable once the processor has been found
+/// to support it, which is what makes the methods safe.
+pub struct Kernels {
+    name: &'static str,
+    squared_distance: unsafe fn(&[f32], &[f32]) -> f32,
+    encode: unsafe fn(&[f32], &[f32], f32, &mut [i8]) -> Encoded,
+    direction: unsafe fn(&[f32], &[f32], f32, &mut [i16]) -> i32,
+    byte_dots: ByteDots,
+    word_dots: WordDots,
+    shortlist: Shortlist,
+}
+
+/// Compiles the shared kernels for one instruction set.
+macro_rules! kernels_for {
+    ($name:literal, $registers:ty $(, $features:literal)?) => {
+        pub(super) static KERNELS: super::Kernels = {
+            use super::{BlockScales, Bounds, Encoded, Line, floats, tiles};
+            $(#[target_feature(enable = $features)])?
+            unsafe fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
+                floats::squared_distance(a, b)
+            }
+            $(#[target_feature(enable = $features)])?
+            unsafe fn encode(x: &[f32], centre: &[f32], top: f32, out: &mut [i8]) -> Encoded {
+                floats::encode(x, centre, top, out)
+            }
+            $(#[target_feature(enable = $features)])?
+            unsafe fn direction(x: &[f32], from: &[f32], scale: f32, out: &mut [i16]) -> i32 {
+                floats::direction(x, from, scale, out)
+            }
+            $(#[target_feature(enable = $features)])?
+            unsafe fn byte_dots(codes: &[Line], groups: usize, queries: &[Line], out: &mut [i32]) {
+                // SAFETY: this function has the features that the registers need.
+                unsafe { tiles::byte_dots::<$registers>(codes, groups, queries, out) }
+            }
+            $(#[target_feature(enable = $features)])?
+            unsafe fn word_dots(left: &[Line], stride: usize, right: &[Line], out: &mut [i32]) {
+                // SAFETY: as above.
+                unsafe { tiles::word_dots::<$registers>(left, stride, right, out) }
+            }
+            $(#[target_feature(enable = $features)])?
+            unsafe fn shortlist(
+                dots: &[i32], scales: &[BlockScales], query: Encoded, slack: f32, limit: f32,
+                out: &mut Bounds,
+            ) {
+                // SAFETY: as above.
+                unsafe { floats::shortlist::<$registers>(dots, scales, query, slack, limit, out) }
+            }
+            super::Kernels {
+                name: $name, squared_distance, encode, direction, byte_dots, word_dots, shortlist,
+            }
+        };
+    };
+}
+use kernels_for;
+
+// SAFETY (every call below): see the type's documentation; the kernels check their slices' lengths.
+impl Kernels {
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    pub fn squared_distance(&self, a: &[f32], b: &[f32]) -> f32 {
+        unsafe { (self.squared_distance)(a, b) }
+    }
+
+    /// Quantises `x - centre` so that its largest coordinate becomes `±top`.
+    pub fn encode(&self, x: &[f32], centre: &[f32], top: f32, out: &mut [i8]) -> Encoded {
+        unsafe { (self.encode)(x, centre, top, out) }
+    }
+
+    /// Rounds `(x - from) * scale` to words and returns their squared length.
+    pub fn direction(&self, x: &[f32], from: &[f32], scale: f32, out: &mut [i16]) -> i32 {
+        unsafe { (self.direction)(x, from, scale, out) }
+    }
+
+    /// Multiplies every query by every row of codes, into `out[query][row]`.
+    ///
+    /// A block of codes is `groups` lines, each with four coordinates of its sixteen rows. A query
+    /// is `4 * groups` signed bytes, padded to whole lines.
+    pub fn byte_dots(&self, codes: &[Line], groups: usize, queries: &[Line], out: &mut [i32]) {
+        unsafe { (self.byte_dots)(codes, groups, queries, out) }
+    }
+
+    /// Multiplies rows of words, each `stride` lines long, into `out[left row][right row]`.
+    pub fn word_dots(&self, left: &[Line], stride: usize, right: &[Line], out: &mut [i32]) {
+        unsafe { (self.word_dots)(left, stride, right, out) }
+    }
+
+    /// Appends the rows whose squared distance from the query may be at most `limit`.
+    ///
+    /// With a `slack` of the square root of the dimension, the bounds always hold.
+    pub fn shortlist(
+        &self,
+        dots: &[i32],
+        scales: &[BlockScales],
+        query: Encoded,
+        slack: f32,
+        limit: f32,
+        out: &mut Bounds,
+    ) {
+        unsafe { (self.shortlist)(dots, scales, query, slack, limit, out) }
+    }
+}
+
+/// Asks the processor to start loading `data`.
+#[inline]
+pub fn prefetch<T>(data: &[T]) {
+    #[cfg(target_arch = "x86_64")]
+    for offset in (0..size_of_val(data)).step_by(size_of::<Line>()) {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        // SAFETY: the address lies inside `data`, and SSE is part of x86-64.
+        unsafe { _mm_prefetch::<_MM_HINT_T1>(data.as_ptr().cast::<i8>().add(offset)) };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = data;
+}
+
+/// The kernels that this processor can run, fastest first.
+fn supported() -> Vec<&'static Kernels> {
+    let mut found = Vec::new();
+    #[cfg(target_arch = "x86_64")]
+    found.extend(avx512::detect().into_iter().chain(avx2::detect()));
+    #[cfg(target_arch = "aarch64")]
+    found.extend(neon::detect());
+    found.push(&scalar::KERNELS);
+    found
+}
+
+static CHOSEN: OnceLock<&'static Kernels> = OnceLock::new();
+
+/// The kernels in use: the forced ones, or else the fastest that agree with the scalar ones.
+pub fn kernels() -> &'static Kernels {
+    CHOSEN.get_or_init(|| {
+        let sound = supported().into_iter().find(|k| check::agrees(k));
+        sound.unwrap_or(&scalar::KERNELS)
+    })
+}
+
+/// Selects the kernels by name. It must come before their first use.
+pub fn force(name: &str) -> Result<(), String> {
+    let supported = supported();
+    let Some(wanted) = supported.iter().find(|k| k.name == name) else {
+        let names: Vec<_> = supported.iter().map(|k| k.name).collect();
+        let names = names.join(", ");
+        return Err(format!("this processor cannot run the {name} kernels; it has {names}"));
+    };
+    if !check::agrees(wanted) {
+        return Err(format!("the {name} kernels give wrong results on this processor"));
+    }
+    match CHOSEN.get_or_init(|| wanted).name {
+        chosen if chosen == name => Ok(()),
+        chosen => Err(format!("the {chosen} kernels are already in use")),
+    }
+}

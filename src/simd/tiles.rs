@@ -1,0 +1,183 @@
+//! Register-tiled integer dot products, written once over any register width.
+
+use super::{LANES, Line, WORD_TILE};
+
+const LINE: usize = size_of::<Line>();
+
+/// The operations that an instruction set supplies on a register of 32-bit lanes.
+///
+/// # Safety
+/// Every method needs a processor with the set's instructions, and pointers that are valid for the
+/// width read or written.
+pub trait Registers {
+    type Int: Copy;
+    /// Whether there are 32 registers, enough for a tile of four by four.
+    const MANY: bool;
+
+    unsafe fn zero() -> Self::Int;
+    unsafe fn load(from: *const u8) -> Self::Int;
+    /// Copies four bytes into every lane.
+    unsafe fn splat(from: *const u8) -> Self::Int;
+    unsafe fn store(to: *mut i32, value: Self::Int);
+    /// Adds to each lane the products of its four seven-bit codes and four signed bytes.
+    unsafe fn add_byte_products(sum: Self::Int, codes: Self::Int, query: Self::Int) -> Self::Int;
+    /// Adds the products of signed words, in any lanes.
+    unsafe fn add_word_products(sum: Self::Int, a: Self::Int, b: Self::Int) -> Self::Int;
+    /// The total of each register's lanes.
+    unsafe fn totals(sums: [Self::Int; 4]) -> [i32; 4];
+    /// A bit for each value that is at most `limit`. NaN is not.
+    unsafe fn at_most(values: &[f32; LANES], limit: f32) -> u32;
+}
+
+#[derive(Clone, Copy)]
+struct Scan {
+    codes: *const u8,
+    groups: usize,
+    rows: usize,
+    query_bytes: usize,
+}
+
+/// # Safety
+/// The processor must have `R`'s instructions.
+#[inline(always)]
+pub unsafe fn byte_dots<R: Registers>(
+    codes: &[Line],
+    groups: usize,
+    queries: &[Line],
+    out: &mut [i32],
+) {
+    let query_lines = groups.div_ceil(LANES);
+    let (rows, count) = (codes.len() / groups * LANES, queries.len() / query_lines);
+    assert!(out.len() >= rows * count);
+    let scan = Scan { codes: codes.as_ptr().cast(), groups, rows, query_bytes: query_lines * LINE };
+    for first in (0..count).step_by(4) {
+        // SAFETY: `rows` and `count` are rounded down to what the slices hold, and `out` has room.
+        unsafe {
+            let queries = queries.as_ptr().add(first * query_lines).cast();
+            let out = out.as_mut_ptr().add(first * rows);
+            match count - first {
+                1 => byte_strip::<R, 1>(scan, queries, out),
+                2 => byte_strip::<R, 2>(scan, queries, out),
+                3 => byte_strip::<R, 3>(scan, queries, out),
+                _ => byte_strip::<R, 4>(scan, queries, out),
+            }
+        }
+    }
+}
+
+/// `Q` queries against all rows.
+#[inline(always)]
+unsafe fn byte_strip<R: Registers, const Q: usize>(scan: Scan, queries: *const u8, out: *mut i32) {
+    let columns = scan.rows * 4 / size_of::<R::Int>();
+    let mut done = 0;
+    while done < columns {
+        // SAFETY: each tile is at most as wide as the columns that are left.
+        done += unsafe {
+            match columns - done {
+                1 => byte_tile::<R, Q, 1>(scan, done, queries, out),
+                3 | 5 | 6 if R::MANY => byte_tile::<R, Q, 3>(scan, done, queries, out),
+                4.. if R::MANY || Q <= 2 => byte_tile::<R, Q, 4>(scan, done, queries, out),
+                _ => byte_tile::<R, Q, 2>(scan, done, queries, out),
+            }
+        };
+    }
+}
+
+/// `Q` queries against `C` registers of rows; returns `C`.
+#[inline(always)]
+unsafe fn byte_tile<R: Registers, const Q: usize, const C: usize>(
+    scan: Scan,
+    first_column: usize,
+    queries: *const u8,
+    out: *mut i32,
+) -> usize {
+    let width = size_of::<R::Int>();
+    // SAFETY: the caller keeps the columns and the queries inside their slices.
+    unsafe {
+        let mut starts = [scan.codes; C];
+        for (c, start) in starts.iter_mut().enumerate() {
+            let byte = (first_column + c) * width;
+            *start = start.add(byte / LINE * scan.groups * LINE + byte % LINE);
+        }
+        let mut sums = [[R::zero(); C]; Q];
+        for group in 0..scan.groups {
+            let mut codes = [R::zero(); C];
+            for c in 0..C {
+                codes[c] = R::load(starts[c].add(group * LINE));
+            }
+            for (q, sums) in sums.iter_mut().enumerate() {
+                let query = R::splat(queries.add(q * scan.query_bytes + group * 4));
+                for c in 0..C {
+                    sums[c] = R::add_byte_products(sums[c], codes[c], query);
+                }
+            }
+        }
+        for (q, sums) in sums.iter().enumerate() {
+            for (c, sum) in sums.iter().enumerate() {
+                R::store(out.add(q * scan.rows + (first_column + c) * width / 4), *sum);
+            }
+        }
+    }
+    C
+}
+
+/// # Safety
+/// The processor must have `R`'s instructions.
+#[inline(always)]
+pub unsafe fn word_dots<R: Registers>(
+    left: &[Line],
+    stride: usize,
+    right: &[Line],
+    out: &mut [i32],
+) {
+    let (rows, columns) = (left.len() / stride, right.len() / stride);
+    assert!(columns.is_multiple_of(WORD_TILE) && out.len() >= rows * columns);
+    let mut done = 0;
+    while done < rows {
+        let (left, out) = (&left[done * stride..], &mut out[done * columns..]);
+        // SAFETY: each strip is at most as high as the rows that are left.
+        done += unsafe {
+            match rows - done {
+                1 => word_strip::<R, 1>(left, stride, right, out),
+                4.. if R::MANY => word_strip::<R, 4>(left, stride, right, out),
+                _ => word_strip::<R, 2>(left, stride, right, out),
+            }
+        };
+    }
+}
+
+/// The first `M` rows of `left` against all of `right`; returns `M`.
+#[inline(always)]
+unsafe fn word_strip<R: Registers, const M: usize>(
+    left: &[Line],
+    stride: usize,
+    right: &[Line],
+    out: &mut [i32],
+) -> usize {
+    let (columns, row_bytes) = (right.len() / stride, stride * LINE);
+    let width = size_of::<R::Int>();
+    for (tile, right) in right.chunks_exact(WORD_TILE * stride).enumerate() {
+        let (left, right) = (left.as_ptr().cast::<u8>(), right.as_ptr().cast::<u8>());
+        // SAFETY: `left` has `M` rows and this chunk of `right` has four.
+        unsafe {
+            let mut sums = [[R::zero(); WORD_TILE]; M];
+            for step in 0..row_bytes / width {
+                let mut rows = [R::zero(); M];
+                for (m, row) in rows.iter_mut().enumerate() {
+                    *row = R::load(left.add(m * row_bytes + step * width));
+                }
+                for n in 0..WORD_TILE {
+                    let column = R::load(right.add(n * row_bytes + step * width));
+                    for (sums, row) in sums.iter_mut().zip(rows) {
+                        sums[n] = R::add_word_products(sums[n], row, column);
+                    }
+                }
+            }
+            for (m, sums) in sums.into_iter().enumerate() {
+                let at = m * columns + tile * WORD_TILE;
+                out[at..at + WORD_TILE].copy_from_slice(&R::totals(sums));
+            }
+        }
+    }
+    M
+}
