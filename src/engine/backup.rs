@@ -1,0 +1,92 @@
+//! A stream's state as a file, out of a running daemon and back in.
+
+use super::state::{Saved, State};
+use super::{Engine, blocking, storage_status, uninterrupted};
+use crate::api::{Answer, check_name, pb};
+use crate::store::sealed;
+use std::io::{self, Write};
+use std::sync::Arc;
+use tokio::sync::mpsc;
+use tonic::Status;
+
+const CHUNK: usize = 1 << 20;
+
+struct Chunks(mpsc::Sender<Answer<pb::BackupChunk>>);
+
+impl Write for Chunks {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let bytes = &bytes[..bytes.len().min(CHUNK)];
+        let chunk = pb::BackupChunk { data: bytes.to_vec().into() };
+        self.0.blocking_send(Ok(chunk)).map_err(|_| io::ErrorKind::BrokenPipe)?;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Engine {
+    pub async fn backup(&self, name: &str) -> Answer<mpsc::Receiver<Answer<pb::BackupChunk>>> {
+        let saved = self.stream(name)?.read(State::save).await?;
+        let (sender, chunks) = mpsc::channel(2);
+        // Writing fails only when the client has gone.
+        tokio::task::spawn_blocking(move || {
+            drop(sealed::write(&mut Chunks(sender), sealed::SNAPSHOT, &saved))
+        });
+        Ok(chunks)
+    }
+
+    /// `may_read` is asked about the baseline that the backup names.
+    pub async fn restore(
+        self: &Arc<Self>,
+        name: String,
+        replace: bool,
+        file: Vec<u8>,
+        may_read: impl Fn(&str) -> Answer<()>,
+    ) -> Answer<pb::StreamInfo> {
+        check_name("stream", &name)?;
+        let engine = self.clone();
+        let state = blocking(move || engine.read_backup(&file)).await?;
+        state.baseline().map_or(Ok(()), |(baseline, _)| may_read(baseline))?;
+        let engine = self.clone();
+        uninterrupted(async move {
+            let _changing = engine.changing.lock().await;
+            let old = engine.find(&name);
+            if old.is_some() && !replace {
+                return Err(Status::already_exists(format!(
+                    "the stream {name:?} exists; pass --replace to discard it"
+                )));
+            }
+            engine.check_room_for(state.detector.options(), old.is_some().into())?;
+            if let Some(old) = &old {
+                old.close(Status::aborted(format!("the stream {name:?} was replaced by a backup")))
+                    .await;
+            }
+            let engine = engine.clone();
+            blocking(move || {
+                let installed = engine.install(&name, state);
+                if let (Err(_), Some(_), Some(data)) = (&installed, old, &engine.context.data) {
+                    // The disk holds one of the two whole; go on with that one.
+                    engine.recover_stream(&name, data);
+                }
+                Ok(installed?.info())
+            })
+            .await
+        })
+        .await
+    }
+
+    fn read_backup(&self, file: &[u8]) -> Answer<State> {
+        let unreadable = |error| Status::invalid_argument(storage_status(&error).message());
+        let mut saved: Saved =
+            sealed::read(file, sealed::SNAPSHOT, "the backup".as_ref()).map_err(unreadable)?;
+        let options = saved.detector.options();
+        self.context.limits.check_shape(options.k, options.dimension.unwrap_or(0))?;
+        // A backup names its baseline but does not hold it, and generations differ between daemons.
+        if let Some((name, generation)) = &mut saved.baseline {
+            *generation = self.context.baselines.newest(name)?.0;
+        }
+        State::restore(saved, &self.context.baselines)
+    }
+}

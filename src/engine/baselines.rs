@@ -1,0 +1,94 @@
+//! The loaded baselines. A replaced generation stays while any stream's files still refer to it.
+
+use crate::api::{Answer, pb};
+use crate::detector::Baseline;
+use parking_lot::RwLock;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use tonic::Status;
+
+/// A generation that could not be read keeps its place, with the reason.
+type Generations = BTreeMap<u64, Result<Arc<Baseline>, String>>;
+
+#[derive(Default)]
+pub struct Baselines(RwLock<BTreeMap<String, Generations>>);
+
+pub fn info(name: &str, generation: u64, baseline: &Baseline) -> pb::BaselineInfo {
+    pb::BaselineInfo {
+        name: name.into(),
+        generation,
+        points: baseline.len(),
+        dimension: baseline.dimension() as u32,
+        k: baseline.k as u32,
+        metric: pb::Metric::from(baseline.metric).into(),
+    }
+}
+
+impl Baselines {
+    pub fn insert(&self, name: &str, generation: u64, baseline: Result<Arc<Baseline>, String>) {
+        self.0.write().entry(name.into()).or_default().insert(generation, baseline);
+    }
+
+    pub fn newest_generation(&self, name: &str) -> Option<u64> {
+        self.0.read().get(name)?.keys().next_back().copied()
+    }
+
+    pub fn newest(&self, name: &str) -> Answer<(u64, Arc<Baseline>)> {
+        let missing = || {
+            Status::not_found(format!(
+                "there is no baseline {name:?}; load it with `abider baseline`"
+            ))
+        };
+        let generation = self.newest_generation(name).ok_or_else(missing)?;
+        Ok((generation, self.get(name, generation)?))
+    }
+
+    pub fn get(&self, name: &str, generation: u64) -> Answer<Arc<Baseline>> {
+        let found = self.0.read().get(name).and_then(|all| all.get(&generation)).cloned();
+        let missing = || {
+            Status::not_found(format!(
+                "generation {generation} of the baseline {name:?} is missing"
+            ))
+        };
+        found.ok_or_else(missing)?.map_err(Status::data_loss)
+    }
+
+    pub fn list(&self) -> Vec<pb::BaselineInfo> {
+        let newest = |(name, all): (&String, &Generations)| {
+            let (generation, baseline) = all.last_key_value()?;
+            Some(info(name, *generation, baseline.as_ref().ok()?))
+        };
+        self.0.read().iter().filter_map(newest).collect()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.0
+            .read()
+            .values()
+            .flat_map(Generations::values)
+            .flatten()
+            .map(|baseline| baseline.bytes())
+            .sum()
+    }
+
+    /// Returns the generations that there were.
+    pub fn remove(&self, name: &str) -> Vec<u64> {
+        self.0.write().remove(name).unwrap_or_default().into_keys().collect()
+    }
+
+    /// Drops and returns the replaced generations that nothing else holds.
+    pub fn drop_unused(&self) -> Vec<(String, u64)> {
+        let mut dropped = Vec::new();
+        for (name, all) in self.0.write().iter_mut() {
+            let newest = all.keys().next_back().copied();
+            all.retain(|&generation, baseline| {
+                let is_held =
+                    baseline.as_ref().is_ok_and(|baseline| Arc::strong_count(baseline) > 1);
+                let is_kept = is_held || Some(generation) == newest;
+                dropped.extend((!is_kept).then(|| (name.clone(), generation)));
+                is_kept
+            });
+        }
+        dropped
+    }
+}

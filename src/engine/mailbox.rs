@@ -1,0 +1,70 @@
+//! Many queues on few threads. Each queue runs one job at a time, in order, and the queues take turns.
+
+use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
+use parking_lot::Mutex;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+type Task = Box<dyn FnOnce() + Send>;
+type Job<S> = Box<dyn FnOnce(&mut S) + Send>;
+
+/// Threads that may block. They end when the last handle is dropped.
+#[derive(Clone)]
+pub struct Pool(Sender<Task>);
+
+impl Pool {
+    pub fn new(name: &str, threads: usize) -> std::io::Result<Self> {
+        // A stream has at most one task here at a time, which bounds the channel.
+        let (sender, tasks) = unbounded::<Task>();
+        for _ in 0..threads {
+            let tasks = tasks.clone();
+            let run =
+                move || tasks.iter().for_each(|task| drop(catch_unwind(AssertUnwindSafe(task))));
+            std::thread::Builder::new().name(name.into()).spawn(run)?;
+        }
+        Ok(Self(sender))
+    }
+
+    pub fn spawn(&self, task: impl FnOnce() + Send + 'static) {
+        // The threads outlive every sender.
+        let _ = self.0.send(Box::new(task));
+    }
+}
+
+pub struct Mailbox<S> {
+    state: Mutex<S>,
+    sender: Sender<Job<S>>,
+    jobs: Receiver<Job<S>>,
+    /// Jobs queued or running.
+    pending: AtomicUsize,
+    pool: Pool,
+}
+
+impl<S: Send + 'static> Mailbox<S> {
+    pub fn new(state: S, capacity: usize, pool: Pool) -> Arc<Self> {
+        let (sender, jobs) = bounded(capacity);
+        Arc::new(Self { state: Mutex::new(state), sender, jobs, pending: 0.into(), pool })
+    }
+
+    /// Blocks while the queue is full, so async callers first make sure of their place.
+    pub fn post(self: &Arc<Self>, job: impl FnOnce(&mut S) + Send + 'static) {
+        // This holds the receiver, so the channel is open.
+        let _ = self.sender.send(Box::new(job));
+        if self.pending.fetch_add(1, SeqCst) == 0 {
+            self.clone().schedule();
+        }
+    }
+
+    fn schedule(self: Arc<Self>) {
+        self.pool.clone().spawn(move || {
+            if let Ok(job) = self.jobs.recv() {
+                let _ = catch_unwind(AssertUnwindSafe(|| job(&mut self.state.lock())));
+            }
+            // To the back of the line, so that a busy queue cannot starve the others.
+            if self.pending.fetch_sub(1, SeqCst) > 1 {
+                self.schedule();
+            }
+        });
+    }
+}

@@ -1,0 +1,285 @@
+//! Who does the work? Named streams, each with one writer, sharing a few threads.
+
+mod backup;
+mod baselines;
+mod calls;
+mod history;
+mod mailbox;
+mod producers;
+mod reference_sets;
+mod state;
+mod stream;
+mod subscribers;
+pub mod telemetry;
+mod worker;
+
+pub use baselines::Baselines;
+pub use reference_sets::BaselineUpload;
+pub use state::{State, results_of};
+pub use stream::Stream;
+pub use subscribers::Subscription;
+
+use crate::api::{Answer, Limits, check_name, pb};
+use crate::store::{DataDir, StoreError};
+use bytesize::ByteSize;
+use mailbox::Pool;
+use parking_lot::RwLock;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::time::Duration;
+use stream::Shared;
+use telemetry::Labels;
+use tokio::task::JoinSet;
+use tonic::Status;
+use worker::Worker;
+
+/// What all streams of a process share.
+pub struct Context {
+    pub limits: Limits,
+    pub data: Option<DataDir>,
+    /// `None` syncs the log before every answer.
+    pub fsync_interval: Option<Duration>,
+    pub snapshot_interval: Duration,
+    pub baselines: Baselines,
+    /// Whether a stream moves to a new generation of its baseline by itself.
+    pub follows_baselines: bool,
+    memory_budget: usize,
+    stream_bytes: AtomicUsize,
+    runners: Pool,
+    syncers: Pool,
+    snapshot_writers: Pool,
+}
+
+impl Context {
+    /// For streams that live in memory only.
+    pub fn new(limits: Limits) -> std::io::Result<Self> {
+        Ok(Self {
+            data: None,
+            fsync_interval: None,
+            snapshot_interval: Duration::from_secs(600),
+            baselines: Baselines::default(),
+            follows_baselines: true,
+            memory_budget: limits.memory_budget(),
+            stream_bytes: 0.into(),
+            // More than there are cores, so that small requests need not wait for large ones.
+            runners: Pool::new("stream", rayon::current_num_threads() + 2)?,
+            syncers: Pool::new("sync", 8)?,
+            snapshot_writers: Pool::new("snapshot", 2)?,
+            limits,
+        })
+    }
+
+    /// The estimated memory in use, and the budget.
+    pub fn memory(&self) -> (usize, usize) {
+        (self.stream_bytes.load(SeqCst) + self.baselines.bytes(), self.memory_budget)
+    }
+
+    pub fn check_memory(&self, more: usize) -> Answer<()> {
+        let (used, budget) = self.memory();
+        if used.saturating_add(more) <= budget {
+            return Ok(());
+        }
+        Err(Status::resource_exhausted(format!(
+            "the memory budget of {} is used up (--max-memory); delete a stream, or use smaller windows",
+            ByteSize(budget as u64)
+        )))
+    }
+}
+
+fn storage_status(error: &StoreError) -> Status {
+    match error {
+        _ if error.is_disk_full() => Status::resource_exhausted(format!(
+            "the disk is full; send this again once there is room ({error})"
+        )),
+        StoreError::Damaged { .. } => Status::data_loss(error.to_string()),
+        StoreError::Newer { .. } => Status::failed_precondition(error.to_string()),
+        StoreError::Io { .. } | StoreError::Locked(_) => {
+            Status::internal(format!("cannot write {error}"))
+        }
+    }
+}
+
+/// Runs work that blocks or computes away from tokio's threads.
+pub async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Answer<T> + Send + 'static,
+) -> Answer<T> {
+    tokio::task::spawn_blocking(work)
+        .await
+        .unwrap_or_else(|error| Err(Status::internal(error.to_string())))
+}
+
+/// Runs a change to its end even if the caller hangs up, so that memory and disk stay in step.
+async fn uninterrupted<T: Send + 'static>(
+    work: impl Future<Output = Answer<T>> + Send + 'static,
+) -> Answer<T> {
+    tokio::spawn(work).await.unwrap_or_else(|error| Err(Status::internal(error.to_string())))
+}
+
+/// A set of named streams.
+pub struct Engine {
+    pub context: Arc<Context>,
+    /// On every series of its streams.
+    labels: Labels,
+    streams: RwLock<BTreeMap<String, Arc<Stream>>>,
+    /// Held while a stream or a baseline is created, replaced or deleted.
+    changing: tokio::sync::Mutex<()>,
+}
+
+impl Engine {
+    pub fn new(context: Arc<Context>, labels: Labels) -> Arc<Self> {
+        Arc::new(Self { context, labels, streams: RwLock::default(), changing: Default::default() })
+    }
+
+    /// Loads the data directory. A stream that cannot be loaded is kept as a stopped one.
+    pub fn recover(&self) -> Result<(), StoreError> {
+        let Some(data) = &self.context.data else { return Ok(()) };
+        self.recover_baselines(data)?;
+        data.stream_names()?.iter().for_each(|name| self.recover_stream(name, data));
+        Ok(())
+    }
+
+    fn recover_stream(&self, name: &str, data: &DataDir) {
+        let shared = Shared::new(name, self.context.clone(), &self.labels);
+        let recover = std::panic::AssertUnwindSafe(|| Worker::recover(name, shared.clone(), data));
+        let recovered = std::panic::catch_unwind(recover).unwrap_or_else(|_| {
+            Err(StoreError::damaged(name.as_ref(), "its log cannot be replayed"))
+        });
+        let worker = recovered.inspect_err(|error| {
+            shared.storage_failed(error);
+            shared.stop(Status::data_loss(format!(
+                "the stream has stopped: {error}. Otherwise restore it from a backup (`abider restore \
+                 FILE --stream {name} --replace`) or delete it (`abider stream delete {name}`)"
+            )));
+        });
+        self.streams.write().insert(name.into(), Stream::new(shared, worker.ok()));
+    }
+
+    pub fn streams(&self) -> Vec<Arc<Stream>> {
+        self.streams.read().values().cloned().collect()
+    }
+
+    fn find(&self, name: &str) -> Option<Arc<Stream>> {
+        self.streams.read().get(name).cloned()
+    }
+
+    pub fn stream(&self, name: &str) -> Answer<Arc<Stream>> {
+        check_name("stream", name)?;
+        self.find(name).ok_or_else(|| Status::not_found(format!("there is no stream {name:?}")))
+    }
+
+    /// Returns the stream, and whether this call created it.
+    async fn find_or_create(
+        self: &Arc<Self>,
+        name: &str,
+        given: Option<&pb::StreamOptions>,
+    ) -> Answer<(Arc<Stream>, bool)> {
+        if let Some(stream) = self.find(name) {
+            return Ok((stream, false));
+        }
+        check_name("stream", name)?;
+        let (engine, name, given) =
+            (self.clone(), name.to_string(), given.cloned().unwrap_or_default());
+        blocking(move || {
+            let _changing = engine.changing.blocking_lock();
+            if let Some(stream) = engine.find(&name) {
+                return Ok((stream, false));
+            }
+            let state = State::create(&given, &engine.context.baselines)?;
+            engine.check_room_for(state.detector.options(), 0)?;
+            Ok((engine.install(&name, state)?, true))
+        })
+        .await
+    }
+
+    fn check_room_for(&self, options: &crate::Options, replaced: usize) -> Answer<()> {
+        let (limits, streams) = (&self.context.limits, self.streams.read().len() + 1 - replaced);
+        limits.check_shape(options.k, options.dimension.unwrap_or(0))?;
+        Limits::check_room("streams", streams, limits.max_streams, "max-streams")?;
+        self.context.check_memory(0)
+    }
+
+    /// Stores a stream and starts serving it.
+    pub fn install(&self, name: &str, state: State) -> Answer<Arc<Stream>> {
+        let journal =
+            self.context.data.as_ref().map(|data| data.create_stream(name, &state.save()));
+        let journal = journal.transpose().map_err(|error| storage_status(&error))?;
+        let shared = Shared::new(name, self.context.clone(), &self.labels);
+        let stream = Stream::new(shared.clone(), Some(Worker::new(state, journal, shared)));
+        self.streams.write().insert(name.into(), stream.clone());
+        tracing::debug!(stream = name, "created");
+        Ok(stream)
+    }
+
+    pub async fn delete_stream(self: &Arc<Self>, name: String) -> Answer<()> {
+        let engine = self.clone();
+        uninterrupted(async move {
+            let _changing = engine.changing.lock().await;
+            engine
+                .stream(&name)?
+                .close(Status::not_found(format!("the stream {name:?} was deleted")))
+                .await;
+            let engine = engine.clone();
+            blocking(move || {
+                let deleted =
+                    engine.context.data.iter().try_for_each(|data| data.delete_stream(&name));
+                deleted.map_err(|error| storage_status(&error))?;
+                engine.streams.write().remove(&name);
+                Ok(())
+            })
+            .await
+        })
+        .await
+    }
+
+    /// Runs `work` on every stream at once, and waits for all.
+    pub async fn on_every_stream<F>(&self, work: impl Fn(Arc<Stream>) -> F)
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        self.streams().into_iter().map(work).collect::<JoinSet<_>>().join_all().await;
+    }
+
+    /// Does what is due by the clock, for as long as the engine exists.
+    pub fn start_maintenance(self: &Arc<Self>) {
+        self.repeat(Duration::from_secs(1), |engine| async move { engine.maintain().await });
+        if let Some(interval) = self.context.fsync_interval {
+            self.repeat(interval, |engine| async move { engine.sync().await });
+        }
+    }
+
+    fn repeat<F: Future<Output = ()> + Send + 'static>(
+        self: &Arc<Self>,
+        pause: Duration,
+        work: fn(Arc<Self>) -> F,
+    ) {
+        let engine = Arc::downgrade(self);
+        tokio::spawn(async move {
+            while let Some(round) = engine.upgrade().map(work) {
+                round.await;
+                tokio::time::sleep(pause).await;
+            }
+        });
+    }
+
+    async fn maintain(self: &Arc<Self>) {
+        self.on_every_stream(|stream| async move { stream.maintain().await }).await;
+        let engine = self.clone();
+        let _ = tokio::task::spawn_blocking(move || engine.drop_unused_baselines()).await;
+    }
+
+    /// Makes everything logged so far durable.
+    pub async fn sync(&self) {
+        self.on_every_stream(|stream| async move { stream.sync().await }).await;
+    }
+
+    /// Leaves each stream in a snapshot, for a quick next start.
+    pub async fn finish(&self) {
+        self.sync().await;
+        let finish = |worker: &mut Worker| {
+            worker.finish();
+            Ok(())
+        };
+        self.on_every_stream(|stream| async move { drop(stream.with_worker(finish).await) }).await;
+    }
+}

@@ -1,0 +1,171 @@
+//! Receiving, building, storing and deleting baselines.
+
+use super::baselines::info;
+use super::{Context, Engine, blocking, storage_status};
+use crate::api::{self, Answer, Limits, Settings, check_name, pb};
+use crate::detector::Baseline;
+use crate::store::{DataDir, StoreError};
+use crate::{Options, Point};
+use indicatif::ProgressBar;
+use std::sync::Arc;
+use tonic::Status;
+
+/// A reference set on its way in.
+pub struct BaselineUpload {
+    pub name: String,
+    options: Options,
+    total_points: Option<u64>,
+    points: Vec<Point>,
+    bytes: usize,
+}
+
+impl BaselineUpload {
+    /// Reads a call's first request, apart from its points.
+    pub fn begin(first: &pb::CreateBaselineRequest, context: &Context) -> Answer<Self> {
+        check_name("baseline", &first.baseline)?;
+        let mut defaults = Settings::default();
+        if let Ok((_, replaced)) = context.baselines.newest(&first.baseline) {
+            (defaults.options.k, defaults.options.metric) = (replaced.k, replaced.metric);
+        } else {
+            let count = context.baselines.list().len() + 1;
+            Limits::check_room("baselines", count, context.limits.max_streams, "max-streams")?;
+        }
+        let given = pb::StreamOptions { k: first.k, metric: first.metric, ..Default::default() };
+        let options = defaults.overlaid(&given)?.options;
+        context.limits.check_shape(options.k, 0)?;
+        Ok(Self {
+            name: first.baseline.clone(),
+            options,
+            total_points: first.total_points,
+            points: vec![],
+            bytes: 0,
+        })
+    }
+
+    pub fn add(&mut self, points: Vec<pb::Point>, context: &Context) -> Answer<()> {
+        for point in api::points(points, &context.limits, 0)? {
+            let position = self.points.len();
+            let point = point.map_err(|why| {
+                Status::invalid_argument(format!("vector {position}: {}", why.message))
+            })?;
+            // The build holds each vector three times.
+            self.bytes += 12 * point.vector.len() + 512;
+            self.points.push(point);
+        }
+        context.check_memory(self.bytes)
+    }
+
+    /// Builds on threads of its own, so that no stream's work waits in line behind it.
+    pub fn build(self, progress: ProgressBar) -> Answer<Baseline> {
+        let count = self.points.len() as u64;
+        if let Some(total) = self.total_points.filter(|&total| total != count) {
+            return Err(Status::invalid_argument(format!(
+                "{total} points were announced, but {count} came"
+            )));
+        }
+        let pool =
+            rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads()).build();
+        let pool = pool.map_err(|error| Status::internal(error.to_string()))?;
+        Ok(pool.install(|| {
+            Baseline::build(self.points, self.options.k, self.options.metric, progress)
+        })?)
+    }
+}
+
+impl Engine {
+    pub(super) fn recover_baselines(&self, data: &DataDir) -> Result<(), StoreError> {
+        for (name, generation) in data.baselines()? {
+            let read = data.read_baseline::<Baseline>(&name, generation).map_err(|error| {
+                tracing::error!(baseline = name, "{error}");
+                format!(
+                    "{error}; restore the file, or load the baseline again with `abider baseline`"
+                )
+            });
+            self.context.baselines.insert(
+                &name,
+                generation,
+                read.map(|baseline| Arc::new(baseline.restored())),
+            );
+        }
+        Ok(())
+    }
+
+    fn bound_to(&self, baseline: &str) -> Vec<(String, Options)> {
+        let settings = self
+            .streams()
+            .into_iter()
+            .map(|stream| (stream.shared.name.clone(), stream.settings()));
+        let bound = settings.filter(|(_, settings)| settings.baseline.as_deref() == Some(baseline));
+        bound.map(|(name, settings)| (name, settings.options)).collect()
+    }
+
+    /// Puts a baseline in use. Each stream bound to the name takes it up before its next command.
+    pub async fn install_baseline(
+        self: &Arc<Self>,
+        name: String,
+        baseline: Baseline,
+    ) -> Answer<pb::BaselineInfo> {
+        let engine = self.clone();
+        blocking(move || {
+            let _changing = engine.changing.blocking_lock();
+            for (stream, options) in engine.bound_to(&name) {
+                let unfit = |why| {
+                    Status::failed_precondition(format!(
+                        "the stream {stream:?} uses this baseline: {why}"
+                    ))
+                };
+                baseline.accepts(&options).map_err(unfit)?;
+            }
+            let generation =
+                engine.context.baselines.newest_generation(&name).map_or(1, |last| last + 1);
+            let written = engine
+                .context
+                .data
+                .iter()
+                .try_for_each(|data| data.write_baseline(&name, generation, &baseline));
+            written.map_err(|error| storage_status(&error))?;
+            let info = info(&name, generation, &baseline);
+            engine.context.baselines.insert(&name, generation, Ok(Arc::new(baseline)));
+            Ok(info)
+        })
+        .await
+    }
+
+    pub async fn delete_baseline(self: &Arc<Self>, name: String) -> Answer<()> {
+        check_name("baseline", &name)?;
+        let engine = self.clone();
+        blocking(move || {
+            let _changing = engine.changing.blocking_lock();
+            if let Some((stream, _)) = engine.bound_to(&name).first() {
+                return Err(Status::failed_precondition(format!(
+                    "the stream {stream:?} uses this baseline"
+                )));
+            }
+            let generations = engine.context.baselines.remove(&name);
+            if generations.is_empty() {
+                return Err(Status::not_found(format!("there is no baseline {name:?}")));
+            }
+            let Some(data) = &engine.context.data else { return Ok(()) };
+            let deleted = generations
+                .into_iter()
+                .try_for_each(|generation| data.delete_baseline(&name, generation));
+            deleted.map_err(|error| storage_status(&error))
+        })
+        .await
+    }
+
+    pub(super) fn drop_unused_baselines(&self) {
+        // What a stopped stream's files refer to is unknown.
+        let all_run = self.streams().iter().all(|stream| stream.shared.check_running().is_ok());
+        let Ok(_changing) = self.changing.try_lock() else { return };
+        if all_run && self.context.follows_baselines {
+            for (name, generation) in self.context.baselines.drop_unused() {
+                if let Some(Err(error)) =
+                    self.context.data.as_ref().map(|data| data.delete_baseline(&name, generation))
+                {
+                    tracing::warn!(baseline = name, "cannot remove {error}");
+                }
+            }
+        }
+    }
+}

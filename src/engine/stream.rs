@@ -1,0 +1,341 @@
+//! A stream as the rest of the daemon sees it: a bounded queue in front of its worker.
+
+use super::history::History;
+use super::mailbox::Mailbox;
+use super::state::{Command, Reply, State};
+use super::subscribers::Subscribers;
+use super::telemetry::{self, Labels, Reading, Series, Telemetry};
+use super::worker::Worker;
+use super::{Context, storage_status};
+use crate::api::{Answer, Settings, now_ms, pb};
+use crate::detector::{self, Change};
+use crate::store::StoreError;
+use parking_lot::Mutex;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tonic::Status;
+
+/// Requests that may be queued, running or waiting for the disk. More wait in their connections.
+const QUEUE: usize = 8;
+/// A scrape waits this long for a busy stream before it uses the last reading.
+const READING_PATIENCE: Duration = Duration::from_secs(2);
+/// The memory of an empty stream, mostly its metrics.
+const FIXED_BYTES: usize = 48 << 10;
+
+/// What can be read without a turn of the worker.
+pub struct Shared {
+    pub name: String,
+    pub context: Arc<Context>,
+    pub subscribers: Subscribers,
+    pub telemetry: Telemetry,
+    pub history: Mutex<History>,
+    summary: Mutex<(Settings, detector::Status)>,
+    reading: Mutex<Reading>,
+    reading_is_stale: AtomicBool,
+    has_duties: AtomicBool,
+    /// Why the stream answers no more.
+    stopped: OnceLock<Status>,
+}
+
+impl Shared {
+    pub fn new(name: &str, context: Arc<Context>, labels: &Labels) -> Arc<Self> {
+        Arc::new(Self {
+            name: name.into(),
+            context,
+            subscribers: Subscribers::default(),
+            telemetry: Telemetry::new(telemetry::with(labels, "stream", name)),
+            history: Mutex::default(),
+            summary: Mutex::default(),
+            reading: Mutex::default(),
+            reading_is_stale: true.into(),
+            has_duties: true.into(),
+            stopped: OnceLock::new(),
+        })
+    }
+
+    /// Publishes how the stream stands, and returns its memory.
+    pub fn summarise(&self, state: &State) -> usize {
+        let mut status = state.detector.status();
+        status.bytes += FIXED_BYTES + state.producers().bytes();
+        let bytes = status.bytes;
+        let (_, before) = std::mem::replace(&mut *self.summary.lock(), (state.settings(), status));
+        self.context.stream_bytes.fetch_add(bytes.wrapping_sub(before.bytes), SeqCst);
+        self.reading_is_stale.store(true, SeqCst);
+        bytes
+    }
+
+    fn release_memory(&self) {
+        self.context
+            .stream_bytes
+            .fetch_sub(std::mem::take(&mut self.summary.lock().1.bytes), SeqCst);
+    }
+
+    pub fn storage_failed(&self, error: &StoreError) {
+        self.telemetry.storage_errors.increment(1);
+        tracing::error!(stream = self.name, "{error}");
+    }
+
+    /// For a log whose contents are in doubt.
+    pub fn stop_writing(&self, error: &StoreError) {
+        self.stop(Status::data_loss(format!(
+            "the stream has stopped after a failed write ({error}); mend the disk and restart the \
+             daemon, which recovers everything that was acknowledged"
+        )));
+    }
+
+    pub fn stop(&self, why: Status) {
+        let _ = self.stopped.set(why);
+        self.subscribers.close();
+    }
+
+    pub fn check_running(&self) -> Answer<()> {
+        self.stopped.get().cloned().map_or(Ok(()), Err)
+    }
+
+    /// Tells everyone of a command that is now durable.
+    fn announce(&self, reply: &Reply, events: &[pb::event::Kind], queued: Instant) {
+        if let Reply::Ingested(response) = reply {
+            self.telemetry.record(response, events, queued.elapsed());
+            if !response.duplicate {
+                self.history.lock().record(now_ms(), &response.results);
+            }
+        }
+        for event in events {
+            if let pb::event::Kind::Drift(pb::DriftEvent { signal, direction, active, .. }) = event
+            {
+                tracing::info!(stream = self.name, signal, direction, active, "drift");
+            }
+        }
+        self.subscribers.publish(events);
+    }
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        self.release_memory();
+    }
+}
+
+/// A command with the conditions on carrying it out.
+pub struct Write {
+    pub command: Command,
+    /// Options that must agree with the stream's.
+    pub options: Option<pb::StreamOptions>,
+    /// Shared by a sender's queued commands. Once one fails the others are refused, or they would
+    /// overtake its retry.
+    pub chain_is_broken: Option<Arc<AtomicBool>>,
+}
+
+/// A command's answer, to come.
+pub struct Pending<T>(oneshot::Receiver<Answer<T>>);
+
+impl<T> Pending<T> {
+    pub async fn answer(self) -> Answer<T> {
+        self.0.await.unwrap_or_else(|_| {
+            Err(Status::internal("the stream has stopped after an internal error"))
+        })
+    }
+}
+
+pub struct Stream {
+    pub shared: Arc<Shared>,
+    worker: Arc<Mailbox<Option<Worker>>>,
+    /// Waits for the disk and then answers, while the worker goes on to the next command.
+    commits: Arc<Mailbox<()>>,
+    places: Arc<Semaphore>,
+}
+
+impl Stream {
+    /// Without a worker, `shared` must say why it has stopped.
+    pub fn new(shared: Arc<Shared>, worker: Option<Worker>) -> Arc<Self> {
+        Arc::new(Self {
+            worker: Mailbox::new(worker, QUEUE, shared.context.runners.clone()),
+            commits: Mailbox::new((), 2 * QUEUE, shared.context.syncers.clone()),
+            places: Arc::new(Semaphore::new(QUEUE)),
+            shared,
+        })
+    }
+
+    async fn place(&self) -> Answer<OwnedSemaphorePermit> {
+        self.places
+            .clone()
+            .acquire_owned()
+            .await
+            .map_err(|_| Status::unavailable("the stream has closed"))
+    }
+
+    /// Queues a turn of the worker, which gets the reason instead if the stream has stopped.
+    fn post(&self, turn: impl FnOnce(Answer<&mut Worker>) + Send + 'static) {
+        let shared = self.shared.clone();
+        self.worker.post(move |slot| {
+            let worker =
+                shared.check_running().and_then(|()| slot.as_mut().ok_or(Status::unavailable("")));
+            if catch_unwind(AssertUnwindSafe(|| turn(worker))).is_err() {
+                shared.stop(Status::internal(
+                    "the stream has stopped after an internal error; restart the daemon",
+                ));
+            }
+            shared.has_duties.store(slot.as_ref().is_some_and(Worker::has_duties), SeqCst);
+        });
+    }
+
+    /// Runs `work` after every command queued before it.
+    pub async fn with_worker<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Worker) -> Answer<T> + Send + 'static,
+    ) -> Answer<T> {
+        let (place, (sender, answer)) = (self.place().await?, oneshot::channel());
+        self.post(move |worker| {
+            let _ = sender.send(worker.and_then(work));
+            drop(place);
+        });
+        Pending(answer).answer().await
+    }
+
+    pub async fn read<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&State) -> T + Send + 'static,
+    ) -> Answer<T> {
+        self.with_worker(|worker| worker.follow_baseline().map(|()| read(&worker.state))).await
+    }
+
+    /// Waits for a place in the queue, but not for the answer.
+    pub async fn submit(&self, write: Write) -> Answer<Pending<Reply>> {
+        let (queued, place) = (Instant::now(), self.place().await?);
+        let (shared, commits) = (self.shared.clone(), self.commits.clone());
+        let (sender, answer) = oneshot::channel();
+        self.post(move |worker| {
+            let waits_for_disk = shared.context.fsync_interval.is_none();
+            let mut log_end = None;
+            let executed = worker.and_then(|worker| {
+                if write.chain_is_broken.as_ref().is_some_and(|broken| broken.load(SeqCst)) {
+                    return Err(Status::aborted("an earlier request of this call was refused"));
+                }
+                worker.follow_baseline()?;
+                let executed = worker.execute(write.command, write.options.as_ref(), |end| {
+                    if waits_for_disk {
+                        // A failure is met again below.
+                        commits.post(move |()| drop(end.reach()));
+                    }
+                });
+                log_end = worker.log_end().filter(|_| waits_for_disk);
+                executed
+            });
+            if executed.is_err() {
+                shared.telemetry.refusals.increment(1);
+                write.chain_is_broken.inspect(|broken| broken.store(true, SeqCst));
+            }
+            let is_durable = log_end.is_none();
+            let answer = move |(): &mut ()| {
+                let synced = log_end.map_or(Ok(()), |end| end.reach()).map_err(|error| {
+                    shared.storage_failed(&error);
+                    shared.stop_writing(&error);
+                    storage_status(&error)
+                });
+                let reply = synced.and(executed).map(|(reply, events)| {
+                    shared.announce(&reply, &events, queued);
+                    reply
+                });
+                let _ = sender.send(reply);
+                drop(place);
+            };
+            if is_durable { answer(&mut ()) } else { commits.post(answer) }
+        });
+        Ok(Pending(answer))
+    }
+
+    /// Does what is due by the clock, unless the stream is idle.
+    pub async fn maintain(&self) {
+        self.shared.telemetry.upkeep();
+        let follows_baseline = self.settings().baseline.is_some();
+        if follows_baseline || self.shared.has_duties.load(SeqCst) {
+            let maintain = |worker: &mut Worker| {
+                worker.maintain();
+                worker.follow_baseline()
+            };
+            // Failures have been logged, and come up again with the next command.
+            let _ = self.with_worker(maintain).await;
+        }
+    }
+
+    /// Makes everything logged so far durable.
+    pub async fn sync(&self) {
+        let end = self.with_worker(|worker| Ok(worker.log_end())).await;
+        let Some(end) = end.ok().flatten().filter(|end| !end.is_reached()) else { return };
+        if let Ok(Err(error)) = tokio::task::spawn_blocking(move || end.reach()).await {
+            self.shared.storage_failed(&error);
+            self.shared.stop_writing(&error);
+        }
+    }
+
+    /// Stops the stream once the commands before this call are done, and lets go of its files.
+    pub async fn close(&self, why: Status) {
+        let Ok(place) = self.place().await else { return };
+        let (shared, (sender, closed)) = (self.shared.clone(), oneshot::channel::<()>());
+        self.worker.post(move |slot| {
+            shared.stop(why);
+            slot.take().into_iter().for_each(|mut worker| worker.await_snapshot());
+            shared.release_memory();
+            drop((sender, place));
+        });
+        let _ = closed.await;
+    }
+
+    pub fn settings(&self) -> Settings {
+        self.shared.summary.lock().0.clone()
+    }
+
+    pub fn info(&self) -> pb::StreamInfo {
+        let (settings, status) = self.shared.summary.lock().clone();
+        let drifting = Change::ALL.iter().zip(status.drift).filter(|(_, test)| test.active);
+        let error = self.shared.stopped.get().map(|why| why.message().to_string());
+        pb::StreamInfo {
+            name: self.shared.name.clone(),
+            options: error.is_none().then(|| (&settings).into()),
+            points: status.accepted,
+            anomalies: status.anomalies,
+            stored: status.stored,
+            watched: status.watched as u64,
+            warm_up: status.warm_up,
+            memory_bytes: status.bytes as u64,
+            drifting: drifting.map(|(change, _)| change.name().into()).collect(),
+            error: error.unwrap_or_default(),
+        }
+    }
+
+    /// Brings the gauges that need the worker up to date, if that is quick.
+    pub async fn refresh_reading(&self) {
+        if self.shared.reading_is_stale.load(SeqCst) {
+            let shared = self.shared.clone();
+            let read = self.read(move |State { detector, .. }| {
+                let (watched, _) =
+                    detector.watched_page(0, shared.context.limits.max_watched_series);
+                shared.reading_is_stale.store(false, SeqCst);
+                *shared.reading.lock() = Reading { dimension: detector.dimension_now(), watched };
+            });
+            let _ = tokio::time::timeout(READING_PATIENCE, read).await;
+        }
+    }
+
+    pub fn set_gauges(&self, series: &Series) {
+        let Shared { telemetry: Telemetry { labels, .. }, summary, reading, .. } = &*self.shared;
+        let gauge = |name, help, value: f64| series.gauge(name, help, labels, value);
+        let is_running = self.shared.check_running().is_ok();
+        gauge(
+            "stream_up",
+            "0 if the stream has stopped, as after damage to its files.",
+            is_running.into(),
+        );
+        if is_running {
+            let (settings, status) = summary.lock().clone();
+            let queued = QUEUE - self.places.available_permits();
+            gauge("queue_depth", "Requests queued or under way, of at most 8.", queued as f64);
+            gauge("subscribers", "Open subscriptions.", self.shared.subscribers.count() as f64);
+            gauge("alpha", "The share of ordinary points that is flagged.", settings.options.alpha);
+            telemetry::set_gauges(series, labels, &status, &reading.lock());
+        }
+    }
+}

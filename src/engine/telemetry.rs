@@ -1,0 +1,275 @@
+//! Prometheus metrics.
+//!
+//! The exporter cannot remove a series. So each stream has a recorder of its own that goes when it
+//! does, gauges are set on a fresh recorder at each scrape, and the texts are merged.
+
+use crate::api::pb;
+use crate::detector::{Change, Dimension, Status};
+use metrics::{Counter, Histogram, Key, Label, Level, Metadata, Recorder};
+use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusRecorder};
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+static METADATA: Metadata = Metadata::new(module_path!(), Level::INFO, None);
+
+const REJECTIONS: [&str; 7] =
+    ["empty", "wrong_dimension", "not_finite", "overflow", "zero_vector", "malformed", "too_large"];
+
+const BUCKETS: [(&str, &[f64]); 4] = [
+    (
+        "score",
+        &[-3., -2., -1., -0.5, 0., 0.5, 1., 1.5, 2., 2.5, 3., 4., 5., 7., 10., 15., 25., 50.],
+    ),
+    ("abid", &[1.25, 1.5, 2., 2.5, 3., 3.5, 4., 4.5, 5., 6., 7., 8., 10., 12., 16., 24., 32., 64.]),
+    (
+        "mean_cosine",
+        &[0., 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.6, 0.7, 0.8, 0.9],
+    ),
+    (
+        "ingest_duration_seconds",
+        &[2.5e-4, 5e-4, 1e-3, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1., 2.5, 10.],
+    ),
+];
+
+pub type Labels = Vec<(&'static str, String)>;
+
+/// Series under the prefix `abider_`.
+pub struct Series(PrometheusRecorder);
+
+impl Default for Series {
+    fn default() -> Self {
+        let with_buckets = |builder: PrometheusBuilder, (name, bounds): (&str, &[f64])| {
+            builder.set_buckets_for_metric(Matcher::Full(format!("abider_{name}")), bounds).ok()
+        };
+        Self(
+            BUCKETS
+                .into_iter()
+                .try_fold(PrometheusBuilder::new(), with_buckets)
+                .unwrap_or_default()
+                .build_recorder(),
+        )
+    }
+}
+
+fn key(name: &str, labels: &[(&'static str, String)]) -> Key {
+    // The exporter takes a backslash for the start of an escape, so it must come doubled.
+    let label =
+        |(key, value): &(&'static str, String)| Label::new(*key, value.replace('\\', "\\\\"));
+    Key::from_parts(format!("abider_{name}"), labels.iter().map(label).collect::<Vec<_>>())
+}
+
+pub fn with(labels: &Labels, key: &'static str, value: impl ToString) -> Labels {
+    labels.iter().cloned().chain([(key, value.to_string())]).collect()
+}
+
+impl Series {
+    pub fn counter(&self, name: &str, help: &'static str, labels: &Labels) -> Counter {
+        let key = key(name, labels);
+        self.0.describe_counter(key.name().to_string().into(), None, help.into());
+        self.0.register_counter(&key, &METADATA)
+    }
+
+    pub fn gauge(&self, name: &str, help: &'static str, labels: &Labels, value: f64) {
+        let key = key(name, labels);
+        self.0.describe_gauge(key.name().to_string().into(), None, help.into());
+        self.0.register_gauge(&key, &METADATA).set(value);
+    }
+
+    fn histogram(&self, name: &str, help: &'static str, labels: &Labels) -> Histogram {
+        let key = key(name, labels);
+        self.0.describe_histogram(key.name().to_string().into(), None, help.into());
+        self.0.register_histogram(&key, &METADATA)
+    }
+
+    pub fn render(&self) -> String {
+        self.0.handle().render()
+    }
+}
+
+/// Joins expositions so that each family is declared once.
+pub fn merge(texts: &[String]) -> String {
+    let mut families: BTreeMap<&str, (Vec<&str>, Vec<&str>)> = BTreeMap::new();
+    for family in texts.iter().flat_map(|text| text.split("\n\n")) {
+        let (comments, samples): (Vec<_>, Vec<_>) =
+            family.lines().partition(|line| line.starts_with('#'));
+        if let Some(&declaration) = comments.last() {
+            families.entry(declaration).or_insert((comments, Vec::new())).1.extend(samples);
+        }
+    }
+    let lines =
+        families.into_values().flat_map(|(comments, samples)| comments.into_iter().chain(samples));
+    lines.flat_map(|line| [line, "\n"]).collect()
+}
+
+/// What a stream counts as it runs.
+pub struct Telemetry {
+    pub series: Series,
+    pub labels: Labels,
+    points: Counter,
+    scored: Counter,
+    anomalies: Counter,
+    rejections: [Counter; REJECTIONS.len()],
+    drift_events: Vec<Counter>,
+    duplicates: Counter,
+    pub refusals: Counter,
+    pub storage_errors: Counter,
+    score: Histogram,
+    abid: Histogram,
+    mean_cosine: Histogram,
+    latency: Histogram,
+}
+
+fn change_labels(labels: &Labels, change: Change) -> Labels {
+    let (signal, direction) = change.parts();
+    with(&with(labels, "signal", signal), "direction", direction)
+}
+
+impl Telemetry {
+    pub fn new(labels: Labels) -> Self {
+        let series = Series::default();
+        let counter = |name, help| series.counter(name, help, &labels);
+        let histogram = |name, help| series.histogram(name, help, &labels);
+        let rejections = |reason| {
+            series.counter(
+                "rejections_total",
+                "Points rejected, by reason.",
+                &with(&labels, "reason", reason),
+            )
+        };
+        let drift_events = |&change| {
+            series.counter(
+                "drift_events_total",
+                "Changes found in the stream.",
+                &change_labels(&labels, change),
+            )
+        };
+        Self {
+            points: counter("points_total", "Points accepted."),
+            scored: counter("scored_points_total", "Points given a p-value, after the warm-up."),
+            anomalies: counter("anomalies_total", "Points flagged as anomalies."),
+            rejections: REJECTIONS.map(rejections),
+            drift_events: Change::ALL.iter().map(drift_events).collect(),
+            duplicates: counter(
+                "duplicate_batches_total",
+                "Retried batches that had been applied already.",
+            ),
+            refusals: counter(
+                "refused_requests_total",
+                "Writes refused as a whole, as past a limit.",
+            ),
+            storage_errors: counter(
+                "storage_errors_total",
+                "Failed writes to the log or a snapshot.",
+            ),
+            score: histogram("score", "Anomaly scores."),
+            abid: histogram("abid", "ABID of arriving points."),
+            mean_cosine: histogram("mean_cosine", "Mean cosine E[C] of arriving points."),
+            latency: histogram(
+                "ingest_duration_seconds",
+                "From queueing a batch to its durable answer.",
+            ),
+            series,
+            labels,
+        }
+    }
+
+    pub fn record(
+        &self,
+        response: &pb::IngestResponse,
+        events: &[pb::event::Kind],
+        latency: Duration,
+    ) {
+        self.latency.record(latency);
+        if response.duplicate {
+            return self.duplicates.increment(1);
+        }
+        for result in &response.results {
+            if let Some(rejection) = &result.rejection {
+                let reason = REJECTIONS.iter().position(|&code| code == rejection.code);
+                reason.into_iter().for_each(|reason| self.rejections[reason].increment(1));
+            }
+            let histograms = [&self.score, &self.abid, &self.mean_cosine];
+            for (histogram, value) in
+                histograms.into_iter().zip([result.score, result.abid, result.mean_cosine])
+            {
+                value.into_iter().for_each(|value| histogram.record(value));
+            }
+        }
+        let count = |holds: fn(&&pb::PointResult) -> bool| {
+            response.results.iter().filter(holds).count() as u64
+        };
+        self.points.increment(count(|result| result.rejection.is_none()));
+        self.scored.increment(count(|result| result.anomaly.is_some()));
+        self.anomalies.increment(count(|result| result.anomaly()));
+        for event in events {
+            let pb::event::Kind::Drift(event @ pb::DriftEvent { active: true, .. }) = event else {
+                continue;
+            };
+            let test = Change::ALL
+                .iter()
+                .position(|change| change.parts() == (&event.signal, &event.direction));
+            test.into_iter().for_each(|test| self.drift_events[test].increment(1));
+        }
+    }
+
+    /// Folds recorded values into their buckets. Without it they pile up until a scrape.
+    pub fn upkeep(&self) {
+        self.series.0.handle().run_upkeep();
+    }
+}
+
+/// A stream's gauges that take a turn of its worker to read.
+#[derive(Clone, Default)]
+pub struct Reading {
+    pub dimension: Option<Dimension>,
+    pub watched: Vec<crate::WatchedPoint>,
+}
+
+pub fn set_gauges(series: &Series, labels: &Labels, status: &Status, reading: &Reading) {
+    let gauge = |name, help, value: f64| series.gauge(name, help, labels, value);
+    gauge("index_points", "Points in the window.", status.stored as f64);
+    gauge("memory_bytes", "Estimated memory of the stream.", status.bytes as f64);
+    gauge("warm_up_ratio", "Progress of the warm-up, from 0 to 1.", status.warm_up);
+    gauge(
+        "watched_points",
+        "Watched points, with or without series of their own.",
+        status.watched as f64,
+    );
+    for (&change, test) in Change::ALL.iter().zip(status.drift) {
+        let labels = change_labels(labels, change);
+        series.gauge(
+            "drift_active",
+            "1 while a change is going on.",
+            &labels,
+            f64::from(test.active),
+        );
+        series.gauge(
+            "drift_evidence_ratio",
+            "Evidence of a change; it is reported at 1.",
+            &labels,
+            test.evidence,
+        );
+    }
+    if let Some(Dimension { abid, gap }) = reading.dimension {
+        for (percentile, value) in [10, 50, 90].into_iter().zip(abid) {
+            let labels = with(labels, "percentile", percentile);
+            series.gauge("recent_abid", "ABID percentiles of the latest points.", &labels, value);
+        }
+        gauge("rabid_gap_ratio", "Median RABID / ABID - 1. Above 0.25, k is too small.", gap);
+    }
+    for point in &reading.watched {
+        let labels = with(labels, "id", &point.id);
+        if let Some(estimates) = point.estimates {
+            series.gauge("watched_abid", "ABID of a watched point.", &labels, estimates.abid);
+            series.gauge(
+                "watched_mean_cosine",
+                "E[C] of a watched point.",
+                &labels,
+                estimates.mean_cosine,
+            );
+        }
+        if let Some(score) = point.score {
+            series.gauge("watched_score", "Score of a watched point.", &labels, score);
+        }
+    }
+}

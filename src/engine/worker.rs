@@ -1,0 +1,227 @@
+//! A stream's single writer: it admits a command, logs it, applies it, and takes snapshots.
+
+use super::state::{Command, Reply, Saved, State};
+use super::stream::Shared;
+use super::{Context, storage_status};
+use crate::Target;
+use crate::api::{Answer, Limits, now_ms, pb};
+use crate::detector::Baseline;
+use crate::store::{Journal, StoreError, SyncPoint};
+use crossbeam_channel::{Receiver, bounded};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// A log this short is not worth a snapshot, however small the stream.
+const SHORTEST_LOG: u64 = 16 << 20;
+const SNAPSHOT_RETRY: Duration = Duration::from_secs(10);
+
+pub struct Worker {
+    pub state: State,
+    journal: Option<Journal>,
+    shared: Arc<Shared>,
+    /// When the next snapshot is due, if there are changes that none holds.
+    snapshot_due: Option<Instant>,
+    /// Once the snapshot being written has succeeded, says how many former baselines it releases.
+    snapshot_under_way: Option<Receiver<Option<usize>>>,
+    /// Baselines that the files still refer to, though the stream has moved on.
+    former_baselines: Vec<Arc<Baseline>>,
+    /// When the watched points' trails were last extended.
+    last_trail_ms: i64,
+}
+
+impl Worker {
+    pub fn new(state: State, journal: Option<Journal>, shared: Arc<Shared>) -> Self {
+        let has_backlog = journal.as_ref().is_some_and(|journal| journal.backlog() > 0);
+        let worker = Self {
+            snapshot_due: has_backlog.then(|| Instant::now() + SNAPSHOT_RETRY),
+            snapshot_under_way: None,
+            former_baselines: Vec::new(),
+            last_trail_ms: 0,
+            state,
+            journal,
+            shared,
+        };
+        worker.shared.summarise(&worker.state);
+        worker
+    }
+
+    /// Rebuilds a stream from its files.
+    pub fn recover(
+        name: &str,
+        shared: Arc<Shared>,
+        data: &crate::store::DataDir,
+    ) -> Result<Self, StoreError> {
+        let baselines = &shared.context.baselines;
+        let mut former_baselines = Vec::new();
+        let text = |status: tonic::Status| status.message().to_string();
+        let load = |saved: Saved| State::restore(saved, baselines).map_err(text);
+        let replay = |state: &mut State, command: Command| {
+            if let Command::Rebind(_) = command {
+                former_baselines.extend(current_baseline(state, &shared.context));
+            }
+            state.apply(command, baselines).map(drop).map_err(text)
+        };
+        let (journal, state) = data.open_stream(name, load, replay)?;
+        Ok(Self { former_baselines, ..Self::new(state, Some(journal), shared) })
+    }
+
+    /// Where the log ends, for a stream that has one.
+    pub fn log_end(&self) -> Option<SyncPoint> {
+        self.journal.as_ref().map(Journal::end)
+    }
+
+    /// Carries out a command. `on_logged` is called before the work, so that the disk can sync meanwhile.
+    pub fn execute(
+        &mut self,
+        command: Command,
+        options: Option<&pb::StreamOptions>,
+        on_logged: impl FnOnce(SyncPoint),
+    ) -> Answer<(Reply, Vec<pb::event::Kind>)> {
+        options.into_iter().try_for_each(|given| self.state.settings().check_agree(given))?;
+        if let Some(reply) = self.state.repeated(&command) {
+            return Ok((reply, Vec::new()));
+        }
+        self.admit(&command)?;
+        self.log(&command)?;
+        self.log_end().map(on_logged);
+        let (reply, events) = self.state.apply(command, &self.shared.context.baselines)?;
+
+        let mut events: Vec<_> = events.into_iter().map(Into::into).collect();
+        if self.shared.subscribers.want_watched() {
+            let changed = self.state.detector.take_changed_watches();
+            events.extend(changed.into_iter().map(|point| pb::event::Kind::Watched(point.into())));
+        }
+        let bytes = self.shared.summarise(&self.state);
+        self.extend_trails();
+        // Rewriting the state after as many bytes of log keeps both disk use and writing in proportion.
+        if self
+            .journal
+            .as_ref()
+            .is_some_and(|journal| journal.backlog() > SHORTEST_LOG.max(bytes as u64))
+        {
+            self.start_snapshot();
+        }
+        Ok((reply, events))
+    }
+
+    /// Refuses what would fail or pass a limit, so that every logged command can be applied.
+    fn admit(&self, command: &Command) -> Answer<()> {
+        let (context, detector) = (&self.shared.context, &self.state.detector);
+        let (newly_watched, grows): (Vec<Option<&str>>, _) = match command {
+            Command::Ingest { points, .. } => {
+                let watched = points.iter().flatten().filter(|point| point.watch);
+                let grows = !points.is_empty() && detector.would_grow(points.iter().flatten());
+                (watched.map(|point| point.id.as_deref()).collect(), grows)
+            }
+            Command::Watch(targets) => {
+                detector.resolve(targets.clone())?;
+                (targets.iter().map(Target::id).collect(), true)
+            }
+            Command::Unwatch(_) | Command::Delete(_) | Command::Rebind(_) => return Ok(()),
+        };
+        if !newly_watched.is_empty() {
+            let watched = detector.pinned_with(newly_watched.iter().copied());
+            Limits::check_room(
+                "watched points",
+                watched,
+                context.limits.max_watched,
+                "max-watched",
+            )?;
+        }
+        if grows || !newly_watched.is_empty() { context.check_memory(0) } else { Ok(()) }
+    }
+
+    fn log(&mut self, command: &Command) -> Answer<()> {
+        let Some(journal) = &mut self.journal else { return Ok(()) };
+        if let Err(error) = journal.append(command) {
+            self.shared.storage_failed(&error);
+            if let Err(error) = journal.check() {
+                self.shared.stop_writing(&error);
+            }
+            return Err(storage_status(&error));
+        }
+        self.snapshot_due
+            .get_or_insert_with(|| Instant::now() + self.shared.context.snapshot_interval);
+        Ok(())
+    }
+
+    fn extend_trails(&mut self) {
+        let now = now_ms();
+        if now / 1000 != self.last_trail_ms / 1000 {
+            self.last_trail_ms = now;
+            let (watched, _) = self.state.detector.watched_page(0, super::history::TRAILS);
+            self.shared.history.lock().extend_trails(now, watched);
+        }
+    }
+
+    /// Moves on to the newest generation of the stream's baseline.
+    pub fn follow_baseline(&mut self) -> Answer<()> {
+        let context = self.shared.context.clone();
+        let Some((name, current)) = self.state.baseline() else { return Ok(()) };
+        let (newest, baseline) = context.baselines.newest(name)?;
+        if newest != *current && context.follows_baselines {
+            baseline.accepts(self.state.detector.options())?;
+            let former = current_baseline(&self.state, &context).filter(|_| self.journal.is_some());
+            self.execute(Command::Rebind(newest), None, drop)?;
+            self.former_baselines.extend(former);
+            self.snapshot_due = self.snapshot_due.map(|_| Instant::now());
+        }
+        Ok(())
+    }
+
+    /// What is due by the clock.
+    pub fn maintain(&mut self) {
+        if self.snapshot_under_way.as_ref().is_some_and(|result| !result.is_empty()) {
+            self.await_snapshot();
+        }
+        if self.snapshot_due.is_some_and(|due| due <= Instant::now()) {
+            self.start_snapshot();
+        }
+    }
+
+    /// Whether [`Self::maintain`] may have work in the future.
+    pub fn has_duties(&self) -> bool {
+        self.snapshot_due.is_some() || self.snapshot_under_way.is_some()
+    }
+
+    fn start_snapshot(&mut self) {
+        if self.snapshot_under_way.as_ref().is_some_and(Receiver::is_empty) {
+            return;
+        }
+        self.await_snapshot();
+        let Some(journal) = &mut self.journal else { return };
+        let (sender, result) = bounded(1);
+        self.snapshot_under_way = Some(result);
+        self.snapshot_due = None;
+        let (pending, shared) = (journal.start_snapshot(), self.shared.clone());
+        let (saved, released) = (self.state.save(), self.former_baselines.len());
+        self.shared.context.snapshot_writers.spawn(move || {
+            let written = pending.and_then(|pending| pending.write(&saved));
+            let written = written.inspect_err(|error| shared.storage_failed(error));
+            let _ = sender.send(written.ok().map(|()| released));
+        });
+    }
+
+    /// Waits for the snapshot that is being written, if one is.
+    pub fn await_snapshot(&mut self) {
+        match self.snapshot_under_way.take().map(|result| result.recv()) {
+            None => {}
+            Some(Ok(Some(released))) => drop(self.former_baselines.drain(..released)),
+            Some(_) => self.snapshot_due = Some(Instant::now() + SNAPSHOT_RETRY),
+        }
+    }
+
+    /// Leaves everything in a snapshot, so that the next start has no log to replay.
+    pub fn finish(&mut self) {
+        self.await_snapshot();
+        if self.snapshot_due.is_some() {
+            self.start_snapshot();
+            self.await_snapshot();
+        }
+    }
+}
+
+fn current_baseline(state: &State, context: &Context) -> Option<Arc<Baseline>> {
+    let (name, generation) = state.baseline()?;
+    context.baselines.get(name, *generation).ok()
+}

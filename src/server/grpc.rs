@@ -1,0 +1,258 @@
+//! The gRPC methods: each checks the caller's rights, finds the stream's home, and hands over.
+
+use super::access::{Grant, Right};
+use super::backend::{Backend, Done, Home};
+use super::streaming::{self, Outgoing};
+use crate::api::{Answer, pb};
+use pb::command::Kind;
+use std::sync::Arc;
+use tokio_stream::wrappers::ReceiverStream;
+use tokio_util::sync::CancellationToken;
+use tonic::metadata::MetadataMap;
+use tonic::{Request, Response, Status, Streaming};
+
+/// Marks a call that another worker has passed on, which is never passed on again.
+pub const FORWARDED: &str = "abider-forwarded";
+
+#[derive(Clone)]
+pub struct Service {
+    pub backend: Arc<dyn Backend>,
+    /// Ends the calls that would otherwise stay open.
+    pub draining: CancellationToken,
+}
+
+/// Who is calling.
+#[derive(Clone)]
+pub struct Caller {
+    pub grant: Grant,
+    pub metadata: MetadataMap,
+}
+
+impl Caller {
+    fn of<T>(request: Request<T>) -> Answer<(Self, T)> {
+        let (metadata, mut extensions, message) = request.into_parts();
+        let grant = extensions
+            .remove()
+            .ok_or_else(|| Status::unauthenticated("the call was not authenticated"))?;
+        Ok((Self { grant, metadata }, message))
+    }
+
+    /// The same call, for another worker.
+    pub fn forward<T>(&self, message: T) -> Request<T> {
+        let mut request = Request::new(message);
+        request.metadata_mut().insert(FORWARDED, 1.into());
+        if let Some(credentials) = self.metadata.get("authorization") {
+            request.metadata_mut().insert("authorization", credentials.clone());
+        }
+        request
+    }
+}
+
+impl Service {
+    pub async fn home(&self, caller: &Caller, right: Right, stream: &str) -> Answer<Home> {
+        caller.grant.check(right, stream)?;
+        self.backend.home(stream, &caller.metadata).await
+    }
+}
+
+pub fn mismatch() -> Status {
+    Status::internal("the stream answered another kind of command")
+}
+
+/// Answers with `$here` where the stream lives in this process, and otherwise passes the call on.
+macro_rules! at_home {
+    ($service:ident.$method:ident($call:ident), $right:ident, |$engine:pat_param, $request:ident| $here:expr) => {{
+        let (caller, $request) = Caller::of($call)?;
+        match $service.home(&caller, Right::$right, &$request.stream).await? {
+            Home::Here($engine) => Ok(Response::new($here)),
+            Home::Elsewhere(mut client) => client.$method(caller.forward($request)).await,
+        }
+    }};
+}
+
+/// Like `at_home`, for a call that changes the stream.
+macro_rules! command {
+    ($service:ident.$method:ident($call:ident), $kind:ident, $done:pat => $response:expr) => {
+        at_home!($service.$method($call), Write, |_, request| {
+            match $service.backend.submit(Kind::$kind(request), None).await?.await? {
+                $done => $response,
+                _ => return Err(mismatch()),
+            }
+        })
+    };
+}
+
+type Reply<T> = Answer<Response<T>>;
+
+fn check_options<T>(call: &Request<T>, options: Option<&pb::StreamOptions>) -> Answer<()> {
+    call.extensions().get::<Grant>().map_or(Ok(()), |grant| grant.check_options(options))
+}
+
+#[tonic::async_trait]
+impl pb::abider_server::Abider for Service {
+    async fn create_stream(&self, call: Request<pb::CreateStreamRequest>) -> Reply<pb::StreamInfo> {
+        check_options(&call, call.get_ref().options.as_ref())?;
+        command!(self.create_stream(call), CreateStream, Done::Created(info) => *info)
+    }
+
+    async fn describe_stream(
+        &self,
+        call: Request<pb::DescribeStreamRequest>,
+    ) -> Reply<pb::StreamInfo> {
+        at_home!(self.describe_stream(call), Read, |engine, request| engine
+            .stream(&request.stream)?
+            .info())
+    }
+
+    async fn list_streams(
+        &self,
+        call: Request<pb::ListStreamsRequest>,
+    ) -> Reply<pb::ListStreamsResponse> {
+        let (caller, request) = Caller::of(call)?;
+        let here = self.backend.engines().into_iter().flat_map(|engine| engine.streams());
+        let mut streams: Vec<_> =
+            here.filter(|s| caller.grant.covers(&s.shared.name)).map(|s| s.info()).collect();
+        for mut other in self.backend.others(&caller.metadata).await? {
+            streams.extend(other.list_streams(caller.forward(request)).await?.into_inner().streams);
+        }
+        streams.sort_by(|a, b| a.name.cmp(&b.name));
+        Ok(Response::new(pb::ListStreamsResponse { streams }))
+    }
+
+    async fn delete_stream(
+        &self,
+        call: Request<pb::DeleteStreamRequest>,
+    ) -> Reply<pb::DeleteStreamResponse> {
+        command!(self.delete_stream(call), DeleteStream, Done::Deleted => pb::DeleteStreamResponse {})
+    }
+
+    type IngestStream = Outgoing<pb::IngestResponse>;
+
+    async fn ingest(
+        &self,
+        call: Request<Streaming<pb::IngestRequest>>,
+    ) -> Reply<Self::IngestStream> {
+        let (caller, requests) = Caller::of(call)?;
+        Ok(Response::new(streaming::ingest(self.clone(), caller, requests)))
+    }
+
+    async fn score(&self, call: Request<pb::ScoreRequest>) -> Reply<pb::ScoreResponse> {
+        at_home!(self.score(call), Read, |engine, request| engine.score(request).await?)
+    }
+
+    async fn delete_points(
+        &self,
+        call: Request<pb::DeletePointsRequest>,
+    ) -> Reply<pb::DeletePointsResponse> {
+        command!(self.delete_points(call), DeletePoints, Done::PointsDeleted(response) => response)
+    }
+
+    async fn watch(&self, call: Request<pb::WatchRequest>) -> Reply<pb::WatchResponse> {
+        check_options(&call, call.get_ref().options.as_ref())?;
+        command!(self.watch(call), Watch, Done::Watching(response) => response)
+    }
+
+    async fn unwatch(&self, call: Request<pb::UnwatchRequest>) -> Reply<pb::UnwatchResponse> {
+        command!(self.unwatch(call), Unwatch, Done::Unwatched(response) => response)
+    }
+
+    async fn list_watched(
+        &self,
+        call: Request<pb::ListWatchedRequest>,
+    ) -> Reply<pb::ListWatchedResponse> {
+        at_home!(self.list_watched(call), Read, |engine, request| engine
+            .list_watched(request)
+            .await?)
+    }
+
+    type SubscribeStream = Outgoing<pb::Event>;
+
+    async fn subscribe(&self, call: Request<pb::SubscribeRequest>) -> Reply<Self::SubscribeStream> {
+        let (caller, request) = Caller::of(call)?;
+        let events: Outgoing<_> = match self.home(&caller, Right::Read, &request.stream).await? {
+            Home::Here(engine) => {
+                streaming::events(engine.stream(&request.stream)?, engine.subscribe(request)?)
+            }
+            Home::Elsewhere(mut client) => {
+                Box::pin(client.subscribe(caller.forward(request)).await?.into_inner())
+            }
+        };
+        Ok(Response::new(streaming::until_draining(events, self.draining.clone())))
+    }
+
+    async fn list_incidents(
+        &self,
+        call: Request<pb::ListIncidentsRequest>,
+    ) -> Reply<pb::ListIncidentsResponse> {
+        at_home!(self.list_incidents(call), Read, |engine, request| engine
+            .list_incidents(request)
+            .await?)
+    }
+
+    type CreateBaselineStream = Outgoing<pb::BaselineProgress>;
+
+    async fn create_baseline(
+        &self,
+        call: Request<Streaming<pb::CreateBaselineRequest>>,
+    ) -> Reply<Self::CreateBaselineStream> {
+        let (caller, requests) = Caller::of(call)?;
+        let progress = streaming::create_baseline(self.backend.clone(), caller, requests);
+        Ok(Response::new(streaming::until_draining(progress, self.draining.clone())))
+    }
+
+    async fn list_baselines(
+        &self,
+        call: Request<pb::ListBaselinesRequest>,
+    ) -> Reply<pb::ListBaselinesResponse> {
+        let (caller, _) = Caller::of(call)?;
+        let mut baselines = self.backend.list_baselines().await?;
+        baselines.retain(|baseline| caller.grant.covers(&baseline.name));
+        Ok(Response::new(pb::ListBaselinesResponse { baselines }))
+    }
+
+    async fn delete_baseline(
+        &self,
+        call: Request<pb::DeleteBaselineRequest>,
+    ) -> Reply<pb::DeleteBaselineResponse> {
+        let (caller, request) = Caller::of(call)?;
+        caller.grant.check(Right::Write, &request.baseline)?;
+        self.backend.standalone("DeleteBaseline")?.delete_baseline(request.baseline).await?;
+        Ok(Response::new(pb::DeleteBaselineResponse {}))
+    }
+
+    type BackupStreamStream = Outgoing<pb::BackupChunk>;
+
+    async fn backup_stream(
+        &self,
+        call: Request<pb::BackupStreamRequest>,
+    ) -> Reply<Self::BackupStreamStream> {
+        let (caller, request) = Caller::of(call)?;
+        // A backup holds the raw vectors, which no other read gives away.
+        let chunks: Outgoing<_> = match self.home(&caller, Right::Write, &request.stream).await? {
+            Home::Here(engine) => {
+                Box::pin(ReceiverStream::new(engine.backup(&request.stream).await?))
+            }
+            Home::Elsewhere(mut client) => {
+                Box::pin(client.backup_stream(caller.forward(request)).await?.into_inner())
+            }
+        };
+        Ok(Response::new(chunks))
+    }
+
+    async fn restore_stream(
+        &self,
+        call: Request<Streaming<pb::RestoreStreamRequest>>,
+    ) -> Reply<pb::StreamInfo> {
+        let (caller, mut requests) = Caller::of(call)?;
+        let engine = self.backend.standalone("RestoreStream")?;
+        let first = requests.message().await?.unwrap_or_default();
+        caller.grant.check(Right::Write, &first.stream)?;
+        let mut file = first.data.to_vec();
+        while let Some(request) = requests.message().await? {
+            engine.context.check_memory(file.len())?;
+            file.extend_from_slice(&request.data);
+        }
+        let may_read = move |baseline: &str| caller.grant.check(Right::Read, baseline);
+        Ok(Response::new(engine.restore(first.stream, first.replace, file, may_read).await?))
+    }
+}

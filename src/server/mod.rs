@@ -1,0 +1,192 @@
+//! How do clients get in? The gRPC and HTTP ports, with their limits and their locks.
+
+mod access;
+pub mod backend;
+pub mod grpc;
+mod http;
+mod listener;
+mod streaming;
+mod tls;
+
+use crate::api::pb;
+use access::Tokens;
+use anyhow::{Context, Result, ensure};
+use backend::Backend;
+use listener::{Incoming, Peer};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::Duration;
+use tls::Tls;
+use tokio::net::TcpListener;
+use tokio_stream::{StreamExt, wrappers::ReceiverStream};
+use tokio_util::sync::CancellationToken;
+use tonic::service::interceptor::InterceptedService;
+use tonic::{Request, Status};
+
+pub const DEFAULT_GRPC: &str = "127.0.0.1:50051";
+pub const DEFAULT_HTTP: &str = "127.0.0.1:9464";
+/// Holds tokens in the form of the token file. There is no flag, since others can see a command line.
+pub const TOKENS_VARIABLE: &str = "ABIDER_TOKENS";
+
+/// Where to listen, and whom to let in.
+#[derive(Clone, Debug, Default, clap::Args)]
+pub struct Doors {
+    /// Where to serve gRPC
+    #[arg(long, env = "ABIDER_GRPC", default_value = DEFAULT_GRPC, value_name = "ADDR")]
+    pub grpc: String,
+    /// Where to serve metrics, health checks and the live page
+    #[arg(long, env = "ABIDER_HTTP", default_value = DEFAULT_HTTP, value_name = "ADDR")]
+    pub http: String,
+    /// Lines of `TOKEN [read|write] [STREAM,...]`; ABIDER_TOKENS may hold them too
+    #[arg(long, env = "ABIDER_TOKENS_FILE", value_name = "FILE", help_heading = "Access")]
+    pub tokens_file: Option<PathBuf>,
+    /// The certificate chain for TLS on both ports, in PEM
+    #[arg(long, env = "ABIDER_TLS_CERT", value_name = "FILE", help_heading = "Access")]
+    pub tls_cert: Option<PathBuf>,
+    /// Its private key, in PEM
+    #[arg(long, env = "ABIDER_TLS_KEY", value_name = "FILE", help_heading = "Access")]
+    pub tls_key: Option<PathBuf>,
+    /// Admit only clients with a certificate from these authorities (mutual TLS)
+    #[arg(long, env = "ABIDER_TLS_CLIENT_CA", value_name = "FILE", help_heading = "Access")]
+    pub tls_client_ca: Option<PathBuf>,
+    /// Listen beyond loopback with neither tokens nor mutual TLS
+    #[arg(long, env = "ABIDER_ALLOW_UNAUTHENTICATED", help_heading = "Access")]
+    pub allow_unauthenticated: bool,
+}
+
+/// Both ports, bound but not yet served.
+pub struct Ports {
+    grpc: TcpListener,
+    http: TcpListener,
+    tokens: Arc<Tokens>,
+    tls: Option<Tls>,
+}
+
+impl Doors {
+    pub async fn bind(&self) -> Result<Ports> {
+        let mut tokens = Tokens::default();
+        if let Some(path) = &self.tokens_file {
+            let text = std::fs::read_to_string(path)
+                .with_context(|| format!("cannot read {}", path.display()))?;
+            tokens.add(&text, &path.display().to_string())?;
+        }
+        if let Some(text) = std::env::var_os(TOKENS_VARIABLE) {
+            tokens.add(&text.to_string_lossy(), TOKENS_VARIABLE)?;
+        }
+        let tls = match (&self.tls_cert, &self.tls_key, &self.tls_client_ca) {
+            (Some(certificate), Some(key), client_ca) => {
+                Some(Tls::load(certificate, key, client_ca.as_deref())?)
+            }
+            (None, None, None) => None,
+            _ => anyhow::bail!("TLS needs both --tls-cert and --tls-key"),
+        };
+        let is_guarded = !tokens.is_empty() || self.tls_client_ca.is_some();
+        let bind = async |flag: &str, address: &str| -> Result<TcpListener> {
+            let failed = || format!("cannot listen on {address} ({flag} takes HOST:PORT)");
+            let resolved: Vec<_> =
+                tokio::net::lookup_host(address).await.with_context(failed)?.collect();
+            let is_local = resolved.iter().all(|address| address.ip().to_canonical().is_loopback());
+            ensure!(
+                is_local || is_guarded || self.allow_unauthenticated,
+                "{flag} {address} would let anyone who can reach this machine in; set --tokens-file or \
+                 --tls-client-ca, or pass --allow-unauthenticated"
+            );
+            if !is_local && !tokens.is_empty() && tls.is_none() {
+                tracing::warn!(
+                    "tokens will cross the network to {address} unencrypted; set --tls-cert and --tls-key"
+                );
+            }
+            TcpListener::bind(&resolved[..]).await.with_context(failed)
+        };
+        let (grpc, http) = (bind("--grpc", &self.grpc).await?, bind("--http", &self.http).await?);
+        Ok(Ports { grpc, http, tokens: tokens.into(), tls })
+    }
+}
+
+impl Ports {
+    /// The gRPC address and the HTTP one.
+    pub fn addresses(&self) -> Result<(SocketAddr, SocketAddr)> {
+        Ok((self.grpc.local_addr()?, self.http.local_addr()?))
+    }
+
+    /// Serves HTTP at once and gRPC after `prepare`. Returns once `draining` has been cancelled and the
+    /// open calls have ended.
+    pub async fn serve(
+        self,
+        backend: Arc<dyn Backend>,
+        prepare: impl Future<Output = Result<()>>,
+        draining: CancellationToken,
+    ) -> Result<()> {
+        let (grpc_address, http_address) = self.addresses()?;
+        let Self { grpc, http, tokens, tls } = self;
+        let limits = backend.context().limits.clone();
+        let is_ready = Arc::new(AtomicBool::new(false));
+        let site = http::Site {
+            backend: backend.clone(),
+            tokens: tokens.clone(),
+            needs_certificate: tls.as_ref().is_some_and(|tls| tls.is_mutual),
+            is_ready: is_ready.clone(),
+        };
+        let http =
+            Incoming::new(http, tls.as_ref().map(|tls| tls.http.clone()), limits.max_connections)?;
+        let site = http::router(site).into_make_service_with_connect_info::<Peer>();
+        tokio::spawn(axum::serve(http, site).into_future());
+        prepare.await?;
+
+        let admit = move |mut request: Request<()>| {
+            if request.extensions().get::<Peer>().is_some_and(|peer| peer.is_over_limit) {
+                return Err(Status::resource_exhausted("too many connections (--max-connections)"));
+            }
+            let grant = tokens.authenticate(
+                request.metadata().get("authorization").map(|value| value.as_bytes()),
+            )?;
+            request.extensions_mut().insert(grant);
+            Ok(request)
+        };
+        let service = pb::abider_server::AbiderServer::new(grpc::Service {
+            backend,
+            draining: draining.clone(),
+        })
+        .max_decoding_message_size(usize::try_from(limits.max_batch_bytes.0).unwrap_or(usize::MAX));
+        let (health_reporter, health) = tonic_health::server::health_reporter();
+        health_reporter.set_serving::<pb::abider_server::AbiderServer<grpc::Service>>().await;
+        let reflection = || {
+            tonic_reflection::server::Builder::configure()
+                .register_encoded_file_descriptor_set(pb::DESCRIPTORS)
+                .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+        };
+        let incoming = Incoming::new(grpc, tls.map(|tls| tls.grpc), limits.max_connections)?;
+        let serving = tonic::transport::Server::builder()
+            .initial_stream_window_size(4 << 20)
+            .initial_connection_window_size(16 << 20)
+            .max_frame_size(1 << 20)
+            .max_concurrent_streams(1024)
+            .http2_keepalive_interval(Some(Duration::from_secs(30)))
+            .layer(tower::util::MapResponseLayer::new(rename_size_limit))
+            .add_service(InterceptedService::new(service, admit.clone()))
+            .add_service(InterceptedService::new(reflection().build_v1()?, admit.clone()))
+            .add_service(InterceptedService::new(reflection().build_v1alpha()?, admit))
+            .add_service(health)
+            .serve_with_incoming_shutdown(
+                ReceiverStream::new(incoming.connections).map(Ok::<_, std::io::Error>),
+                async {
+                    draining.cancelled().await;
+                    is_ready.store(false, SeqCst);
+                },
+            );
+        is_ready.store(true, SeqCst);
+        tracing::info!(grpc = %grpc_address, http = %http_address, simd = %crate::simd::kernels().name(), "ready");
+        Ok(serving.await?)
+    }
+}
+
+/// For single requests, which tonic refuses before any method sees them.
+fn rename_size_limit<Body>(mut response: axum::http::Response<Body>) -> axum::http::Response<Body> {
+    if let Some(status) = Status::from_header_map(response.headers()) {
+        // The header can hold any status that came out of it.
+        let _ = streaming::as_limit(status).add_header(response.headers_mut());
+    }
+    response
+}

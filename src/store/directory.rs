@@ -1,0 +1,155 @@
+//! The data directory: its lock, its format, and where streams and baselines live in it.
+
+use super::disk::{Disk, RealDisk, UNFINISHED};
+use super::{At, FORMAT, Journal, Result, StoreError, sealed};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use xxhash_rust::xxh3::xxh3_64;
+
+pub struct DataDir {
+    disk: Arc<dyn Disk>,
+    streams: PathBuf,
+    baselines: PathBuf,
+    _lock: Option<File>,
+}
+
+/// The hash keeps apart names that differ only in case, where the file system does not.
+fn file_name(name: &str) -> String {
+    format!("{name}@{:08x}", xxh3_64(name.as_bytes()) as u32)
+}
+
+fn name_of(file: &str) -> Option<String> {
+    let (name, _) = file.split_once('@')?;
+    (file_name(name) == file).then(|| name.into())
+}
+
+fn baseline_file(name: &str, generation: u64) -> String {
+    format!("{}.{generation}", file_name(name))
+}
+
+impl DataDir {
+    /// Creates the directory if need be, and holds it against other processes until dropped.
+    pub fn open(root: &Path) -> Result<Self> {
+        RealDisk.create_directory(root).at(root)?;
+        let path = root.join("lock");
+        let lock = File::options().append(true).create(true).open(&path).at(&path)?;
+        match lock.try_lock() {
+            Ok(()) => Ok(Self { _lock: Some(lock), ..Self::on(Arc::new(RealDisk), root)? }),
+            Err(TryLockError::WouldBlock) => Err(StoreError::Locked(root.into())),
+            Err(TryLockError::Error(cause)) => Err(cause).at(&path),
+        }
+    }
+
+    pub(super) fn on(disk: Arc<dyn Disk>, root: &Path) -> Result<Self> {
+        let path = root.join("format");
+        if disk.list(root).at(root)?.iter().any(|name| name == "format") {
+            match String::from_utf8_lossy(&disk.read_all(&path)?).trim().parse() {
+                Ok(FORMAT) => {}
+                Ok(found) if found > FORMAT => return Err(StoreError::Newer { path, found }),
+                _ => {
+                    return Err(StoreError::damaged(
+                        &path,
+                        format!("it should hold the number {FORMAT}"),
+                    ));
+                }
+            }
+        } else {
+            disk.publish(root, "format", |out| writeln!(out, "{FORMAT}"))?;
+        }
+        let (streams, baselines) = (root.join("streams"), root.join("baselines"));
+        for directory in [&streams, &baselines] {
+            disk.create_directory(directory)
+                .and_then(|()| disk.sync_directory(directory))
+                .at(directory)?;
+        }
+        disk.sync_directory(root).at(root)?;
+        // Best effort: the directory above may not be ours to read.
+        let _ = root.parent().map(|parent| disk.sync_directory(parent));
+        Ok(Self { disk, streams, baselines, _lock: None })
+    }
+
+    pub fn stream_names(&self) -> Result<Vec<String>> {
+        Ok(self
+            .disk
+            .list_finished(&self.streams)?
+            .iter()
+            .filter_map(|file| name_of(file))
+            .collect())
+    }
+
+    /// Stores a stream in its first state, in the place of any that has the name.
+    pub fn create_stream(&self, name: &str, state: &impl Serialize) -> Result<Journal> {
+        let (disk, file) = (&self.disk, file_name(name));
+        let directory = self.streams.join(&file);
+        if disk.list(&directory).is_ok() {
+            return Journal::begin(disk.clone(), directory, state);
+        }
+        let draft = self.streams.join(format!("{UNFINISHED}{file}"));
+        let created = (|| {
+            disk.remove(&draft).and_then(|()| disk.create_directory(&draft)).at(&draft)?;
+            let journal = Journal::begin(disk.clone(), draft.clone(), state)?;
+            disk.rename(&draft, &directory)
+                .and_then(|()| disk.sync_directory(&self.streams))
+                .at(&directory)?;
+            journal.moved_to(directory)
+        })();
+        if created.is_err() {
+            // If this fails too, the next start removes it.
+            let _ = disk.remove(&draft);
+        }
+        created
+    }
+
+    /// See [`Journal::open`].
+    pub fn open_stream<Saved: DeserializeOwned, Entry: DeserializeOwned, State>(
+        &self,
+        name: &str,
+        load: impl FnOnce(Saved) -> std::result::Result<State, String>,
+        replay: impl FnMut(&mut State, Entry) -> std::result::Result<(), String>,
+    ) -> Result<(Journal, State)> {
+        Journal::open(self.disk.clone(), self.streams.join(file_name(name)), load, replay)
+    }
+
+    pub fn delete_stream(&self, name: &str) -> Result<()> {
+        let (disk, file) = (&self.disk, file_name(name));
+        let (directory, doomed) =
+            (self.streams.join(&file), self.streams.join(format!("{UNFINISHED}{file}")));
+        disk.remove(&doomed).at(&doomed)?;
+        if disk.list(&self.streams).at(&self.streams)?.contains(&file) {
+            disk.rename(&directory, &doomed).at(&directory)?;
+        }
+        disk.sync_directory(&self.streams).and_then(|()| disk.remove(&doomed)).at(&directory)
+    }
+
+    /// The name and generation of each stored baseline.
+    pub fn baselines(&self) -> Result<Vec<(String, u64)>> {
+        let parse = |file: &String| {
+            let (name, generation) = file.rsplit_once('.')?;
+            Some((name_of(name)?, generation.parse().ok()?))
+        };
+        Ok(self.disk.list_finished(&self.baselines)?.iter().filter_map(parse).collect())
+    }
+
+    pub fn write_baseline(
+        &self,
+        name: &str,
+        generation: u64,
+        baseline: &impl Serialize,
+    ) -> Result<()> {
+        let write = |out: &mut dyn std::io::Write| sealed::write(out, sealed::BASELINE, baseline);
+        self.disk.publish(&self.baselines, &baseline_file(name, generation), write)
+    }
+
+    pub fn read_baseline<T: DeserializeOwned>(&self, name: &str, generation: u64) -> Result<T> {
+        let path = self.baselines.join(baseline_file(name, generation));
+        sealed::read(&self.disk.read_all(&path)?, sealed::BASELINE, &path)
+    }
+
+    pub fn delete_baseline(&self, name: &str, generation: u64) -> Result<()> {
+        let path = self.baselines.join(baseline_file(name, generation));
+        self.disk.remove(&path).and_then(|()| self.disk.sync_directory(&self.baselines)).at(&path)
+    }
+}

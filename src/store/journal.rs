@@ -1,0 +1,178 @@
+//! One stream's directory: its newest snapshot and the log files after it.
+//!
+//! Entries are numbered from zero. `snapshot-N` is the state before entry N, and `log-N` begins with it.
+
+use super::disk::Disk;
+use super::log::{self, Log, SyncPoint};
+use super::{At, PREAMBLE, Result, StoreError, sealed};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// More entries than any one log file has.
+const GAP: u64 = 1 << 40;
+
+pub struct Journal {
+    disk: Arc<dyn Disk>,
+    directory: PathBuf,
+    log: Log,
+    /// The number of the open log file's first entry.
+    log_start: u64,
+    next_entry: u64,
+    /// Bytes logged since a snapshot was last begun.
+    backlog: u64,
+}
+
+fn name(kind: &str, number: u64) -> String {
+    format!("{kind}-{number:020}")
+}
+
+fn numbers(names: &[String], kind: &str) -> Vec<u64> {
+    names
+        .iter()
+        .filter_map(|name| name.strip_prefix(kind)?.strip_prefix('-')?.parse().ok())
+        .collect()
+}
+
+/// A snapshot whose place in the log is settled, and that any thread can write.
+pub struct PendingSnapshot {
+    disk: Arc<dyn Disk>,
+    directory: PathBuf,
+    number: u64,
+}
+
+impl PendingSnapshot {
+    /// Writes the snapshot, and removes the files that it makes needless.
+    pub fn write(&self, state: &impl Serialize) -> Result<()> {
+        let write = |out: &mut dyn std::io::Write| sealed::write(out, sealed::SNAPSHOT, state);
+        self.disk.publish(&self.directory, &name("snapshot", self.number), write)?;
+        self.remove_older()
+    }
+
+    fn remove_older(&self) -> Result<()> {
+        let names = self.disk.list(&self.directory).at(&self.directory)?;
+        for kind in ["snapshot", "log"] {
+            for number in numbers(&names, kind).into_iter().filter(|&number| number < self.number) {
+                let path = self.directory.join(name(kind, number));
+                self.disk.remove(&path).at(&path)?;
+            }
+        }
+        self.disk.sync_directory(&self.directory).at(&self.directory)
+    }
+}
+
+impl Journal {
+    /// Starts a new history in `directory`, after any that is there. A crash leaves one or the other.
+    pub(super) fn begin(
+        disk: Arc<dyn Disk>,
+        directory: PathBuf,
+        state: &impl Serialize,
+    ) -> Result<Self> {
+        let names = disk.list_finished(&directory)?;
+        let used = ["snapshot", "log"].into_iter().flat_map(|kind| numbers(&names, kind));
+        // Far enough ahead that the old history's entries cannot reach it.
+        let number = used.max().map_or(0, |last| last.saturating_add(GAP));
+        let log = Log::create(&*disk, &directory, &name("log", number))?;
+        let mut journal =
+            Self { disk, directory, log, log_start: number, next_entry: number, backlog: 0 };
+        journal.start_snapshot()?.write(state)?;
+        Ok(journal)
+    }
+
+    /// Loads the newest snapshot with `load`, and gives `replay` each later entry.
+    pub(super) fn open<Saved: DeserializeOwned, Entry: DeserializeOwned, State>(
+        disk: Arc<dyn Disk>,
+        directory: PathBuf,
+        load: impl FnOnce(Saved) -> std::result::Result<State, String>,
+        mut replay: impl FnMut(&mut State, Entry) -> std::result::Result<(), String>,
+    ) -> Result<(Self, State)> {
+        let names = disk.list_finished(&directory)?;
+        let missing = |name: &str| StoreError::damaged(&directory.join(name), "it is missing");
+        let number = numbers(&names, "snapshot").pop().ok_or_else(|| missing("snapshot-*"))?;
+        let path = directory.join(name("snapshot", number));
+        let saved = sealed::read(&disk.read_all(&path)?, sealed::SNAPSHOT, &path)?;
+        let mut state = load(saved).map_err(|why| StoreError::damaged(&path, why))?;
+
+        let mut logs = numbers(&names, "log");
+        logs.retain(|&start| start >= number);
+        // The empty first log of a new history whose snapshot was never written.
+        while let Some(orphan) = logs.pop_if(|start| *start - number >= GAP) {
+            disk.remove(&directory.join(name("log", orphan))).at(&directory)?;
+        }
+        let (mut next_entry, mut backlog, mut newest) = (number, 0, None);
+        for &start in &logs {
+            if start != next_entry {
+                return Err(missing(&name("log", next_entry)));
+            }
+            let path = directory.join(name("log", start));
+            let length = log::read(&*disk, &path, Some(&start) == logs.last(), &mut |entry| {
+                next_entry += 1;
+                backlog += entry.len() as u64;
+                replay(&mut state, postcard::from_bytes(entry).map_err(|error| error.to_string())?)
+            })?;
+            newest = Some((start, path, length));
+        }
+        let (log_start, path, length) = newest.ok_or_else(|| missing(&name("log", number)))?;
+        // Names that a killed process published may so far be in the page cache only.
+        disk.sync_directory(&directory).at(&directory)?;
+        let log = Log::resume(&*disk, &path, length)?;
+        PendingSnapshot { disk: disk.clone(), directory: directory.clone(), number }
+            .remove_older()?;
+        Ok((Self { disk, directory, log, log_start, next_entry, backlog }, state))
+    }
+
+    /// Follows a journal with no entries to its directory's new name.
+    pub(super) fn moved_to(self, directory: PathBuf) -> Result<Self> {
+        let log = Log::resume(
+            &*self.disk,
+            &directory.join(name("log", self.log_start)),
+            PREAMBLE as u64,
+        )?;
+        Ok(Self { directory, log, ..self })
+    }
+
+    pub fn backlog(&self) -> u64 {
+        self.backlog
+    }
+
+    /// The end of what has been appended.
+    pub fn end(&self) -> SyncPoint {
+        self.log.end()
+    }
+
+    /// An error here means that the journal takes no more writes.
+    pub fn check(&self) -> Result<()> {
+        self.log.check()
+    }
+
+    /// Writes an entry, which is durable once [`Self::end`] is reached.
+    pub fn append(&mut self, entry: &impl Serialize) -> Result<()> {
+        self.backlog += self.log.append(entry)?;
+        self.next_entry += 1;
+        Ok(())
+    }
+
+    /// Starts a new log file, so that a snapshot of the present state can replace all before it.
+    pub fn start_snapshot(&mut self) -> Result<PendingSnapshot> {
+        self.check()?;
+        if self.log_start != self.next_entry {
+            self.end().reach()?;
+            let name = name("log", self.next_entry);
+            self.log = Log::create(&*self.disk, &self.directory, &name).inspect_err(|cause| {
+                // If the new file might exist, more entries in the old one would contradict it.
+                let removed = self.disk.remove(&self.directory.join(&name));
+                if removed.and_then(|()| self.disk.sync_directory(&self.directory)).is_err() {
+                    self.log.poison(cause);
+                }
+            })?;
+            self.log_start = self.next_entry;
+        }
+        self.backlog = 0;
+        Ok(PendingSnapshot {
+            disk: self.disk.clone(),
+            directory: self.directory.clone(),
+            number: self.next_entry,
+        })
+    }
+}
