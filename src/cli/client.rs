@@ -1,0 +1,105 @@
+//! Connecting to a daemon.
+
+use crate::api::pb::abider_client::AbiderClient;
+use anyhow::{Context, Result, anyhow};
+use std::path::PathBuf;
+use std::time::Duration;
+use tonic::metadata::{Ascii, MetadataValue};
+use tonic::service::{Interceptor, interceptor::InterceptedService};
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::{Request, Status};
+
+pub type Client = AbiderClient<InterceptedService<Channel, Credentials>>;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Connection")]
+pub struct Connection {
+    /// The daemon's gRPC address; begin it with https:// for TLS
+    #[arg(long, env = "ABIDER_ADDR", default_value = crate::server::DEFAULT_GRPC)]
+    pub addr: String,
+    /// A file that holds the bearer token; ABIDER_TOKEN may hold it instead
+    #[arg(long, env = "ABIDER_TOKEN_FILE", value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// Use TLS, and trust this authority rather than the system's
+    #[arg(long, env = "ABIDER_CA_CERT", value_name = "FILE")]
+    ca_cert: Option<PathBuf>,
+    /// This client's certificate, for mutual TLS
+    #[arg(long, env = "ABIDER_CLIENT_CERT", value_name = "FILE", requires = "client_key")]
+    client_cert: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, env = "ABIDER_CLIENT_KEY", value_name = "FILE", requires = "client_cert")]
+    client_key: Option<PathBuf>,
+}
+
+#[derive(Clone)]
+pub struct Credentials(Option<MetadataValue<Ascii>>);
+
+impl Interceptor for Credentials {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
+        if let Some(header) = &self.0 {
+            request.metadata_mut().insert("authorization", header.clone());
+        }
+        Ok(request)
+    }
+}
+
+fn read(path: &PathBuf) -> Result<String> {
+    std::fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// How to reach `address`. An authority or an identity, as a certificate and its key, implies TLS.
+pub fn endpoint(
+    address: &str,
+    authority: Option<&PathBuf>,
+    identity: Option<(&PathBuf, &PathBuf)>,
+) -> Result<Endpoint> {
+    let is_secure = address.starts_with("https://") || authority.is_some() || identity.is_some();
+    let host = address.split_once("://").map_or(address, |(_, host)| host);
+    let url = format!("{}://{host}", if is_secure { "https" } else { "http" });
+    let endpoint = Endpoint::from_shared(url)
+        .map_err(|_| anyhow!("{address:?} is not an address; write HOST:PORT"))?
+        .connect_timeout(Duration::from_secs(10))
+        .http2_keep_alive_interval(Duration::from_secs(10))
+        .keep_alive_timeout(Duration::from_secs(20));
+    if !is_secure {
+        return Ok(endpoint);
+    }
+    let mut tls = match authority {
+        Some(path) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(path)?)),
+        None => ClientTlsConfig::new().with_native_roots(),
+    };
+    if let Some((certificate, key)) = identity {
+        tls = tls.identity(Identity::from_pem(read(certificate)?, read(key)?));
+    }
+    endpoint.tls_config(tls).context("cannot set up TLS")
+}
+
+impl Connection {
+    pub fn to(addr: String) -> Self {
+        Self { addr, ..Self::default() }
+    }
+
+    pub async fn connect(&self) -> Result<Client> {
+        let token = self
+            .token_file
+            .as_ref()
+            .map(read)
+            .transpose()?
+            .or_else(|| std::env::var("ABIDER_TOKEN").ok());
+        let header = token
+            .map(|token| format!("Bearer {}", token.trim_start_matches('\u{feff}').trim()).parse());
+        let header = header
+            .transpose()
+            .map_err(|_| anyhow!("the token must be one line of printable ASCII"))?;
+        let identity = self.client_cert.as_ref().zip(self.client_key.as_ref());
+        let channel = endpoint(&self.addr, self.ca_cert.as_ref(), identity)?.connect().await.map_err(|error| {
+            let cause = anyhow::Error::new(error).root_cause().to_string();
+            anyhow!(
+                "cannot reach a daemon at {}: {cause}\nStart one with `abider serve`, or give its address with --addr.",
+                self.addr
+            )
+        })?;
+        Ok(AbiderClient::with_interceptor(channel, Credentials(header))
+            .max_decoding_message_size(usize::MAX))
+    }
+}

@@ -1,0 +1,184 @@
+//! What does a person type? One file for each command or family of commands.
+
+mod backup;
+mod baseline;
+mod batches;
+mod client;
+mod config;
+mod demo;
+mod estimate;
+mod evaluate;
+mod findings;
+mod generate;
+mod options;
+mod output;
+mod plot;
+mod results;
+mod send;
+mod serve;
+mod streams;
+mod summary;
+mod watch;
+
+#[cfg(feature = "kafka")]
+pub(crate) use {
+    client::endpoint,
+    options::{StreamArgs, duration},
+    results::json_record,
+};
+
+use anyhow::{Result, anyhow};
+use clap::{CommandFactory, Parser, Subcommand};
+use output::say;
+use std::num::NonZeroUsize;
+use std::process::ExitCode;
+
+/// Finds anomalies and measures intrinsic dimensionality in streams of embeddings
+#[derive(Parser)]
+#[command(name = "abider", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Threads for computing [default: one for each core]
+    #[arg(
+        long,
+        global = true,
+        env = "ABIDER_THREADS",
+        value_name = "N",
+        help_heading = "Processor"
+    )]
+    threads: Option<NonZeroUsize>,
+    /// The kernels to use [default: the fastest that the processor has]
+    #[arg(long, global = true, env = "ABIDER_SIMD", help_heading = "Processor", value_parser = ["avx512", "avx2", "neon", "scalar"])]
+    simd: Option<String>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Start a daemon, feed it a stream with incidents, and show what it finds
+    Demo(demo::Args),
+    /// Run the daemon
+    Serve(serve::Args),
+    /// Stream a file to the daemon, and print each point's result
+    Send(send::SendArgs),
+    /// Print the same results as `send`, with no daemon
+    Score(send::ScoreArgs),
+    /// Add, list and remove watched points
+    #[command(subcommand)]
+    Watch(watch::Command),
+    /// Show the daemon's streams
+    Status(streams::StatusArgs),
+    /// Print anomalies and drift as they are found
+    Tail(findings::TailArgs),
+    /// List a stream's incidents, with their explanations
+    Incidents(findings::IncidentsArgs),
+    /// Create, describe and delete streams, and delete points
+    #[command(subcommand)]
+    Stream(streams::Command),
+    /// Load a reference set that streams can be scored against
+    Baseline(baseline::Args),
+    /// Save a stream from the running daemon to a file
+    Backup(backup::BackupArgs),
+    /// Load a stream into the running daemon from a backup
+    Restore(backup::RestoreArgs),
+    /// Estimate the intrinsic dimension around every point of a file
+    Estimate(estimate::Args),
+    /// Measure the detector against labelled points
+    Evaluate(evaluate::Args),
+    /// Write one of the paper's synthetic data sets
+    Generate(generate::Args),
+    /// Score a Kafka topic as one of a group of workers
+    #[cfg(feature = "kafka")]
+    Worker(Box<crate::kafka::Args>),
+    /// Score a Kafka topic (not in this build)
+    #[cfg(not(feature = "kafka"))]
+    Worker {
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true, hide = true)]
+        ignored: Vec<String>,
+    },
+    /// Print a shell's completions
+    Completions { shell: clap_complete::Shell },
+}
+
+/// The `abider` program.
+pub fn main() -> ExitCode {
+    match config::parse::<Cli>().and_then(run) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if error.is::<output::Closed>() => ExitCode::SUCCESS,
+        Err(error) => {
+            let plain = |cause: &(dyn std::error::Error + 'static)| match cause
+                .downcast_ref::<tonic::Status>()
+            {
+                Some(status) => format!("{} ({:?})", status.message(), status.code()),
+                None => cause.to_string(),
+            };
+            let mut causes: Vec<_> = error.chain().map(plain).collect();
+            causes.dedup();
+            say!("error: {}", causes.join(": "));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(cli: Cli) -> Result<()> {
+    cli.simd.iter().try_for_each(|name| crate::simd::force(name)).map_err(|why| anyhow!(why))?;
+    let threads = cli.threads.map_or(0, NonZeroUsize::get).min(1024);
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .thread_name(|_| "compute".into())
+        .build_global()?;
+    match cli.command {
+        Command::Demo(args) => as_server(demo::run(args)),
+        Command::Serve(args) => as_server(serve::run(args)),
+        Command::Send(args) => as_client(send::send(args)),
+        Command::Score(args) => send::score(args),
+        Command::Watch(command) => as_client(watch::run(command)),
+        Command::Status(args) => as_client(streams::status(args)),
+        Command::Tail(args) => as_client(findings::tail(args)),
+        Command::Incidents(args) => as_client(findings::incidents(args)),
+        Command::Stream(command) => as_client(streams::run(command)),
+        Command::Baseline(args) => as_client(baseline::run(args)),
+        Command::Backup(args) => as_client(backup::backup(args)),
+        Command::Restore(args) => as_client(backup::restore(args)),
+        Command::Estimate(args) => estimate::run(args),
+        Command::Evaluate(args) => evaluate::run(args),
+        Command::Generate(args) => generate::run(args),
+        #[cfg(feature = "kafka")]
+        Command::Worker(args) => as_server(async {
+            serve::start_logging("info");
+            crate::kafka::run(*args, serve::on_signal()?).await
+        }),
+        #[cfg(not(feature = "kafka"))]
+        Command::Worker { .. } => {
+            Err(anyhow!("this build has no Kafka support; install with `--features kafka`"))
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "abider", &mut script);
+            output::print(String::from_utf8_lossy(&script).trim_end())
+        }
+    }
+}
+
+fn block_on(
+    mut builder: tokio::runtime::Builder,
+    work: impl Future<Output = Result<()>>,
+) -> Result<()> {
+    let runtime = builder.enable_all().build()?;
+    let result = runtime.block_on(work);
+    // Whatever is still blocked has had its deadline.
+    runtime.shutdown_background();
+    result
+}
+
+fn as_client(work: impl Future<Output = Result<()>>) -> Result<()> {
+    block_on(tokio::runtime::Builder::new_current_thread(), work)
+}
+
+fn as_server(work: impl Future<Output = Result<()>>) -> Result<()> {
+    // Each stream keeps a file open. If the limit cannot be raised, the error comes when it is met.
+    let _ = rlimit::increase_nofile_limit(1 << 20);
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    builder.worker_threads(rayon::current_num_threads().div_ceil(4));
+    block_on(builder, work)
+}

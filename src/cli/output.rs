@@ -1,0 +1,147 @@
+//! Writing for programs (CSV, JSON Lines) and for people (tables, progress).
+
+use anyhow::Result;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::Value;
+use std::borrow::Cow;
+use std::io::{self, BufWriter, Stdout, Write};
+
+/// The reader of standard output has gone, which is no failure.
+#[derive(Debug, thiserror::Error)]
+#[error("standard output was closed")]
+pub struct Closed;
+
+pub fn to_stdout<T>(result: io::Result<T>) -> Result<T> {
+    result.map_err(|error| match error.kind() {
+        io::ErrorKind::BrokenPipe => Closed.into(),
+        _ => anyhow::Error::new(error).context("cannot write to standard output"),
+    })
+}
+
+pub fn print(text: impl std::fmt::Display) -> Result<()> {
+    to_stdout(writeln!(io::stdout(), "{text}"))
+}
+
+/// Like `eprintln!`, but does not panic on a closed pipe.
+macro_rules! say {
+    ($($message:tt)*) => {{
+        use std::io::Write;
+        let _ = writeln!(std::io::stderr(), $($message)*);
+    }};
+}
+pub(super) use say;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
+pub enum Format {
+    #[default]
+    Csv,
+    Jsonl,
+}
+
+#[derive(Clone, Copy, Debug, Default, clap::Args)]
+pub struct FormatArg {
+    /// How to write the rows
+    #[arg(long, value_enum, default_value_t)]
+    pub output_format: Format,
+}
+
+/// Rows with fixed columns, on standard output. A null is an empty cell.
+pub struct Rows {
+    columns: Vec<String>,
+    format: Format,
+    out: BufWriter<Stdout>,
+    line: Vec<u8>,
+}
+
+/// A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
+fn as_text(text: &str) -> Cow<'_, str> {
+    let is_number = text.parse::<f64>().is_ok_and(f64::is_finite);
+    let is_formula =
+        text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
+    if is_formula && !is_number { format!("'{text}").into() } else { text.into() }
+}
+
+impl Rows {
+    pub fn new<S: ToString>(
+        columns: impl IntoIterator<Item = S>,
+        format: FormatArg,
+    ) -> Result<Self> {
+        let columns: Vec<_> = columns.into_iter().map(|column| column.to_string()).collect();
+        let out = BufWriter::with_capacity(1 << 16, io::stdout());
+        let mut rows =
+            Self { columns: columns.clone(), format: format.output_format, out, line: Vec::new() };
+        if rows.format == Format::Csv {
+            rows.write(columns.into_iter().map(Value::from))?;
+        }
+        Ok(rows)
+    }
+
+    pub fn write(&mut self, cells: impl IntoIterator<Item = Value>) -> Result<()> {
+        let line = &mut self.line;
+        line.clear();
+        match self.format {
+            Format::Jsonl => {
+                let record: serde_json::Map<_, _> =
+                    self.columns.iter().cloned().zip(cells).collect();
+                serde_json::to_writer(&mut *line, &record)?;
+            }
+            Format::Csv => {
+                for cell in cells {
+                    match &cell {
+                        Value::Null => {}
+                        // Quoted for the delimiters of every locale, or text could start a cell of its own.
+                        Value::String(text) if text.contains([',', ';', '\t', '"', '\n', '\r']) => {
+                            write!(line, "\"{}\"", as_text(text).replace('"', "\"\""))?;
+                        }
+                        Value::String(text) => line.extend(as_text(text).bytes()),
+                        other => serde_json::to_writer(&mut *line, other)?,
+                    }
+                    line.push(b',');
+                }
+                line.pop();
+            }
+        }
+        line.push(b'\n');
+        to_stdout(self.out.write_all(line))
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        to_stdout(self.out.flush())
+    }
+}
+
+/// Users' text for a terminal, with control characters made visible.
+pub fn printable(text: &str) -> String {
+    let shown = |c: char| if c.is_control() { c.escape_default().collect() } else { c.to_string() };
+    text.chars().map(shown).collect()
+}
+
+pub fn table<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let mut table = comfy_table::Table::new();
+    table.load_style(comfy_table::presets::NOTHING).set_header(header).add_rows(rows);
+    for column in table.column_iter_mut() {
+        column.set_padding((0, 2));
+    }
+    table.trim_fmt()
+}
+
+pub fn time(timestamp_ms: i64) -> String {
+    jiff::Timestamp::from_second(timestamp_ms / 1000)
+        .map_or_else(|_| timestamp_ms.to_string(), |time| time.to_string())
+}
+
+/// Drawn on standard error, and only if that is a terminal.
+pub fn progress(total: Option<u64>, what: &'static str) -> ProgressBar {
+    let (bar, template) = match total {
+        Some(total) => {
+            (ProgressBar::new(total), "{msg} {wide_bar} {human_pos}/{human_len}, {eta} left")
+        }
+        None => (ProgressBar::new_spinner(), "{msg} {spinner} {human_pos}"),
+    };
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    bar.with_style(style).with_message(what).with_finish(indicatif::ProgressFinish::AndClear)
+}

@@ -1,0 +1,124 @@
+//! The rows that `send` and `score` print, and their summary.
+
+use super::batches::Aside;
+use super::output::{self, FormatArg, Rows, printable, say};
+use crate::api::pb;
+use anyhow::{Result, ensure};
+use indicatif::ProgressBar;
+use serde_json::Value;
+use std::time::Instant;
+
+const COLUMNS: [&str; 11] = [
+    "id",
+    "score",
+    "p_value",
+    "anomaly",
+    "abid",
+    "rabid",
+    "mean_cosine",
+    "mle",
+    "distance",
+    "warm_up",
+    "error",
+];
+const REJECTIONS_SHOWN: u64 = 5;
+
+/// In the order of `COLUMNS`.
+fn cells(result: &pb::PointResult) -> [Value; COLUMNS.len()] {
+    [
+        result.id.clone().into(),
+        result.score.into(),
+        result.p_value.into(),
+        result.anomaly.into(),
+        result.abid.into(),
+        result.rabid.into(),
+        result.mean_cosine.into(),
+        result.mle.into(),
+        result.distance.into(),
+        result.rejection.is_none().then_some(result.warm_up).into(),
+        result.rejection.as_ref().map(|rejection| rejection.message.clone()).into(),
+    ]
+}
+
+/// The same fields as one record, after the stream's name.
+#[cfg(feature = "kafka")]
+pub fn json_record(stream: &str, result: &pb::PointResult) -> Value {
+    let fields =
+        [("stream", stream.into())].into_iter().chain(COLUMNS.into_iter().zip(cells(result)));
+    fields.chain(result.estimates.iter().map(|(name, &value)| (&name[..], value.into()))).collect()
+}
+
+pub struct Printer {
+    format: FormatArg,
+    extras: Vec<String>,
+    /// Opened with the first result, so that a refusal prints no header.
+    rows: Option<Rows>,
+    bar: ProgressBar,
+    started: Instant,
+    pub points: u64,
+    anomalies: u64,
+    rejected: u64,
+    warm_up: f64,
+}
+
+impl Printer {
+    /// `extras` are the estimators that get columns of their own.
+    pub fn new(format: FormatArg, mut extras: Vec<String>, total: Option<u64>) -> Self {
+        extras.retain(|name| !COLUMNS.contains(&&name[..]));
+        let (bar, started) = (output::progress(total, "scoring"), Instant::now());
+        Self {
+            format,
+            extras,
+            rows: None,
+            bar,
+            started,
+            points: 0,
+            anomalies: 0,
+            rejected: 0,
+            warm_up: 0.0,
+        }
+    }
+
+    pub fn print(&mut self, results: Vec<pb::PointResult>, asides: Vec<Aside>) -> Result<()> {
+        let columns = COLUMNS.into_iter().chain(self.extras.iter().map(String::as_str));
+        let mut rows = self.rows.take().map_or_else(|| Rows::new(columns, self.format), Ok)?;
+        for (mut result, aside) in results.into_iter().zip(asides) {
+            self.points += 1;
+            self.anomalies += u64::from(result.anomaly());
+            self.warm_up = self.warm_up.max(result.warm_up);
+            result.id = aside.index.unwrap_or(result.id);
+            if let Some(rejection) = &mut result.rejection {
+                rejection.message = aside.fault.unwrap_or_else(|| rejection.message.clone());
+                self.rejected += 1;
+                if self.rejected <= REJECTIONS_SHOWN {
+                    self.bar.suspend(|| {
+                        say!("rejected point {}: {}", self.points, printable(&rejection.message))
+                    });
+                }
+            }
+            let extras = self.extras.iter().map(|name| result.estimates.get(name).copied().into());
+            rows.write(cells(&result).into_iter().chain(extras))?;
+        }
+        self.bar.set_position(self.points);
+        self.rows.insert(rows).flush()
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.bar.finish_and_clear();
+        let Self { points, anomalies, rejected, .. } = self;
+        ensure!(points > 0, "the input holds no points");
+        let seconds = self.started.elapsed().as_secs_f64();
+        let rate = points as f64 / seconds;
+        say!(
+            "{points} points, {anomalies} anomalies, {rejected} rejected, in {seconds:.2} s ({rate:.0} points/s)"
+        );
+        ensure!(rejected < points, "every point was rejected");
+        if self.warm_up < 1.0 {
+            say!(
+                "the stream is still warming up ({:.0}%), so no point could be flagged yet",
+                100.0 * self.warm_up
+            );
+        }
+        Ok(())
+    }
+}

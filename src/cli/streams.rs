@@ -1,0 +1,148 @@
+//! `status` and `stream`: looking at and managing a daemon's streams.
+
+use super::client::Connection;
+use super::options::StreamArgs;
+use super::output::{print, printable, say, table};
+use crate::api::{Settings, pb};
+use anyhow::Result;
+use bytesize::ByteSize;
+
+#[derive(clap::Args)]
+pub struct StatusArgs {
+    /// Print a JSON record for each stream
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(clap::Args)]
+pub struct Named {
+    /// The stream
+    name: String,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Create an empty stream
+    Create {
+        #[command(flatten)]
+        stream: Named,
+        #[command(flatten)]
+        options: StreamArgs,
+    },
+    /// The same as `abider status`
+    List(StatusArgs),
+    /// Show a stream's state and options
+    Describe(Named),
+    /// Delete a stream and everything stored of it
+    Delete(Named),
+    /// Delete points from a stream
+    DeletePoints {
+        #[command(flatten)]
+        stream: Named,
+        #[arg(required = true)]
+        ids: Vec<String>,
+    },
+}
+
+fn state(info: &pb::StreamInfo) -> String {
+    match info {
+        _ if !info.error.is_empty() => "stopped".into(),
+        _ if info.warm_up < 1.0 => format!("warming up, {:.0}%", 100.0 * info.warm_up),
+        _ if !info.drifting.is_empty() => {
+            format!("drifting: {}", info.drifting.join(", ").replace('_', " "))
+        }
+        _ => "ready".into(),
+    }
+}
+
+const HEADER: [&str; 8] =
+    ["STREAM", "DIMENSION", "POINTS", "STORED", "ANOMALIES", "WATCHED", "MEMORY", "STATE"];
+
+fn row(info: &pb::StreamInfo) -> [String; HEADER.len()] {
+    let dimension = info.options.as_ref().and_then(|options| options.dimension);
+    [
+        printable(&info.name),
+        dimension.map_or("-".into(), |dimension| dimension.to_string()),
+        info.points.to_string(),
+        info.stored.to_string(),
+        info.anomalies.to_string(),
+        info.watched.to_string(),
+        ByteSize(info.memory_bytes).to_string(),
+        state(info),
+    ]
+}
+
+fn overview(streams: &[pb::StreamInfo]) -> Result<()> {
+    print(table(HEADER, streams.iter().map(row)))?;
+    let mut stopped = streams.iter().filter(|info| !info.error.is_empty());
+    stopped.try_for_each(|info| print(printable(&format!("{}: {}", info.name, info.error))))
+}
+
+pub async fn status(args: StatusArgs) -> Result<()> {
+    let streams = args
+        .connection
+        .connect()
+        .await?
+        .list_streams(pb::ListStreamsRequest {})
+        .await?
+        .into_inner()
+        .streams;
+    match &streams[..] {
+        _ if args.json => streams.iter().try_for_each(|info| print(serde_json::to_string(info)?)),
+        [] => {
+            print("The daemon has no streams yet. Start one with `abider send FILE --stream NAME`.")
+        }
+        _ => overview(&streams),
+    }
+}
+
+fn describe(info: pb::StreamInfo) -> Result<()> {
+    overview(std::slice::from_ref(&info))?;
+    let Some(options) = &info.options else { return Ok(()) };
+    let settings = Settings::default().overlaid(options)?.spelled();
+    print(format!(
+        "\n{}",
+        table(["OPTION", "VALUE"], settings.into_iter().map(|(name, value)| [name.into(), value]))
+    ))
+}
+
+pub async fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Create { stream: Named { name: stream, connection }, options } => {
+            let request = pb::CreateStreamRequest { stream, options: Some((&options).into()) };
+            describe(connection.connect().await?.create_stream(request).await?.into_inner())?;
+        }
+        Command::List(args) => status(args).await?,
+        Command::Describe(Named { name: stream, connection }) => {
+            describe(
+                connection
+                    .connect()
+                    .await?
+                    .describe_stream(pb::DescribeStreamRequest { stream })
+                    .await?
+                    .into_inner(),
+            )?;
+        }
+        Command::Delete(Named { name, connection }) => {
+            connection
+                .connect()
+                .await?
+                .delete_stream(pb::DeleteStreamRequest { stream: name.clone() })
+                .await?;
+            say!("deleted the stream {name}");
+        }
+        Command::DeletePoints { stream: Named { name: stream, connection }, ids } => {
+            let response = connection
+                .connect()
+                .await?
+                .delete_points(pb::DeletePointsRequest { stream, ids })
+                .await?;
+            say!("deleted {} points", response.into_inner().deleted);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,220 @@
+//! CSV and its relatives: finds the delimiter, the decimal mark and where the data begin.
+
+use super::columns::Layout;
+use super::text::Text;
+use super::value::{Value, number, quoted, trim};
+use super::{Hints, Row, Rows, note};
+use anyhow::{Result, bail};
+use csv::{ByteRecord, Reader, ReaderBuilder};
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::io::Read;
+
+type Cells = Vec<Value<'static>>;
+
+fn reader<R: Read>(text: R, delimiter: u8) -> Reader<R> {
+    ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text)
+}
+
+fn cells(record: &ByteRecord, delimiter: u8) -> Vec<Value<'_>> {
+    let cell = |bytes| match String::from_utf8_lossy(bytes) {
+        Cow::Borrowed(text) => Value::Text(trim(text).into()),
+        Cow::Owned(text) => Value::Text(trim(&text).to_string().into()),
+    };
+    // Spaces come in runs.
+    record.iter().map(cell).filter(|cell| delimiter != b' ' || *cell != Value::EMPTY).collect()
+}
+
+fn is_blank(row: &[Value]) -> bool {
+    row.iter().all(|cell| *cell == Value::EMPTY)
+}
+
+fn is_numeric(cell: &Value) -> bool {
+    cell.number(false).or_else(|| cell.number(true)).is_some() || cell.is_list()
+}
+
+fn numeric_cells(row: &[Value]) -> usize {
+    row.iter().filter(|cell| is_numeric(cell)).count()
+}
+
+/// The most common value, or the larger of two as common.
+fn most_common(values: impl Iterator<Item = usize>) -> usize {
+    let mut counts = HashMap::new();
+    values.for_each(|value| *counts.entry(value).or_insert(0) += 1);
+    counts.into_iter().map(|(value, count)| (count, value)).max().map_or(0, |(_, value)| value)
+}
+
+/// The sample's rows that are not blank.
+fn split(sample: &str, delimiter: u8) -> Vec<Cells> {
+    let owned = |cell: Value| Value::Text(cell.text().into());
+    let records = reader(sample.as_bytes(), delimiter).into_byte_records().flatten();
+    let rows =
+        records.map(|record| cells(&record, delimiter).into_iter().map(owned).collect::<Cells>());
+    rows.filter(|row| !is_blank(row)).collect()
+}
+
+fn find_delimiter(sample: &str, hints: &Hints) -> Result<u8> {
+    match hints.delimiter.as_deref() {
+        Some("tab" | "\\t") => return Ok(b'\t'),
+        Some("space") => return Ok(b' '),
+        Some(given) if given.len() == 1 => return Ok(given.as_bytes()[0]),
+        Some(given) => {
+            bail!("--delimiter takes one ASCII character, `tab` or `space`, not {given:?}")
+        }
+        None => {}
+    }
+    // The comma comes late, since it also stands inside numbers and lists.
+    let divides = |&delimiter: &u8| {
+        let rows = if sample.as_bytes().contains(&delimiter) {
+            split(sample, delimiter)
+        } else {
+            Vec::new()
+        };
+        let last = &rows[rows.len().saturating_sub(20).max(rows.len() / 2)..];
+        let is_table_row = |row: &&Cells| row.len() > 1 && row.iter().any(is_numeric);
+        !last.is_empty() && 2 * last.iter().filter(is_table_row).count() >= last.len()
+    };
+    let has_quotes = sample.contains('"');
+    Ok(b"\t;|, "
+        .iter()
+        .copied()
+        .filter(|&each| each != b' ' || !has_quotes)
+        .find(divides)
+        .unwrap_or(b','))
+}
+
+fn has_decimal_comma(data: &[Cells], delimiter: u8, hints: &Hints) -> Result<bool> {
+    if let Some(mark) = &hints.decimal {
+        return Ok(mark == ",");
+    }
+    let written_with = |mark: char| -> Vec<String> {
+        let texts = data.iter().flatten().map(Value::text);
+        texts.filter(|text| text.contains(mark) && number(text, mark == ',').is_some()).collect()
+    };
+    let may_be_grouped = |text: &String| {
+        let (whole, fraction) =
+            text.trim_start_matches('-').split_once([',', '.']).unwrap_or_default();
+        (1..=3).contains(&whole.len()) && !whole.starts_with('0') && fraction.len() == 3
+    };
+    let (commas, points) = (written_with(','), written_with('.'));
+    let unclear = match (&commas[..], &points[..]) {
+        ([], [first, ..]) if delimiter == b';' && points.iter().all(may_be_grouped) => first,
+        ([], _) => return Ok(false),
+        ([first, ..], []) if delimiter != b';' && commas.iter().all(may_be_grouped) => first,
+        (_, []) => return Ok(true),
+        // A few strays are faults of their rows.
+        _ if commas.len() > 20 * points.len() => return Ok(true),
+        _ if points.len() > 20 * commas.len() => return Ok(false),
+        ([first, ..], _) => first,
+    };
+    bail!(
+        "the mark in {} may be decimal or may group digits; set the decimal mark with --decimal",
+        quoted(unclear)
+    )
+}
+
+/// Whether the first row is a data frame's default header, such as `0,1,2`.
+fn is_numbered_header(rows: &[Cells]) -> Result<bool> {
+    let numbers: Vec<_> = rows[0].iter().filter(|cell| is_numeric(cell)).map(Value::text).collect();
+    let counts_from =
+        |first: usize| (first..).zip(&numbers).all(|(count, text)| count.to_string() == *text);
+    if numbers.len() < 2 || !(counts_from(0) || counts_from(1)) {
+        return Ok(false);
+    }
+    let Some(second) = rows.get(1) else { return Ok(numbers.len() > 3) };
+    let names_a_number =
+        rows[0].iter().zip(second).any(|(above, below)| !is_numeric(above) && is_numeric(below));
+    let is_fraction = |cell: &Value| is_numeric(cell) && cell.text().parse::<i64>().is_err();
+    match (names_a_number, rows[1..].iter().flatten().any(is_fraction)) {
+        (true, _) => Ok(true),
+        (_, true) if counts_from(0) || numbers.len() > 3 => Ok(true),
+        _ if numbers.len() <= 3 => Ok(false),
+        _ => bail!(
+            "the first row counts upwards, and may be a header or a point; pass --header yes or --header no"
+        ),
+    }
+}
+
+/// The position of the header, if there is one, and of the first row of data.
+fn find_start(rows: &[Cells], hints: &Hints) -> Result<(Option<usize>, usize)> {
+    let width = most_common(rows.iter().map(Vec::len));
+    let typical = most_common(rows.iter().map(|row| numeric_cells(row)).filter(|&count| count > 0));
+    let is_data = |row: &Cells| 2 * numeric_cells(row) > typical || numeric_cells(row) == row.len();
+    let first = rows.iter().position(is_data).unwrap_or(rows.len());
+    let is_wide = |row: &Cells| {
+        row.len() + 1 >= width
+            && 2 * row.iter().filter(|cell| **cell != Value::EMPTY).count()
+                >= width.min(typical + 2)
+    };
+    let above = rows[..first].iter().rposition(is_wide);
+    Ok(match hints.header {
+        Some(false) => (None, above.unwrap_or(first)),
+        _ if first < rows.len()
+            && above.is_none()
+            && (hints.header.is_some() || is_numbered_header(&rows[first..])?) =>
+        {
+            (Some(first), first + 1)
+        }
+        _ => (above, first),
+    })
+}
+
+pub fn rows(text: Text, hints: &Hints) -> Result<Rows> {
+    let delimiter = find_delimiter(&text.sample, hints)?;
+    let sample = split(&text.sample, delimiter);
+    let (header, start) = find_start(&sample, hints)?;
+    let (data, header_row) = (&sample[start..], header.map(|at| sample[at].clone()));
+    if data.is_empty() {
+        anyhow::ensure!(
+            sample.len() < 2,
+            "no row holds numbers; see --format, --delimiter and --decimal"
+        );
+        return Ok(Box::new(std::iter::empty()));
+    }
+    for (_, title) in
+        sample[..start].iter().enumerate().filter(|(at, _)| Some(*at) != header).take(5)
+    {
+        note(format_args!(
+            "skipping a row above the data that begins {}",
+            quoted(&title[0].text())
+        ));
+    }
+    let width = most_common(data.iter().map(Vec::len));
+    let names = header_row.as_ref().map(|row| {
+        let mut names: Vec<_> = row.iter().map(Value::text).collect();
+        // NumPy writes a header as a comment, and R gives its row names no heading.
+        if names[0].len() > 1 {
+            names[0] = trim(names[0].trim_start_matches('#')).into();
+        } else if names[0] == "#" && names.len() > width {
+            names.remove(0);
+        }
+        if names.len() + 1 == width && data[0].last() != Some(&Value::EMPTY) {
+            names.insert(0, String::new());
+        }
+        names
+    });
+    let layout =
+        Layout::detect(names, width, data, has_decimal_comma(data, delimiter, hints)?, hints)?;
+
+    let (mut reader, mut record, mut to_skip) = (reader(text, delimiter), ByteRecord::new(), start);
+    let mut next = move || -> Result<Option<Row>> {
+        while reader.read_byte_record(&mut record)? {
+            let row = cells(&record, delimiter);
+            let is_comment = || {
+                matches!(&row[0], Value::Text(text) if text.starts_with('#'))
+                    && numeric_cells(&row) < width / 2 + 1
+            };
+            if is_blank(&row) {
+                continue;
+            } else if to_skip > 0 {
+                to_skip -= 1;
+            } else if !is_comment() && header_row.as_ref().is_none_or(|header| *header != row) {
+                return layout
+                    .row(&row, || format!("line {}", record.position().map_or(0, |at| at.line())))
+                    .map(Some);
+            }
+        }
+        Ok(None)
+    };
+    Ok(Box::new(std::iter::from_fn(move || next().transpose())))
+}

@@ -1,0 +1,207 @@
+//! What is in this file? Points from the formats that people have, read as they come.
+
+mod columns;
+mod delimited;
+mod fvecs;
+mod json;
+pub mod npy;
+mod parquet;
+#[cfg(test)]
+mod tests;
+mod text;
+mod value;
+
+use crate::Tags;
+use crate::named::named_enum;
+use anyhow::{Context, Result, bail};
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek};
+use std::path::Path;
+
+named_enum! {
+    /// A kind of input file.
+    Format {
+        /// NumPy's array.
+        Npy = "npy",
+        /// NumPy's archive of arrays.
+        Npz = "npz",
+        /// Delimited text.
+        Csv = "csv",
+        /// JSON Lines, or one JSON document.
+        Jsonl = "jsonl",
+        /// Apache Parquet.
+        Parquet = "parquet",
+        /// Vectors that each begin with their length.
+        Fvecs = "fvecs",
+    }
+}
+
+/// What settles an ambiguous file. A column is given by its name, or by its position from 1.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Reading files")]
+pub struct Hints {
+    /// npy, npz, csv, jsonl, parquet or fvecs [default: from the contents]
+    #[arg(long)]
+    pub format: Option<Format>,
+    /// The array to read from an .npz file
+    #[arg(long, value_name = "NAME")]
+    pub array: Option<String>,
+    /// Whether the first row of a table names its columns
+    #[arg(long, value_name = "yes|no", value_parser = clap::builder::BoolishValueParser::new())]
+    pub header: Option<bool>,
+    /// The character between cells; `tab` and `space` name those
+    #[arg(long, value_name = "CHAR")]
+    pub delimiter: Option<String>,
+    /// The decimal mark
+    #[arg(long, value_name = "MARK", value_parser = [".", ","])]
+    pub decimal: Option<String>,
+    /// The text encoding, such as windows-1252 [default: UTF-8, or UTF-16 if marked]
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+    /// The column or field that holds the whole vector
+    #[arg(long, value_name = "COLUMN")]
+    pub vector_column: Option<String>,
+    /// The column or field of ids
+    #[arg(long, value_name = "COLUMN")]
+    pub id_column: Option<String>,
+    /// The column or field of times: RFC 3339, or seconds or milliseconds since 1970
+    #[arg(long, value_name = "COLUMN")]
+    pub time_column: Option<String>,
+    /// Columns or fields to send as tags
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    pub tag_columns: Vec<String>,
+    /// Columns or fields to leave out
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    pub ignore_columns: Vec<String>,
+    /// Columns that are coordinates, though they look like ids or labels
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    pub coordinate_columns: Vec<String>,
+    /// Takes a one-dimensional array for one vector, rather than asking.
+    #[arg(skip)]
+    pub flat_is_one_vector: bool,
+}
+
+/// One point of a file.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Row {
+    pub vector: Vec<f32>,
+    pub id: Option<String>,
+    /// A data frame's index. It is shown in place of an id but is none, for every file repeats it.
+    pub index: Option<String>,
+    pub timestamp_ms: Option<i64>,
+    pub tags: Tags,
+    pub watch: bool,
+    /// The value in a column of labels.
+    pub label: Option<String>,
+    /// Why the row cannot be a point, and where it is. Its vector is then empty.
+    pub fault: Option<String>,
+}
+
+impl From<Vec<f32>> for Row {
+    fn from(vector: Vec<f32>) -> Self {
+        Self { vector, ..Self::default() }
+    }
+}
+
+impl Row {
+    fn spoiled(self, fault: String) -> Self {
+        Self { vector: Vec::new(), fault: Some(fault), ..self }
+    }
+}
+
+/// An error ends the file; a faulty row does not.
+pub type Rows = Box<dyn Iterator<Item = Result<Row>> + Send>;
+type Bytes = Box<dyn Read + Send>;
+
+pub struct Source {
+    pub rows: Rows,
+    /// The number of rows, where the file says.
+    pub total: Option<u64>,
+    /// Whether rows may be slow in coming, as through a pipe.
+    pub is_live: bool,
+}
+
+/// Says how a file was understood, where that is not plain.
+fn note(message: impl std::fmt::Display) {
+    use std::io::Write;
+    let _ = writeln!(io::stderr(), "note: {message}");
+}
+
+/// Opens a file, or standard input for `-`.
+pub fn open(path: &Path, hints: &Hints) -> Result<Source> {
+    let name =
+        if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
+    let source = open_unnamed(path, hints).with_context(|| format!("cannot read {name}"))?;
+    let named = move |row: Result<Row>| row.with_context(|| format!("cannot read {name}"));
+    Ok(Source { rows: Box::new(source.rows.map(named)), ..source })
+}
+
+fn open_unnamed(path: &Path, hints: &Hints) -> Result<Source> {
+    let is_stdin = path == Path::new("-");
+    let is_live = is_stdin || !path.is_file();
+    let raw: Bytes = if is_stdin { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+    let (mut head, mut bytes) = peek(raw)?;
+    let is_gzip = head.starts_with(&[0x1f, 0x8b]);
+    if is_gzip {
+        (head, bytes) = peek(Box::new(flate2::read::MultiGzDecoder::new(bytes)))?;
+    }
+    let seekable = |mut bytes: Bytes| -> Result<File> {
+        if is_live || is_gzip { spool(&mut bytes) } else { Ok(File::open(path)?) }
+    };
+    let name = path.to_string_lossy().to_ascii_lowercase();
+    let detected = match &head[..] {
+        [0x93, b'N', b'U', b'M', ..] => Some(Format::Npy),
+        [b'P', b'K', 3 | 5, 4 | 6, ..] => Some(Format::Npz),
+        [b'P', b'A', b'R', b'1', ..] => Some(Format::Parquet),
+        _ => [Format::Fvecs, Format::Npy, Format::Npz, Format::Parquet]
+            .into_iter()
+            .find(|format| name.trim_end_matches(".gz").ends_with(&format!(".{format}"))),
+    };
+    let (rows, total) = match hints.format.or(detected) {
+        Some(Format::Npy) => npy::rows(bytes, hints)?,
+        Some(Format::Npz) => npy::rows(Box::new(npy::extract(seekable(bytes)?, hints)?), hints)?,
+        Some(Format::Parquet) => parquet::rows(seekable(bytes)?, hints)?,
+        Some(Format::Fvecs) => (fvecs::rows(bytes), None),
+        format => {
+            let text = text::Text::open(bytes, &head, hints, is_live)?;
+            match format.unwrap_or(if json::recognises(&text) {
+                Format::Jsonl
+            } else {
+                Format::Csv
+            }) {
+                Format::Jsonl => (json::rows(text, hints), None),
+                _ => (delimited::rows(text, hints)?, None),
+            }
+        }
+    };
+    Ok(Source { rows, total, is_live })
+}
+
+/// The first few bytes, and a reader of all of them.
+fn peek(mut bytes: Bytes) -> Result<(Vec<u8>, Bytes)> {
+    let mut head = Vec::new();
+    bytes.by_ref().take(4).read_to_end(&mut head)?;
+    Ok((
+        head.clone(),
+        Box::new(io::Cursor::new(head).chain(BufReader::with_capacity(1 << 18, bytes))),
+    ))
+}
+
+/// Copies to a temporary file, for formats that cannot be read front to back.
+fn spool(bytes: &mut dyn Read) -> Result<File> {
+    let mut file = tempfile::tempfile().context("cannot make a temporary file")?;
+    io::copy(bytes, &mut file)?;
+    file.rewind()?;
+    Ok(file)
+}
+
+/// All the rows of a file that must have no faulty one.
+pub fn read_all(path: &Path, hints: &Hints) -> Result<Vec<Row>> {
+    let sound = |row: Result<Row>| match row? {
+        Row { fault: Some(fault), .. } => bail!("{}: {fault}", path.display()),
+        row => Ok(row),
+    };
+    let rows = open(path, hints)?.rows.map(sound).collect::<Result<Vec<_>>>()?;
+    anyhow::ensure!(!rows.is_empty(), "{} holds no points", path.display());
+    Ok(rows)
+}

@@ -1,0 +1,127 @@
+//! One cell of a table, and the ways that people write numbers, lists and times in it.
+
+use std::borrow::Cow;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Value<'a> {
+    Text(Cow<'a, str>),
+    Number(f64),
+    List(Vec<f32>),
+}
+
+/// Trims spaces, with the invisible characters that copying and joining files leave.
+pub fn trim(text: &str) -> &str {
+    text.trim_matches(|c: char| {
+        c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
+    })
+}
+
+pub fn number(text: &str, has_decimal_comma: bool) -> Option<f64> {
+    if !has_decimal_comma && let Ok(value) = text.parse() {
+        return Some(value);
+    }
+    if text.contains(if has_decimal_comma { '.' } else { ',' }) {
+        return None;
+    }
+    // Spreadsheets mark a number kept as text in these ways.
+    let bare = text.strip_prefix('=').unwrap_or(text).trim_matches(['\'', '"']);
+    bare.replace(',', ".").replace(['\u{2212}', '\u{2013}'], "-").parse().ok()
+}
+
+/// A list as Python, NumPy, JSON or PostgreSQL prints it, or numbers divided by spaces or commas.
+fn list(text: &str) -> Result<Vec<f32>, String> {
+    let inner = match text.find(['[', '{']).or(text.find('(')) {
+        Some(open) => text[open..]
+            .trim_start_matches(['[', '{', '('])
+            .split([']', '}'])
+            .next()
+            .unwrap_or_default(),
+        None => text,
+    };
+    let word = |word: &str| {
+        // NumPy 2 prints a list of its scalars as `np.float32(0.5)`.
+        let bare = word.rsplit('(').next().unwrap_or(word).trim_end_matches(')');
+        number(bare, false).map(|value| value as f32).ok_or_else(|| match word {
+            "..." => "the list was shortened with \"...\" when it was printed".to_string(),
+            _ => format!("{} in the list is not a number", quoted(word)),
+        })
+    };
+    inner
+        .split(|c: char| c == ',' || c == ';' || c.is_whitespace())
+        .filter(|word| !word.is_empty())
+        .map(word)
+        .collect()
+}
+
+/// For a message: quoted, and cut short if long.
+pub fn quoted(text: &str) -> String {
+    format!("{:?}", text.chars().take(40).collect::<String>())
+}
+
+impl Value<'_> {
+    pub const EMPTY: Value<'static> = Value::Text(Cow::Borrowed(""));
+
+    /// Whether it is one of the usual spellings of "no value".
+    pub fn is_missing(&self) -> bool {
+        let spellings = ["", "na", "n/a", "#n/a", "null", "none", "-", "?"];
+        matches!(self, Self::Text(text) if spellings.iter().any(|each| text.eq_ignore_ascii_case(each)))
+    }
+
+    pub fn number(&self, has_decimal_comma: bool) -> Option<f64> {
+        match self {
+            Self::Text(text) => number(text, has_decimal_comma),
+            Self::Number(value) => Some(*value),
+            Self::List(_) => None,
+        }
+    }
+
+    pub fn is_list(&self) -> bool {
+        match self {
+            Self::Text(text) if text.ends_with([']', '}', ')']) => {
+                text.contains("...") && text.starts_with('[')
+                    || list(text)
+                        .is_ok_and(|values| values.len() > usize::from(!text.ends_with(']')))
+                        && text
+                            .trim_start_matches("array")
+                            .trim_start_matches("tensor")
+                            .starts_with(['[', '{', '('])
+            }
+            // Three or more, since "1,5" and "1 500" may be single numbers.
+            Self::Text(text) => {
+                list(text).is_ok_and(|values| values.len() > 2) && text.matches('.').count() > 1
+            }
+            Self::Number(_) => false,
+            Self::List(_) => true,
+        }
+    }
+
+    pub fn list(&self) -> Result<Vec<f32>, String> {
+        match self {
+            Self::Text(text) => list(text),
+            Self::Number(value) => Ok(vec![*value as f32]),
+            Self::List(values) => Ok(values.clone()),
+        }
+    }
+
+    pub fn text(&self) -> String {
+        match self {
+            Self::Text(text) => text.to_string(),
+            Self::Number(value) => value.to_string(),
+            Self::List(values) => format!("{values:?}"),
+        }
+    }
+
+    /// Milliseconds since 1970. A number's unit is the one that puts it before the year 5000.
+    pub fn time(&self, has_decimal_comma: bool) -> Option<i64> {
+        if let Some(count) = self.number(has_decimal_comma).filter(|count| count.is_finite()) {
+            let mut in_units = [1e3, 1.0, 1e-3, 1e-6].into_iter().map(|unit| count * unit);
+            return in_units.find(|ms| ms.abs() < 1e14).map(|ms| ms.round() as i64);
+        }
+        let text = self.text();
+        let zoned = text.parse::<jiff::Timestamp>().or_else(|_| {
+            text.parse::<jiff::civil::DateTime>()
+                .and_then(|time| jiff::tz::Offset::UTC.to_timestamp(time))
+        });
+        zoned.ok().map(|time| time.as_millisecond())
+    }
+}

@@ -1,0 +1,5 @@
+//! The `abider` program.
+
+fn main() -> std::process::ExitCode {
+    abider::cli::main()
+}
