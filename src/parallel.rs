@@ -19,6 +19,18 @@ pub fn map_chunks<T: Sync, R: Send>(items: &[T], work: impl Fn(&[T]) -> Vec<R> +
     }
 }
 
+/// Maps items in pieces that an idle thread can take over. Each piece has scratch space.
+pub fn map_finely<T: Sync, S: Default, R: Send>(
+    items: &[T],
+    work: impl Fn(&mut S, &T) -> R + Sync,
+) -> Vec<R> {
+    if items.len() <= SMALLEST_PIECE {
+        let scratch = &mut S::default();
+        return items.iter().map(|item| work(scratch, item)).collect();
+    }
+    items.par_iter().with_min_len(SMALLEST_PIECE).map_init(S::default, &work).collect()
+}
+
 /// Runs work on `items` things from inside the pool, where each parallel step is cheap to start.
 /// A few things are done on the calling thread.
 pub fn enter_pool<R: Send>(items: usize, work: impl FnOnce() -> R + Send) -> R {

@@ -42,10 +42,15 @@ fn cells(result: &pb::PointResult) -> [Value; COLUMNS.len()] {
 
 /// The same fields as one record, after the stream's name.
 #[cfg(feature = "kafka")]
-pub fn json_record(stream: &str, result: &pb::PointResult) -> Value {
+pub fn json_record(stream: &str, result: &pb::PointResult) -> Vec<u8> {
+    use serde::Serializer;
     let fields =
         [("stream", stream.into())].into_iter().chain(COLUMNS.into_iter().zip(cells(result)));
-    fields.chain(result.estimates.iter().map(|(name, &value)| (&name[..], value.into()))).collect()
+    let extras = result.estimates.iter().map(|(name, &value)| (&name[..], value.into()));
+    let mut json = Vec::with_capacity(320);
+    // Writing to memory cannot fail.
+    let _ = serde_json::Serializer::new(&mut json).collect_map(fields.chain(extras));
+    json
 }
 
 pub struct Printer {

@@ -7,7 +7,7 @@ use super::options::Options;
 use super::point::{Outcome, Tags};
 use super::score::{Context, Features};
 use crate::estimate::{CosineSums, Local};
-use crate::index::{Neighbourhood, Query, Searchable};
+use crate::index::{Neighbourhood, Query, Searchable, search};
 use crate::vector::length_sq;
 
 /// The points that others are compared with: a stream's window, or a baseline.
@@ -42,28 +42,28 @@ impl Reference<'_> {
     pub fn assess(&self, subjects: &[Subject], explained: usize) -> Vec<Assessment> {
         let (vectors, k) = (self.index.vectors(), self.options.k);
         let queries: Vec<_> = subjects.iter().map(|subject| subject.query).collect();
-        let mut assessments = vec![Assessment::default(); subjects.len()];
-        let mut local = Local::default();
-        self.index.search(&queries, k, &mut |position, near| {
+        let remoteness = self.landmarks.remoteness(queries.iter().map(|query| query.vector));
+        search(self.index, &queries, k, |local: &mut Local, position, near| {
             let Query { vector, view } = queries[position];
             let around = Neighbourhood::gather(&near, vectors, view, k);
             let sums = local.directions(vector, &around.neighbours, vectors).sums();
-            let mut assessment = self.judge(&subjects[position], &around, sums, &mut local);
+            let mut assessment =
+                self.judge(&subjects[position], remoteness[position], &around, sums, local);
             let outcome = &mut assessment.outcome;
             if outcome.anomaly == Some(true) || (explained > 0 && outcome.estimates.is_some()) {
                 let shown = explained.max(if outcome.anomaly == Some(true) { SHOWN } else { 0 });
                 outcome.explanation =
                     Some(explain(vector, &around.neighbours, vectors, shown, &self.label));
             }
-            assessments[position] = assessment;
-        });
-        assessments
+            assessment
+        })
     }
 
     /// Scores a subject whose neighbourhood and cosine sums are known.
     pub fn judge(
         &self,
         subject: &Subject,
+        remoteness: f32,
         around: &Neighbourhood,
         sums: CosineSums,
         local: &mut Local,
@@ -77,7 +77,7 @@ impl Reference<'_> {
         local.load(around, self.index.vectors(), estimators);
         let context = Context {
             length_sq: length_sq(vector),
-            remoteness: self.landmarks.remoteness(vector),
+            remoteness,
             copies,
             population: subject.population,
         };

@@ -68,7 +68,8 @@ impl Baseline {
             found >= needed_for(1.0),
             "only {found} points of the baseline have {k} neighbours"
         );
-        baseline.models = Scorer::ALL.iter().map(|&scorer| Model::fit(&samples, scorer)).collect();
+        baseline.models =
+            Scorer::ALL.iter().map(|&scorer| Model::fit(&samples, scorer, count as u64)).collect();
         baseline.abids = samples.iter().take(2000).map(|sample| sample.abid).collect();
         Ok(baseline)
     }
@@ -84,7 +85,7 @@ impl Baseline {
         let assessments = map_chunks(&subjects, |subjects| reference.assess(subjects, 0));
         let sample = |(at, assessment): (usize, &super::assess::Assessment)| {
             let signals = Signals::read(&vectors[at.saturating_sub(LOOK_BACK)..=at], at as u64);
-            Sample::of(assessment, signals)
+            Sample::of(assessment, signals, at as u64)
         };
         assessments.iter().enumerate().filter_map(sample).collect()
     }

@@ -20,6 +20,8 @@ const LONGEST_SURGE: usize = 1024;
 /// What calibration keeps of a point.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Sample {
+    /// The point's place in the order of arrival.
+    pub number: u64,
     pub features: Features,
     pub signals: Signals,
     pub abid: f32,
@@ -28,9 +30,10 @@ pub struct Sample {
 }
 
 impl Sample {
-    pub fn of(assessment: &Assessment, signals: Signals) -> Option<Self> {
+    pub fn of(assessment: &Assessment, signals: Signals, number: u64) -> Option<Self> {
         let estimates = assessment.outcome.estimates?;
         Some(Self {
+            number,
             features: assessment.features?,
             signals,
             abid: estimates.abid as f32,
@@ -62,9 +65,10 @@ pub fn needed_for(alpha: f64) -> usize {
 
 impl Model {
     /// Old points are scored afresh under the new scale, so old and new scores are comparable.
-    pub fn fit(ordinary: &[Sample], scorer: Scorer) -> Self {
+    /// `population` is the size of the index that new points meet.
+    pub fn fit(ordinary: &[Sample], scorer: Scorer, population: u64) -> Self {
         let features: Vec<_> = ordinary.iter().map(|sample| sample.features).collect();
-        let scale = Scale::fit(&features, scorer);
+        let scale = Scale::fit(&features, scorer, population);
         let mut scores: Vec<_> = features.iter().map(|f| scale.terms(f).total() as f32).collect();
         scores.sort_unstable_by(f32::total_cmp);
         let thresholds = Thresholds::fit(&scores, ordinary.iter().map(|sample| sample.signals));
@@ -93,6 +97,7 @@ pub struct Calibration {
     /// The length of the current surge.
     surge: usize,
     admitted_since_fit: usize,
+    admitted_since_measured: usize,
     model: Option<Model>,
 }
 
@@ -119,13 +124,24 @@ impl Calibration {
         self.waiting.push_back(sample);
     }
 
+    /// Lets `measure` correct the samples after the landmarks have changed, if that matters.
+    pub fn remeasure(&mut self, measure: impl FnOnce(Vec<&mut Sample>)) {
+        let matters = self.model.as_ref().is_none_or(|model| model.scale.wide_weight() > 0.1);
+        // The second condition bounds the cost for each point, however small alpha is.
+        if matters && self.size() <= (4 * self.admitted_since_measured).max(20 * FEWEST) {
+            measure(self.ordinary.iter_mut().chain(&mut self.waiting).collect());
+            self.admitted_since_measured = 0;
+            self.admitted_since_fit = self.size();
+        }
+    }
+
     /// For a stream whose model is frozen: keeps only the latest points.
     pub fn skip(&mut self) {
         self.waiting.drain(..self.waiting.len().saturating_sub(DELAY));
     }
 
     /// Admits the points that have waited long enough, and refits.
-    pub fn advance(&mut self, alpha: f64, scorer: Scorer) {
+    pub fn advance(&mut self, alpha: f64, scorer: Scorer, population: u64) {
         let delay = DELAY.min((self.waiting.len() + self.size()) / 4);
         let due: Vec<_> = self.waiting.drain(..self.waiting.len().saturating_sub(delay)).collect();
         for group in due.chunks(GROUP) {
@@ -133,16 +149,18 @@ impl Calibration {
             let flagged = group.iter().filter(|sample| sample.flagged).count();
             let is_surge = flagged as f64 > expected + 4.0 * expected.sqrt() + 2.0;
             self.surge = if is_surge { self.surge + group.len() } else { 0 };
-            // Withholding a surge keeps one incident from hiding the next.
-            if !is_surge || self.surge > LONGEST_SURGE {
+            // Withholding a surge keeps one incident from hiding the next. A young model is as
+            // likely to be wrong itself.
+            if !is_surge || self.surge > LONGEST_SURGE || self.size() < LONGEST_SURGE {
                 self.ordinary.extend(group);
                 self.admitted_since_fit += group.len();
+                self.admitted_since_measured += group.len();
             }
         }
         let capacity = 20 * needed_for(alpha);
         self.ordinary.drain(..self.size().saturating_sub(capacity));
         if self.size() >= FEWEST && self.admitted_since_fit > self.size() / 16 {
-            self.model = Some(Model::fit(self.ordinary.make_contiguous(), scorer));
+            self.model = Some(Model::fit(self.ordinary.make_contiguous(), scorer, population));
             self.admitted_since_fit = 0;
         }
     }

@@ -171,7 +171,7 @@ impl Detector {
         events: &mut Vec<Event>,
     ) -> Outcome {
         let number = arrival.view.at;
-        if let Some(sample) = Sample::of(&assessment, signals) {
+        if let Some(sample) = Sample::of(&assessment, signals, number) {
             self.calibration.record(sample);
         }
         let warm_up = self.warm_up_at(arrival.population, assessment.outcome.p_value.is_some());
@@ -204,16 +204,34 @@ impl Detector {
             _ => SEGMENT.1,
         };
         self.drop_departed_from_latest();
-        let Self { landmarks, calibration, index, window, options, horizon, baseline, .. } = self;
-        let is_stored = |number| window.get(number).is_some();
+        let population = self.population();
+        self.update_landmarks();
+        let Self { calibration, index, options, horizon, baseline, .. } = self;
         rayon::join(
-            || landmarks.update(*horizon, is_stored, index.vectors()),
+            || index.upkeep(*horizon),
             || match baseline {
                 Some(_) => calibration.skip(),
-                None => calibration.advance(options.alpha, options.scorer),
+                None => calibration.advance(options.alpha, options.scorer, population),
             },
         );
-        index.upkeep(*horizon);
+    }
+
+    /// Old and new points must be measured against the same landmarks, or their scores differ by
+    /// the luck of the sample.
+    fn update_landmarks(&mut self) {
+        let Self { landmarks, calibration, index, window, horizon, baseline, .. } = self;
+        let is_stored = |number| window.get(number).is_some();
+        if !landmarks.update(*horizon, is_stored, index.vectors()) || baseline.is_some() {
+            return;
+        }
+        calibration.remeasure(|samples| {
+            let stored = |number| Some((number, index.vectors().get(window.get(number)?.slot)));
+            let pairs =
+                samples.into_iter().filter_map(|s| stored(s.number).map(|point| (s, point)));
+            let (samples, points): (Vec<_>, Vec<_>) = pairs.unzip();
+            let measured = map_chunks(&points, |some| landmarks.remoteness_of_stored(some));
+            samples.into_iter().zip(measured).for_each(|(s, value)| s.features.remoteness = value);
+        });
     }
 
     pub(super) fn drop_departed_from_latest(&mut self) {

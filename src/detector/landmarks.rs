@@ -2,7 +2,8 @@
 //!
 //! A cluster of anomalies has near neighbours, but it is too small to hold an eighth of the sample.
 
-use crate::index::{Slot, Vectors};
+use super::score::quantile;
+use crate::index::{Cell, Queries, Scratch, Slot, Vectors};
 use crate::simd::kernels;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -15,17 +16,24 @@ const SPARSEST: u64 = 32;
 const TRIM: usize = 4;
 /// A coordinate's scale is at least this share of the average one.
 const SCALE_FLOOR: f32 = 0.05;
+/// Weighted values are held to this, so that their distances stay finite.
+const FARTHEST: f32 = 1e12;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Landmarks {
     /// The number and slot of each sampled point, oldest first. The newest wait out the delay.
     sample: VecDeque<(u64, Slot)>,
     in_use: usize,
+    /// The origin and the weight of each coordinate.
     #[serde(skip)]
-    weights: Vec<f32>,
+    weights: (Vec<f32>, Vec<f32>),
     /// The sample in use, with each coordinate weighted.
     #[serde(skip)]
-    rows: Vec<f32>,
+    rows: Cell,
+    /// How remote a sampled point typically is from the others. Measuring against it keeps readings
+    /// comparable while the sample and the weights change.
+    #[serde(skip)]
+    usual: f32,
 }
 
 impl Landmarks {
@@ -44,16 +52,28 @@ impl Landmarks {
     }
 
     pub fn bytes(&self) -> usize {
-        4 * self.rows.capacity()
+        self.rows.bytes()
     }
 
     /// Drops the points that are no longer stored, and starts using those numbered below `before`.
-    pub fn update(&mut self, before: u64, is_stored: impl Fn(u64) -> bool, vectors: &Vectors) {
+    /// Returns whether anything has changed.
+    pub fn update(
+        &mut self,
+        before: u64,
+        is_stored: impl Fn(u64) -> bool,
+        vectors: &Vectors,
+    ) -> bool {
+        let count = self.sample.len();
         self.sample.retain(|&(number, _)| is_stored(number));
         let ready = self.sample.partition_point(|&(number, _)| number < before);
+        // A few newcomers are not worth the work.
+        if count == self.sample.len() && ready <= self.in_use + self.in_use / 4 {
+            return false;
+        }
         self.sample.drain(..ready.saturating_sub(SAMPLE_SIZE));
         self.in_use = ready.min(SAMPLE_SIZE);
         self.restore(vectors);
+        true
     }
 
     /// The sampled points, if the sample is well formed.
@@ -69,40 +89,84 @@ impl Landmarks {
     pub fn restore(&mut self, vectors: &Vectors) {
         let sample = self.sample.iter().take(self.in_use);
         let sample: Vec<_> = sample.map(|&(_, slot)| vectors.get(slot)).collect();
-        self.rows.clear();
+        (self.rows, self.usual) = (Cell::default(), 0.0);
         if sample.is_empty() {
             return;
         }
         self.weights = weights(&sample);
-        self.rows.reserve_exact(sample.len() * self.weights.len());
-        for vector in sample {
-            self.rows.extend(vector.iter().zip(&self.weights).map(|(x, weight)| x * weight));
-        }
+        let weighted: Vec<_> = sample.iter().map(|vector| self.weighted(vector)).collect();
+        let numbers: Vec<_> = (0..weighted.len() as u32).collect();
+        self.rows = Cell::around(&numbers, |number| &weighted[number as usize]);
+        self.usual =
+            quantile(&mut self.measure(weighted.into_iter().map(|row| (row, true)).collect()), 0.5);
     }
 
-    /// The logarithm of the mean distance to the nearest eighth of the sample.
-    pub fn remoteness(&self, point: &[f32]) -> f32 {
-        if self.rows.is_empty() {
-            return 0.0;
-        }
-        let point: Vec<_> = point.iter().zip(&self.weights).map(|(x, weight)| x * weight).collect();
-        let kernels = kernels();
-        let mut distances = [0; SAMPLE_SIZE];
-        for (bits, row) in distances.iter_mut().zip(self.rows.chunks_exact(point.len())) {
-            // The cap also replaces the NaN of weighted values that overflowed.
-            *bits = kernels.squared_distance(&point, row).min(1e36).to_bits();
-        }
-        let nearest = self.in_use.div_ceil(8);
-        distances[..self.in_use].select_nth_unstable(nearest - 1);
-        // Sorted, so that the sum does not depend on how the selection left them.
-        distances[..nearest].sort_unstable();
-        let sum: f32 = distances[..nearest].iter().map(|&bits| f32::from_bits(bits).sqrt()).sum();
-        libm::logf(sum / nearest as f32 + 1e-3)
+    fn weighted(&self, vector: &[f32]) -> Vec<f32> {
+        let (offsets, weights) = (vector.iter().zip(&self.weights.0), &self.weights.1);
+        let bounded = |value: f32| smaller(larger(value, -FARTHEST), FARTHEST);
+        offsets.zip(weights).map(|((x, centre), weight)| bounded((x - centre) * weight)).collect()
+    }
+
+    /// For each point, the logarithm of its mean distance to the nearest eighth of the sample.
+    pub fn remoteness<'a>(&self, points: impl Iterator<Item = &'a [f32]>) -> Vec<f32> {
+        self.measure(points.map(|point| (self.weighted(point), false)).collect())
+    }
+
+    /// Like [`Self::remoteness`], for stored points with their numbers, which may be in the sample.
+    pub fn remoteness_of_stored(&self, points: &[(u64, &[f32])]) -> Vec<f32> {
+        let is_sampled = |number| {
+            self.sample.binary_search_by_key(number, |p| p.0).is_ok_and(|at| at < self.in_use)
+        };
+        self.measure(
+            points
+                .iter()
+                .map(|(number, point)| (self.weighted(point), is_sampled(number)))
+                .collect(),
+        )
+    }
+
+    /// Each weighted point comes with whether one of the rows is itself.
+    fn measure(&self, points: Vec<(Vec<f32>, bool)>) -> Vec<f32> {
+        let (count, nearest) = (points.len(), self.in_use.div_ceil(8));
+        let mut nearness = Nearness { points, nearest, sums: vec![0.0; count] };
+        self.rows.scan(&mut nearness, 0..count, 0.0, &mut Scratch::default());
+        let remoteness = |sum: &f32| libm::logf(sum / nearest.max(1) as f32 + 1e-2) - self.usual;
+        nearness.sums.iter().map(remoteness).collect()
     }
 }
 
-/// One over each coordinate's mean absolute deviation, with its extremes clipped.
-fn weights(sample: &[&[f32]]) -> Vec<f32> {
+/// Sums each point's `nearest` smallest distances. The sample is small enough to be surveyed at once.
+struct Nearness {
+    points: Vec<(Vec<f32>, bool)>,
+    nearest: usize,
+    sums: Vec<f32>,
+}
+
+impl Queries for Nearness {
+    fn vector(&self, query: usize) -> &[f32] {
+        &self.points[query].0
+    }
+
+    fn survey(&mut self, query: usize, _: usize, distances: &mut [f32]) -> Option<f32> {
+        distances.iter_mut().for_each(|distance| *distance = distance.sqrt());
+        let rank = distances.len().min(self.nearest + usize::from(self.points[query].1));
+        let farthest = kernels().kth_smallest(distances, rank);
+        // Counted from the farthest, so that ties with it need no care.
+        let (eights, rest) = distances.as_chunks::<8>();
+        let mut shortfalls = [0.0; 8];
+        for eight in eights.iter().map(|eight| &eight[..]).chain([rest]) {
+            shortfalls
+                .iter_mut()
+                .zip(eight)
+                .for_each(|(sum, distance)| *sum += larger(farthest - distance, 0.0));
+        }
+        self.sums[query] = larger(rank as f32 * farthest - shortfalls.iter().sum::<f32>(), 0.0);
+        None
+    }
+}
+
+/// For each coordinate, a value within its range, and one over its mean absolute deviation, with its extremes clipped.
+fn weights(sample: &[&[f32]]) -> (Vec<f32>, Vec<f32>) {
     let dimension = sample[0].len();
     let depth = 1 + TRIM * sample.len() / SAMPLE_SIZE;
     // The depth-th largest of `sign * value` in each coordinate, by insertion into a few rows.
@@ -134,7 +198,7 @@ fn weights(sample: &[&[f32]]) -> Vec<f32> {
     let spreads = mean_of(&mean_of(&vec![0.0; dimension], |offset| offset), f32::abs);
     let floor = SCALE_FLOOR * spreads.iter().sum::<f32>() / dimension as f32;
     let weight = |spread: &f32| if floor > 1e-18 { 1.0 / (spread + floor) } else { 1.0 };
-    spreads.iter().map(weight).collect()
+    (low, spreads.iter().map(weight).collect())
 }
 
 // Unlike `f32::max` and `f32::min`, these are one instruction each.

@@ -7,7 +7,7 @@ use libm::logf;
 use serde::{Deserialize, Serialize};
 
 const ANGLE_WEIGHT: f64 = 0.1;
-const DIMENSION_WEIGHT: f64 = 0.2;
+const DIMENSION_WEIGHT: f64 = 0.15;
 const WIDE_WEIGHT: f64 = 3.0;
 /// The intrinsic dimension at which the wide term has half its weight. Well above it, k neighbours
 /// already reach across the data.
@@ -20,6 +20,8 @@ const NEAREST_PART: usize = 5;
 pub struct Features {
     /// ln of the mean distance to the nearest neighbours.
     distance: f32,
+    /// How much `distance` falls as ln of the population rises by one.
+    shrinkage: f32,
     length_sq: f32,
     /// ln E[C₁].
     angle: f32,
@@ -27,7 +29,7 @@ pub struct Features {
     lid: f32,
     /// ln ABID.
     abid: f32,
-    remoteness: f32,
+    pub remoteness: f32,
     /// 1 for a vector never seen before, falling to 0 for one seen k times.
     novelty: f32,
     /// ln of the number of points that could have been neighbours.
@@ -49,6 +51,7 @@ impl Features {
         let mean = nearest.iter().sum::<f64>() / nearest.len().max(1) as f64;
         Self {
             distance: logf(mean as f32 + 1e-15),
+            shrinkage: distances.get(nearest.len()).map_or(0.0, |next| (1.0 - mean / next) as f32),
             length_sq: context.length_sq as f32,
             angle: logf(sums.mean_cosine_with_diagonal() as f32 + 1e-3),
             lid: -logf(mean_log_ratio(distances) as f32 + 1e-3),
@@ -98,6 +101,10 @@ pub struct Scale {
     scorer: Scorer,
     /// The median MLE.
     dimension: f32,
+    /// ln of the population that all distances are brought to.
+    population: f32,
+    /// The median.
+    shrinkage: f32,
     typical_length_sq: f32,
     /// Beyond this, greater length excuses no more distance.
     long_length_sq: f32,
@@ -106,7 +113,7 @@ pub struct Scale {
 
 impl Scale {
     /// `ordinary` must not be empty.
-    pub fn fit(ordinary: &[Features], scorer: Scorer) -> Self {
+    pub fn fit(ordinary: &[Features], scorer: Scorer, population: u64) -> Self {
         // Where a few vectors repeat endlessly, the others still set the scale.
         let mut novel: Vec<_> = ordinary.iter().filter(|f| f.novelty > 0.0).collect();
         if novel.len() < ordinary.len() / 20 + 1 {
@@ -119,6 +126,8 @@ impl Scale {
         let mut scale = Self {
             scorer,
             dimension: libm::expf(quantile(&mut column(&|f| f.lid), 0.5)).max(1.0),
+            population: logf(population.max(1) as f32),
+            shrinkage: quantile(&mut column(&|f| f.shrinkage), 0.5),
             typical_length_sq: quantile(&mut lengths, 0.5),
             long_length_sq: quantile(&mut lengths, 0.9),
             norms: Default::default(),
@@ -126,13 +135,17 @@ impl Scale {
         let inputs: Vec<_> = novel.iter().map(|features| scale.inputs(features)).collect();
         let values = |term: usize| inputs.iter().map(|inputs| inputs[term]).collect::<Vec<_>>();
         scale.norms = std::array::from_fn(|term| Norm::fit(&mut values(term)));
+        // Copies do count for where the bulk of the stream is.
+        scale.norms[3] = Norm::fit(&mut ordinary.iter().map(|f| f.remoteness).collect::<Vec<_>>());
         scale
     }
 
     /// The values whose z-scores make up the terms.
     fn inputs(&self, f: &Features) -> [f32; 4] {
-        // Distances shrink by the dimension-th root as the index grows.
-        let distance = f.distance + f.population / self.dimension;
+        // Distances shrink as the index grows. A point's own rate is noisy, and the usual one misses
+        // that outliers stay far, so each has half the say.
+        let rate = 0.5 * (f.shrinkage + self.shrinkage);
+        let distance = f.distance - rate * (self.population - f.population);
         if self.scorer != Scorer::Hybrid {
             return [distance, f.angle, f.lid, 0.0];
         }
@@ -141,18 +154,23 @@ impl Scale {
         [distance - 0.5 * logf(length_sq), f.angle, f.lid - f.abid, f.remoteness]
     }
 
+    pub fn wide_weight(&self) -> f64 {
+        let ratio = f64::from(self.dimension) / WIDE_HALF_DIMENSION;
+        WIDE_WEIGHT / (1.0 + ratio * ratio * ratio * ratio)
+    }
+
     pub fn terms(&self, features: &Features) -> Terms {
         let inputs = self.inputs(features);
         let z = |term: usize| self.norms[term].z(inputs[term]);
         // A vector seen many times is ordinary, however far the other vectors are.
         let local = |term: usize| f64::from(features.novelty) * z(term) + 0.0;
-        let ratio = f64::from(self.dimension) / WIDE_HALF_DIMENSION;
         match self.scorer {
             Scorer::Hybrid => Terms {
                 distance: local(0),
                 angle: ANGLE_WEIGHT * local(1),
                 dimension: DIMENSION_WEIGHT * local(2),
-                wide: WIDE_WEIGHT / (1.0 + ratio * ratio * ratio * ratio) * z(3).max(0.0),
+                // Lying in the middle of the stream excuses less than lying outside accuses.
+                wide: self.wide_weight() * z(3).max(z(3) / 3.0),
             },
             Scorer::Distance => Terms { distance: local(0), ..Terms::default() },
             Scorer::Angle => Terms { angle: local(1), ..Terms::default() },

@@ -1,21 +1,32 @@
 //! One watched point's neighbourhood and running sums.
 //!
-//! The sums are exact, so they depend only on which points are in the window and not on the changes
-//! that led there. Nothing here is stored: it is rebuilt after a restart.
+//! The neighbourhood follows every change at once. The sums take in what has entered and left when
+//! they are next read, so a neighbour that comes and goes unseen costs nothing. They are exact, and
+//! so depend only on which points are in the window. Nothing here is stored.
 
-use crate::estimate::{CosineSums, Directions};
-use crate::index::{Near, Neighbourhood, Vectors, View, cut};
+use crate::estimate::{CosineSums, Directions, Local};
+use crate::index::{Near, Neighbour, Neighbourhood, SAME_PLACE, Vectors, View, cut};
+use parking_lot::Mutex;
 
 pub struct Tracker {
     /// Every live vector within `radius_sq`, nearest first. Those beyond the k-th are spares, which
     /// let most neighbours leave without a search.
     near: Vec<Near>,
     radius_sq: f32,
-    /// The neighbours in the sums, in the order of their directions.
-    members: Vec<Near>,
+    running: Mutex<Running>,
+}
+
+#[derive(Default)]
+struct Running {
+    /// The numbers of the neighbours in the sums, in the order of their directions.
+    members: Vec<u64>,
     sums: CosineSums,
-    /// Kept where memory allows; otherwise worked out again for each update.
+    /// Kept where memory allows. Without them an update reads as much as a fresh computation does.
     directions: Option<Box<Directions>>,
+    /// Whether the neighbours may differ from `members`.
+    is_behind: bool,
+    /// Whether they have changed since that was last asked.
+    has_changed: bool,
 }
 
 /// How many distinct vectors a search for a watched point asks for.
@@ -26,29 +37,17 @@ pub fn with_spares(k: usize) -> usize {
 impl Tracker {
     /// A tracker that has yet to search.
     pub fn new(keeps_directions: bool) -> Self {
-        Self {
-            near: Vec::new(),
-            radius_sq: -1.0,
-            members: Vec::new(),
-            sums: CosineSums::default(),
-            directions: keeps_directions.then(Box::default),
-        }
+        let running =
+            Running { directions: keeps_directions.then(Box::default), ..Running::default() };
+        Self { near: Vec::new(), radius_sq: -1.0, running: running.into() }
     }
 
     pub fn keeps_directions(&self) -> bool {
-        self.directions.is_some()
+        self.running.lock().directions.is_some()
     }
 
     pub fn radius_sq(&self) -> f32 {
         self.radius_sq
-    }
-
-    pub fn sums(&self) -> CosineSums {
-        self.sums
-    }
-
-    pub fn neighbourhood(&self, vectors: &Vectors, k: usize) -> Neighbourhood {
-        Neighbourhood::gather(&self.near, vectors, View::LIVE, k)
     }
 
     /// Takes the result of an exact search.
@@ -56,10 +55,11 @@ impl Tracker {
         self.near = near;
         self.radius_sq = cut(&mut self.near, with_spares(k)).unwrap_or(f32::INFINITY);
         self.near.shrink_to(with_spares(k) + 4);
+        self.running.get_mut().is_behind = true;
     }
 
-    /// Takes vectors within the radius that a point has joined or left. Returns false if they are all
-    /// beyond the k-th neighbour, so that the sums stand.
+    /// Takes vectors within the radius that a point has joined or left. Returns false if the spares
+    /// have run out, so that it takes a search.
     pub fn note(&mut self, changed: &[Near], vectors: &Vectors, k: usize) -> bool {
         for &near in changed {
             let is_live = vectors.is_visible(near.slot, View::LIVE);
@@ -73,79 +73,94 @@ impl Tracker {
         if self.near.capacity() > 2 * with_spares(k) {
             self.near.shrink_to(with_spares(k) + 4);
         }
-        let is_closer =
-            |near: &Near| self.members.iter().any(|m| near.distance_sq <= m.distance_sq);
-        self.members.len() < k || changed.iter().any(is_closer)
+        let copies = self.near.iter().take_while(|near| near.distance_sq < SAME_PLACE).count();
+        let kth = self.near.get(copies + k - 1);
+        let is_spare = |near: &Near| kth.is_some_and(|kth| near.distance_sq > kth.distance_sq);
+        self.running.get_mut().is_behind |= !changed.iter().all(is_spare);
+        kth.is_some()
+            || self.radius_sq.is_infinite()
+            || self.neighbourhood(vectors, k).neighbours.len() >= k
     }
 
-    /// Brings the sums up to date, in O(k·d) for each neighbour that enters or leaves. Returns
-    /// whether any did, or `None` if the spares have run out and it takes a search.
-    pub fn settle(
-        &mut self,
+    fn neighbourhood(&self, vectors: &Vectors, k: usize) -> Neighbourhood {
+        Neighbourhood::gather(&self.near, vectors, View::LIVE, k)
+    }
+
+    /// The neighbours of `point` and their sums, as they now stand.
+    pub fn read(
+        &self,
         point: &[f32],
         vectors: &Vectors,
         k: usize,
-        scratch: &mut Directions,
-    ) -> Option<bool> {
-        let neighbours = self.neighbourhood(vectors, k).neighbours;
-        if neighbours.len() < k && self.radius_sq.is_finite() {
-            return None;
+        scratch: &mut Local,
+    ) -> (Neighbourhood, CosineSums) {
+        let (around, mut running) = (self.neighbourhood(vectors, k), self.running.lock());
+        if std::mem::take(&mut running.is_behind) {
+            running.catch_up(point, &around.neighbours, vectors, scratch);
         }
-        let wanted = neighbours.iter().map(|n| Near { distance_sq: n.distance_sq, slot: n.slot });
-        let mut wanted: Vec<_> = wanted.collect();
-        wanted.sort_unstable_by_key(Near::key);
-        let (leaving, entering) = difference(&self.members, &wanted);
-        if leaving.is_empty() && entering.is_empty() {
-            return Some(false);
-        }
+        (around, running.sums)
+    }
 
-        let is_loaded = self.directions.is_some();
-        let directions = self.directions.as_deref_mut().unwrap_or(scratch);
-        let load = |directions: &mut Directions, members: &[Near]| {
-            members.iter().for_each(|m| directions.push(point, vectors.get(m.slot), m.distance_sq));
+    /// Whether [`Self::take_changed`] can be true after the next reading.
+    pub fn may_have_changed(&self) -> bool {
+        let running = self.running.lock();
+        running.is_behind || running.has_changed
+    }
+
+    /// Whether a reading has found other neighbours since the last call.
+    pub fn take_changed(&self) -> bool {
+        std::mem::take(&mut self.running.lock().has_changed)
+    }
+}
+
+impl Running {
+    /// Takes O(k·d) for each neighbour that has entered or left.
+    fn catch_up(
+        &mut self,
+        point: &[f32],
+        neighbours: &[Neighbour],
+        vectors: &Vectors,
+        scratch: &mut Local,
+    ) {
+        let numbers: Vec<_> = neighbours.iter().map(|neighbour| neighbour.number).collect();
+        let (leaving, entering) =
+            (missing(&self.members, &numbers), missing(&numbers, &self.members));
+        let changes = leaving.len() + entering.len();
+        if changes == 0 {
+            return;
+        }
+        self.has_changed = true;
+        let Some(directions) = &mut self.directions else {
+            (self.sums, self.members) =
+                (scratch.directions(point, neighbours, vectors).sums(), numbers);
+            return;
+        };
+        let push = |directions: &mut Directions, to: &Neighbour| {
+            directions.push(point, vectors.get(to.slot), to.distance_sq)
         };
         // Past this many changes, all pairs at once are cheaper than one row after another.
-        if leaving.len() + entering.len() > k / 3 + 2 {
+        if changes > neighbours.len() / 3 + 2 {
             directions.clear();
-            load(directions, &wanted);
-            (self.sums, self.members) = (directions.sums(), wanted);
-            return Some(true);
-        }
-        if !is_loaded {
-            directions.clear();
-            load(directions, &self.members);
+            neighbours.iter().for_each(|neighbour| push(directions, neighbour));
+            (self.sums, self.members) = (directions.sums(), numbers);
+            return;
         }
         for &row in leaving.iter().rev() {
             self.sums -= directions.share_of(row);
             directions.swap_remove(row);
             self.members.swap_remove(row);
         }
-        for near in entering {
-            load(directions, &[near]);
+        for at in entering {
+            push(directions, &neighbours[at]);
             self.sums += directions.share_of(self.members.len());
-            self.members.push(near);
+            self.members.push(numbers[at]);
         }
-        Some(true)
     }
 }
 
-/// The positions in `have` that are not wanted, ascending, and what is wanted but missing. Either
-/// list may repeat an entry; `wanted` is sorted.
-fn difference(have: &[Near], wanted: &[Near]) -> (Vec<usize>, Vec<Near>) {
-    // Copies are matched in order; each entry counts those matched of the run that it starts.
-    let mut matched = vec![0; wanted.len()];
-    let mut is_kept = vec![false; wanted.len()];
-    let mut leaving = Vec::new();
-    for (row, member) in have.iter().enumerate() {
-        let first = wanted.partition_point(|near| near.key() < member.key());
-        let next = first + matched.get(first).unwrap_or(&0);
-        if wanted.get(next) == Some(member) {
-            matched[first] += 1;
-            is_kept[next] = true;
-        } else {
-            leaving.push(row);
-        }
-    }
-    let entering = wanted.iter().zip(is_kept).filter(|(_, is_kept)| !is_kept);
-    (leaving, entering.map(|(near, _)| *near).collect())
+/// The positions, ascending, of the `numbers` that are not among the `others`.
+fn missing(numbers: &[u64], others: &[u64]) -> Vec<usize> {
+    let mut others = others.to_vec();
+    others.sort_unstable();
+    (0..numbers.len()).filter(|&at| others.binary_search(&numbers[at]).is_err()).collect()
 }

@@ -2,7 +2,7 @@
 
 use super::tracker::{Tracker, with_spares};
 use crate::estimate::Directions;
-use crate::index::{ChangedVectors, Index, Query, Searchable, Slot, Vectors, View};
+use crate::index::{self, ChangedVectors, Index, Query, Searchable, Slot, Vectors, View};
 use crate::parallel::piece_length;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -35,9 +35,6 @@ pub struct Watch {
     pub anchor: Anchor,
     #[serde(skip, default = "unsearched")]
     pub tracker: Tracker,
-    /// Whether its neighbours have changed since that was last asked.
-    #[serde(skip)]
-    changed: bool,
 }
 
 fn unsearched() -> Tracker {
@@ -107,7 +104,7 @@ impl Watches {
         }
         self.by_id.insert(id.clone(), position);
         let tracker = Tracker::new(keeps_directions);
-        self.entries.insert(position, Watch { id, anchor, tracker, changed: true });
+        self.entries.insert(position, Watch { id, anchor, tracker });
     }
 
     pub fn remove(&mut self, id: &str) -> bool {
@@ -137,20 +134,12 @@ impl Watches {
         searching.par_chunks_mut(piece).for_each(|watches| search(watches, index, k));
     }
 
-    /// The ids of the points whose neighbours have changed since the last call.
-    pub fn take_changed(&mut self) -> Vec<Arc<str>> {
-        let changed =
-            |watch: &mut Watch| std::mem::take(&mut watch.changed).then(|| watch.id.clone());
-        self.entries.values_mut().filter_map(changed).collect()
-    }
-
     /// A copy for serialising, without the neighbourhoods.
     pub fn snapshot(&self) -> Self {
         let copy = |watch: &Watch| Watch {
             id: watch.id.clone(),
             anchor: watch.anchor.clone(),
             tracker: unsearched(),
-            changed: false,
         };
         let entries = self.starting_at(0).map(|(at, watch)| (at, copy(watch))).collect();
         Self { entries, added: self.added, ..Self::default() }
@@ -175,15 +164,11 @@ fn update<'a>(
         watches.iter().map(|w| (w.anchor.vector(vectors), w.tracker.radius_sq())).collect();
     let inside =
         changed.map_or_else(|| vec![vec![]; balls.len()], |changed| changed.inside(&balls));
-    let (mut scratch, mut searching) = (Directions::default(), Vec::new());
+    let mut searching = Vec::new();
     for (watch, inside) in watches.iter_mut().zip(inside) {
-        if watch.tracker.radius_sq() < 0.0 {
+        let tracker = &mut watch.tracker;
+        if tracker.radius_sq() < 0.0 || !(inside.is_empty() || tracker.note(&inside, vectors, k)) {
             searching.push(&mut **watch);
-        } else if !inside.is_empty() && watch.tracker.note(&inside, vectors, k) {
-            match watch.tracker.settle(watch.anchor.vector(vectors), vectors, k, &mut scratch) {
-                Some(changed) => watch.changed |= changed,
-                None => searching.push(&mut **watch),
-            }
         }
     }
     searching
@@ -195,15 +180,9 @@ fn search(watches: &mut [&mut Watch], index: &Index, k: usize) {
         .iter()
         .map(|w| Query { vector: w.anchor.vector(vectors), view: View::LIVE })
         .collect();
-    let mut found = Vec::with_capacity(queries.len());
-    index.search_exactly(&queries, with_spares(k), f32::INFINITY, &mut |at, near| {
-        found.push((at, near))
-    });
-    let mut scratch = Directions::default();
-    for (at, near) in found {
-        let watch = &mut *watches[at];
+    let found =
+        index::search(&index.within(f32::INFINITY), &queries, with_spares(k), |(), _, near| near);
+    for (watch, near) in watches.iter_mut().zip(found) {
         watch.tracker.reset(near, k);
-        watch.tracker.settle(watch.anchor.vector(vectors), vectors, k, &mut scratch);
-        watch.changed = true;
     }
 }

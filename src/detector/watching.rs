@@ -116,8 +116,12 @@ impl Detector {
 
     /// The watched points whose neighbours have changed since the last call.
     pub(crate) fn take_changed_watches(&mut self) -> Vec<WatchedPoint> {
-        let ids = self.watches.take_changed();
-        self.watched_by_id(&ids)
+        let all = self.watches.starting_at(0).map(|(_, watch)| watch);
+        let stirred: Vec<_> = all.filter(|watch| watch.tracker.may_have_changed()).collect();
+        let described = self.describe(&stirred).into_iter().zip(stirred);
+        described
+            .filter_map(|(point, watch)| watch.tracker.take_changed().then_some(point))
+            .collect()
     }
 
     /// How many points are watched by name, were these ids watched too.
@@ -133,19 +137,22 @@ impl Detector {
         reference.index = &self.index;
         map_chunks(watches, |watches| {
             let mut local = Local::default();
-            let describe = |watch: &&Watch| {
+            let remoteness =
+                reference.landmarks.remoteness(watches.iter().map(|w| w.anchor.vector(vectors)));
+            let describe = |(watch, remoteness): (&&Watch, f32)| {
                 let subject = Subject {
                     query: Query { vector: watch.anchor.vector(vectors), view: View::LIVE },
                     population: self.window.len(),
                     is_stored: self.window.find(&watch.id).is_some(),
                 };
-                let around = watch.tracker.neighbourhood(vectors, self.options.k);
+                let (around, sums) =
+                    watch.tracker.read(subject.query.vector, vectors, self.options.k, &mut local);
                 let outcome =
-                    reference.judge(&subject, &around, watch.tracker.sums(), &mut local).outcome;
+                    reference.judge(&subject, remoteness, &around, sums, &mut local).outcome;
                 let (id, estimates) = (watch.id.to_string(), outcome.estimates);
                 WatchedPoint { id, estimates, score: outcome.score, p_value: outcome.p_value }
             };
-            watches.iter().map(describe).collect()
+            watches.iter().zip(remoteness).map(describe).collect()
         })
     }
 }

@@ -29,6 +29,12 @@ impl Baselines {
         self.0.write().entry(name.into()).or_default().insert(generation, baseline);
     }
 
+    /// Makes this the name's only generation.
+    #[cfg(feature = "kafka")]
+    pub fn replace(&self, name: &str, generation: u64, baseline: Arc<Baseline>) {
+        self.0.write().insert(name.into(), [(generation, Ok(baseline))].into());
+    }
+
     pub fn newest_generation(&self, name: &str) -> Option<u64> {
         self.0.read().get(name)?.keys().next_back().copied()
     }

@@ -15,12 +15,13 @@ const LARGEST_PAGE: usize = 10_000;
 const MOST_EXPLAINED: usize = 1_000_000;
 
 /// A queued batch.
-pub struct PendingIngest(Pending<Reply>);
+pub struct PendingIngest(Pending<(Reply, Vec<pb::event::Kind>)>);
 
 impl PendingIngest {
-    pub async fn answer(self) -> Answer<pb::IngestResponse> {
+    /// The response, and the events that the batch caused.
+    pub async fn answer(self) -> Answer<(pb::IngestResponse, Vec<pb::event::Kind>)> {
         match self.0.answer().await? {
-            Reply::Ingested(response) => Ok(response),
+            (Reply::Ingested(response), events) => Ok((response, events)),
             _ => Err(mismatch()),
         }
     }
@@ -35,7 +36,7 @@ async fn write(
     command: Command,
     options: Option<pb::StreamOptions>,
 ) -> Answer<Reply> {
-    stream.submit(Write { command, options, chain_is_broken: None }).await?.answer().await
+    Ok(stream.submit(Write { command, options, chain_is_broken: None }).await?.answer().await?.0)
 }
 
 fn check_explained(stream: &Stream, neighbours: u32, points: usize) -> Answer<usize> {

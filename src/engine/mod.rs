@@ -15,6 +15,8 @@ mod worker;
 
 pub use baselines::Baselines;
 pub use reference_sets::BaselineUpload;
+#[cfg(feature = "kafka")]
+pub use state::Saved;
 pub use state::{State, results_of};
 pub use stream::Stream;
 pub use subscribers::Subscription;
@@ -26,7 +28,7 @@ use mailbox::Pool;
 use parking_lot::RwLock;
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 use stream::Shared;
 use telemetry::Labels;
@@ -42,10 +44,10 @@ pub struct Context {
     pub fsync_interval: Option<Duration>,
     pub snapshot_interval: Duration,
     pub baselines: Baselines,
-    /// Whether a stream moves to a new generation of its baseline by itself.
-    pub follows_baselines: bool,
+    /// Set while commands are applied for a second time, which must not be counted or announced.
+    pub is_replaying: AtomicBool,
     memory_budget: usize,
-    stream_bytes: AtomicUsize,
+    stream_bytes: Arc<AtomicUsize>,
     runners: Pool,
     syncers: Pool,
     snapshot_writers: Pool,
@@ -59,15 +61,34 @@ impl Context {
             fsync_interval: None,
             snapshot_interval: Duration::from_secs(600),
             baselines: Baselines::default(),
-            follows_baselines: true,
+            is_replaying: false.into(),
             memory_budget: limits.memory_budget(),
-            stream_bytes: 0.into(),
+            stream_bytes: Arc::default(),
             // More than there are cores, so that small requests need not wait for large ones.
             runners: Pool::new("stream", rayon::current_num_threads() + 2)?,
             syncers: Pool::new("sync", 8)?,
             snapshot_writers: Pool::new("snapshot", 2)?,
             limits,
         })
+    }
+
+    /// A context on the same threads, whose answers depend on nothing outside it: it has its own
+    /// limits and baselines, and its memory counts here but is never refused.
+    #[cfg(feature = "kafka")]
+    pub fn isolated(&self, limits: Limits) -> Self {
+        Self {
+            limits,
+            data: None,
+            fsync_interval: None,
+            snapshot_interval: self.snapshot_interval,
+            baselines: Baselines::default(),
+            is_replaying: false.into(),
+            memory_budget: usize::MAX,
+            stream_bytes: self.stream_bytes.clone(),
+            runners: self.runners.clone(),
+            syncers: self.syncers.clone(),
+            snapshot_writers: self.snapshot_writers.clone(),
+        }
     }
 
     /// The estimated memory in use, and the budget.

@@ -158,7 +158,7 @@ impl Engine {
         // What a stopped stream's files refer to is unknown.
         let all_run = self.streams().iter().all(|stream| stream.shared.check_running().is_ok());
         let Ok(_changing) = self.changing.try_lock() else { return };
-        if all_run && self.context.follows_baselines {
+        if all_run {
             for (name, generation) in self.context.baselines.drop_unused() {
                 if let Some(Err(error)) =
                     self.context.data.as_ref().map(|data| data.delete_baseline(&name, generation))

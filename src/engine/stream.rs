@@ -97,6 +97,9 @@ impl Shared {
 
     /// Tells everyone of a command that is now durable.
     fn announce(&self, reply: &Reply, events: &[pb::event::Kind], queued: Instant) {
+        if self.context.is_replaying.load(SeqCst) {
+            return;
+        }
         if let Reply::Ingested(response) = reply {
             self.telemetry.record(response, events, queued.elapsed());
             if !response.duplicate {
@@ -202,8 +205,14 @@ impl Stream {
         self.with_worker(|worker| worker.follow_baseline().map(|()| read(&worker.state))).await
     }
 
+    /// The state as it stands, even if its baseline's newest generation does not fit it.
+    #[cfg(feature = "kafka")]
+    pub async fn save(&self) -> Answer<super::Saved> {
+        self.with_worker(|worker| Ok(worker.state.save())).await
+    }
+
     /// Waits for a place in the queue, but not for the answer.
-    pub async fn submit(&self, write: Write) -> Answer<Pending<Reply>> {
+    pub async fn submit(&self, write: Write) -> Answer<Pending<(Reply, Vec<pb::event::Kind>)>> {
         let (queued, place) = (Instant::now(), self.place().await?);
         let (shared, commits) = (self.shared.clone(), self.commits.clone());
         let (sender, answer) = oneshot::channel();
@@ -235,10 +244,9 @@ impl Stream {
                     shared.stop_writing(&error);
                     storage_status(&error)
                 });
-                let reply = synced.and(executed).map(|(reply, events)| {
-                    shared.announce(&reply, &events, queued);
-                    reply
-                });
+                let reply = synced
+                    .and(executed)
+                    .inspect(|(reply, events)| shared.announce(reply, events, queued));
                 let _ = sender.send(reply);
                 drop(place);
             };

@@ -159,7 +159,7 @@ impl Worker {
         let context = self.shared.context.clone();
         let Some((name, current)) = self.state.baseline() else { return Ok(()) };
         let (newest, baseline) = context.baselines.newest(name)?;
-        if newest != *current && context.follows_baselines {
+        if newest != *current {
             baseline.accepts(self.state.detector.options())?;
             let former = current_baseline(&self.state, &context).filter(|_| self.journal.is_some());
             self.execute(Command::Rebind(newest), None, drop)?;

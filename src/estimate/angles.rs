@@ -3,15 +3,12 @@
 //! Directions are rounded to 16 bits and cosines to fixed point, so the sums are integers. Adding a
 //! neighbour and removing it again restores them exactly, and running sums cannot drift.
 
-use crate::simd::{Line, WORD_TILE, kernels};
-use std::ops::{AddAssign, SubAssign};
+use crate::simd::{FIXED_ONE, Line, WORD_TILE, kernels};
+use std::ops::{AddAssign, Range, SubAssign};
 
 /// The length of a rounded direction, safely below the largest word.
 const UNIT: f32 = 32_000.0;
-/// One in fixed point. The sums of `MOST_NEIGHBOURS`² cosines still fit in 63 bits.
-const ONE: f64 = (1u64 << 34) as f64;
-/// Adding this leaves a number, rounded to the nearest integer, in the low mantissa bits.
-const ROUNDER: f64 = (3u64 << 51) as f64;
+/// With this many directions, the sums still fit in 63 bits.
 pub const MOST_NEIGHBOURS: usize = 20_000;
 
 /// Σ c and Σ c² over the unordered pairs of `count` directions.
@@ -28,11 +25,11 @@ impl CosineSums {
     }
 
     fn s1(&self) -> f64 {
-        2.0 * self.cosines as f64 / ONE
+        2.0 * self.cosines as f64 / FIXED_ONE
     }
 
     fn s2(&self) -> f64 {
-        2.0 * self.squares as f64 / ONE
+        2.0 * self.squares as f64 / FIXED_ONE
     }
 
     /// Zero without directions: a single place has no dimension.
@@ -87,6 +84,7 @@ pub struct Directions {
     /// Lines in a row. Spare rows at the end fill the last tile.
     stride: usize,
     rows: Vec<Line>,
+    /// Zero until the row has been multiplied by itself.
     inverse_lengths: Vec<f64>,
     dots: Vec<i32>,
 }
@@ -115,8 +113,8 @@ impl Directions {
             self.rows.resize(needed, Line::ZERO);
         }
         let words = bytemuck::cast_slice_mut(&mut self.rows[row * stride..][..stride]);
-        let length_sq = kernels().direction(to, from, UNIT / distance_sq.sqrt(), words);
-        self.inverse_lengths.push(1.0 / f64::from(length_sq).sqrt());
+        kernels().direction(to, from, UNIT / distance_sq.sqrt(), words);
+        self.inverse_lengths.push(0.0);
     }
 
     /// Moves the last direction into `row`.
@@ -126,51 +124,54 @@ impl Directions {
         self.rows.copy_within(last..last + self.stride, row * self.stride);
     }
 
-    /// Multiplies `rows` by the first `columns` rows, and returns the length of a row of results.
-    fn multiply(&mut self, rows: std::ops::Range<usize>, columns: usize) -> usize {
-        let (stride, padded) = (self.stride, columns.next_multiple_of(WORD_TILE));
+    /// Multiplies `rows` by `columns`, which start at a tile and include them. Returns the length of
+    /// a row of results.
+    fn multiply(&mut self, rows: Range<usize>, columns: Range<usize>) -> usize {
+        let (stride, padded) = (self.stride, columns.len().next_multiple_of(WORD_TILE));
         self.dots.resize(self.dots.len().max(rows.len() * padded), 0);
         let left = &self.rows[rows.start * stride..rows.end * stride];
-        kernels().word_dots(left, stride, &self.rows[..padded * stride], &mut self.dots);
+        let right = &self.rows[columns.start * stride..][..padded * stride];
+        kernels().word_dots(left, stride, right, &mut self.dots);
+        for (row, dots) in rows.zip(self.dots.chunks(padded)) {
+            self.inverse_lengths[row] = 1.0 / f64::from(dots[row - columns.start]).sqrt();
+        }
         padded
     }
 
     /// What the direction in `row` adds to the sums of all the others, in O(k·d).
     pub fn share_of(&mut self, row: usize) -> CosineSums {
-        self.multiply(row..row + 1, self.len());
+        for first in (0..self.len()).step_by(WORD_TILE) {
+            let tile = first..self.len().min(first + WORD_TILE);
+            if self.inverse_lengths[tile.clone()].contains(&0.0) {
+                self.multiply(tile.clone(), tile);
+            }
+        }
+        self.multiply(row..row + 1, 0..self.len());
         self.dots[row] = 0;
         share(&self.dots, &self.inverse_lengths, self.inverse_lengths[row])
     }
 
     /// Calls `visit` with the sums of the first direction, of the first two, and so on.
-    pub fn growing_sums(&mut self, mut visit: impl FnMut(CosineSums)) {
+    pub fn growing_sums(&mut self, mut visit: impl FnMut(CosineSums)) -> CosineSums {
         let mut sums = CosineSums::default();
         for first in (0..self.len()).step_by(WORD_TILE) {
             let end = self.len().min(first + WORD_TILE);
-            let padded = self.multiply(first..end, end);
+            let padded = self.multiply(first..end, 0..end);
             for (row, dots) in (first..end).zip(self.dots.chunks(padded)) {
                 sums += share(dots, &self.inverse_lengths[..row], self.inverse_lengths[row]);
                 visit(sums);
             }
         }
+        sums
     }
 
     /// The sums over all pairs, in O(k²·d).
     pub fn sums(&mut self) -> CosineSums {
-        let mut all = CosineSums::default();
-        self.growing_sums(|sums| all = sums);
-        all
+        self.growing_sums(|_| ())
     }
 }
 
 fn share(dots: &[i32], inverse_lengths: &[f64], own: f64) -> CosineSums {
-    let fixed = |value: f64| (value + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits()) as i64;
-    let (mut cosines, mut squares) = (0i64, 0i64);
-    for (&dot, other) in dots.iter().zip(inverse_lengths) {
-        // Grouped so that either direction of a pair gets the same bits.
-        let cosine = f64::from(dot) * (own * other);
-        cosines = cosines.wrapping_add(fixed(cosine * ONE));
-        squares = squares.wrapping_add(fixed(cosine * ONE * cosine));
-    }
+    let [cosines, squares] = kernels().cosine_sums(dots, inverse_lengths, own);
     CosineSums { count: 1, cosines, squares }
 }

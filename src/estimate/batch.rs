@@ -3,7 +3,7 @@
 use super::angles::MOST_NEIGHBOURS;
 use super::{Estimates, Estimator, Local};
 use crate::error::require;
-use crate::index::{Index, Near, Neighbourhood, Query, Searchable, Slot, View};
+use crate::index::{Index, Near, Neighbourhood, Query, Searchable, Slot, View, search};
 use crate::parallel::map_chunks;
 use crate::{Error, Metric};
 
@@ -102,9 +102,7 @@ impl Estimation {
         let vectors = index.vectors();
         let query = |&slot| Query { vector: vectors.get(slot), view: View::LIVE };
         let queries: Vec<_> = slots.iter().map(query).collect();
-        let mut results = vec![Vec::new(); slots.len()];
-        let (mut local, mut growing) = (Local::default(), Vec::new());
-        let mut found = |position: usize, near: Vec<Near>| {
+        let found = |(local, growing): &mut (Local, Vec<_>), position: usize, near: Vec<Near>| {
             let around = Neighbourhood::gather(&near, vectors, View::LIVE, wanted);
             local.load(&around, vectors, &self.estimators);
             growing.clear();
@@ -113,17 +111,14 @@ impl Estimation {
                 .growing_sums(|sums| growing.push(sums));
             let at =
                 |&k: &usize| local.estimates(growing[k.min(growing.len() - 1)], &self.estimators);
-            results[position] = match &self.neighbours {
+            match &self.neighbours {
                 Neighbours::Nearest(sizes) => sizes.iter().map(at).collect(),
                 Neighbours::Within(_) => vec![at(&wanted)],
-            };
+            }
         };
         match self.neighbours {
-            Neighbours::Nearest(_) => index.search(&queries, wanted, &mut found),
-            Neighbours::Within(r) => {
-                index.search_exactly(&queries, wanted, (r * r) as f32, &mut found)
-            }
+            Neighbours::Nearest(_) => search(index, &queries, wanted, found),
+            Neighbours::Within(r) => search(&index.within((r * r) as f32), &queries, wanted, found),
         }
-        results
     }
 }

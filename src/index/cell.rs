@@ -3,11 +3,14 @@
 //! Coding the offset, with a step size for each vector, keeps the error in proportion to the local
 //! scale, wherever the data lie and however they drift.
 
-use crate::simd::{self, BlockScales, Bounds, CODE_BIAS, Encoded, LANES, Line, kernels};
+use crate::simd::{self, Block, BlockScales, Bounds, CODE_BIAS, Encoded, LANES, Line, kernels};
 use serde::{Deserialize, Serialize};
 
 /// Queries that share one pass over the codes.
 const QUERY_TILE: usize = 4;
+/// A large cell is read in pieces of this many blocks, which stay in the cache for many queries.
+const PIECE: usize = 16;
+const QUERIES_AT_ONCE: usize = 64;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Cell {
@@ -17,8 +20,9 @@ pub struct Cell {
     members: Vec<u32>,
     /// Rows added or removed since the centre was set.
     churn: usize,
+    /// Blocks of one size never move as the cell grows, and leave no odd gaps in memory.
     #[serde(skip)]
-    codes: Vec<Line>,
+    codes: Vec<Block>,
     /// Unused rows have a NaN length, so no limit admits them.
     #[serde(skip)]
     scales: Vec<BlockScales>,
@@ -28,7 +32,9 @@ pub struct Cell {
 #[derive(Default)]
 pub struct Scratch {
     queries: Vec<Line>,
+    encoded: Vec<(usize, Encoded)>,
     dots: Vec<i32>,
+    uppers: Vec<f32>,
     bounds: Bounds,
 }
 
@@ -36,9 +42,16 @@ pub struct Scratch {
 pub trait Queries {
     fn vector(&self, query: usize) -> &[f32];
     /// The largest squared distance that is of interest.
-    fn limit(&self, query: usize) -> f32;
-    /// Takes members with a lower and an upper bound of their squared distance.
-    fn offer(&mut self, query: usize, near: &[(u32, f32, f32)]);
+    fn limit(&self, _query: usize) -> f32 {
+        f32::INFINITY
+    }
+    /// While a query has no limit, it sees the upper bounds of all rows from `first_row`, which is
+    /// much cheaper than being offered them. It returns a limit for those rows, if it wants any.
+    fn survey(&mut self, _query: usize, _first_row: usize, _uppers: &mut [f32]) -> Option<f32> {
+        Some(f32::INFINITY)
+    }
+    /// Takes rows of the cell, each with a lower and an upper bound of the squared distance.
+    fn offer(&mut self, _query: usize, _members: &[u32], _near: &[(u32, f32, f32)]) {}
 }
 
 impl Cell {
@@ -57,7 +70,6 @@ impl Cell {
         vector: impl Fn(u32) -> &'a [f32],
     ) -> Self {
         let mut cell = Self::new(centre);
-        cell.codes.reserve_exact(members.len().div_ceil(LANES) * cell.groups());
         members.iter().for_each(|&member| cell.push(member, vector(member)));
         cell.churn = 0;
         cell
@@ -90,7 +102,9 @@ impl Cell {
     }
 
     pub fn bytes(&self) -> usize {
-        self.codes.capacity() * size_of::<Line>() + self.len() * 12 + self.centre.len() * 4
+        self.codes.len() * self.groups() * size_of::<Line>()
+            + self.len() * 12
+            + self.centre.len() * 4
     }
 
     /// A row's exact distance from the centre.
@@ -105,15 +119,16 @@ impl Cell {
     pub fn push(&mut self, member: u32, vector: &[f32]) {
         let (block, lane, groups) = (self.len() / LANES, self.len() % LANES, self.groups());
         if lane == 0 {
-            self.codes.reserve_exact(groups);
-            self.codes.resize((block + 1) * groups, Line::ZERO);
+            self.codes.push(vec![Line::ZERO; groups].into());
             self.scales.push(BlockScales { step: [0.0; LANES], norm: [f32::NAN; LANES] });
         }
+        // A row is spread over every line of its block.
+        simd::prefetch(&self.codes[block]);
         let mut bytes = vec![0; 4 * groups];
         let encoded = kernels().encode(vector, &self.centre, (CODE_BIAS - 1) as f32, &mut bytes);
         bytes.iter_mut().for_each(|byte| *byte = byte.wrapping_add(CODE_BIAS as i8));
         let bytes = bytemuck::cast_slice::<i8, [u8; 4]>(&bytes);
-        for (line, four) in self.codes[block * groups..].iter_mut().zip(bytes) {
+        for (line, four) in self.codes[block].iter_mut().zip(bytes) {
             line.0.as_chunks_mut().0[lane] = *four;
         }
         self.scales[block].step[lane] = encoded.step;
@@ -130,23 +145,17 @@ impl Cell {
         let groups = self.groups();
         let (block, lane) = (row / LANES, row % LANES);
         let (last_block, last_lane) = (self.len() / LANES, self.len() % LANES);
-        let lines = bytemuck::cast_slice_mut::<Line, [u32; LANES]>(&mut self.codes);
         for group in 0..groups {
-            lines[block * groups + group][lane] = lines[last_block * groups + group][last_lane];
+            let last = self.codes[last_block][group].0.as_chunks::<4>().0[last_lane];
+            self.codes[block][group].0.as_chunks_mut().0[lane] = last;
         }
         self.scales[block].step[lane] = self.scales[last_block].step[last_lane];
         self.scales[block].norm[lane] = self.scales[last_block].norm[last_lane];
         self.scales[last_block].norm[last_lane] = f32::NAN;
         if last_lane == 0 {
             self.scales.pop();
-            self.codes.truncate(last_block * groups);
+            self.codes.pop();
         }
-    }
-
-    pub fn prefetch(&self) {
-        simd::prefetch(&self.centre);
-        simd::prefetch(&self.scales);
-        simd::prefetch(&self.members);
     }
 
     /// Offers each of the `chosen` queries the members that may lie within its limit.
@@ -157,35 +166,72 @@ impl Cell {
         slack: f32,
         scratch: &mut Scratch,
     ) {
+        self.scan_before(None, queries, chosen, slack, scratch);
+    }
+
+    /// Like [`Self::scan`], and meanwhile fetches the start of the cell that is to be scanned next.
+    pub fn scan_before(
+        &self,
+        next: Option<&Self>,
+        queries: &mut impl Queries,
+        chosen: impl IntoIterator<Item = usize>,
+        slack: f32,
+        scratch: &mut Scratch,
+    ) {
         if self.members.is_empty() {
             return;
         }
+        if let Some(next) = next {
+            simd::prefetch(&next.codes);
+            simd::prefetch(&next.centre);
+            simd::prefetch(&next.scales);
+            simd::prefetch(&next.members);
+        }
+        let mut ahead = next.map(|next| &next.codes[..]);
         let kernels = kernels();
-        let (lines, rows) = (self.centre.len().div_ceil(64), self.scales.len() * LANES);
-        scratch.queries.resize(QUERY_TILE * lines, Line::ZERO);
-        scratch.dots.resize(scratch.dots.len().max(QUERY_TILE * rows), 0);
+        let lines = self.centre.len().div_ceil(64);
+        let at_once = if self.codes.len() > PIECE { QUERIES_AT_ONCE } else { QUERY_TILE };
+        let Scratch { queries: coded, encoded, dots, uppers, bounds } = scratch;
+        coded.resize(coded.len().max(at_once * lines), Line::ZERO);
+        dots.resize(QUERY_TILE * PIECE * LANES, 0);
+        uppers.resize(PIECE * LANES, 0.0);
         let mut chosen = chosen.into_iter();
         loop {
-            let mut tile = [(0, Encoded::default()); QUERY_TILE];
-            let mut count = 0;
-            for (codes, query) in scratch.queries.chunks_mut(lines).zip(&mut chosen) {
+            encoded.clear();
+            for (codes, query) in coded.chunks_mut(lines).take(at_once).zip(&mut chosen) {
                 let codes = bytemuck::cast_slice_mut(codes);
-                let encoded = kernels.encode(queries.vector(query), &self.centre, 127.0, codes);
-                tile[count] = (query, encoded);
-                count += 1;
+                encoded.push((
+                    query,
+                    kernels.encode(queries.vector(query), &self.centre, 127.0, codes),
+                ));
             }
-            let codes = &scratch.queries[..count * lines];
-            kernels.byte_dots(&self.codes, self.groups(), codes, &mut scratch.dots);
-            for (&(query, encoded), dots) in tile[..count].iter().zip(scratch.dots.chunks(rows)) {
-                let (limit, near) = (queries.limit(query), &mut scratch.bounds);
-                near.clear();
-                kernels.shortlist(dots, &self.scales, encoded, slack, limit, near);
-                if !near.is_empty() {
-                    near.iter_mut().for_each(|entry| entry.0 = self.members[entry.0 as usize]);
-                    queries.offer(query, near);
+            let pieces = self.codes.chunks(PIECE).zip(self.scales.chunks(PIECE));
+            for ((codes, scales), first_row) in pieces.zip((0u32..).step_by(PIECE * LANES)) {
+                let tiles = coded[..encoded.len() * lines].chunks(QUERY_TILE * lines);
+                for (coded, tile) in tiles.zip(encoded.chunks(QUERY_TILE)) {
+                    kernels.byte_dots(codes, ahead.take(), self.groups(), coded, dots);
+                    for (&(query, encoded), dots) in
+                        tile.iter().zip(dots.chunks(codes.len() * LANES))
+                    {
+                        let mut limit = Some(queries.limit(query));
+                        if limit == Some(f32::INFINITY) {
+                            kernels.upper_bounds(dots, scales, encoded, slack, uppers);
+                            let rows = (self.len() - first_row as usize).min(PIECE * LANES);
+                            limit = queries.survey(query, first_row as usize, &mut uppers[..rows]);
+                        }
+                        let Some(limit) = limit else { continue };
+                        bounds.clear();
+                        kernels.shortlist(dots, scales, encoded, slack, limit, bounds);
+                        if !bounds.is_empty() {
+                            if first_row > 0 {
+                                bounds.iter_mut().for_each(|(row, ..)| *row += first_row);
+                            }
+                            queries.offer(query, &self.members, bounds);
+                        }
+                    }
                 }
             }
-            if count < QUERY_TILE {
+            if encoded.len() < at_once {
                 return;
             }
         }
@@ -198,9 +244,7 @@ pub fn mean<'a>(members: &[u32], vector: impl Fn(u32) -> &'a [f32]) -> Vec<f32> 
     let first = vector(members[0]);
     let mut sums = vec![0.0; first.len()];
     for &member in &members[1..] {
-        for ((sum, value), first) in sums.iter_mut().zip(vector(member)).zip(first) {
-            *sum += value - first;
-        }
+        kernels().add_offset(&mut sums, vector(member), first);
     }
     let count = members.len() as f32;
     sums.iter_mut().zip(first).for_each(|(sum, first)| *sum = first + *sum / count);

@@ -2,7 +2,7 @@
 //!
 //! The graph holds each distinct vector once, since many copies of one would trap its search.
 
-use super::neighbours::{Near, Query, Searchable, cut};
+use super::neighbours::{Candidates, Query, Searchable};
 use super::{Slot, Vectors};
 use crate::simd::kernels;
 use indicatif::ProgressBar;
@@ -71,17 +71,14 @@ impl Searchable for FrozenIndex {
         &self.vectors
     }
 
-    fn search(&self, queries: &[Query], wanted: usize, found: &mut dyn FnMut(usize, Vec<Near>)) {
+    fn candidates(&self, queries: &[Query], _: usize) -> Candidates {
         let mut search = self.idle_searches.lock().pop().unwrap_or_default();
-        for (position, query) in queries.iter().enumerate() {
+        let slots = |query: &Query| {
             let items = self.graph.search(&Node::new(0, query.vector), &mut search);
-            let mut near: Vec<_> = items
-                .map(|item| Near { distance_sq: item.distance, slot: item.point.slot })
-                .collect();
-            near.sort_unstable_by_key(Near::key);
-            cut(&mut near, wanted);
-            found(position, near);
-        }
+            items.map(|item| item.point.slot).collect()
+        };
+        let candidates = queries.iter().map(slots).enumerate().collect();
         self.idle_searches.lock().push(search);
+        candidates
     }
 }

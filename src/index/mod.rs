@@ -15,13 +15,13 @@ mod tests;
 mod upkeep;
 mod vectors;
 
+pub use cell::{Cell, Queries, Scratch};
 pub use frozen::FrozenIndex;
-pub use neighbours::{Near, Neighbour, Neighbourhood, Query, SAME_PLACE, Searchable, cut};
+pub use neighbours::{Near, Neighbour, Neighbourhood, Query, SAME_PLACE, Searchable, cut, search};
 pub use reverse::ChangedVectors;
 pub use vectors::{Slot, Vectors, View};
 
 use crate::vector::is_storable;
-use cell::Cell;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 

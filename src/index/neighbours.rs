@@ -1,6 +1,8 @@
 //! What a search returns, from the growing index and from a frozen one alike.
 
 use super::{Slot, Vectors, View};
+use crate::parallel::map_finely;
+use crate::simd::{kernels, prefetch};
 
 /// A smaller squared distance counts as zero: f32 has too few digits left to give it a direction.
 pub const SAME_PLACE: f32 = 1e-30;
@@ -16,6 +18,14 @@ impl Near {
     /// Orders by distance, then by slot.
     pub fn key(&self) -> u64 {
         u64::from(self.distance_sq.to_bits()) << 32 | u64::from(self.slot)
+    }
+
+    /// The slots must be distinct.
+    pub fn sorted(all: impl Iterator<Item = Self>) -> impl Iterator<Item = Self> {
+        let mut keys: Vec<_> = all.map(|near| near.key() as i64).collect();
+        kernels().sort(&mut keys);
+        keys.into_iter()
+            .map(|key| Self { distance_sq: f32::from_bits((key >> 32) as u32), slot: key as u32 })
     }
 }
 
@@ -73,11 +83,50 @@ pub struct Query<'a> {
     pub view: View,
 }
 
+/// For each query, its position and the vectors that may be its nearest. The order is the best one
+/// to read them in.
+pub type Candidates = Vec<(usize, Vec<Slot>)>;
+
 /// A set of points that can be searched.
 pub trait Searchable: Sync {
     fn vectors(&self) -> &Vectors;
 
-    /// Calls `found` once for each query, in any order, with its position and its `wanted` nearest
-    /// distinct vectors: sorted, after any in the query's own place, and with ties for the last.
-    fn search(&self, queries: &[Query], wanted: usize, found: &mut dyn FnMut(usize, Vec<Near>));
+    fn candidates(&self, queries: &[Query], wanted: usize) -> Candidates;
+
+    /// Vectors beyond this squared distance are left out.
+    fn radius_sq(&self) -> f32 {
+        f32::INFINITY
+    }
+}
+
+/// Maps each query, by its position, and its `wanted` nearest distinct vectors: sorted, after any in
+/// the query's own place, and with ties for the last. `found` also gets scratch space.
+pub fn search<S: Default, R: Send>(
+    index: &dyn Searchable,
+    queries: &[Query],
+    wanted: usize,
+    found: impl Fn(&mut S, usize, Vec<Near>) -> R + Sync,
+) -> Vec<R> {
+    let finish = |scratch: &mut S, (position, slots): &(usize, Vec<Slot>)| {
+        let mut near = rerank(queries[*position].vector, slots, index.vectors());
+        near.truncate(near.partition_point(|near| near.distance_sq <= index.radius_sq()));
+        cut(&mut near, wanted);
+        (*position, found(scratch, *position, near))
+    };
+    // In small pieces, so that a thread that is done with its own queries can help.
+    let mut results = map_finely(&index.candidates(queries, wanted), finish);
+    results.sort_by_cached_key(|(position, _)| *position);
+    results.into_iter().map(|(_, result)| result).collect()
+}
+
+/// Takes the exact distances, and sorts by them.
+fn rerank(query: &[f32], slots: &[Slot], vectors: &Vectors) -> Vec<Near> {
+    const AHEAD: usize = 2;
+    let mut upcoming = slots.iter().map(|&slot| prefetch(vectors.get(slot)));
+    upcoming.by_ref().take(AHEAD).for_each(drop);
+    let measure = |&slot: &Slot| {
+        upcoming.next();
+        Near { distance_sq: kernels().squared_distance(query, vectors.get(slot)), slot }
+    };
+    Near::sorted(slots.iter().map(measure)).collect()
 }

@@ -23,8 +23,8 @@ impl<'a> ChangedVectors<'a> {
     pub fn inside(&self, balls: &[(&[f32], f32)]) -> Vec<Vec<Near>> {
         let mut asking = Balls { vectors: self.vectors, balls, inside: vec![vec![]; balls.len()] };
         if self.cell.len() <= FEW {
-            let all: Vec<_> = self.cell.members().iter().map(|&slot| (slot, 0.0, 0.0)).collect();
-            (0..balls.len()).for_each(|ball| asking.offer(ball, &all));
+            let all: Vec<_> = (0..self.cell.len() as u32).map(|row| (row, 0.0, 0.0)).collect();
+            (0..balls.len()).for_each(|ball| asking.offer(ball, self.cell.members(), &all));
         } else {
             let slack = certain_slack(self.vectors.dimension());
             self.cell.scan(&mut asking, 0..balls.len(), slack, &mut Scratch::default());
@@ -48,9 +48,9 @@ impl Queries for Balls<'_> {
         self.balls[ball].1
     }
 
-    fn offer(&mut self, ball: usize, near: &[(u32, f32, f32)]) {
+    fn offer(&mut self, ball: usize, members: &[u32], near: &[(u32, f32, f32)]) {
         let (centre, radius_sq) = self.balls[ball];
-        for &(slot, ..) in near {
+        for slot in near.iter().map(|&(row, ..)| members[row as usize]) {
             let distance_sq = kernels().squared_distance(centre, self.vectors.get(slot));
             if distance_sq <= radius_sq {
                 self.inside[ball].push(Near { distance_sq, slot });

@@ -1,17 +1,19 @@
 //! Searching the growing index. A batch is scanned cell by cell, so its queries share each read.
 
 use super::cell::Scratch;
-use super::neighbours::{Near, Query, Searchable, cut};
-use super::shortlist::Shortlists;
+use super::neighbours::{Candidates, Near, Query, Searchable};
+use super::shortlist::{Shortlist, Shortlists};
 use super::{CellId, Index, Vectors};
+use crate::simd::kernels;
+use std::ops::Range;
 
-/// Up to this many vectors, an exact search costs no more than an approximate one.
+/// Up to this many vectors, an exact search costs little more than an approximate one.
 const ALWAYS_EXACT: usize = 2048;
 /// About one and a half standard deviations of the rounding error.
-pub(super) const LIKELY_SLACK: f32 = 0.8;
-/// How many cells have been scanned after each of the rounds that every query takes.
-const FIRST_ROUNDS: [usize; 3] = [1, 7, 13];
-/// A query stops after a round that supplied at most one in this many of its neighbours.
+pub const LIKELY_SLACK: f32 = 0.8;
+/// Every query scans its nearest cell, which gives it a limit, and then up to this many.
+const FIRST_REACH: usize = 9;
+/// A query stops once the last third of its cells hold at most one in this many of its neighbours.
 const PATIENCE: usize = 40;
 
 /// The slack with which a scan's bounds cannot be wrong.
@@ -24,76 +26,88 @@ impl Searchable for Index {
         &self.vectors
     }
 
-    fn search(&self, queries: &[Query], wanted: usize, found: &mut dyn FnMut(usize, Vec<Near>)) {
+    fn candidates(&self, queries: &[Query], wanted: usize) -> Candidates {
         if self.exact || self.vectors.len() <= ALWAYS_EXACT.max(4 * wanted) {
-            self.search_exactly(queries, wanted, f32::INFINITY, found);
+            self.within(f32::INFINITY).candidates(queries, wanted)
         } else {
-            self.search_nearest_cells(queries, wanted, found);
+            self.search_nearest_cells(queries, wanted)
         }
     }
 }
 
-impl Index {
-    /// Like [`Searchable::search`], but never misses a vector, and looks no further than `radius_sq`.
-    pub fn search_exactly(
-        &self,
-        queries: &[Query],
-        wanted: usize,
-        radius_sq: f32,
-        found: &mut dyn FnMut(usize, Vec<Near>),
-    ) {
-        let (slack, scratch) = (certain_slack(self.dimension()), &mut Scratch::default());
-        let mut lists = Shortlists::new(queries, wanted, radius_sq, Some(&self.vectors));
-        // The nearest cells go first, so that the limits are tight for all the others.
-        let routes = self.route(queries, 4, scratch);
-        let visits = routes.iter().enumerate().flat_map(|(q, r)| r.iter().map(move |&c| (c, q)));
-        self.visit(visits.collect(), &mut lists, slack, scratch);
-        for cell in self.router.members() {
-            let others = (0..queries.len()).filter(|&query| !routes[query].contains(cell));
-            self.cells[*cell as usize].scan(&mut lists, others, slack, scratch);
-        }
-        self.scan_arrivals(&mut lists, slack, scratch);
-        self.finish(lists, &routes, wanted, &mut |query, mut near| {
-            near.retain(|near| near.distance_sq <= radius_sq);
-            found(query, near);
-        });
+/// A search that never misses a vector, and looks no further than a squared radius.
+pub struct Exact<'a>(&'a Index, f32);
+
+impl Searchable for Exact<'_> {
+    fn vectors(&self) -> &Vectors {
+        &self.0.vectors
     }
 
-    /// Scans ever more distant cells, in growing rounds, for as long as they supply neighbours. Hard
+    fn radius_sq(&self) -> f32 {
+        self.1
+    }
+
+    fn candidates(&self, queries: &[Query], wanted: usize) -> Candidates {
+        let Self(index, radius_sq) = *self;
+        let (slack, scratch) = (certain_slack(index.dimension()), &mut Scratch::default());
+        let mut lists = Shortlists::new(queries, wanted, radius_sq, Some(&index.vectors));
+        // The nearest cells go first, so that the limits are tight for all the others.
+        let routes = index.route(queries, 4, scratch);
+        let all: Vec<_> = (0..queries.len()).collect();
+        index.visit(&routes, &all, 0..4, &mut lists, slack, scratch);
+        for cell in index.router.members() {
+            let others = (0..queries.len()).filter(|&query| !routes[query].contains(cell));
+            index.cells[*cell as usize].scan(&mut lists, others, slack, scratch);
+        }
+        index.scan_arrivals(&mut lists, slack, scratch);
+        by_nearest_cell(lists, &routes)
+    }
+}
+
+/// Queries in one cell share neighbours, whose vectors are then still in the cache.
+fn by_nearest_cell(mut lists: Shortlists, routes: &[Vec<CellId>]) -> Candidates {
+    let slots = |list: &mut Shortlist| list.bounds().map(|(slot, ..)| slot).collect();
+    let mut all: Candidates = lists.lists.iter_mut().map(slots).enumerate().collect();
+    all.sort_unstable_by_key(|&(query, _)| routes[query].first());
+    all
+}
+
+impl Index {
+    pub fn within(&self, radius_sq: f32) -> Exact<'_> {
+        Exact(self, radius_sq)
+    }
+
+    /// Scans ever more distant cells, twice as many in each round, for as long as they supply neighbours. Hard
     /// queries, such as outliers, thus get more effort without any setting.
-    fn search_nearest_cells(
-        &self,
-        queries: &[Query],
-        wanted: usize,
-        found: &mut dyn FnMut(usize, Vec<Near>),
-    ) {
+    fn search_nearest_cells(&self, queries: &[Query], wanted: usize) -> Candidates {
         let scratch = &mut Scratch::default();
         let mut lists = Shortlists::new(queries, wanted, f32::INFINITY, Some(&self.vectors));
-        let mut routed = 30;
+        let mut routed = FIRST_REACH * if self.router.len() < 1000 { 4 } else { 8 };
         let mut routes = self.route(queries, routed, scratch);
         let mut active: Vec<_> = (0..queries.len()).collect();
         let mut scanned = 0;
         while !active.is_empty() && scanned < self.router.len() {
-            let round = lists.round;
-            let reach = FIRST_ROUNDS.get(round as usize).copied().unwrap_or(scanned * 3 / 2 + 1);
+            let reach = match scanned {
+                0 => 1,
+                1 => FIRST_REACH,
+                _ => 2 * scanned,
+            };
             if reach > routed && routed < self.router.len() {
                 routed *= 4;
                 self.extend_routes(queries, &active, routed, &mut routes, scratch);
             }
-            let cells = |query: usize| routes[query].iter().take(reach).skip(scanned);
-            let visits = active.iter().flat_map(|&query| cells(query).map(move |&c| (c, query)));
-            self.visit(visits.collect(), &mut lists, LIKELY_SLACK, scratch);
-            if round as usize + 1 >= FIRST_ROUNDS.len() {
+            self.visit(&routes, &active, scanned..reach, &mut lists, LIKELY_SLACK, scratch);
+            if scanned > 0 {
                 active.retain(|&query| {
                     let list = &mut lists.lists[query];
                     list.tighten();
-                    list.gained_in(round).is_none_or(|gained| gained * PATIENCE > wanted)
+                    list.gained_after(reach * 2 / 3).is_none_or(|gained| gained * PATIENCE > wanted)
                 });
             }
-            (scanned, lists.round) = (reach, round + 1);
+            scanned = reach;
         }
         self.scan_arrivals(&mut lists, LIKELY_SLACK, scratch);
-        self.finish(lists, &routes, wanted, found);
+        by_nearest_cell(lists, &routes)
     }
 
     /// The `count` nearest cells of each query, nearest first.
@@ -105,9 +119,20 @@ impl Index {
     ) -> Vec<Vec<CellId>> {
         let mut lists = Shortlists::new(queries, count, f32::INFINITY, None);
         self.router.scan(&mut lists, 0..queries.len(), LIKELY_SLACK, scratch);
-        let centre = |cell| self.cells[cell as usize].centre();
-        let ranked = lists.lists.iter_mut().zip(queries).map(|(l, q)| l.rerank(q.vector, centre));
-        ranked.map(|near| near.iter().take(count).map(|near| near.slot).collect()).collect()
+        let ranked = |(list, query): (&mut Shortlist, &Query)| {
+            // The codes are too coarse only among cells that lie far out together.
+            let near = list.bounds().map(|(cell, lower, upper)| Near {
+                slot: cell,
+                distance_sq: match lower > 0.9 * upper {
+                    true => 0.5 * (lower + upper),
+                    false => {
+                        kernels().squared_distance(query.vector, self.cells[cell as usize].centre())
+                    }
+                },
+            });
+            Near::sorted(near).take(count).map(|near| near.slot).collect()
+        };
+        lists.lists.iter_mut().zip(queries).map(ranked).collect()
     }
 
     fn extend_routes(
@@ -128,21 +153,28 @@ impl Index {
         }
     }
 
+    /// Scans, for each of the `chosen` queries, the cells at these `ranks` of its route.
     fn visit(
         &self,
-        mut visits: Vec<(CellId, usize)>,
+        routes: &[Vec<CellId>],
+        chosen: &[usize],
+        ranks: Range<usize>,
         lists: &mut Shortlists,
         slack: f32,
         scratch: &mut Scratch,
     ) {
-        visits.sort_unstable_by_key(|&(cell, _)| cell);
+        let mut visits = Vec::with_capacity(chosen.len() * ranks.len());
+        for &query in chosen {
+            let cells = (0..).zip(&routes[query]).take(ranks.end).skip(ranks.start);
+            visits.extend(cells.map(|(rank, &cell)| (cell, query as u32, rank)));
+        }
+        visits.sort_unstable_by_key(|&(cell, ..)| cell);
         let mut groups = visits.chunk_by(|a, b| a.0 == b.0).peekable();
         while let Some(group) = groups.next() {
-            if let Some(next) = groups.peek() {
-                self.cells[next[0].0 as usize].prefetch();
-            }
-            let queries = group.iter().map(|&(_, query)| query);
-            self.cells[group[0].0 as usize].scan(lists, queries, slack, scratch);
+            let next = groups.peek().map(|next| &self.cells[next[0].0 as usize]);
+            group.iter().for_each(|&(_, query, rank)| lists.lists[query as usize].rank = rank);
+            let queries = group.iter().map(|&(_, query, _)| query as usize);
+            self.cells[group[0].0 as usize].scan_before(next, lists, queries, slack, scratch);
         }
     }
 
@@ -151,24 +183,6 @@ impl Index {
         for run in &self.arrivals {
             let seeing = (0..queries.len()).filter(|&q| run.first < queries[q].view.before);
             self.cells[run.cell as usize].scan(lists, seeing, slack, scratch);
-        }
-    }
-
-    fn finish(
-        &self,
-        mut lists: Shortlists,
-        routes: &[Vec<CellId>],
-        wanted: usize,
-        found: &mut dyn FnMut(usize, Vec<Near>),
-    ) {
-        // Queries in one cell share neighbours, whose vectors are then still in the cache.
-        let mut order: Vec<_> = (0..routes.len()).collect();
-        order.sort_unstable_by_key(|&query| routes[query].first());
-        for query in order {
-            let vector = lists.queries[query].vector;
-            let mut near = lists.lists[query].rerank(vector, |slot| self.vectors.get(slot));
-            cut(&mut near, wanted);
-            found(query, near);
         }
     }
 }

@@ -3,68 +3,66 @@
 //! After `tighten`, the list depends only on what was offered and not on the order.
 
 use super::cell::Queries;
-use super::neighbours::{Near, Query, SAME_PLACE};
+use super::neighbours::{Query, SAME_PLACE};
 use super::vectors::Vectors;
-use crate::simd::{kernels, prefetch};
+use crate::simd::kernels;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Candidate {
-    /// The bits of a positive float, which order as the float does.
-    upper: u32,
     lower: f32,
     member: u32,
-    round: u32,
+    /// The place of its cell in the query's route.
+    rank: u32,
 }
 
 pub struct Shortlist {
     candidates: Vec<Candidate>,
+    /// The candidates' upper bounds, apart so that they can be counted quickly.
+    uppers: Vec<f32>,
     wanted: usize,
     /// The `wanted` nearest are known to lie within this squared distance.
     limit: f32,
-    tighten_at: usize,
+    /// The length after the last tightening.
+    tight: usize,
+    /// Marks the candidates that are offered from now on.
+    pub rank: u32,
 }
 
 impl Shortlist {
     pub fn new(wanted: usize, limit: f32) -> Self {
-        let candidates = Vec::with_capacity(wanted.min(1024) * 4);
-        Self { candidates, wanted, limit, tighten_at: wanted }
+        let room = wanted.min(1024) * 2 + 28;
+        let (candidates, uppers) = (Vec::with_capacity(room), Vec::with_capacity(room));
+        Self { candidates, uppers, wanted, limit, tight: 0, rank: 0 }
     }
 
     pub fn tighten(&mut self) {
-        if self.candidates.len() >= self.wanted {
-            let kth = self.candidates.select_nth_unstable_by_key(self.wanted - 1, |c| c.upper).1;
-            self.limit = self.limit.min(f32::from_bits(kth.upper));
-            let mut kept = self.wanted;
-            for at in self.wanted..self.candidates.len() {
-                self.candidates[kept] = self.candidates[at];
-                kept += usize::from(self.candidates[at].lower <= self.limit);
-            }
-            self.candidates.truncate(kept);
-            self.tighten_at = kept + kept / 2 + 8;
+        if self.uppers.len() < self.wanted || self.uppers.len() == self.tight {
+            return;
         }
+        self.limit = self.limit.min(kernels().kth_smallest(&self.uppers, self.wanted));
+        let (limit, mut kept) = (self.limit, 0);
+        let (uppers, candidates) = (&mut self.uppers[..], &mut self.candidates[..]);
+        for at in 0..uppers.len() {
+            let candidate = candidates[at];
+            (candidates[kept], uppers[kept]) = (candidate, uppers[at]);
+            kept += usize::from(candidate.lower <= limit);
+        }
+        self.candidates.truncate(kept);
+        self.uppers.truncate(kept);
+        self.tight = kept;
     }
 
-    /// How many of the remaining candidates came in `round`, once there are enough in all.
-    pub fn gained_in(&self, round: u32) -> Option<usize> {
-        let gained = self.candidates.iter().filter(|c| c.round == round).count();
+    /// How many of the remaining candidates came from the cells after the first `rank`, once there
+    /// are enough in all.
+    pub fn gained_after(&self, rank: usize) -> Option<usize> {
+        let gained = self.candidates.iter().filter(|c| c.rank as usize >= rank).count();
         self.limit.is_finite().then_some(gained)
     }
 
-    /// Takes the exact distances, and sorts by them.
-    pub fn rerank<'a>(&mut self, query: &[f32], vector: impl Fn(u32) -> &'a [f32]) -> Vec<Near> {
-        const AHEAD: usize = 3;
+    /// The members that may be among the wanted, each with its lower and upper bound.
+    pub fn bounds(&mut self) -> impl Iterator<Item = (u32, f32, f32)> {
         self.tighten();
-        let kernels = kernels();
-        let mut upcoming = self.candidates.iter().map(|c| prefetch(vector(c.member)));
-        upcoming.by_ref().take(AHEAD).for_each(drop);
-        let mut near: Vec<_> = (self.candidates.iter())
-            .map(|&Candidate { member: slot, .. }| {
-                upcoming.next();
-                Near { distance_sq: kernels.squared_distance(query, vector(slot)), slot }
-            })
-            .collect();
-        near.sort_unstable_by_key(Near::key);
-        near
+        self.candidates.iter().zip(&self.uppers).map(|(c, &upper)| (c.member, c.lower, upper))
     }
 }
 
@@ -74,8 +72,6 @@ pub struct Shortlists<'a> {
     pub lists: Vec<Shortlist>,
     /// Says which members are visible. Without it all are, and none is skipped as a copy.
     pub points: Option<&'a Vectors>,
-    /// Marks the candidates that are offered from now on.
-    pub round: u32,
 }
 
 impl<'a> Shortlists<'a> {
@@ -86,7 +82,7 @@ impl<'a> Shortlists<'a> {
         points: Option<&'a Vectors>,
     ) -> Self {
         let lists = queries.iter().map(|_| Shortlist::new(wanted, limit)).collect();
-        Self { queries, lists, points, round: 0 }
+        Self { queries, lists, points }
     }
 }
 
@@ -99,22 +95,31 @@ impl Queries for Shortlists<'_> {
         self.lists[query].limit
     }
 
-    fn offer(&mut self, query: usize, near: &[(u32, f32, f32)]) {
-        let (list, view, round) = (&mut self.lists[query], self.queries[query].view, self.round);
-        for &(member, lower, upper) in near {
-            if lower > list.limit {
-                continue;
-            }
+    fn survey(&mut self, query: usize, _: usize, uppers: &mut [f32]) -> Option<f32> {
+        let wanted = self.lists[query].wanted;
+        let all_count = self.points.is_none() && uppers.len() >= wanted;
+        Some(if all_count {
+            kernels().kth_smallest(uppers, wanted).max(SAME_PLACE)
+        } else {
+            f32::INFINITY
+        })
+    }
+
+    fn offer(&mut self, query: usize, members: &[u32], near: &[(u32, f32, f32)]) {
+        let (list, view) = (&mut self.lists[query], self.queries[query].view);
+        for &(row, lower, upper) in near {
+            let member = members[row as usize];
             let upper = match self.points {
                 Some(points) if !points.is_visible(member, view) => continue,
                 // It may be a copy of the query, so it cannot count towards the wanted number.
                 Some(_) if lower < SAME_PLACE => f32::INFINITY,
                 _ => upper.max(SAME_PLACE),
             };
-            list.candidates.push(Candidate { upper: upper.to_bits(), lower, member, round });
-            if list.candidates.len() >= list.tighten_at {
-                list.tighten();
-            }
+            list.candidates.push(Candidate { lower, member, rank: list.rank });
+            list.uppers.push(upper);
+        }
+        if list.uppers.len() > list.tight + list.tight / 2 + 8 {
+            list.tighten();
         }
     }
 }

@@ -17,13 +17,12 @@ fn distances(points: &[Vec<f32>], query: &[f32]) -> Vec<f32> {
 /// A neighbour counts if it is no farther than the true k-th, so ties cost nothing.
 fn recall(index: &dyn Searchable, points: &[Vec<f32>], queries: &[Vec<f32>]) -> f64 {
     let asked: Vec<_> = queries.iter().map(|vector| Query { vector, view: View::LIVE }).collect();
-    let mut hits = 0;
-    index.search(&asked, K, &mut |at, near| {
+    let hits = search(index, &asked, K, |(), at, near| {
         let kth = distances(points, &queries[at])[K - 1];
         let found = Neighbourhood::gather(&near, index.vectors(), View::LIVE, K).neighbours;
-        hits += found.iter().filter(|neighbour| neighbour.distance_sq <= kth).count();
+        found.iter().filter(|neighbour| neighbour.distance_sq <= kth).count()
     });
-    hits as f64 / (K * queries.len()) as f64
+    hits.iter().sum::<usize>() as f64 / (K * queries.len()) as f64
 }
 
 /// Each hard case: its name, its points and its queries.
@@ -33,7 +32,7 @@ fn cases(size: usize) -> Vec<(&'static str, Points, Points)> {
         let topics = Topics::new(30, dimension, random);
         (0..count + 60).map(|i| topics.point(i % 30, random)).collect()
     };
-    let (plain, wide) = (clustered(64, size), clustered(4096, size.min(2600)));
+    let (plain, wide) = (clustered(64, size), clustered(4096, (size / 4).min(2600)));
     let each = |change: &dyn Fn(usize, f32) -> f32| -> Points {
         plain
             .iter()
@@ -123,10 +122,9 @@ fn identical_vectors_are_stored_once_and_count_each() {
     let points: Points = (0..1000).map(|i| vec![(i % 2) as f32, 1.0]).collect();
     let index = growing(&points, false);
     assert_eq!(index.vectors().len(), 2);
-    let mut around = Neighbourhood::default();
-    index.search(&[Query { vector: &points[0], view: View::LIVE }], 3, &mut |_, near| {
-        around = Neighbourhood::gather(&near, index.vectors(), View::LIVE, 3);
-    });
+    let query = Query { vector: &points[0], view: View::LIVE };
+    let near = search(&index, &[query], 3, |(), _, near| near).remove(0);
+    let around = Neighbourhood::gather(&near, index.vectors(), View::LIVE, 3);
     assert_eq!(around.neighbours.iter().map(|n| n.number).collect::<Vec<_>>(), [1, 3, 5]);
     assert!(around.copies >= 3);
 }

@@ -10,7 +10,7 @@ use crate::parallel::map_chunks;
 use crate::simd::kernels;
 use rayon::prelude::*;
 
-const LARGEST_CELL: usize = 128;
+const LARGEST_CELL: usize = 192;
 const SMALLEST_CELL: usize = 16;
 /// How many neighbouring cells trade members with a cell whose centre has moved.
 const TRADING_CELLS: usize = 10;
@@ -145,7 +145,7 @@ impl Index {
         // The smaller part gets at least a quarter, or outliers would split off one by one.
         let quarter = members.len() / 4;
         let mut border = members.len() / 2;
-        for _ in 0..4 {
+        for _ in 0..3 {
             let (left, right) =
                 (mean(&members[..border], vector), mean(&members[border..], vector));
             let distance = |slot, centre| kernels().squared_distance(vector(slot), centre);
@@ -207,18 +207,13 @@ impl Queries for Suitors<'_> {
         self.index.cells[self.to[query] as usize].centre()
     }
 
-    fn limit(&self, _: usize) -> f32 {
-        f32::INFINITY
-    }
-
-    fn offer(&mut self, query: usize, near: &[(u32, f32, f32)]) {
-        // Without a limit every row is offered, in order.
-        for (row, &(slot, _, upper)) in near.iter().enumerate() {
-            let offset = self.from.offset(row);
-            if upper < offset * offset {
-                self.offers.push((slot, upper.max(0.0), self.to[query]));
+    fn survey(&mut self, query: usize, first_row: usize, uppers: &mut [f32]) -> Option<f32> {
+        for (row, &upper) in (first_row..).zip(&*uppers) {
+            if upper < self.from.offset(row) * self.from.offset(row) {
+                self.offers.push((self.from.members()[row], upper, self.to[query]));
             }
         }
+        None
     }
 }
 

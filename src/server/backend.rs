@@ -22,7 +22,10 @@ pub enum Home {
 /// What a command comes to.
 #[derive(Clone, Debug)]
 pub enum Done {
-    Ingested(pb::IngestResponse),
+    Ingested(
+        pb::IngestResponse,
+        #[cfg_attr(not(feature = "kafka"), allow(dead_code))] Vec<pb::event::Kind>,
+    ),
     Watching(pb::WatchResponse),
     Unwatched(pb::UnwatchResponse),
     PointsDeleted(pb::DeletePointsResponse),
@@ -41,7 +44,9 @@ pub async fn execute(
     let done = match command {
         Kind::Ingest(request) => {
             let pending = engine.ingest(request, now_ms, chain_is_broken).await?;
-            return Ok(Box::pin(async { pending.answer().await.map(Done::Ingested) }));
+            return Ok(Box::pin(async {
+                pending.answer().await.map(|(response, events)| Done::Ingested(response, events))
+            }));
         }
         Kind::Watch(request) => Done::Watching(engine.watch(request).await?),
         Kind::Unwatch(request) => Done::Unwatched(engine.unwatch(request).await?),

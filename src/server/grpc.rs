@@ -39,13 +39,18 @@ impl Caller {
 
     /// The same call, for another worker.
     pub fn forward<T>(&self, message: T) -> Request<T> {
-        let mut request = Request::new(message);
-        request.metadata_mut().insert(FORWARDED, 1.into());
-        if let Some(credentials) = self.metadata.get("authorization") {
-            request.metadata_mut().insert("authorization", credentials.clone());
-        }
-        request
+        forwarded(&self.metadata, message)
     }
+}
+
+/// A request to another worker, with the rights of the call that `caller` came with.
+pub fn forwarded<T>(caller: &MetadataMap, message: T) -> Request<T> {
+    let mut request = Request::new(message);
+    request.metadata_mut().insert(FORWARDED, 1.into());
+    if let Some(credentials) = caller.get("authorization") {
+        request.metadata_mut().insert("authorization", credentials.clone());
+    }
+    request
 }
 
 impl Service {

@@ -37,6 +37,8 @@ pub fn router(site: Site) -> Router {
         .route("/", file("text/html", include_str!("page/index.html")))
         .route("/page/style.css", file("text/css", include_str!("page/style.css")))
         .route("/page/charts.js", file("text/javascript", include_str!("page/charts.js")))
+        .route("/page/dom.js", file("text/javascript", include_str!("page/dom.js")))
+        .route("/page/findings.js", file("text/javascript", include_str!("page/findings.js")))
         .route("/page/app.js", file("text/javascript", include_str!("page/app.js")))
         .route("/page/data", get(page_data))
         .route("/metrics", get(metrics))

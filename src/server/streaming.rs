@@ -145,7 +145,9 @@ impl IngestCall {
                         (pb::command::Kind::Ingest(request), self.chain_is_broken.clone());
                     let done = self.service.backend.submit(command, Some(chain)).await?;
                     return Ok(Box::pin(async {
-                        let Done::Ingested(response) = done.await? else { return Err(mismatch()) };
+                        let Done::Ingested(response, _) = done.await? else {
+                            return Err(mismatch());
+                        };
                         Ok(response)
                     }));
                 }

@@ -5,11 +5,11 @@ use super::tiles::Registers;
 use std::arch::x86_64::*;
 
 pub(super) fn detect() -> Option<&'static super::Kernels> {
-    let present = is_x86_feature_detected!("avx2");
+    let present = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("popcnt");
     present.then_some(&KERNELS)
 }
 
-super::kernels_for!("avx2", Avx2, "avx2");
+super::kernels_for!("avx2", Avx2, "avx2,popcnt");
 
 struct Avx2;
 

@@ -9,11 +9,12 @@ pub(super) fn detect() -> Option<&'static super::Kernels> {
         && is_x86_feature_detected!("avx512bw")
         && is_x86_feature_detected!("avx512dq")
         && is_x86_feature_detected!("avx512vl")
-        && is_x86_feature_detected!("avx512vnni");
+        && is_x86_feature_detected!("avx512vnni")
+        && is_x86_feature_detected!("popcnt");
     present.then_some(&KERNELS)
 }
 
-super::kernels_for!("avx512", Avx512, "avx512f,avx512bw,avx512dq,avx512vl,avx512vnni");
+super::kernels_for!("avx512", Avx512, "avx512f,avx512bw,avx512dq,avx512vl,avx512vnni,popcnt");
 
 struct Avx512;
 

@@ -18,7 +18,7 @@ fn exercise(kernels: &Kernels, dimension: usize, size: usize) -> Vec<u32> {
     let (centre, groups) = (vec![0.25; dimension], dimension.div_ceil(4));
     let mut bits = Vec::new();
 
-    let mut codes = vec![Line::ZERO; size * groups];
+    let mut codes = vec![vec![Line::ZERO; groups].into_boxed_slice(); size];
     let mut scales = vec![BlockScales::default(); size];
     let mut bytes = vec![0; dimension];
     for row in 0..size * LANES {
@@ -27,7 +27,7 @@ fn exercise(kernels: &Kernels, dimension: usize, size: usize) -> Vec<u32> {
         scales[block].step[lane] = encoded.step;
         scales[block].norm[lane] = encoded.norm_sq.sqrt();
         for (i, &byte) in bytes.iter().enumerate() {
-            codes[block * groups + i / 4].0[lane * 4 + i % 4] = (i32::from(byte) + CODE_BIAS) as u8;
+            codes[block][i / 4].0[lane * 4 + i % 4] = (i32::from(byte) + CODE_BIAS) as u8;
         }
         bits.push(kernels.squared_distance(&vector(row), &centre).to_bits());
     }
@@ -37,10 +37,14 @@ fn exercise(kernels: &Kernels, dimension: usize, size: usize) -> Vec<u32> {
         .map(|(q, out)| kernels.encode(&vector(q), &centre, 127.0, bytemuck::cast_slice_mut(out)))
         .collect();
     let mut dots = vec![0; size * size * LANES];
-    kernels.byte_dots(&codes, groups, &queries, &mut dots);
+    kernels.byte_dots(&codes, Some(&codes), groups, &queries, &mut dots);
     let mut near = Vec::new();
     for (dots, query) in dots.chunks(size * LANES).zip(encoded) {
         kernels.shortlist(dots, &scales, query, 1.0, 7.0 * dimension as f32, &mut near);
+        let mut uppers = vec![0.0; dots.len()];
+        kernels.upper_bounds(dots, &scales, query, 1.0, &mut uppers);
+        kernels.add_offset(&mut uppers, &vector(1), &centre);
+        bits.extend(uppers.iter().map(|upper| upper.to_bits()));
     }
     bits.extend(dots.iter().map(|&dot| dot as u32));
     bits.extend(near.iter().flat_map(|&(row, low, high)| [row, low.to_bits(), high.to_bits()]));
@@ -50,17 +54,46 @@ fn exercise(kernels: &Kernels, dimension: usize, size: usize) -> Vec<u32> {
     for (row, out) in words.chunks_mut(stride).enumerate() {
         let scale = 32_000.0 / kernels.squared_distance(&vector(row), &centre).sqrt();
         let out = bytemuck::cast_slice_mut(out);
-        bits.push(kernels.direction(&vector(row), &centre, scale, out) as u32);
+        kernels.direction(&vector(row), &centre, scale, out);
     }
     let mut dots = vec![0; size * 12];
     kernels.word_dots(&words[..size * stride], stride, &words, &mut dots);
     bits.extend(dots.iter().map(|&dot| dot as u32));
+    let sums = kernels.cosine_sums(&dots, &vec![3e-5; dots.len()], 3e-5);
+    bits.extend(bytemuck::cast_slice::<_, u32>(&sums));
+
+    let values: Vec<_> = vector(size).iter().map(|value| value.abs()).collect();
+    bits.push(kernels.kth_smallest(&values, size.min(dimension)).to_bits());
+    let mut keys: Vec<_> =
+        (0..).zip(values).map(|(at, v)| i64::from(v.to_bits()) << 32 | at).collect();
+    kernels.sort(&mut keys);
+    bits.extend(keys.iter().map(|&key| key as u32));
     bits
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn selecting_and_sorting_agree_with_the_standard_library() {
+        let kernels = super::super::kernels();
+        for (count, distinct) in (1..130u64).flat_map(|count| [(count, 5), (count, 1 << 20)]) {
+            let draw = |at: u64| xxh3_64(&(count << 8 | at).to_le_bytes()) % distinct;
+            let mut keys: Vec<_> = (0..count).map(|at| (draw(at) << 8 | at) as i64).collect();
+            let value = |key: &i64| 1.0 / (distinct as i64 - 1 - (key >> 8)) as f32;
+            let (values, mut expected): (Vec<_>, _) =
+                (keys.iter().map(value).collect(), keys.clone());
+            expected.sort_unstable();
+            kernels.sort(&mut keys);
+            assert_eq!(keys, expected);
+            assert!(
+                (1..)
+                    .zip(&keys)
+                    .all(|(rank, key)| kernels.kth_smallest(&values, rank) == value(key))
+            );
+        }
+    }
 
     #[test]
     fn every_supported_path_equals_scalar() {

@@ -1,8 +1,8 @@
-//! Float kernels. They are written once, over sixteen lanes and without fused operations, and the
+//! Float kernels. They are written once, over a fixed number of lanes and without fused operations, and the
 //! compiler vectorises them for each instruction set without changing a bit.
 
 use super::tiles::Registers;
-use super::{BlockScales, Bounds, CODE_BIAS, Encoded, LANES};
+use super::{BlockScales, Bounds, CODE_BIAS, Encoded, FIXED_ONE, LANES};
 use std::array::from_fn;
 
 /// Adding this leaves a small number, rounded to the nearest integer, in the low mantissa bits.
@@ -11,9 +11,10 @@ const ROUNDER: f32 = 12_582_912.0;
 const ROUNDING_ERROR: f32 = 2e-5;
 
 #[inline(always)]
-fn fold(lanes: [f32; LANES], join: impl Fn(f32, f32) -> f32) -> f32 {
+fn fold(lanes: [f32; WIDE], join: impl Fn(f32, f32) -> f32) -> f32 {
     // Out of line, or the compiler narrows the caller's whole loop to suit this tree.
     let lanes = std::hint::black_box(lanes);
+    let lanes: [f32; LANES] = from_fn(|i| join(lanes[i], lanes[i + LANES]));
     let eight: [f32; 8] = from_fn(|i| join(lanes[i], lanes[i + 8]));
     let four: [f32; 4] = from_fn(|i| join(eight[i], eight[i + 4]));
     join(join(four[0], four[2]), join(four[1], four[3]))
@@ -24,57 +25,133 @@ fn larger(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
 }
 
+/// Two sums side by side, so that one addition need not wait for the last.
+const WIDE: usize = 2 * LANES;
+
+/// Calls `step` with the lane and the difference at each position, and returns the positions that
+/// fill no register.
 #[inline(always)]
-pub fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
+fn differences<'a>(
+    a: &'a [f32],
+    b: &'a [f32],
+    mut step: impl FnMut(usize, f32),
+) -> impl Iterator<Item = f32> + 'a {
     assert_eq!(a.len(), b.len());
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut sums = [0.0; LANES];
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<WIDE>(), b.as_chunks::<WIDE>());
     for (a, b) in a.iter().zip(b) {
-        for i in 0..LANES {
-            sums[i] += (a[i] - b[i]) * (a[i] - b[i]);
+        for lane in 0..WIDE {
+            step(lane, a[lane] - b[lane]);
         }
     }
-    let rest = a_rest.iter().zip(b_rest);
-    rest.fold(fold(sums, |a, b| a + b), |sum, (a, b)| sum + (a - b) * (a - b))
+    let ((a, a_rest), (b, b_rest)) = (a_rest.as_chunks::<LANES>(), b_rest.as_chunks::<LANES>());
+    if let ([a], [b]) = (a, b) {
+        for lane in 0..LANES {
+            step(lane, a[lane] - b[lane]);
+        }
+    }
+    a_rest.iter().zip(b_rest).map(|(a, b)| a - b)
+}
+
+#[inline(always)]
+pub fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
+    let mut sums = [0.0; WIDE];
+    let rest = differences(a, b, |lane, offset| sums[lane] += offset * offset);
+    rest.fold(fold(sums, |a, b| a + b), |sum, offset| sum + offset * offset)
 }
 
 #[inline(always)]
 pub fn encode(x: &[f32], centre: &[f32], top: f32, out: &mut [i8]) -> Encoded {
-    assert_eq!(x.len(), centre.len());
-    let ((a, a_rest), (b, b_rest)) = (x.as_chunks::<LANES>(), centre.as_chunks::<LANES>());
-    let (mut sums, mut peaks) = ([0.0; LANES], [0.0; LANES]);
-    for (a, b) in a.iter().zip(b) {
-        for i in 0..LANES {
-            let square = (a[i] - b[i]) * (a[i] - b[i]);
-            sums[i] += square;
-            peaks[i] = larger(peaks[i], square);
-        }
-    }
+    let (mut sums, mut peaks) = ([0.0; WIDE], [0.0; WIDE]);
+    let rest = differences(x, centre, |lane, offset| {
+        sums[lane] += offset * offset;
+        peaks[lane] = larger(peaks[lane], offset * offset);
+    });
     let (mut norm_sq, mut peak) = (fold(sums, |a, b| a + b), fold(peaks, larger));
-    for (a, b) in a_rest.iter().zip(b_rest) {
-        norm_sq += (a - b) * (a - b);
-        peak = larger(peak, (a - b) * (a - b));
+    for offset in rest {
+        norm_sq += offset * offset;
+        peak = larger(peak, offset * offset);
     }
     // The floor keeps the scale finite where the squares underflow.
     let peak = larger(peak, f32::MIN_POSITIVE).sqrt();
-    let scale = top / peak;
-    let out = &mut out[..x.len()];
-    for ((code, x), centre) in out.iter_mut().zip(x).zip(centre) {
-        *code = ((x - centre) * scale + ROUNDER).to_bits() as i8;
+    let (scale, mut sum) = (top / peak, 0u32);
+    for ((code, x), centre) in out[..x.len()].iter_mut().zip(x).zip(centre) {
+        let rounded = ((x - centre) * scale + ROUNDER).to_bits();
+        *code = rounded as i8;
+        sum = sum.wrapping_add(rounded);
     }
-    let biased = out.iter().map(|&code| u32::from(code as u8 ^ 0x80));
-    let sum = biased.fold(0, u32::wrapping_add) as i32 - 0x80 * x.len() as i32;
+    let sum = sum.wrapping_sub(ROUNDER.to_bits().wrapping_mul(x.len() as u32)) as i32;
     Encoded { step: peak / top, norm_sq, sum }
 }
 
 #[inline(always)]
-pub fn direction(x: &[f32], from: &[f32], scale: f32, out: &mut [i16]) -> i32 {
+pub fn direction(x: &[f32], from: &[f32], scale: f32, out: &mut [i16]) {
     assert_eq!(x.len(), from.len());
     for ((word, x), from) in out[..x.len()].iter_mut().zip(x).zip(from) {
         *word = ((x - from) * scale + ROUNDER).to_bits() as i16;
     }
-    let squares = out.iter().map(|&w| i32::from(w).wrapping_mul(i32::from(w)));
-    squares.fold(0, i32::wrapping_add)
+}
+
+#[inline(always)]
+pub fn cosine_sums(dots: &[i32], scales: &[f64], own: f64) -> [i64; 2] {
+    /// As `ROUNDER`, for f64.
+    const LONG_ROUNDER: f64 = (3u64 << 51) as f64;
+    let fixed = |value: f64| (value + LONG_ROUNDER).to_bits().wrapping_sub(LONG_ROUNDER.to_bits());
+    let (mut cosines, mut squares) = (0u64, 0u64);
+    for (&dot, other) in dots.iter().zip(scales) {
+        // Grouped so that either direction of a pair gets the same bits.
+        let cosine = f64::from(dot) * (own * other);
+        cosines = cosines.wrapping_add(fixed(cosine * FIXED_ONE));
+        squares = squares.wrapping_add(fixed(cosine * FIXED_ONE * cosine));
+    }
+    [cosines as i64, squares as i64]
+}
+
+#[inline(always)]
+pub fn add_offset(sums: &mut [f32], x: &[f32], from: &[f32]) {
+    for ((sum, x), from) in sums.iter_mut().zip(x).zip(from) {
+        *sum += x - from;
+    }
+}
+
+/// The lower and the upper bounds of a block's squared distances.
+#[inline(always)]
+fn bounds(
+    dots: &[i32; LANES],
+    scales: &BlockScales,
+    query: Encoded,
+    slack: f32,
+) -> [[f32; LANES]; 2] {
+    let bias = CODE_BIAS * query.sum;
+    // Each side's rounding, at most half a step a coordinate, is multiplied by the other side.
+    let per_norm = slack * query.step;
+    let per_step = slack * (query.norm_sq.sqrt() + 0.5 * per_norm);
+    let twice_step = 2.0 * query.step;
+    let (mut lower, mut upper) = ([0.0; LANES], [0.0; LANES]);
+    for i in 0..LANES {
+        let (step, norm) = (scales.step[i], scales.norm[i]);
+        let lengths = query.norm_sq + norm * norm;
+        let estimate = lengths - dots[i].wrapping_sub(bias) as f32 * step * twice_step;
+        let error = per_step * step + per_norm * norm + ROUNDING_ERROR * lengths;
+        lower[i] = estimate - error;
+        upper[i] = estimate + error;
+    }
+    [lower, upper]
+}
+
+#[inline(always)]
+pub fn upper_bounds(
+    dots: &[i32],
+    scales: &[BlockScales],
+    query: Encoded,
+    slack: f32,
+    out: &mut [f32],
+) {
+    let blocks = dots.as_chunks().0.iter().zip(scales);
+    for ((dots, scales), out) in blocks.zip(out.as_chunks_mut::<LANES>().0) {
+        let [_, upper] = bounds(dots, scales, query, slack);
+        // Out of line, or the compiler vectorises across blocks, with gathers.
+        *out = std::hint::black_box(from_fn(|i| larger(upper[i], 0.0)));
+    }
 }
 
 /// # Safety
@@ -88,21 +165,8 @@ pub unsafe fn shortlist<R: Registers>(
     limit: f32,
     out: &mut Bounds,
 ) {
-    let bias = CODE_BIAS * query.sum;
-    // Each side's rounding, at most half a step a coordinate, is multiplied by the other side.
-    let per_norm = slack * query.step;
-    let per_step = slack * (query.norm_sq.sqrt() + 0.5 * per_norm);
-    let twice_step = 2.0 * query.step;
-    for (block, (dots, scales)) in dots.as_chunks::<LANES>().0.iter().zip(scales).enumerate() {
-        let (mut lower, mut upper) = ([0.0; LANES], [0.0; LANES]);
-        for i in 0..LANES {
-            let (step, norm) = (scales.step[i], scales.norm[i]);
-            let lengths = query.norm_sq + norm * norm;
-            let estimate = lengths - dots[i].wrapping_sub(bias) as f32 * step * twice_step;
-            let error = per_step * step + per_norm * norm + ROUNDING_ERROR * lengths;
-            lower[i] = estimate - error;
-            upper[i] = estimate + error;
-        }
+    for (block, (dots, scales)) in dots.as_chunks().0.iter().zip(scales).enumerate() {
+        let [lower, upper] = bounds(dots, scales, query, slack);
         // SAFETY: the caller vouches for the instructions.
         let mut near = unsafe { R::at_most(&lower, limit) };
         while near != 0 {

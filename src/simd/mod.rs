@@ -13,6 +13,7 @@ mod check;
 mod floats;
 #[cfg(target_arch = "aarch64")]
 mod neon;
+mod order;
 mod scalar;
 mod tiles;
 
@@ -26,6 +27,9 @@ pub const CODE_BIAS: i32 = 64;
 /// `word_dots` reads its right-hand rows in groups of this many.
 pub const WORD_TILE: usize = 4;
 
+/// One in the fixed point of cosine sums.
+pub const FIXED_ONE: f64 = (1u64 << 34) as f64;
+
 /// One aligned cache line.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
@@ -34,6 +38,9 @@ pub struct Line(pub [u8; 64]);
 impl Line {
     pub const ZERO: Self = Self([0; 64]);
 }
+
+/// Sixteen rows of codes. Each line has four coordinates of every row.
+pub type Block = Box<[Line]>;
 
 /// What is needed beside the codes to turn their dot product into a distance.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -56,8 +63,10 @@ pub struct BlockScales {
 /// Receives the row, the lower bound and the upper bound of a squared distance.
 pub type Bounds = Vec<(u32, f32, f32)>;
 
-type ByteDots = unsafe fn(&[Line], usize, &[Line], &mut [i32]);
+type ByteDots = unsafe fn(&[Block], Option<&[Block]>, usize, &[Line], &mut [i32]);
 type WordDots = unsafe fn(&[Line], usize, &[Line], &mut [i32]);
+type CosineSums = unsafe fn(&[i32], &[f64], f64) -> [i64; 2];
+type UpperBounds = unsafe fn(&[i32], &[BlockScales], Encoded, f32, &mut [f32]);
 type Shortlist = unsafe fn(&[i32], &[BlockScales], Encoded, f32, f32, &mut Bounds);
 
 /// The kernels of one instruction set. A value is only reachable once the processor has been found
@@ -66,17 +75,22 @@ pub struct Kernels {
     name: &'static str,
     squared_distance: unsafe fn(&[f32], &[f32]) -> f32,
     encode: unsafe fn(&[f32], &[f32], f32, &mut [i8]) -> Encoded,
-    direction: unsafe fn(&[f32], &[f32], f32, &mut [i16]) -> i32,
+    direction: unsafe fn(&[f32], &[f32], f32, &mut [i16]),
     byte_dots: ByteDots,
     word_dots: WordDots,
     shortlist: Shortlist,
+    upper_bounds: UpperBounds,
+    add_offset: unsafe fn(&mut [f32], &[f32], &[f32]),
+    cosine_sums: CosineSums,
+    kth_smallest: unsafe fn(&[f32], usize) -> f32,
+    sort: unsafe fn(&mut [i64]),
 }
 
 /// Compiles the shared kernels for one instruction set.
 macro_rules! kernels_for {
     ($name:literal, $registers:ty $(, $features:literal)?) => {
         pub(super) static KERNELS: super::Kernels = {
-            use super::{BlockScales, Bounds, Encoded, Line, floats, tiles};
+            use super::{Block, BlockScales, Bounds, Encoded, Line, floats, order, tiles};
             $(#[target_feature(enable = $features)])?
             unsafe fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
                 floats::squared_distance(a, b)
@@ -86,13 +100,16 @@ macro_rules! kernels_for {
                 floats::encode(x, centre, top, out)
             }
             $(#[target_feature(enable = $features)])?
-            unsafe fn direction(x: &[f32], from: &[f32], scale: f32, out: &mut [i16]) -> i32 {
+            unsafe fn direction(x: &[f32], from: &[f32], scale: f32, out: &mut [i16]) {
                 floats::direction(x, from, scale, out)
             }
             $(#[target_feature(enable = $features)])?
-            unsafe fn byte_dots(codes: &[Line], groups: usize, queries: &[Line], out: &mut [i32]) {
+            unsafe fn byte_dots(
+                codes: &[Block], ahead: Option<&[Block]>, groups: usize, queries: &[Line],
+                out: &mut [i32],
+            ) {
                 // SAFETY: this function has the features that the registers need.
-                unsafe { tiles::byte_dots::<$registers>(codes, groups, queries, out) }
+                unsafe { tiles::byte_dots::<$registers>(codes, ahead, groups, queries, out) }
             }
             $(#[target_feature(enable = $features)])?
             unsafe fn word_dots(left: &[Line], stride: usize, right: &[Line], out: &mut [i32]) {
@@ -107,8 +124,32 @@ macro_rules! kernels_for {
                 // SAFETY: as above.
                 unsafe { floats::shortlist::<$registers>(dots, scales, query, slack, limit, out) }
             }
+            $(#[target_feature(enable = $features)])?
+            unsafe fn upper_bounds(
+                dots: &[i32], scales: &[BlockScales], query: Encoded, slack: f32, out: &mut [f32],
+            ) {
+                floats::upper_bounds(dots, scales, query, slack, out)
+            }
+            $(#[target_feature(enable = $features)])?
+            unsafe fn add_offset(sums: &mut [f32], x: &[f32], from: &[f32]) {
+                floats::add_offset(sums, x, from)
+            }
+            $(#[target_feature(enable = $features)])?
+            unsafe fn cosine_sums(dots: &[i32], scales: &[f64], own: f64) -> [i64; 2] {
+                floats::cosine_sums(dots, scales, own)
+            }
+            $(#[target_feature(enable = $features)])?
+            unsafe fn kth_smallest(values: &[f32], rank: usize) -> f32 {
+                // SAFETY: as above.
+                unsafe { order::kth_smallest::<$registers>(values, rank) }
+            }
+            $(#[target_feature(enable = $features)])?
+            unsafe fn sort(keys: &mut [i64]) {
+                order::sort(keys)
+            }
             super::Kernels {
                 name: $name, squared_distance, encode, direction, byte_dots, word_dots, shortlist,
+                upper_bounds, add_offset, cosine_sums, kth_smallest, sort,
             }
         };
     };
@@ -130,22 +171,61 @@ impl Kernels {
         unsafe { (self.encode)(x, centre, top, out) }
     }
 
-    /// Rounds `(x - from) * scale` to words and returns their squared length.
-    pub fn direction(&self, x: &[f32], from: &[f32], scale: f32, out: &mut [i16]) -> i32 {
+    /// Rounds `(x - from) * scale` to words.
+    pub fn direction(&self, x: &[f32], from: &[f32], scale: f32, out: &mut [i16]) {
         unsafe { (self.direction)(x, from, scale, out) }
     }
 
     /// Multiplies every query by every row of codes, into `out[query][row]`.
     ///
-    /// A block of codes is `groups` lines, each with four coordinates of its sixteen rows. A query
-    /// is `4 * groups` signed bytes, padded to whole lines.
-    pub fn byte_dots(&self, codes: &[Line], groups: usize, queries: &[Line], out: &mut [i32]) {
-        unsafe { (self.byte_dots)(codes, groups, queries, out) }
+    /// A block is `groups` lines. A query is `4 * groups` signed bytes, padded to whole lines.
+    /// With `ahead`, the codes are taken to be cold: each block is fetched early, and then those.
+    pub fn byte_dots(
+        &self,
+        codes: &[Block],
+        ahead: Option<&[Block]>,
+        groups: usize,
+        queries: &[Line],
+        out: &mut [i32],
+    ) {
+        unsafe { (self.byte_dots)(codes, ahead, groups, queries, out) }
     }
 
     /// Multiplies rows of words, each `stride` lines long, into `out[left row][right row]`.
     pub fn word_dots(&self, left: &[Line], stride: usize, right: &[Line], out: &mut [i32]) {
         unsafe { (self.word_dots)(left, stride, right, out) }
+    }
+
+    /// Σ c and Σ c², in units of 1 / [`FIXED_ONE`], over the cosines c = `dot * scale * own`.
+    pub fn cosine_sums(&self, dots: &[i32], scales: &[f64], own: f64) -> [i64; 2] {
+        unsafe { (self.cosine_sums)(dots, scales, own) }
+    }
+
+    /// The `rank`-th smallest of some positive floats, from 1.
+    pub fn kth_smallest(&self, values: &[f32], rank: usize) -> f32 {
+        unsafe { (self.kth_smallest)(values, rank) }
+    }
+
+    /// Sorts keys that are distinct and not negative.
+    pub fn sort(&self, keys: &mut [i64]) {
+        unsafe { (self.sort)(keys) }
+    }
+
+    /// Adds `x - from` to `sums`.
+    pub fn add_offset(&self, sums: &mut [f32], x: &[f32], from: &[f32]) {
+        unsafe { (self.add_offset)(sums, x, from) }
+    }
+
+    /// Every row's upper bound as [`Self::shortlist`] has it, and at least zero.
+    pub fn upper_bounds(
+        &self,
+        dots: &[i32],
+        scales: &[BlockScales],
+        query: Encoded,
+        slack: f32,
+        out: &mut [f32],
+    ) {
+        unsafe { (self.upper_bounds)(dots, scales, query, slack, out) }
     }
 
     /// Appends the rows whose squared distance from the query may be at most `limit`.
@@ -167,14 +247,21 @@ impl Kernels {
 /// Asks the processor to start loading `data`.
 #[inline]
 pub fn prefetch<T>(data: &[T]) {
-    #[cfg(target_arch = "x86_64")]
     for offset in (0..size_of_val(data)).step_by(size_of::<Line>()) {
+        prefetch_line(data.as_ptr().cast::<u8>().wrapping_add(offset));
+    }
+}
+
+#[inline(always)]
+fn prefetch_line(address: *const u8) {
+    // SAFETY: a prefetch never faults, and SSE is part of x86-64.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
         use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-        // SAFETY: the address lies inside `data`, and SSE is part of x86-64.
-        unsafe { _mm_prefetch::<_MM_HINT_T1>(data.as_ptr().cast::<i8>().add(offset)) };
+        _mm_prefetch::<_MM_HINT_T1>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = data;
+    let _ = address;
 }
 
 /// The kernels that this processor can run, fastest first.

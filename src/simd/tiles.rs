@@ -1,6 +1,6 @@
 //! Register-tiled integer dot products, written once over any register width.
 
-use super::{LANES, Line, WORD_TILE};
+use super::{Block, LANES, Line, WORD_TILE, prefetch_line};
 
 const LINE: usize = size_of::<Line>();
 
@@ -30,8 +30,9 @@ pub trait Registers {
 }
 
 #[derive(Clone, Copy)]
-struct Scan {
-    codes: *const u8,
+struct Scan<'a> {
+    codes: &'a [Block],
+    ahead: Option<&'a [Block]>,
     groups: usize,
     rows: usize,
     query_bytes: usize,
@@ -41,15 +42,16 @@ struct Scan {
 /// The processor must have `R`'s instructions.
 #[inline(always)]
 pub unsafe fn byte_dots<R: Registers>(
-    codes: &[Line],
+    codes: &[Block],
+    ahead: Option<&[Block]>,
     groups: usize,
     queries: &[Line],
     out: &mut [i32],
 ) {
     let query_lines = groups.div_ceil(LANES);
-    let (rows, count) = (codes.len() / groups * LANES, queries.len() / query_lines);
-    assert!(out.len() >= rows * count);
-    let scan = Scan { codes: codes.as_ptr().cast(), groups, rows, query_bytes: query_lines * LINE };
+    let (rows, count) = (codes.len() * LANES, queries.len() / query_lines);
+    assert!(out.len() >= rows * count && codes.iter().all(|block| block.len() == groups));
+    let scan = Scan { codes, ahead, groups, rows, query_bytes: query_lines * LINE };
     for first in (0..count).step_by(4) {
         // SAFETY: `rows` and `count` are rounded down to what the slices hold, and `out` has room.
         unsafe {
@@ -94,16 +96,26 @@ unsafe fn byte_tile<R: Registers, const Q: usize, const C: usize>(
     let width = size_of::<R::Int>();
     // SAFETY: the caller keeps the columns and the queries inside their slices.
     unsafe {
-        let mut starts = [scan.codes; C];
+        let mut starts = [std::ptr::null::<u8>(); C];
         for (c, start) in starts.iter_mut().enumerate() {
             let byte = (first_column + c) * width;
-            *start = start.add(byte / LINE * scan.groups * LINE + byte % LINE);
+            *start = scan.codes[byte / LINE].as_ptr().cast::<u8>().add(byte % LINE);
+        }
+        // The processor's own prefetcher stops at each page, and cannot know the next block.
+        let mut nexts = starts;
+        for (c, next) in nexts.iter_mut().enumerate() {
+            let mut blocks = scan.codes.iter().chain(scan.ahead.unwrap_or_default());
+            let block = blocks.nth((first_column + C + c) * width / LINE);
+            *next = block.map_or(*next, |block| block.as_ptr().cast());
         }
         let mut sums = [[R::zero(); C]; Q];
         for group in 0..scan.groups {
             let mut codes = [R::zero(); C];
             for c in 0..C {
                 codes[c] = R::load(starts[c].add(group * LINE));
+                if scan.ahead.is_some() && (c * width).is_multiple_of(LINE) {
+                    prefetch_line(nexts[c].wrapping_add(group * LINE));
+                }
             }
             for (q, sums) in sums.iter_mut().enumerate() {
                 let query = R::splat(queries.add(q * scan.query_bytes + group * 4));

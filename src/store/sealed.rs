@@ -8,6 +8,8 @@ use std::path::Path;
 
 pub type Kind = &'static [u8; 8];
 pub const SNAPSHOT: Kind = b"ABIDSNAP";
+#[cfg(feature = "kafka")]
+pub const CHECKPOINT: Kind = b"ABIDCKPT";
 pub const BASELINE: Kind = b"ABIDBASE";
 
 struct Checksummed<'a> {

@@ -1,0 +1,601 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Metric(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    METRIC_UNSPECIFIED: _ClassVar[Metric]
+    METRIC_EUCLIDEAN: _ClassVar[Metric]
+    METRIC_COSINE: _ClassVar[Metric]
+
+class Scorer(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    SCORER_UNSPECIFIED: _ClassVar[Scorer]
+    SCORER_HYBRID: _ClassVar[Scorer]
+    SCORER_ANGLE: _ClassVar[Scorer]
+    SCORER_LID: _ClassVar[Scorer]
+    SCORER_DISTANCE: _ClassVar[Scorer]
+
+class IncidentOrder(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    INCIDENT_ORDER_UNSPECIFIED: _ClassVar[IncidentOrder]
+    INCIDENT_ORDER_SCORE: _ClassVar[IncidentOrder]
+    INCIDENT_ORDER_SIZE: _ClassVar[IncidentOrder]
+METRIC_UNSPECIFIED: Metric
+METRIC_EUCLIDEAN: Metric
+METRIC_COSINE: Metric
+SCORER_UNSPECIFIED: Scorer
+SCORER_HYBRID: Scorer
+SCORER_ANGLE: Scorer
+SCORER_LID: Scorer
+SCORER_DISTANCE: Scorer
+INCIDENT_ORDER_UNSPECIFIED: IncidentOrder
+INCIDENT_ORDER_SCORE: IncidentOrder
+INCIDENT_ORDER_SIZE: IncidentOrder
+
+class StreamOptions(_message.Message):
+    __slots__ = ("k", "metric", "window", "max_age_ms", "delay", "alpha", "scorer", "exact", "watch_all", "estimators", "dimension", "baseline")
+    K_FIELD_NUMBER: _ClassVar[int]
+    METRIC_FIELD_NUMBER: _ClassVar[int]
+    WINDOW_FIELD_NUMBER: _ClassVar[int]
+    MAX_AGE_MS_FIELD_NUMBER: _ClassVar[int]
+    DELAY_FIELD_NUMBER: _ClassVar[int]
+    ALPHA_FIELD_NUMBER: _ClassVar[int]
+    SCORER_FIELD_NUMBER: _ClassVar[int]
+    EXACT_FIELD_NUMBER: _ClassVar[int]
+    WATCH_ALL_FIELD_NUMBER: _ClassVar[int]
+    ESTIMATORS_FIELD_NUMBER: _ClassVar[int]
+    DIMENSION_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_FIELD_NUMBER: _ClassVar[int]
+    k: int
+    metric: Metric
+    window: int
+    max_age_ms: int
+    delay: int
+    alpha: float
+    scorer: Scorer
+    exact: bool
+    watch_all: bool
+    estimators: _containers.RepeatedScalarFieldContainer[str]
+    dimension: int
+    baseline: str
+    def __init__(self, k: _Optional[int] = ..., metric: _Optional[_Union[Metric, str]] = ..., window: _Optional[int] = ..., max_age_ms: _Optional[int] = ..., delay: _Optional[int] = ..., alpha: _Optional[float] = ..., scorer: _Optional[_Union[Scorer, str]] = ..., exact: bool = ..., watch_all: bool = ..., estimators: _Optional[_Iterable[str]] = ..., dimension: _Optional[int] = ..., baseline: _Optional[str] = ...) -> None: ...
+
+class Point(_message.Message):
+    __slots__ = ("values", "f32", "f16", "id", "timestamp_ms", "tags", "watch")
+    class TagsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    F32_FIELD_NUMBER: _ClassVar[int]
+    F16_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    TIMESTAMP_MS_FIELD_NUMBER: _ClassVar[int]
+    TAGS_FIELD_NUMBER: _ClassVar[int]
+    WATCH_FIELD_NUMBER: _ClassVar[int]
+    values: _containers.RepeatedScalarFieldContainer[float]
+    f32: bytes
+    f16: bytes
+    id: str
+    timestamp_ms: int
+    tags: _containers.ScalarMap[str, str]
+    watch: bool
+    def __init__(self, values: _Optional[_Iterable[float]] = ..., f32: _Optional[bytes] = ..., f16: _Optional[bytes] = ..., id: _Optional[str] = ..., timestamp_ms: _Optional[int] = ..., tags: _Optional[_Mapping[str, str]] = ..., watch: bool = ...) -> None: ...
+
+class PointResult(_message.Message):
+    __slots__ = ("id", "rejection", "warm_up", "score", "p_value", "anomaly", "abid", "rabid", "mean_cosine", "mle", "distance", "estimates", "explanation")
+    class EstimatesEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    ID_FIELD_NUMBER: _ClassVar[int]
+    REJECTION_FIELD_NUMBER: _ClassVar[int]
+    WARM_UP_FIELD_NUMBER: _ClassVar[int]
+    SCORE_FIELD_NUMBER: _ClassVar[int]
+    P_VALUE_FIELD_NUMBER: _ClassVar[int]
+    ANOMALY_FIELD_NUMBER: _ClassVar[int]
+    ABID_FIELD_NUMBER: _ClassVar[int]
+    RABID_FIELD_NUMBER: _ClassVar[int]
+    MEAN_COSINE_FIELD_NUMBER: _ClassVar[int]
+    MLE_FIELD_NUMBER: _ClassVar[int]
+    DISTANCE_FIELD_NUMBER: _ClassVar[int]
+    ESTIMATES_FIELD_NUMBER: _ClassVar[int]
+    EXPLANATION_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    rejection: Rejection
+    warm_up: float
+    score: float
+    p_value: float
+    anomaly: bool
+    abid: float
+    rabid: float
+    mean_cosine: float
+    mle: float
+    distance: float
+    estimates: _containers.ScalarMap[str, float]
+    explanation: Explanation
+    def __init__(self, id: _Optional[str] = ..., rejection: _Optional[_Union[Rejection, _Mapping]] = ..., warm_up: _Optional[float] = ..., score: _Optional[float] = ..., p_value: _Optional[float] = ..., anomaly: bool = ..., abid: _Optional[float] = ..., rabid: _Optional[float] = ..., mean_cosine: _Optional[float] = ..., mle: _Optional[float] = ..., distance: _Optional[float] = ..., estimates: _Optional[_Mapping[str, float]] = ..., explanation: _Optional[_Union[Explanation, _Mapping]] = ...) -> None: ...
+
+class Rejection(_message.Message):
+    __slots__ = ("code", "message")
+    CODE_FIELD_NUMBER: _ClassVar[int]
+    MESSAGE_FIELD_NUMBER: _ClassVar[int]
+    code: str
+    message: str
+    def __init__(self, code: _Optional[str] = ..., message: _Optional[str] = ...) -> None: ...
+
+class Explanation(_message.Message):
+    __slots__ = ("terms", "neighbours", "deviations")
+    TERMS_FIELD_NUMBER: _ClassVar[int]
+    NEIGHBOURS_FIELD_NUMBER: _ClassVar[int]
+    DEVIATIONS_FIELD_NUMBER: _ClassVar[int]
+    terms: Terms
+    neighbours: _containers.RepeatedCompositeFieldContainer[Neighbour]
+    deviations: _containers.RepeatedCompositeFieldContainer[Deviation]
+    def __init__(self, terms: _Optional[_Union[Terms, _Mapping]] = ..., neighbours: _Optional[_Iterable[_Union[Neighbour, _Mapping]]] = ..., deviations: _Optional[_Iterable[_Union[Deviation, _Mapping]]] = ...) -> None: ...
+
+class Terms(_message.Message):
+    __slots__ = ("distance", "angle", "dimension", "wide")
+    DISTANCE_FIELD_NUMBER: _ClassVar[int]
+    ANGLE_FIELD_NUMBER: _ClassVar[int]
+    DIMENSION_FIELD_NUMBER: _ClassVar[int]
+    WIDE_FIELD_NUMBER: _ClassVar[int]
+    distance: float
+    angle: float
+    dimension: float
+    wide: float
+    def __init__(self, distance: _Optional[float] = ..., angle: _Optional[float] = ..., dimension: _Optional[float] = ..., wide: _Optional[float] = ...) -> None: ...
+
+class Neighbour(_message.Message):
+    __slots__ = ("id", "distance", "tags")
+    class TagsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    ID_FIELD_NUMBER: _ClassVar[int]
+    DISTANCE_FIELD_NUMBER: _ClassVar[int]
+    TAGS_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    distance: float
+    tags: _containers.ScalarMap[str, str]
+    def __init__(self, id: _Optional[str] = ..., distance: _Optional[float] = ..., tags: _Optional[_Mapping[str, str]] = ...) -> None: ...
+
+class Deviation(_message.Message):
+    __slots__ = ("coordinate", "value", "expected", "z")
+    COORDINATE_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    EXPECTED_FIELD_NUMBER: _ClassVar[int]
+    Z_FIELD_NUMBER: _ClassVar[int]
+    coordinate: int
+    value: float
+    expected: float
+    z: float
+    def __init__(self, coordinate: _Optional[int] = ..., value: _Optional[float] = ..., expected: _Optional[float] = ..., z: _Optional[float] = ...) -> None: ...
+
+class StreamInfo(_message.Message):
+    __slots__ = ("name", "options", "points", "anomalies", "stored", "watched", "warm_up", "memory_bytes", "drifting", "error")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    ANOMALIES_FIELD_NUMBER: _ClassVar[int]
+    STORED_FIELD_NUMBER: _ClassVar[int]
+    WATCHED_FIELD_NUMBER: _ClassVar[int]
+    WARM_UP_FIELD_NUMBER: _ClassVar[int]
+    MEMORY_BYTES_FIELD_NUMBER: _ClassVar[int]
+    DRIFTING_FIELD_NUMBER: _ClassVar[int]
+    ERROR_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    options: StreamOptions
+    points: int
+    anomalies: int
+    stored: int
+    watched: int
+    warm_up: float
+    memory_bytes: int
+    drifting: _containers.RepeatedScalarFieldContainer[str]
+    error: str
+    def __init__(self, name: _Optional[str] = ..., options: _Optional[_Union[StreamOptions, _Mapping]] = ..., points: _Optional[int] = ..., anomalies: _Optional[int] = ..., stored: _Optional[int] = ..., watched: _Optional[int] = ..., warm_up: _Optional[float] = ..., memory_bytes: _Optional[int] = ..., drifting: _Optional[_Iterable[str]] = ..., error: _Optional[str] = ...) -> None: ...
+
+class CreateStreamRequest(_message.Message):
+    __slots__ = ("stream", "options")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    options: StreamOptions
+    def __init__(self, stream: _Optional[str] = ..., options: _Optional[_Union[StreamOptions, _Mapping]] = ...) -> None: ...
+
+class DescribeStreamRequest(_message.Message):
+    __slots__ = ("stream",)
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    def __init__(self, stream: _Optional[str] = ...) -> None: ...
+
+class ListStreamsRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class ListStreamsResponse(_message.Message):
+    __slots__ = ("streams",)
+    STREAMS_FIELD_NUMBER: _ClassVar[int]
+    streams: _containers.RepeatedCompositeFieldContainer[StreamInfo]
+    def __init__(self, streams: _Optional[_Iterable[_Union[StreamInfo, _Mapping]]] = ...) -> None: ...
+
+class DeleteStreamRequest(_message.Message):
+    __slots__ = ("stream",)
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    def __init__(self, stream: _Optional[str] = ...) -> None: ...
+
+class DeleteStreamResponse(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class IngestRequest(_message.Message):
+    __slots__ = ("stream", "points", "options", "producer", "explain_neighbours")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    PRODUCER_FIELD_NUMBER: _ClassVar[int]
+    EXPLAIN_NEIGHBOURS_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    points: _containers.RepeatedCompositeFieldContainer[Point]
+    options: StreamOptions
+    producer: Producer
+    explain_neighbours: int
+    def __init__(self, stream: _Optional[str] = ..., points: _Optional[_Iterable[_Union[Point, _Mapping]]] = ..., options: _Optional[_Union[StreamOptions, _Mapping]] = ..., producer: _Optional[_Union[Producer, _Mapping]] = ..., explain_neighbours: _Optional[int] = ...) -> None: ...
+
+class Producer(_message.Message):
+    __slots__ = ("id", "sequence", "answered_below")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    SEQUENCE_FIELD_NUMBER: _ClassVar[int]
+    ANSWERED_BELOW_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    sequence: int
+    answered_below: int
+    def __init__(self, id: _Optional[str] = ..., sequence: _Optional[int] = ..., answered_below: _Optional[int] = ...) -> None: ...
+
+class IngestResponse(_message.Message):
+    __slots__ = ("results", "duplicate")
+    RESULTS_FIELD_NUMBER: _ClassVar[int]
+    DUPLICATE_FIELD_NUMBER: _ClassVar[int]
+    results: _containers.RepeatedCompositeFieldContainer[PointResult]
+    duplicate: bool
+    def __init__(self, results: _Optional[_Iterable[_Union[PointResult, _Mapping]]] = ..., duplicate: bool = ...) -> None: ...
+
+class ScoreRequest(_message.Message):
+    __slots__ = ("stream", "points", "explain_neighbours")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    EXPLAIN_NEIGHBOURS_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    points: _containers.RepeatedCompositeFieldContainer[Point]
+    explain_neighbours: int
+    def __init__(self, stream: _Optional[str] = ..., points: _Optional[_Iterable[_Union[Point, _Mapping]]] = ..., explain_neighbours: _Optional[int] = ...) -> None: ...
+
+class ScoreResponse(_message.Message):
+    __slots__ = ("results",)
+    RESULTS_FIELD_NUMBER: _ClassVar[int]
+    results: _containers.RepeatedCompositeFieldContainer[PointResult]
+    def __init__(self, results: _Optional[_Iterable[_Union[PointResult, _Mapping]]] = ...) -> None: ...
+
+class DeletePointsRequest(_message.Message):
+    __slots__ = ("stream", "ids")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    ids: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, stream: _Optional[str] = ..., ids: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class DeletePointsResponse(_message.Message):
+    __slots__ = ("deleted",)
+    DELETED_FIELD_NUMBER: _ClassVar[int]
+    deleted: int
+    def __init__(self, deleted: _Optional[int] = ...) -> None: ...
+
+class WatchRequest(_message.Message):
+    __slots__ = ("stream", "ids", "probes", "options")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    PROBES_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    ids: _containers.RepeatedScalarFieldContainer[str]
+    probes: _containers.RepeatedCompositeFieldContainer[Point]
+    options: StreamOptions
+    def __init__(self, stream: _Optional[str] = ..., ids: _Optional[_Iterable[str]] = ..., probes: _Optional[_Iterable[_Union[Point, _Mapping]]] = ..., options: _Optional[_Union[StreamOptions, _Mapping]] = ...) -> None: ...
+
+class WatchResponse(_message.Message):
+    __slots__ = ("points",)
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    points: _containers.RepeatedCompositeFieldContainer[WatchedPoint]
+    def __init__(self, points: _Optional[_Iterable[_Union[WatchedPoint, _Mapping]]] = ...) -> None: ...
+
+class WatchedPoint(_message.Message):
+    __slots__ = ("id", "abid", "rabid", "mean_cosine", "score", "p_value", "mle", "distance", "estimates")
+    class EstimatesEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    ID_FIELD_NUMBER: _ClassVar[int]
+    ABID_FIELD_NUMBER: _ClassVar[int]
+    RABID_FIELD_NUMBER: _ClassVar[int]
+    MEAN_COSINE_FIELD_NUMBER: _ClassVar[int]
+    SCORE_FIELD_NUMBER: _ClassVar[int]
+    P_VALUE_FIELD_NUMBER: _ClassVar[int]
+    MLE_FIELD_NUMBER: _ClassVar[int]
+    DISTANCE_FIELD_NUMBER: _ClassVar[int]
+    ESTIMATES_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    abid: float
+    rabid: float
+    mean_cosine: float
+    score: float
+    p_value: float
+    mle: float
+    distance: float
+    estimates: _containers.ScalarMap[str, float]
+    def __init__(self, id: _Optional[str] = ..., abid: _Optional[float] = ..., rabid: _Optional[float] = ..., mean_cosine: _Optional[float] = ..., score: _Optional[float] = ..., p_value: _Optional[float] = ..., mle: _Optional[float] = ..., distance: _Optional[float] = ..., estimates: _Optional[_Mapping[str, float]] = ...) -> None: ...
+
+class UnwatchRequest(_message.Message):
+    __slots__ = ("stream", "ids")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    ids: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, stream: _Optional[str] = ..., ids: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class UnwatchResponse(_message.Message):
+    __slots__ = ("unwatched",)
+    UNWATCHED_FIELD_NUMBER: _ClassVar[int]
+    unwatched: int
+    def __init__(self, unwatched: _Optional[int] = ...) -> None: ...
+
+class ListWatchedRequest(_message.Message):
+    __slots__ = ("stream", "ids", "page_size", "page_token")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    ids: _containers.RepeatedScalarFieldContainer[str]
+    page_size: int
+    page_token: str
+    def __init__(self, stream: _Optional[str] = ..., ids: _Optional[_Iterable[str]] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class ListWatchedResponse(_message.Message):
+    __slots__ = ("points", "next_page_token")
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    points: _containers.RepeatedCompositeFieldContainer[WatchedPoint]
+    next_page_token: str
+    def __init__(self, points: _Optional[_Iterable[_Union[WatchedPoint, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class SubscribeRequest(_message.Message):
+    __slots__ = ("stream", "anomalies", "watched", "drift")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    ANOMALIES_FIELD_NUMBER: _ClassVar[int]
+    WATCHED_FIELD_NUMBER: _ClassVar[int]
+    DRIFT_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    anomalies: bool
+    watched: bool
+    drift: bool
+    def __init__(self, stream: _Optional[str] = ..., anomalies: bool = ..., watched: bool = ..., drift: bool = ...) -> None: ...
+
+class Event(_message.Message):
+    __slots__ = ("anomaly", "watched", "drift", "missed")
+    ANOMALY_FIELD_NUMBER: _ClassVar[int]
+    WATCHED_FIELD_NUMBER: _ClassVar[int]
+    DRIFT_FIELD_NUMBER: _ClassVar[int]
+    MISSED_FIELD_NUMBER: _ClassVar[int]
+    anomaly: Anomaly
+    watched: WatchedPoint
+    drift: DriftEvent
+    missed: int
+    def __init__(self, anomaly: _Optional[_Union[Anomaly, _Mapping]] = ..., watched: _Optional[_Union[WatchedPoint, _Mapping]] = ..., drift: _Optional[_Union[DriftEvent, _Mapping]] = ..., missed: _Optional[int] = ...) -> None: ...
+
+class Anomaly(_message.Message):
+    __slots__ = ("id", "number", "timestamp_ms", "tags", "score", "p_value", "abid", "mean_cosine", "explanation", "incident")
+    class TagsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    ID_FIELD_NUMBER: _ClassVar[int]
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    TIMESTAMP_MS_FIELD_NUMBER: _ClassVar[int]
+    TAGS_FIELD_NUMBER: _ClassVar[int]
+    SCORE_FIELD_NUMBER: _ClassVar[int]
+    P_VALUE_FIELD_NUMBER: _ClassVar[int]
+    ABID_FIELD_NUMBER: _ClassVar[int]
+    MEAN_COSINE_FIELD_NUMBER: _ClassVar[int]
+    EXPLANATION_FIELD_NUMBER: _ClassVar[int]
+    INCIDENT_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    number: int
+    timestamp_ms: int
+    tags: _containers.ScalarMap[str, str]
+    score: float
+    p_value: float
+    abid: float
+    mean_cosine: float
+    explanation: Explanation
+    incident: int
+    def __init__(self, id: _Optional[str] = ..., number: _Optional[int] = ..., timestamp_ms: _Optional[int] = ..., tags: _Optional[_Mapping[str, str]] = ..., score: _Optional[float] = ..., p_value: _Optional[float] = ..., abid: _Optional[float] = ..., mean_cosine: _Optional[float] = ..., explanation: _Optional[_Union[Explanation, _Mapping]] = ..., incident: _Optional[int] = ...) -> None: ...
+
+class DriftEvent(_message.Message):
+    __slots__ = ("signal", "direction", "active", "number", "timestamp_ms")
+    SIGNAL_FIELD_NUMBER: _ClassVar[int]
+    DIRECTION_FIELD_NUMBER: _ClassVar[int]
+    ACTIVE_FIELD_NUMBER: _ClassVar[int]
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    TIMESTAMP_MS_FIELD_NUMBER: _ClassVar[int]
+    signal: str
+    direction: str
+    active: bool
+    number: int
+    timestamp_ms: int
+    def __init__(self, signal: _Optional[str] = ..., direction: _Optional[str] = ..., active: bool = ..., number: _Optional[int] = ..., timestamp_ms: _Optional[int] = ...) -> None: ...
+
+class Incident(_message.Message):
+    __slots__ = ("id", "first_number", "last_number", "first_timestamp_ms", "last_timestamp_ms", "anomalies", "peak_score", "examples")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    FIRST_NUMBER_FIELD_NUMBER: _ClassVar[int]
+    LAST_NUMBER_FIELD_NUMBER: _ClassVar[int]
+    FIRST_TIMESTAMP_MS_FIELD_NUMBER: _ClassVar[int]
+    LAST_TIMESTAMP_MS_FIELD_NUMBER: _ClassVar[int]
+    ANOMALIES_FIELD_NUMBER: _ClassVar[int]
+    PEAK_SCORE_FIELD_NUMBER: _ClassVar[int]
+    EXAMPLES_FIELD_NUMBER: _ClassVar[int]
+    id: int
+    first_number: int
+    last_number: int
+    first_timestamp_ms: int
+    last_timestamp_ms: int
+    anomalies: int
+    peak_score: float
+    examples: _containers.RepeatedCompositeFieldContainer[Anomaly]
+    def __init__(self, id: _Optional[int] = ..., first_number: _Optional[int] = ..., last_number: _Optional[int] = ..., first_timestamp_ms: _Optional[int] = ..., last_timestamp_ms: _Optional[int] = ..., anomalies: _Optional[int] = ..., peak_score: _Optional[float] = ..., examples: _Optional[_Iterable[_Union[Anomaly, _Mapping]]] = ...) -> None: ...
+
+class ListIncidentsRequest(_message.Message):
+    __slots__ = ("stream", "order", "limit")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    ORDER_FIELD_NUMBER: _ClassVar[int]
+    LIMIT_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    order: IncidentOrder
+    limit: int
+    def __init__(self, stream: _Optional[str] = ..., order: _Optional[_Union[IncidentOrder, str]] = ..., limit: _Optional[int] = ...) -> None: ...
+
+class ListIncidentsResponse(_message.Message):
+    __slots__ = ("incidents", "drift_events")
+    INCIDENTS_FIELD_NUMBER: _ClassVar[int]
+    DRIFT_EVENTS_FIELD_NUMBER: _ClassVar[int]
+    incidents: _containers.RepeatedCompositeFieldContainer[Incident]
+    drift_events: _containers.RepeatedCompositeFieldContainer[DriftEvent]
+    def __init__(self, incidents: _Optional[_Iterable[_Union[Incident, _Mapping]]] = ..., drift_events: _Optional[_Iterable[_Union[DriftEvent, _Mapping]]] = ...) -> None: ...
+
+class CreateBaselineRequest(_message.Message):
+    __slots__ = ("baseline", "k", "metric", "points", "total_points")
+    BASELINE_FIELD_NUMBER: _ClassVar[int]
+    K_FIELD_NUMBER: _ClassVar[int]
+    METRIC_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_POINTS_FIELD_NUMBER: _ClassVar[int]
+    baseline: str
+    k: int
+    metric: Metric
+    points: _containers.RepeatedCompositeFieldContainer[Point]
+    total_points: int
+    def __init__(self, baseline: _Optional[str] = ..., k: _Optional[int] = ..., metric: _Optional[_Union[Metric, str]] = ..., points: _Optional[_Iterable[_Union[Point, _Mapping]]] = ..., total_points: _Optional[int] = ...) -> None: ...
+
+class BaselineProgress(_message.Message):
+    __slots__ = ("indexed", "total", "ready")
+    INDEXED_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_FIELD_NUMBER: _ClassVar[int]
+    READY_FIELD_NUMBER: _ClassVar[int]
+    indexed: int
+    total: int
+    ready: BaselineInfo
+    def __init__(self, indexed: _Optional[int] = ..., total: _Optional[int] = ..., ready: _Optional[_Union[BaselineInfo, _Mapping]] = ...) -> None: ...
+
+class BaselineInfo(_message.Message):
+    __slots__ = ("name", "generation", "points", "dimension", "k", "metric")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    GENERATION_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    DIMENSION_FIELD_NUMBER: _ClassVar[int]
+    K_FIELD_NUMBER: _ClassVar[int]
+    METRIC_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    generation: int
+    points: int
+    dimension: int
+    k: int
+    metric: Metric
+    def __init__(self, name: _Optional[str] = ..., generation: _Optional[int] = ..., points: _Optional[int] = ..., dimension: _Optional[int] = ..., k: _Optional[int] = ..., metric: _Optional[_Union[Metric, str]] = ...) -> None: ...
+
+class ListBaselinesRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class ListBaselinesResponse(_message.Message):
+    __slots__ = ("baselines",)
+    BASELINES_FIELD_NUMBER: _ClassVar[int]
+    baselines: _containers.RepeatedCompositeFieldContainer[BaselineInfo]
+    def __init__(self, baselines: _Optional[_Iterable[_Union[BaselineInfo, _Mapping]]] = ...) -> None: ...
+
+class DeleteBaselineRequest(_message.Message):
+    __slots__ = ("baseline",)
+    BASELINE_FIELD_NUMBER: _ClassVar[int]
+    baseline: str
+    def __init__(self, baseline: _Optional[str] = ...) -> None: ...
+
+class DeleteBaselineResponse(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class BackupStreamRequest(_message.Message):
+    __slots__ = ("stream",)
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    def __init__(self, stream: _Optional[str] = ...) -> None: ...
+
+class BackupChunk(_message.Message):
+    __slots__ = ("data",)
+    DATA_FIELD_NUMBER: _ClassVar[int]
+    data: bytes
+    def __init__(self, data: _Optional[bytes] = ...) -> None: ...
+
+class RestoreStreamRequest(_message.Message):
+    __slots__ = ("stream", "replace", "data")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    REPLACE_FIELD_NUMBER: _ClassVar[int]
+    DATA_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    replace: bool
+    data: bytes
+    def __init__(self, stream: _Optional[str] = ..., replace: bool = ..., data: _Optional[bytes] = ...) -> None: ...
+
+class Command(_message.Message):
+    __slots__ = ("ingest", "watch", "unwatch", "delete_points", "create_stream", "delete_stream")
+    INGEST_FIELD_NUMBER: _ClassVar[int]
+    WATCH_FIELD_NUMBER: _ClassVar[int]
+    UNWATCH_FIELD_NUMBER: _ClassVar[int]
+    DELETE_POINTS_FIELD_NUMBER: _ClassVar[int]
+    CREATE_STREAM_FIELD_NUMBER: _ClassVar[int]
+    DELETE_STREAM_FIELD_NUMBER: _ClassVar[int]
+    ingest: IngestRequest
+    watch: WatchRequest
+    unwatch: UnwatchRequest
+    delete_points: DeletePointsRequest
+    create_stream: CreateStreamRequest
+    delete_stream: DeleteStreamRequest
+    def __init__(self, ingest: _Optional[_Union[IngestRequest, _Mapping]] = ..., watch: _Optional[_Union[WatchRequest, _Mapping]] = ..., unwatch: _Optional[_Union[UnwatchRequest, _Mapping]] = ..., delete_points: _Optional[_Union[DeletePointsRequest, _Mapping]] = ..., create_stream: _Optional[_Union[CreateStreamRequest, _Mapping]] = ..., delete_stream: _Optional[_Union[DeleteStreamRequest, _Mapping]] = ...) -> None: ...
+
+class ResultBatch(_message.Message):
+    __slots__ = ("stream", "results")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    RESULTS_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    results: _containers.RepeatedCompositeFieldContainer[PointResult]
+    def __init__(self, stream: _Optional[str] = ..., results: _Optional[_Iterable[_Union[PointResult, _Mapping]]] = ...) -> None: ...

@@ -1,0 +1,140 @@
+//! The group's frozen baselines. Each generation is one object, which is never changed.
+
+use super::Worker;
+use super::objects::Objects;
+use crate::api::{Answer, pb};
+use crate::detector::Baseline;
+use crate::engine::{Context, blocking};
+use crate::store::sealed;
+use anyhow::{Context as _, Result};
+use object_store::path::Path;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::Duration;
+use tonic::Status;
+
+const REFRESH: Duration = Duration::from_secs(5);
+
+/// Keeps the newest generation of each baseline in the worker's context.
+pub struct Library {
+    objects: Objects,
+    context: Arc<Context>,
+    refreshing: tokio::sync::Mutex<()>,
+    has_refreshed: AtomicBool,
+}
+
+pub async fn keep_fresh(worker: Arc<Worker>) {
+    loop {
+        if let Err(error) = worker.baselines.refresh().await {
+            tracing::warn!("cannot read the baselines: {error:#}");
+        }
+        tokio::time::sleep(REFRESH).await;
+    }
+}
+
+pub fn store_is_away(error: anyhow::Error) -> Status {
+    Status::unavailable(format!("the checkpoint store failed: {error:#}"))
+}
+
+impl Library {
+    pub fn new(objects: Objects, context: Arc<Context>) -> Self {
+        Self { objects, context, refreshing: Default::default(), has_refreshed: false.into() }
+    }
+
+    fn path(&self, name: &str, generation: u64) -> Path {
+        self.objects.folder("baselines").join(format!("{name}.{generation}"))
+    }
+
+    /// The newest generation of each name, as far as this worker knows.
+    pub async fn generations(&self) -> Result<BTreeMap<String, u64>> {
+        if !self.has_refreshed.load(SeqCst) {
+            self.refresh().await?;
+        }
+        Ok(self
+            .context
+            .baselines
+            .list()
+            .into_iter()
+            .map(|each| (each.name, each.generation))
+            .collect())
+    }
+
+    async fn stored(&self) -> Result<BTreeMap<String, u64>> {
+        let files = self.objects.names_in(&self.objects.folder("baselines")).await?;
+        let parse = |file: &String| {
+            let (name, generation) = file.rsplit_once('.')?;
+            Some((name.to_string(), generation.parse::<u64>().ok()?))
+        };
+        let mut all: Vec<_> = files.iter().filter_map(parse).collect();
+        all.sort();
+        Ok(all.into_iter().collect())
+    }
+
+    pub async fn refresh(&self) -> Result<()> {
+        let (_refreshing, loaded) = (self.refreshing.lock().await, &self.context.baselines);
+        for (name, generation) in self.stored().await? {
+            if loaded.newest_generation(&name) < Some(generation) {
+                match self.get(&name, generation).await {
+                    Ok(baseline) => loaded.replace(&name, generation, baseline),
+                    // One damaged baseline must not hold up the streams that do not use it.
+                    Err(error) if error.is::<crate::store::StoreError>() => {
+                        tracing::error!(baseline = name, "{error}; load the baseline again");
+                        loaded.insert(&name, generation, Err(error.to_string()));
+                    }
+                    Err(error) => return Err(error),
+                }
+            }
+        }
+        self.has_refreshed.store(true, SeqCst);
+        Ok(())
+    }
+
+    pub async fn get(&self, name: &str, generation: u64) -> Result<Arc<Baseline>> {
+        if let Ok(baseline) = self.context.baselines.get(name, generation) {
+            return Ok(baseline);
+        }
+        let path = self.path(name, generation);
+        let bytes = self
+            .objects
+            .read(&path)
+            .await?
+            .with_context(|| format!("{path} is missing; put it back"))?;
+        let read = move || {
+            sealed::read(&bytes, sealed::BASELINE, path.as_ref().as_ref()).map(Baseline::restored)
+        };
+        Ok(Arc::new(tokio::task::spawn_blocking(read).await??))
+    }
+
+    pub async fn install(&self, name: String, baseline: Baseline) -> Answer<pb::BaselineInfo> {
+        // Streams on other workers may be bound to it, so what they fixed cannot change.
+        let shape = |baseline: &Baseline| (baseline.k, baseline.metric, baseline.dimension());
+        if let Ok((_, old)) = self.context.baselines.newest(&name)
+            && shape(&old) != shape(&baseline)
+        {
+            let (k, metric, dimension) = shape(&old);
+            return Err(Status::failed_precondition(format!(
+                "on workers a replacement must keep k = {k}, the {metric} metric and {dimension} dimensions; use another name"
+            )));
+        }
+        let bytes = blocking(move || {
+            let mut bytes = Vec::new();
+            sealed::write(&mut bytes, sealed::BASELINE, &baseline)?;
+            Ok(bytes)
+        });
+        let bytes = bytes.await?;
+        let generation =
+            self.stored().await.map_err(store_is_away)?.get(&name).map_or(1, |last| last + 1);
+        if !self
+            .objects
+            .create(&self.path(&name, generation), bytes)
+            .await
+            .map_err(store_is_away)?
+        {
+            return Err(Status::aborted("another call has just replaced this baseline"));
+        }
+        self.refresh().await.map_err(store_is_away)?;
+        let info = self.context.baselines.list().into_iter().find(|info| info.name == name);
+        info.ok_or_else(|| Status::data_loss("the baseline cannot be read back from the store"))
+    }
+}

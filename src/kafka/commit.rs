@@ -1,0 +1,135 @@
+//! Writes results and the input offset in one transaction.
+//!
+//! The transactional id belongs to the partition. Taking it ends the former owner's open
+//! transaction and fences it out, so the offset that is read next is final.
+
+use super::checkpoints::Mark;
+use super::clients::Logged;
+use super::outbound::Outgoing;
+use super::partition::Partition;
+use super::reader::Offsets;
+use super::{PATIENCE, Worker};
+use anyhow::{Context, Result, ensure};
+use parking_lot::Mutex;
+use rdkafka::config::RDKafkaLogLevel;
+use rdkafka::consumer::Consumer;
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::message::{Header, OwnedHeaders};
+use rdkafka::producer::{BaseProducer, BaseRecord, DeliveryResult, Producer, ProducerContext};
+use rdkafka::{ClientContext, Message, Offset};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// Longer than the transaction may last, so that librdkafka is the one to give up.
+const LONGEST_WAIT: Duration = Duration::from_secs(45);
+const POLL: Duration = Duration::from_millis(2);
+
+/// Keeps the first failed delivery, which says more than the failed commit does.
+#[derive(Default)]
+struct Deliveries(Mutex<Option<String>>);
+
+impl ClientContext for Deliveries {
+    fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
+        Logged.log(level, facility, message);
+    }
+
+    fn error(&self, error: KafkaError, reason: &str) {
+        Logged.error(error, reason);
+    }
+}
+
+impl ProducerContext for Deliveries {
+    type DeliveryOpaque = ();
+
+    fn delivery(&self, result: &DeliveryResult, (): ()) {
+        if let Err((error, message)) = result {
+            self.0
+                .lock()
+                .get_or_insert_with(|| format!("cannot write to {}: {error}", message.topic()));
+        }
+    }
+}
+
+pub struct Committer {
+    worker: Arc<Worker>,
+    partition: Arc<Partition>,
+    offsets: Offsets,
+    producer: BaseProducer<Deliveries>,
+    /// What the brokers hold: nothing, or the offset with its mark.
+    pub committed: Option<(i64, Option<Mark>)>,
+}
+
+impl Committer {
+    pub fn take_over(
+        worker: Arc<Worker>,
+        partition: Arc<Partition>,
+        offsets: Offsets,
+    ) -> Result<Self> {
+        let id = format!("abider-{}-{}-{}", worker.args.group, worker.args.input, partition.number);
+        let defaults =
+            [("transaction.timeout.ms", "30000"), ("linger.ms", "2"), ("retry.backoff.ms", "20")];
+        let fixed = [("transactional.id", &id[..]), ("partitioner", "murmur2_random")];
+        let producer: BaseProducer<_> =
+            worker.clients.create(&defaults, &fixed, Deliveries::default())?;
+        let initialised = producer.init_transactions(PATIENCE);
+        // Passes on the reasons.
+        producer.poll(Duration::ZERO);
+        initialised.context("cannot take the partition's transactional id")?;
+        Ok(Self { committed: offsets.committed()?, worker, partition, offsets, producer })
+    }
+
+    /// Tries until the records are committed once. Fails if the partition is given up, or if
+    /// another worker has moved it on meanwhile.
+    pub fn commit(&mut self, records: &[Outgoing], mark: Mark) -> Result<()> {
+        let (before, after) = (self.committed, Some((mark.offset, Some(mark))));
+        while self.committed != after {
+            ensure!(self.committed == before, "another worker has moved the partition on");
+            let Err(error) = self.transact(records, mark) else { break };
+            // Whether it went through is unknown until a new producer has ended the transaction.
+            self.partition.pause_after(&error)?;
+            let (worker, partition, offsets) = (&self.worker, &self.partition, &self.offsets);
+            *self = partition
+                .persist(|| Self::take_over(worker.clone(), partition.clone(), offsets.clone()))?;
+        }
+        self.committed = after;
+        Ok(())
+    }
+
+    fn transact(&self, records: &[Outgoing], mark: Mark) -> Result<()> {
+        let (producer, started) = (&self.producer, Instant::now());
+        let wait = || {
+            producer.poll(POLL);
+            producer.context().0.lock().take().map_or(Ok(()), |why| Err(anyhow::anyhow!(why)))?;
+            ensure!(started.elapsed() < LONGEST_WAIT, "the brokers do not take the results");
+            Ok(())
+        };
+        producer.begin_transaction()?;
+        for Outgoing { topic, key, value, headers } in records {
+            let mut record = BaseRecord::to(topic).payload(&value[..]);
+            record.key = key.as_deref();
+            let add = |all: OwnedHeaders, (key, value): &(&str, String)| {
+                all.insert(Header { key, value: Some(value) })
+            };
+            record.headers =
+                (!headers.is_empty()).then(|| headers.iter().fold(OwnedHeaders::new(), add));
+            while let Err((error, unsent)) = producer.send(record) {
+                ensure!(
+                    error.rdkafka_error_code() == Some(RDKafkaErrorCode::QueueFull),
+                    "cannot write to {topic}: {error}"
+                );
+                record = unsent;
+                wait()?;
+            }
+        }
+        // The reader is no member of the group, so a rebalance does not void these offsets.
+        let group = self.offsets.consumer.group_metadata().context("the reader has no group")?;
+        let offset =
+            self.offsets.list(Offset::Offset(mark.offset), Some(serde_json::to_string(&mark)?))?;
+        producer.send_offsets_to_transaction(&offset, &group, PATIENCE)?;
+        // rdkafka's own flush waits in steps of 100 ms.
+        while producer.in_flight_count() > 0 {
+            wait()?;
+        }
+        Ok(producer.commit_transaction(PATIENCE)?)
+    }
+}

@@ -1,0 +1,219 @@
+//! The gRPC API on a worker. A change is written to the input topic like any other record, and is
+//! answered once its results are committed.
+
+use super::Worker;
+use super::baselines::store_is_away;
+use super::clients::Logged;
+use super::group::Member;
+use super::inbound::stream_of;
+use super::outbound::fitting;
+use super::reader::CALL_HEADER;
+use super::routing::Router;
+use crate::api::{Answer, pb};
+use crate::detector::Baseline;
+use crate::engine::telemetry::Series;
+use crate::engine::{Context, Engine};
+use crate::server::backend::{Backend, Client, Done, Home, Later};
+use pb::command::Kind;
+use prost::Message;
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::message::{Header, OwnedHeaders};
+use rdkafka::producer::{FutureProducer, FutureRecord};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+use tonic::Status;
+use tonic::metadata::MetadataMap;
+
+pub struct Gateway {
+    router: Router,
+    producer: FutureProducer<Logged>,
+}
+
+fn unwritten(error: &KafkaError) -> Status {
+    match error.rdkafka_error_code() {
+        Some(RDKafkaErrorCode::MessageSizeTooLarge) => Status::resource_exhausted(
+            "the request does not fit in a Kafka record; send less at a time",
+        ),
+        _ => Status::unavailable(format!("cannot write to the input topic: {error}")),
+    }
+}
+
+/// Cuts a batch into requests that each fit in a record. A retry is cut alike, and each piece has a
+/// producer of its own, so no point counts twice.
+fn pieces(mut request: pb::IngestRequest) -> Vec<Kind> {
+    let runs = fitting(std::mem::take(&mut request.points)).into_iter().enumerate();
+    let piece = |(at, points)| {
+        let mut piece = pb::IngestRequest { points, ..request.clone() };
+        if let Some(producer) =
+            piece.producer.as_mut().filter(|producer| at > 0 && !producer.id.is_empty())
+        {
+            producer.id = format!("{}/{at}", producer.id);
+        }
+        Kind::Ingest(piece)
+    };
+    runs.map(piece).collect()
+}
+
+/// Adds the answer of a later piece.
+fn join(first: Done, next: Done) -> Done {
+    match (first, next) {
+        (Done::Ingested(mut all, events), Done::Ingested(more, _)) => {
+            all.results.extend(more.results);
+            all.duplicate &= more.duplicate;
+            Done::Ingested(all, events)
+        }
+        (first, _) => first,
+    }
+}
+
+/// Whether an ingest is sure to be accepted, so that the next may be written before its answer.
+fn is_routine(request: &pb::IngestRequest, engine: &Engine) -> bool {
+    let agrees = |stream: Arc<crate::engine::Stream>| {
+        request.options.iter().all(|given| stream.settings().check_agree(given).is_ok())
+    };
+    let producer_bytes = request.producer.as_ref().map_or(0, |producer| producer.id.len());
+    engine.stream(&request.stream).is_ok_and(agrees)
+        && request.explain_neighbours == 0
+        && producer_bytes < engine.context.limits.max_id_bytes / 2
+        && request.points.iter().all(|point| !point.watch)
+}
+
+impl Gateway {
+    pub fn new(worker: Arc<Worker>, member: Member, address: String) -> anyhow::Result<Self> {
+        let defaults = [
+            ("linger.ms", "0"),
+            ("message.timeout.ms", "30000"),
+            ("queue.buffering.max.kbytes", "131072"),
+        ];
+        let producer =
+            worker.clients.create(&defaults, &[("enable.idempotence", "true")], Logged)?;
+        Ok(Self { router: Router::new(worker, member, address), producer })
+    }
+
+    /// Queues a record behind those written before it, and returns the wait for the brokers.
+    async fn write(&self, partition: i32, mut command: Kind, call: u128) -> Answer<Later<()>> {
+        let key = std::mem::take(stream_of(&mut command));
+        let value = pb::Command { kind: Some(command) }.encode_to_vec();
+        let headers = OwnedHeaders::new()
+            .insert(Header { key: CALL_HEADER, value: Some(&call.to_le_bytes()) });
+        let mut record = FutureRecord::to(&self.router.worker.args.input)
+            .partition(partition)
+            .key(&key)
+            .payload(&value)
+            .headers(headers);
+        let delivery = loop {
+            match self.producer.send_result(record) {
+                Ok(delivery) => break delivery,
+                Err((KafkaError::MessageProduction(RDKafkaErrorCode::QueueFull), unsent)) => {
+                    record = unsent
+                }
+                Err((error, _)) => return Err(unwritten(&error)),
+            }
+            tokio::time::sleep(Duration::from_millis(20)).await;
+        };
+        Ok(Box::pin(async {
+            let delivered =
+                delivery.await.map_err(|_| Status::unavailable("the worker is stopping"))?;
+            delivered.map(drop).map_err(|(error, _)| unwritten(&error))
+        }))
+    }
+}
+
+#[tonic::async_trait]
+impl Backend for Gateway {
+    fn context(&self) -> &Arc<Context> {
+        &self.router.worker.context
+    }
+
+    fn engines(&self) -> Vec<Arc<Engine>> {
+        self.router.worker.partitions().iter().filter_map(|partition| partition.engine()).collect()
+    }
+
+    async fn home(&self, stream: &str, caller: &MetadataMap) -> Answer<Home> {
+        self.router.home(stream, caller).await
+    }
+
+    async fn others(&self, caller: &MetadataMap) -> Answer<Vec<Client>> {
+        self.router.others(caller).await
+    }
+
+    async fn submit(&self, mut command: Kind, _: Option<Arc<AtomicBool>>) -> Answer<Later<Done>> {
+        let moved = || Status::unavailable("the stream's partition is changing hands");
+        let local = self.router.local(stream_of(&mut command)).await;
+        let (partition, engine) =
+            local.map_err(
+                |status| if status.code() == tonic::Code::NotFound { moved() } else { status },
+            )?;
+        // What is removed must leave every shard of the stream.
+        if matches!(command, Kind::DeletePoints(_) | Kind::Unwatch(_) | Kind::DeleteStream(_))
+            && engine.stream(stream_of(&mut command)).is_ok()
+        {
+            let mut writes = Vec::new();
+            for other in (0..self.router.partition_count().await? as i32)
+                .filter(|&other| other != partition.number)
+            {
+                writes.push(self.write(other, command.clone(), rand::random()).await?);
+            }
+            for write in writes {
+                write.await?;
+            }
+        }
+        let (may_pipeline, commands) = match command {
+            Kind::Ingest(request) => {
+                engine.context.limits.check_batch(request.points.len())?;
+                (is_routine(&request, &engine), pieces(request))
+            }
+            other => (false, vec![other]),
+        };
+        let mut waits = Vec::new();
+        for command in commands {
+            let call = rand::random();
+            let answer = partition.expect(call);
+            waits.push((self.write(partition.number, command, call).await?, answer));
+        }
+        let done = async move {
+            let mut all: Option<Done> = None;
+            for (written, answer) in waits {
+                written.await?;
+                let done = answer.await.map_err(|_| moved())??;
+                all = all.into_iter().chain([done]).reduce(join);
+            }
+            all.ok_or_else(moved)
+        };
+        Ok(if may_pipeline {
+            Box::pin(done)
+        } else {
+            Box::pin(std::future::ready(Ok(done.await?)))
+        })
+    }
+
+    fn standalone(&self, call: &str) -> Answer<&Arc<Engine>> {
+        Err(Status::unimplemented(format!(
+            "a Kafka worker has no {call}: its state must follow from the input topic and the checkpoints"
+        )))
+    }
+
+    async fn install_baseline(&self, name: String, baseline: Baseline) -> Answer<pb::BaselineInfo> {
+        self.router.worker.baselines.install(name, baseline).await
+    }
+
+    async fn list_baselines(&self) -> Answer<Vec<pb::BaselineInfo>> {
+        self.router.worker.baselines.refresh().await.map_err(store_is_away)?;
+        Ok(self.context().baselines.list())
+    }
+
+    fn set_gauges(&self, series: &Series) {
+        let partitions = self.router.worker.partitions();
+        series.gauge(
+            "kafka_assigned_partitions",
+            "Input partitions of this worker.",
+            &vec![],
+            partitions.len() as f64,
+        );
+        for partition in partitions {
+            let progress = partition.progress.lock().clone();
+            progress.export(series, &vec![("partition", partition.number.to_string())]);
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! From input records to commands.
+
+use super::reader::Record;
+use crate::api::{check_name, pb};
+use pb::command::Kind;
+use prost::Message;
+use serde::Deserialize;
+use serde_json::Value;
+use std::collections::BTreeMap;
+
+pub enum Input {
+    /// One point, from JSON.
+    Point {
+        stream: String,
+        point: pb::Point,
+    },
+    Command(Box<Kind>),
+}
+
+#[derive(Deserialize)]
+struct JsonPoint {
+    #[serde(alias = "embedding", alias = "values")]
+    vector: Vec<f64>,
+    #[serde(default)]
+    id: Value,
+    timestamp_ms: Option<i64>,
+    tags: Option<BTreeMap<String, Value>>,
+    watch: Option<bool>,
+}
+
+pub fn stream_of(command: &mut Kind) -> &mut String {
+    match command {
+        Kind::Ingest(request) => &mut request.stream,
+        Kind::Watch(request) => &mut request.stream,
+        Kind::Unwatch(request) => &mut request.stream,
+        Kind::DeletePoints(request) => &mut request.stream,
+        Kind::CreateStream(request) => &mut request.stream,
+        Kind::DeleteStream(request) => &mut request.stream,
+    }
+}
+
+/// The options, for the commands that can create a stream.
+pub fn options_of(command: &mut Kind) -> Option<&mut Option<pb::StreamOptions>> {
+    match command {
+        Kind::Ingest(request) => Some(&mut request.options),
+        Kind::Watch(request) => Some(&mut request.options),
+        Kind::CreateStream(request) => Some(&mut request.options),
+        Kind::Unwatch(_) | Kind::DeletePoints(_) | Kind::DeleteStream(_) => None,
+    }
+}
+
+fn text(value: Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text,
+        other => other.to_string(),
+    }
+}
+
+/// The error is the reason that the record cannot be used.
+pub fn read(record: &Record) -> Result<Input, String> {
+    let key = record.key.as_ref().ok_or("the record has no key, which must name the stream")?;
+    let stream = String::from_utf8_lossy(key).into_owned();
+    check_name("stream", &stream).map_err(|status| status.message().to_string())?;
+    let json = record.value.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&record.value);
+    // A command's first byte can be a line feed, but never a brace.
+    if !json.starts_with(b"{")
+        && let Ok(pb::Command { kind: Some(mut command) }) =
+            pb::Command::decode(record.value.clone())
+    {
+        let named = std::mem::replace(stream_of(&mut command), stream.clone());
+        if !named.is_empty() && named != stream {
+            return Err(format!("the command names another stream than the key {stream:?}"));
+        }
+        return Ok(Input::Command(command.into()));
+    }
+    if !json.trim_ascii_start().starts_with(b"{") {
+        return Err("the value is neither a JSON object nor an abider.v1.Command".into());
+    }
+    let point: JsonPoint = serde_json::from_slice(json)
+        .map_err(|error| format!("the JSON is not a point: {error}"))?;
+    let point = pb::Point {
+        values: point.vector.iter().map(|&value| value as f32).collect(),
+        id: text(point.id),
+        timestamp_ms: Some(point.timestamp_ms.unwrap_or(record.timestamp_ms)),
+        tags: point.tags.into_iter().flatten().map(|(key, value)| (key, text(value))).collect(),
+        watch: point.watch.unwrap_or(false),
+        ..Default::default()
+    };
+    Ok(Input::Point { stream, point })
+}

@@ -1,0 +1,136 @@
+//! The store that all workers share: a folder or an S3 bucket, with one subfolder for each group.
+
+use crate::store::sealed;
+use anyhow::{Context, Result, bail};
+use bytes::Bytes;
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
+use object_store::buffered::BufWriter;
+use object_store::local::LocalFileSystem;
+use object_store::path::Path;
+use object_store::prefix::PrefixStore;
+use object_store::{ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+use tokio_util::io::SyncIoBridge;
+use url::Url;
+
+#[derive(Clone)]
+pub struct Objects {
+    store: Arc<dyn ObjectStore>,
+    local: Option<Arc<LocalFileSystem>>,
+    group: Path,
+}
+
+impl Objects {
+    pub fn open(address: &str, group: &str) -> Result<Self> {
+        let group = Path::from_iter([group]);
+        let folder = match Url::parse(address) {
+            Ok(url) if url.scheme() == "s3" => {
+                return Ok(Self { store: bucket(&url)?, local: None, group });
+            }
+            Ok(url) if url.scheme() == "file" => url
+                .to_file_path()
+                .ok()
+                .context("--checkpoints needs an absolute path, as in file:///var/lib/abider")?,
+            Ok(url) => bail!("--checkpoints takes file:// or s3://, not {}://", url.scheme()),
+            Err(_) => PathBuf::from(address),
+        };
+        std::fs::create_dir_all(&folder)
+            .with_context(|| format!("cannot create {}", folder.display()))?;
+        let local = Arc::new(LocalFileSystem::new_with_prefix(folder)?.with_fsync(true));
+        Ok(Self { store: local.clone(), local: Some(local), group })
+    }
+
+    pub fn folder(&self, name: &str) -> Path {
+        self.group.clone().join(name)
+    }
+
+    pub async fn names_in(&self, folder: &Path) -> Result<Vec<String>> {
+        let listed = self.store.list_with_delimiter(Some(folder)).await?.objects;
+        Ok(listed
+            .iter()
+            .filter_map(|object| object.location.filename().map(String::from))
+            .collect())
+    }
+
+    /// `None` if there is no such object.
+    pub async fn read(&self, path: &Path) -> Result<Option<Bytes>> {
+        match self.store.get(path).await {
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            found => Ok(Some(found?.bytes().await?)),
+        }
+    }
+
+    /// Returns false, and leaves the object alone, if there is one already.
+    pub async fn create(&self, path: &Path, bytes: Vec<u8>) -> Result<bool> {
+        match self.store.put_opts(path, bytes.into(), PutMode::Create.into()).await {
+            Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
+            put => Ok(put.map(|_| true)?),
+        }
+    }
+
+    /// Serialises straight into an upload, which appears whole or not at all. Leaves an object that
+    /// is there already. Blocks.
+    pub fn upload(
+        &self,
+        path: &Path,
+        kind: sealed::Kind,
+        value: &impl serde::Serialize,
+    ) -> Result<()> {
+        let runtime = tokio::runtime::Handle::current();
+        match runtime.block_on(self.store.head(path)) {
+            Err(object_store::Error::NotFound { .. }) => {}
+            found => return Ok(found.map(drop)?),
+        }
+        let upload = BufWriter::new(self.store.clone(), path.clone()).with_max_concurrency(2);
+        let mut out = SyncIoBridge::new(upload);
+        if let Err(error) = sealed::write(&mut out, kind, value) {
+            let _ = runtime.block_on(out.into_inner().abort());
+            return Err(error.into());
+        }
+        Ok(out.shutdown()?)
+    }
+
+    pub async fn delete(&self, path: &Path) -> Result<()> {
+        match self.store.delete(path).await {
+            Err(object_store::Error::NotFound { .. }) => Ok(()),
+            deleted => Ok(deleted?),
+        }
+    }
+
+    /// Removes what killed writers left in a local folder of objects named before `path`. A bucket
+    /// does this with a lifecycle rule.
+    pub fn sweep_before(&self, path: &Path) {
+        let Some(path) = self.local.as_ref().and_then(|local| local.path_to_filesystem(path).ok())
+        else {
+            return;
+        };
+        let files =
+            path.parent().and_then(|folder| folder.read_dir().ok()).into_iter().flatten().flatten();
+        for file in files
+            .filter(|file| file.file_name().to_string_lossy().contains('#') && file.path() < path)
+        {
+            let _ = std::fs::remove_file(file.path());
+        }
+    }
+}
+
+/// Takes the keys, the region and the endpoint from the usual `AWS_*` variables.
+fn bucket(url: &Url) -> Result<Arc<dyn ObjectStore>> {
+    let name = url.host_str().context("--checkpoints names no bucket")?;
+    // The worker tries again by itself, and says so meanwhile.
+    let retry = RetryConfig {
+        max_retries: 2,
+        retry_timeout: Duration::from_secs(10),
+        ..Default::default()
+    };
+    let mut builder = AmazonS3Builder::from_env().with_bucket_name(name).with_retry(retry);
+    if builder
+        .get_config_value(&AmazonS3ConfigKey::Endpoint)
+        .is_some_and(|at| at.starts_with("http://"))
+    {
+        builder = builder.with_allow_http(true);
+    }
+    Ok(Arc::new(PrefixStore::new(builder.build()?, Path::from_url_path(url.path())?)))
+}

@@ -1,0 +1,152 @@
+//! One assigned partition, from its restore until it is given up.
+
+use super::progress::Progress;
+use super::{RETRY_PAUSE, Worker};
+use crate::api::Answer;
+use crate::engine::Engine;
+use crate::server::backend::Done;
+use anyhow::{Result, ensure};
+use parking_lot::Mutex;
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+use tokio::sync::oneshot;
+use tokio_util::sync::CancellationToken;
+use tonic::Status;
+
+/// A stopped partition looks this often for whether its cause has been mended.
+const HALT_PAUSE: Duration = Duration::from_secs(30);
+
+/// A fault that only an operator can mend.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Halt(pub String);
+
+pub struct Partition {
+    pub number: i32,
+    pub progress: Mutex<Progress>,
+    /// Present while the streams stand at the committed offset or later.
+    engine: Mutex<Option<Arc<Engine>>>,
+    /// The gRPC calls that wait for their records' results.
+    calls: Mutex<HashMap<u128, oneshot::Sender<Answer<Done>>>>,
+    pub revoked: CancellationToken,
+    thread: Mutex<Option<JoinHandle<()>>>,
+}
+
+impl Partition {
+    pub fn start(worker: Arc<Worker>, number: i32) -> std::io::Result<Arc<Self>> {
+        let partition = Arc::new(Self {
+            number,
+            progress: Mutex::default(),
+            engine: Mutex::default(),
+            calls: Mutex::default(),
+            revoked: CancellationToken::new(),
+            thread: Mutex::default(),
+        });
+        let own = partition.clone();
+        let thread =
+            std::thread::Builder::new().name("partition".into()).spawn(move || own.run(&worker))?;
+        *partition.thread.lock() = Some(thread);
+        Ok(partition)
+    }
+
+    /// Whatever goes wrong, the state is dropped and restored from what has been committed.
+    fn run(self: Arc<Self>, worker: &Arc<Worker>) {
+        let _in_runtime = worker.runtime.enter();
+        while !self.revoked.is_cancelled() {
+            let scored = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+                super::pipeline::run(worker, &self)
+            }));
+            self.publish(None);
+            match scored.unwrap_or_else(|_| Err(anyhow::anyhow!("an internal error"))) {
+                Ok(()) => {}
+                Err(error) if error.is::<Halt>() => {
+                    tracing::error!(
+                        topic = worker.args.input,
+                        partition = self.number,
+                        "the partition has stopped: {error}"
+                    );
+                    self.progress.lock().halted = Some(error.to_string());
+                    self.sleep(HALT_PAUSE);
+                }
+                Err(error) => drop(self.pause_after(&error)),
+            }
+        }
+    }
+
+    /// Serves this engine's streams from now on, and ends the subscriptions to any others.
+    pub fn publish(&self, engine: Option<&Arc<Engine>>) {
+        let mut own = self.engine.lock();
+        if own.as_ref().map(Arc::as_ptr) == engine.map(Arc::as_ptr) {
+            return;
+        }
+        for stream in
+            std::mem::replace(&mut *own, engine.cloned()).iter().flat_map(|old| old.streams())
+        {
+            stream.shared.stop(Status::unavailable("the stream's partition is changing hands"));
+        }
+        let mut progress = self.progress.lock();
+        (progress.halted, progress.restored) = (None, engine.is_some().into());
+        if engine.is_none() {
+            self.calls.lock().clear();
+        }
+    }
+
+    pub fn engine(&self) -> Option<Arc<Engine>> {
+        self.engine.lock().clone()
+    }
+
+    /// The answer to the record that carries `call`. It is cut off if the partition is given up.
+    pub fn expect(&self, call: u128) -> oneshot::Receiver<Answer<Done>> {
+        let ((sender, receiver), engine) = (oneshot::channel(), self.engine.lock());
+        let mut calls = self.calls.lock();
+        if calls.len() == calls.capacity() {
+            calls.retain(|_, waiting| !waiting.is_closed());
+        }
+        calls.extend(engine.is_some().then_some((call, sender)));
+        receiver
+    }
+
+    pub fn answer(&self, call: u128, done: Answer<Done>) {
+        self.calls.lock().remove(&call).map(|waiting| waiting.send(done));
+    }
+
+    pub fn check_assigned(&self) -> Result<()> {
+        ensure!(!self.revoked.is_cancelled(), "the partition has been given up");
+        Ok(())
+    }
+
+    pub fn sleep(&self, pause: Duration) {
+        let waited = self.revoked.run_until_cancelled(async { tokio::time::sleep(pause).await });
+        tokio::runtime::Handle::current().block_on(waited);
+    }
+
+    /// Reports a failure and waits for the next try. Fails if there is to be none.
+    pub fn pause_after(&self, error: &anyhow::Error) -> Result<()> {
+        self.check_assigned()?;
+        self.progress.lock().failures += 1;
+        tracing::warn!(partition = self.number, "{error:#}; trying again");
+        self.sleep(RETRY_PAUSE);
+        self.check_assigned()
+    }
+
+    /// Tries until it works or the partition is given up.
+    pub fn persist<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+        loop {
+            match attempt() {
+                Ok(value) => return Ok(value),
+                Err(error) => self.pause_after(&error)?,
+            }
+        }
+    }
+
+    /// Waits for the last commit and checkpoint. They save the next owner work, but it does not need them.
+    pub fn await_end(&self, deadline: Instant) {
+        while self.thread.lock().as_ref().is_some_and(|thread| !thread.is_finished())
+            && Instant::now() < deadline
+        {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    }
+}

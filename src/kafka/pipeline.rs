@@ -1,0 +1,238 @@
+//! A partition at work. One thread scores a round of records while a second commits the round
+//! before, and a third stores a checkpoint. Bounded channels between them are the backpressure.
+
+use super::Worker;
+use super::checkpoints::{Checkpoint, Checkpoints, Mark, fingerprint};
+use super::commit::Committer;
+use super::outbound::Output;
+use super::partition::{Halt, Partition};
+use super::reader::Offsets;
+use super::restore::{Restore, Restored};
+use super::rules::Rules;
+use super::shard::{Applied, read_all};
+use anyhow::{Result, anyhow, bail};
+use crossbeam_channel::{Receiver, Sender, bounded};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::{Duration, Instant};
+
+/// While a checkpoint cannot be stored, scoring pauses after this many times the usual work.
+const MOST_UNSAVED: u32 = 8;
+
+enum Step {
+    Commit(Vec<Applied>, Mark),
+    /// It follows the commit of its offset, so no checkpoint is ever ahead of the results.
+    Save(Box<Checkpoint>),
+}
+
+struct Pipeline<'a> {
+    worker: &'a Arc<Worker>,
+    partition: &'a Arc<Partition>,
+    checkpoints: Checkpoints,
+    is_saving: AtomicBool,
+    has_failed: AtomicBool,
+}
+
+pub fn run(worker: &Arc<Worker>, partition: &Arc<Partition>) -> Result<()> {
+    let (started, offsets) = (Instant::now(), Offsets::new(worker, partition.number)?);
+    let committer = Committer::take_over(worker.clone(), partition.clone(), offsets.clone())?;
+    let checkpoints = Checkpoints::new(&worker.objects, &worker.args.input, partition.number);
+    let restored = Restore { worker, partition, checkpoints: &checkpoints, offsets }
+        .run(committer.committed)?;
+    let (offset, took) = (restored.mark.offset, started.elapsed());
+    tracing::info!(partition = partition.number, offset, ?took, "restored");
+
+    let pipeline = Pipeline {
+        worker,
+        partition,
+        checkpoints,
+        is_saving: false.into(),
+        has_failed: false.into(),
+    };
+    let ((steps, to_commit), (saves, to_save)) = (bounded(2), bounded(1));
+    std::thread::scope(|scope| {
+        let committing = scope.spawn(|| {
+            let _in_runtime = worker.runtime.enter();
+            let committed = pipeline.commit(committer, to_commit, saves);
+            pipeline.has_failed.store(committed.is_err(), SeqCst);
+            committed
+        });
+        scope.spawn(|| {
+            let _in_runtime = worker.runtime.enter();
+            pipeline.save(to_save);
+        });
+        let scored = pipeline.score(restored, steps);
+        committing.join().unwrap_or_else(|_| Err(anyhow!("an internal error"))).and(scored)
+    })
+}
+
+impl Pipeline<'_> {
+    fn score(&self, mut state: Restored, steps: Sender<Step>) -> Result<()> {
+        let (Worker { args, runtime, context, .. }, partition) = (&**self.worker, self.partition);
+        let send =
+            |step| steps.send(step).map_err(|_| anyhow!("the results can no longer be committed"));
+        let mut unsaved_since = None;
+        // What was replayed is saved at the first chance, or each failure would replay more.
+        let mut unsaved_work = if state.is_saved || state.mark.records == 0 {
+            Duration::ZERO
+        } else {
+            args.checkpoint_work
+        };
+        let mut is_dirty = !unsaved_work.is_zero() || (!state.is_saved && state.mark.records > 0);
+        let (mut is_history_stored, mut is_mark_committed) = (false, false);
+        while !self.has_failed.load(SeqCst) {
+            partition.publish(Some(&state.shard.engine));
+            let (is_leaving, is_saving) =
+                (partition.revoked.is_cancelled(), self.is_saving.load(SeqCst));
+            if is_dirty {
+                let since: Instant = *unsaved_since.get_or_insert_with(Instant::now);
+                partition.progress.lock().unsaved_since.get_or_insert(since);
+                let is_due = unsaved_work >= args.checkpoint_work
+                    || since.elapsed() >= args.checkpoint_interval;
+                if is_leaving || (is_due && !is_saving) {
+                    self.is_saving.store(true, SeqCst);
+                    if !is_mark_committed {
+                        // After a skipped gap, the brokers' mark is not yet this one.
+                        partition.persist(|| {
+                            runtime.block_on(self.checkpoints.write_history(&state.history))
+                        })?;
+                        send(Step::Commit(Vec::new(), state.mark))?;
+                    }
+                    send(Step::Save(
+                        runtime
+                            .block_on(state.shard.checkpoint(state.mark, &state.history))?
+                            .into(),
+                    ))?;
+                    (is_dirty, unsaved_since, unsaved_work) = (false, None, Duration::ZERO);
+                }
+            }
+            if is_leaving {
+                break;
+            }
+            if is_saving
+                && unsaved_work > args.checkpoint_work.max(Duration::from_secs(1)) * MOST_UNSAVED
+            {
+                partition.sleep(Duration::from_millis(100));
+                continue;
+            }
+
+            let records = state.reader.round(i64::MAX)?;
+            let Some(last) = records.last().map(|record| record.offset) else {
+                let mut progress = partition.progress.lock();
+                if progress.done >= Some(state.mark.offset) {
+                    progress.done = progress.done.max(state.reader.position());
+                }
+                continue;
+            };
+            let began = Instant::now();
+            let mut inputs = read_all(&records);
+            if state.shard.lacks_baseline_for(&mut inputs) {
+                partition.persist(|| runtime.block_on(self.worker.baselines.refresh()))?;
+            }
+            self.follow_rules(&mut state, &mut is_history_stored)?;
+            let memory = context.memory().0;
+            let applied = runtime.block_on(state.shard.apply(records, inputs))?;
+            if context.memory().0 > memory && context.check_memory(0).is_err() {
+                // Refusing records would lose them, and a replay elsewhere might not refuse the same.
+                bail!(Halt(
+                    "the memory budget is used up; raise --max-memory or add workers".into()
+                ));
+            }
+            state.mark.offset = last + 1;
+            state.mark.records += applied.iter().map(|each| each.records.len() as u64).sum::<u64>();
+            (is_dirty, is_mark_committed) = (true, true);
+            unsaved_work += began.elapsed();
+            send(Step::Commit(applied, state.mark))?;
+        }
+        Ok(())
+    }
+
+    /// Takes up this worker's flags and the newest baselines from the next record on.
+    fn follow_rules(&self, state: &mut Restored, is_history_stored: &mut bool) -> Result<()> {
+        let Worker { args, runtime, baselines, .. } = &**self.worker;
+        // A baseline that this worker has yet to load, or could not, stays as it was.
+        let mut generations = state.shard.rules.baselines.clone();
+        generations.extend(
+            state
+                .history
+                .values()
+                .next_back()
+                .into_iter()
+                .flat_map(|rules| rules.baselines.clone()),
+        );
+        for (name, newest) in runtime.block_on(baselines.generations())? {
+            let generation = generations.entry(name).or_default();
+            *generation = newest.max(*generation);
+        }
+        let rules = Rules::new(args, generations);
+        if state.history.values().next_back() != Some(&rules) {
+            state.history.insert(state.mark.offset, rules.clone());
+            (state.mark.history, *is_history_stored) = (fingerprint(&state.history), false);
+        }
+        if !std::mem::replace(is_history_stored, true) {
+            self.partition
+                .persist(|| runtime.block_on(self.checkpoints.write_history(&state.history)))?;
+        }
+        runtime.block_on(state.shard.adopt(&rules))
+    }
+
+    fn commit(
+        &self,
+        mut committer: Committer,
+        steps: Receiver<Step>,
+        saves: Sender<Box<Checkpoint>>,
+    ) -> Result<()> {
+        let mut next = None;
+        while let Some(step) = next.take().or_else(|| steps.recv().ok()) {
+            let (mut applied, mut mark) = match step {
+                Step::Commit(applied, mark) => (applied, mark),
+                Step::Save(checkpoint) => {
+                    saves.send(checkpoint).map_err(|_| anyhow!("an internal error"))?;
+                    continue;
+                }
+            };
+            // Rounds that have queued up share a transaction.
+            for step in steps.try_iter().take(2) {
+                let Step::Commit(more, later) = step else {
+                    next = Some(step);
+                    break;
+                };
+                applied.extend(more);
+                mark = later;
+            }
+            let mut output = Output::new(&self.worker.args, self.partition.number);
+            applied.iter().for_each(|each| output.add(each));
+            committer.commit(&output.records, mark)?;
+            {
+                let mut progress = self.partition.progress.lock();
+                progress.done = Some(mark.offset);
+                progress.dead_letters += output.dead_letters;
+                progress.records +=
+                    applied.iter().map(|each| each.records.len() as u64).sum::<u64>();
+            }
+            for Applied { records, done } in applied {
+                records[0]
+                    .call
+                    .into_iter()
+                    .for_each(|call| self.partition.answer(call, done.clone()));
+            }
+        }
+        Ok(())
+    }
+
+    fn save(&self, checkpoints: Receiver<Box<Checkpoint>>) {
+        for checkpoint in checkpoints {
+            let write = || match self.has_failed.load(SeqCst) {
+                true => Ok(()),
+                false => self
+                    .checkpoints
+                    .write(&checkpoint)
+                    .map_err(|error| error.context("cannot store a checkpoint")),
+            };
+            if self.partition.persist(write).is_ok() {
+                self.partition.progress.lock().unsaved_since = None;
+            }
+            self.is_saving.store(false, SeqCst);
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! Rebuilds a partition's state at its committed offset, from a checkpoint and the records since.
+
+use super::Worker;
+use super::checkpoints::{Checkpoint, Checkpoints, Mark, fingerprint};
+use super::partition::{Halt, Partition};
+use super::reader::{Offsets, Reader};
+use super::rules::{History, Rules};
+use super::shard::{Shard, read_all};
+use crate::store::StoreError;
+use anyhow::{Result, bail};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+
+/// A partition that is ready for its next record.
+pub struct Restored {
+    pub shard: Shard,
+    pub reader: Reader,
+    pub history: History,
+    pub mark: Mark,
+    /// Whether a checkpoint holds exactly this state.
+    pub is_saved: bool,
+}
+
+pub struct Restore<'a> {
+    pub worker: &'a Arc<Worker>,
+    pub partition: &'a Partition,
+    pub checkpoints: &'a Checkpoints,
+    pub offsets: Offsets,
+}
+
+impl Restore<'_> {
+    /// A gap stops the partition, unless the operator has accepted it.
+    fn gap(&self, what: String) -> Result<()> {
+        if !self.worker.args.skip_gaps {
+            bail!(Halt(format!(
+                "{what}. Put back what is missing; or pass --skip-gaps once, to go on with the newest \
+                 usable state and the records that remain; or start afresh under a new --group"
+            )));
+        }
+        tracing::warn!(partition = self.partition.number, "{what}; going on (--skip-gaps)");
+        Ok(())
+    }
+
+    pub fn run(self, committed: Option<(i64, Option<Mark>)>) -> Result<Restored> {
+        let (runtime, folder) = (&self.worker.runtime, &self.checkpoints.folder);
+        let (oldest, end) = self.offsets.retained()?;
+        let stored = runtime.block_on(self.checkpoints.offsets())?;
+        let (mut target, mark) = match (committed, stored.first()) {
+            (Some(committed), _) => committed,
+            (None, None) => (oldest, None),
+            (None, Some(&newest)) => {
+                self.gap(format!("the group has no committed offset, but {folder} has a checkpoint at offset {newest}"))?;
+                (newest, None)
+            }
+        };
+        if target > end {
+            self.gap(format!("the partition ends at offset {end}, before offset {target}, so the topic has been replaced"))?;
+        }
+        {
+            let mut progress = self.partition.progress.lock();
+            (progress.done, progress.end) = (Some(target), Some(end));
+        }
+        let mut history = match mark {
+            Some(mark) => runtime.block_on(self.checkpoints.read_history(mark.history))?,
+            None => None,
+        };
+        let loaded = self.newest_usable(&stored, target, history.as_ref())?;
+        history = history.or_else(|| loaded.as_ref().map(|(_, _, history)| history.clone()));
+        if let Some(mark) =
+            mark.filter(|mark| history.as_ref().map(fingerprint) != Some(mark.history))
+        {
+            self.gap(format!("{folder}/rules-{:016x}.json is missing or damaged", mark.history))?;
+        } else if history.is_none() && stored.first().is_some() && target > oldest {
+            self.gap(format!("{folder} has no usable checkpoint at or before offset {target}"))?;
+        }
+        let own_rules =
+            Rules::new(&self.worker.args, runtime.block_on(self.worker.baselines.generations())?);
+        let mut history = history.unwrap_or_else(|| [(target, own_rules.clone())].into());
+        history.retain(|&from, _| from <= target);
+
+        let has_checkpoint = loaded.is_some();
+        let (shard, from) = match loaded {
+            Some((shard, from, _)) => (shard, from),
+            None => {
+                let (&offset, rules) = history.first_key_value().unwrap_or((&target, &own_rules));
+                let shard = Shard::new(
+                    self.worker.clone(),
+                    self.partition.number,
+                    rules.clone(),
+                    Vec::new(),
+                );
+                (runtime.block_on(shard)?, Mark { offset, ..Mark::default() })
+            }
+        };
+        if from.offset < oldest {
+            self.gap(format!(
+                "the state in {folder} needs the records from offset {}, but retention has removed those before {oldest}",
+                from.offset
+            ))?;
+        }
+        target = target.clamp(oldest, end.max(oldest));
+        let start = from.offset.clamp(oldest, target);
+        let reader = Reader::new(self.offsets.clone(), start)?;
+        let is_saved = has_checkpoint && from.offset == target;
+        let reached = Mark { offset: start, records: from.records, history: fingerprint(&history) };
+        let mut restored = Restored { shard, reader, history, mark: reached, is_saved };
+        self.replay(&mut restored, target)?;
+        if let Some(mark) = mark.filter(|mark| mark.records != restored.mark.records) {
+            let missing = mark.records.abs_diff(restored.mark.records);
+            self.gap(format!(
+                "{missing} records between offsets {} and {target} are gone, as after compaction",
+                from.offset
+            ))?;
+            restored.mark.records = mark.records;
+        }
+        Ok(restored)
+    }
+
+    /// Falls back over the checkpoints that are damaged, or that come from another history.
+    fn newest_usable(
+        &self,
+        stored: &[i64],
+        target: i64,
+        history: Option<&History>,
+    ) -> Result<Option<(Shard, Mark, History)>> {
+        let (worker, number) = (self.worker, self.partition.number);
+        for &offset in stored.iter().filter(|&&offset| offset <= target) {
+            let why = match worker.runtime.block_on(self.checkpoints.read(offset))? {
+                Err(error @ StoreError::Newer { .. }) => bail!(Halt(error.to_string())),
+                Err(error) => error.to_string(),
+                Ok(Checkpoint { mark, history: own, streams }) => {
+                    let is_ours = history
+                        .is_none_or(|history| history.range(..offset).eq(own.range(..offset)));
+                    match own.values().next_back().filter(|_| is_ours && mark.offset == offset) {
+                        None => "it belongs to another run over this topic".into(),
+                        Some(rules) => match worker.runtime.block_on(Shard::new(
+                            worker.clone(),
+                            number,
+                            rules.clone(),
+                            streams,
+                        )) {
+                            Ok(shard) => return Ok(Some((shard, mark, own))),
+                            Err(error) if error.is::<tonic::Status>() => error.to_string(),
+                            Err(error) => return Err(error),
+                        },
+                    }
+                }
+            };
+            self.partition.progress.lock().failures += 1;
+            tracing::error!(partition = number, offset, "passing over a checkpoint: {why}");
+        }
+        Ok(None)
+    }
+
+    fn replay(
+        &self,
+        Restored { shard, reader, history, mark, .. }: &mut Restored,
+        target: i64,
+    ) -> Result<()> {
+        let (runtime, start) = (&self.worker.runtime, mark.offset);
+        while mark.offset < target {
+            self.partition.check_assigned()?;
+            self.partition.progress.lock().restored =
+                (mark.offset - start) as f64 / (target - start) as f64;
+            if let Some((_, rules)) = history.range(..=mark.offset).next_back() {
+                runtime.block_on(shard.adopt(rules))?;
+            }
+            shard.engine.context.is_replaying.store(true, SeqCst);
+            let limit = history
+                .range(mark.offset + 1..)
+                .next()
+                .map_or(target, |(&from, _)| from.min(target));
+            let records = reader.round(limit)?;
+            match records.last() {
+                Some(last) => mark.offset = last.offset + 1,
+                None if reader.is_exhausted() => mark.offset = limit,
+                None => {}
+            }
+            mark.records += records.len() as u64;
+            let inputs = read_all(&records);
+            runtime.block_on(shard.apply(records, inputs))?;
+        }
+        shard.engine.context.is_replaying.store(false, SeqCst);
+        Ok(())
+    }
+}

@@ -1,0 +1,67 @@
+// Incidents with their explanations, and drift events.
+
+import { count, empty, html, moment, short } from "./dom.js";
+
+const INCIDENTS_SHOWN = 8;
+const EVENTS_SHOWN = 9;
+const TERMS = ["distance", "angle", "dimension", "wide"];
+
+const tagText = (tags) => Object.entries(tags).map(([key, value]) => ` ${key}=${value}`).join("");
+
+function row(label, ...rest) {
+  const last = html("span", { class: "muted" }, rest.pop());
+  return html("div", { class: "row" }, html("span", { title: label }, label), rest, last);
+}
+
+function example({ id, tags, score, abid, mean_cosine, explanation }) {
+  const { terms, neighbours, deviations } = explanation;
+  const total = TERMS.reduce((sum, term) => sum + Math.max(0, terms[term]), 1e-9);
+  const share = (term) =>
+    row(term, html("progress", { value: Math.max(0, terms[term]) / total }), terms[term].toFixed(1));
+  const near = (each) => row(each.id + tagText(each.tags), short(each.distance));
+  const off = (each) => row(`#${each.coordinate}`, `${short(each.value)}, expected ${short(each.expected)}`);
+  const part = (title, rows) => html("div", {}, html("h3", {}, title), rows);
+  const figures = ` · score ${short(score)} · ABID ${short(abid)} · E[C] ${short(mean_cosine)}`;
+  return html(
+    "div",
+    { class: "example" },
+    html("p", {}, "Point ", html("b", {}, id), tagText(tags), html("span", { class: "muted" }, figures)),
+    part("What makes up the score", TERMS.map(share)),
+    part("Nearest neighbours", neighbours.map(near)),
+    part("Coordinates most off", deviations.map(off)),
+  );
+}
+
+export function incidents({ all, order }, opened) {
+  if (all.length === 0) return empty("Nothing has been flagged.");
+  const sorted = all.toSorted((a, b) => b[order] - a[order] || b.id - a.id);
+  return sorted.slice(0, INCIDENTS_SHOWN).map((incident, at) => {
+    const { anomalies, first_number: first, last_number: last } = incident;
+    const size = anomalies === 1 ? "1 anomaly" : `${count(anomalies)} anomalies`;
+    const span = first === last ? `point ${count(first)}` : `points ${count(first)} to ${count(last)}`;
+    const summary = html(
+      "summary",
+      {},
+      html("b", {}, size),
+      ` at ${span}, peak score ${short(incident.peak_score)}`,
+      html("small", {}, moment(incident.first_timestamp_ms)),
+    );
+    const details = html("details", {}, summary, incident.examples.slice(0, 1).map(example));
+    details.open = opened.get(incident.id) ?? at === 0;
+    summary.addEventListener("click", () => opened.set(incident.id, !details.open));
+    return details;
+  });
+}
+
+export function drift(events) {
+  if (events.length === 0) return empty("The stream has not changed.");
+  return events.slice(0, EVENTS_SHOWN).map(({ signal, direction, active, number, timestamp_ms }) =>
+    html(
+      "div",
+      { class: "event" },
+      html("span", { class: `badge ${active ? "warn" : "muted"}` }, `${signal} ${direction}`),
+      ` ${active ? "from" : "over at"} ${count(number)}`,
+      html("small", {}, moment(timestamp_ms)),
+    ),
+  );
+}

@@ -1,0 +1,62 @@
+//! Selecting and sorting short lists by counting, which has no branch to mispredict.
+
+use super::LANES;
+use super::tiles::Registers;
+
+/// Beyond this many keys, comparing all pairs costs more than a quicksort.
+const LONGEST_COUNTED: usize = 96;
+
+/// The `rank`-th smallest of some positive floats, from 1. There must be that many.
+///
+/// # Safety
+/// The processor must have `R`'s instructions.
+#[inline(always)]
+pub unsafe fn kth_smallest<R: Registers>(values: &[f32], rank: usize) -> f32 {
+    let (whole, rest) = values.as_chunks::<LANES>();
+    let mut padded = [f32::NAN; LANES];
+    padded[..rest.len()].copy_from_slice(rest);
+    // The bits of positive floats order as the floats do.
+    let bits: &[u32] = bytemuck::cast_slice(values);
+    let mut low = bits.iter().fold(u32::MAX, |low, &value| low.min(value));
+    let mut high = bits.iter().fold(0, |high, &value| high.max(value));
+    while low < high {
+        let middle = low + (high - low) / 2;
+        // SAFETY (both): the caller vouches for the instructions.
+        let mut count =
+            unsafe { R::at_most(&padded, f32::from_bits(middle)) }.count_ones() as usize;
+        for lanes in whole {
+            count += unsafe { R::at_most(lanes, f32::from_bits(middle)) }.count_ones() as usize;
+        }
+        if count == rank {
+            // Larger values wrap around.
+            let gaps = bits.iter().map(|&value| middle.wrapping_sub(value));
+            return f32::from_bits(middle - gaps.fold(u32::MAX, u32::min));
+        }
+        low = std::hint::select_unpredictable(count < rank, middle + 1, low);
+        high = std::hint::select_unpredictable(count < rank, high, middle);
+    }
+    f32::from_bits(high)
+}
+
+/// The keys must be distinct and not negative.
+#[inline(always)]
+pub fn sort(keys: &mut [i64]) {
+    if keys.len() > LONGEST_COUNTED {
+        return keys.sort_unstable();
+    }
+    let mut padded = [i64::MAX; LONGEST_COUNTED];
+    padded[..keys.len()].copy_from_slice(keys);
+    let unsorted = &padded[..keys.len()];
+    for some in padded[..keys.len().next_multiple_of(LANES)].as_chunks::<LANES>().0 {
+        let mut ranks = [0i64; LANES];
+        for other in unsorted {
+            for lane in 0..LANES {
+                ranks[lane] += i64::from(*other < some[lane]);
+            }
+        }
+        for (rank, &key) in std::hint::black_box(ranks).into_iter().zip(some) {
+            // The padding ranks past the end.
+            keys.get_mut(rank as usize).into_iter().for_each(|place| *place = key);
+        }
+    }
+}
