@@ -28,7 +28,7 @@ pub fn map_finely<T: Sync, S: Default, R: Send>(
         let scratch = &mut S::default();
         return items.iter().map(|item| work(scratch, item)).collect();
     }
-    items.par_iter().with_min_len(SMALLEST_PIECE).map_init(S::default, &work).collect()
+    items.par_iter().with_min_len(2 * SMALLEST_PIECE).map_init(S::default, &work).collect()
 }
 
 /// Runs work on `items` things from inside the pool, where each parallel step is cheap to start.

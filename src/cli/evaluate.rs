@@ -35,7 +35,8 @@ pub struct Args {
     hints: Hints,
 }
 
-const TERMS: [(&str, fn(&Terms) -> f64); 4] = [
+type Term = fn(&Terms) -> f64;
+const TERMS: [(&str, Term); 4] = [
     ("distance", |t| t.distance),
     ("angle", |t| t.angle),
     ("dimension", |t| t.dimension),

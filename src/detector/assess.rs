@@ -46,9 +46,19 @@ impl Reference<'_> {
         search(self.index, &queries, k, |local: &mut Local, position, near| {
             let Query { vector, view } = queries[position];
             let around = Neighbourhood::gather(&near, vectors, view, k);
-            let sums = local.directions(vector, &around.neighbours, vectors).sums();
-            let mut assessment =
-                self.judge(&subjects[position], remoteness[position], &around, sums, local);
+            let mut nearer = CosineSums::default();
+            let sums = local.directions(vector, &around.neighbours, vectors).growing_sums(|sums| {
+                if sums.count() == k / 2 {
+                    nearer = sums;
+                }
+            });
+            let mut assessment = self.judge(
+                &subjects[position],
+                remoteness[position],
+                &around,
+                [sums, nearer],
+                local,
+            );
             let outcome = &mut assessment.outcome;
             if outcome.anomaly == Some(true) || (explained > 0 && outcome.estimates.is_some()) {
                 let shown = explained.max(if outcome.anomaly == Some(true) { SHOWN } else { 0 });
@@ -59,13 +69,14 @@ impl Reference<'_> {
         })
     }
 
-    /// Scores a subject whose neighbourhood and cosine sums are known.
+    /// Scores a subject whose neighbourhood is known, with the cosine sums of all of it and of its
+    /// nearer half.
     pub fn judge(
         &self,
         subject: &Subject,
         remoteness: f32,
         around: &Neighbourhood,
-        sums: CosineSums,
+        [sums, nearer]: [CosineSums; 2],
         local: &mut Local,
     ) -> Assessment {
         let Options { k, alpha, ref estimators, .. } = *self.options;
@@ -81,7 +92,7 @@ impl Reference<'_> {
             copies,
             population: subject.population,
         };
-        let features = Features::new(local.distances(), sums, k, &context);
+        let features = Features::new(local.distances(), [sums, nearer], k, &context);
         let verdict = self.model.map(|model| model.judge(&features, alpha));
         let p_value = verdict.as_ref().and_then(|verdict| verdict.p_value);
         let outcome = Outcome {

@@ -12,11 +12,13 @@ use super::incidents::Anomaly;
 use super::watch::Anchor;
 use super::{Detector, Outcome, Point};
 use crate::Rejection;
-use crate::index::{Index, Query, Searchable, Slot, View};
+use crate::index::{Index, Query, Searchable, Slot, View, alike_together};
 use crate::parallel::map_chunks;
 
 /// The shortest and the longest segment. Short ones let a young stream warm up quickly.
 pub(super) const SEGMENT: (u64, u64) = (16, 256);
+/// With fewer bytes of codes than this, it hardly matters which thread reads which.
+const CACHED_CODES: u64 = 8 << 20;
 
 /// Something that subscribers are told.
 #[derive(Clone, Debug, PartialEq)]
@@ -132,21 +134,28 @@ impl Detector {
 
     fn assess(&self, arrivals: &[Arrival], explained: usize) -> Vec<(Assessment, Signals)> {
         let vector = |&(_, slot): &(u64, Slot)| self.index.vectors().get(slot);
-        let reference = self.reference();
-        map_chunks(arrivals, |arrivals| {
-            let first = arrivals[0].recency.saturating_sub(LOOK_BACK);
-            let latest = &self.latest[first..=arrivals[arrivals.len() - 1].recency];
-            let latest: Vec<_> = latest.iter().map(vector).collect();
-            let signals = arrivals.iter().map(|arrival| {
-                let at = arrival.recency - first;
-                Signals::read(&latest[at.saturating_sub(LOOK_BACK)..=at], arrival.view.at)
-            });
-            let signals: Vec<_> = signals.collect();
-            let subject =
-                |a: &Arrival| self.subject(latest[a.recency - first], a.view, a.population);
-            let subjects: Vec<_> = arrivals.iter().map(subject).collect();
-            reference.assess(&subjects, explained).into_iter().zip(signals).collect()
-        })
+        let (reference, latest) =
+            (self.reference(), self.latest.iter().map(vector).collect::<Vec<_>>());
+        let order = match self.window.len() * self.index.dimension() as u64 > CACHED_CODES {
+            true => alike_together(&arrivals.iter().map(|a| latest[a.recency]).collect::<Vec<_>>()),
+            false => (0..arrivals.len() as u32).collect(),
+        };
+        let mut assessed = map_chunks(&order, |positions| {
+            // In order of arrival again, so that the points looked back at stay in the cache.
+            let mut positions = positions.to_vec();
+            positions.sort_unstable();
+            let arrivals = positions.iter().map(|&at| &arrivals[at as usize]);
+            let read = |a: &Arrival| {
+                Signals::read(&latest[a.recency.saturating_sub(LOOK_BACK)..=a.recency], a.view.at)
+            };
+            let signals: Vec<_> = arrivals.clone().map(read).collect();
+            let subjects: Vec<_> =
+                arrivals.map(|a| self.subject(latest[a.recency], a.view, a.population)).collect();
+            let assessed = reference.assess(&subjects, explained).into_iter().zip(signals);
+            positions.into_iter().zip(assessed).collect()
+        });
+        assessed.sort_by_cached_key(|(position, _)| *position);
+        assessed.into_iter().map(|(_, both)| both).collect()
     }
 
     /// `view` and `population` describe the window, and give way to a baseline.

@@ -5,6 +5,7 @@ use super::point::Terms;
 use crate::estimate::{CosineSums, mean_log_ratio};
 use libm::logf;
 use serde::{Deserialize, Serialize};
+use std::f32::consts::LN_2;
 
 const ANGLE_WEIGHT: f64 = 0.1;
 const DIMENSION_WEIGHT: f64 = 0.15;
@@ -14,14 +15,17 @@ const WIDE_WEIGHT: f64 = 3.0;
 const WIDE_HALF_DIMENSION: f64 = 5.0;
 /// The distance term uses the nearest of this many parts of the neighbourhood.
 const NEAREST_PART: usize = 5;
+/// Features change as the index grows. A point's own rate is noisy, and the usual rate misses how
+/// outliers differ, so the point's own has this share in each of [`Features::growth`].
+const OWN_SAY: [f32; 3] = [0.5, 0.85, 0.15];
 
 /// What is measured of a point, before it is compared with others.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Features {
     /// ln of the mean distance to the nearest neighbours.
     distance: f32,
-    /// How much `distance` falls as ln of the population rises by one.
-    shrinkage: f32,
+    /// How much `distance`, `angle` and `lid` rise as ln of the population rises by one.
+    growth: [f32; 3],
     length_sq: f32,
     /// ln E[C₁].
     angle: f32,
@@ -46,15 +50,36 @@ pub struct Context {
 
 impl Features {
     /// The small constants keep the logarithms finite where distances or angles degenerate.
-    pub fn new(distances: &[f64], sums: CosineSums, k: usize, context: &Context) -> Self {
+    pub fn new(
+        distances: &[f64],
+        [sums, nearer]: [CosineSums; 2],
+        k: usize,
+        context: &Context,
+    ) -> Self {
         let nearest = &distances[..distances.len().div_ceil(NEAREST_PART)];
         let mean = nearest.iter().sum::<f64>() / nearest.len().max(1) as f64;
+        let lid = |distances| -logf(mean_log_ratio(distances) as f32 + 1e-3);
+        let angle = |mean_cosine: f64| {
+            logf(
+                (mean_cosine + (1.0 - mean_cosine) / sums.count().max(1) as f64).max(0.0) as f32
+                    + 1e-3,
+            )
+        };
+        // Among twice as many points, the neighbours would be like the nearer half.
+        let per_doubling = [
+            angle(nearer.mean_cosine()) - angle(sums.mean_cosine()),
+            lid(&distances[..nearer.count()]) - lid(distances),
+        ];
         Self {
             distance: logf(mean as f32 + 1e-15),
-            shrinkage: distances.get(nearest.len()).map_or(0.0, |next| (1.0 - mean / next) as f32),
+            growth: [
+                distances.get(nearest.len()).map_or(0.0, |next| (mean / next - 1.0) as f32),
+                per_doubling[0] / LN_2,
+                per_doubling[1] / LN_2,
+            ],
             length_sq: context.length_sq as f32,
-            angle: logf(sums.mean_cosine_with_diagonal() as f32 + 1e-3),
-            lid: -logf(mean_log_ratio(distances) as f32 + 1e-3),
+            angle: angle(sums.mean_cosine()),
+            lid: lid(distances),
             abid: logf((sums.abid() as f32).max(1.0)),
             remoteness: context.remoteness,
             novelty: 1.0 - context.copies.min(k) as f32 / k as f32,
@@ -101,10 +126,10 @@ pub struct Scale {
     scorer: Scorer,
     /// The median MLE.
     dimension: f32,
-    /// ln of the population that all distances are brought to.
+    /// ln of the population that all features are brought to.
     population: f32,
-    /// The median.
-    shrinkage: f32,
+    /// The medians.
+    growth: [f32; 3],
     typical_length_sq: f32,
     /// Beyond this, greater length excuses no more distance.
     long_length_sq: f32,
@@ -127,7 +152,7 @@ impl Scale {
             scorer,
             dimension: libm::expf(quantile(&mut column(&|f| f.lid), 0.5)).max(1.0),
             population: logf(population.max(1) as f32),
-            shrinkage: quantile(&mut column(&|f| f.shrinkage), 0.5),
+            growth: [0, 1, 2].map(|term| quantile(&mut column(&|f| f.growth[term]), 0.5)),
             typical_length_sq: quantile(&mut lengths, 0.5),
             long_length_sq: quantile(&mut lengths, 0.9),
             norms: Default::default(),
@@ -142,12 +167,13 @@ impl Scale {
 
     /// The values whose z-scores make up the terms.
     fn inputs(&self, f: &Features) -> [f32; 4] {
-        // Distances shrink as the index grows. A point's own rate is noisy, and the usual one misses
-        // that outliers stay far, so each has half the say.
-        let rate = 0.5 * (f.shrinkage + self.shrinkage);
-        let distance = f.distance - rate * (self.population - f.population);
+        let grown = |term: usize, value: f32| {
+            let rate = OWN_SAY[term] * f.growth[term] + (1.0 - OWN_SAY[term]) * self.growth[term];
+            value + rate * (self.population - f.population)
+        };
+        let distance = grown(0, f.distance);
         if self.scorer != Scorer::Hybrid {
-            return [distance, f.angle, f.lid, 0.0];
+            return [distance, grown(1, f.angle), grown(2, f.lid), 0.0];
         }
         // The noise in an embedding grows with its length.
         let length_sq = f.length_sq.min(self.long_length_sq) + self.typical_length_sq + 1e-30;

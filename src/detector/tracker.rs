@@ -140,7 +140,7 @@ impl Running {
         };
         // Past this many changes, all pairs at once are cheaper than one row after another.
         if changes > neighbours.len() / 3 + 2 {
-            directions.clear();
+            directions.reset(neighbours.len(), point.len());
             neighbours.iter().for_each(|neighbour| push(directions, neighbour));
             (self.sums, self.members) = (directions.sums(), numbers);
             return;

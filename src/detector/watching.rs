@@ -25,6 +25,9 @@ pub enum Target {
     },
 }
 
+/// A target's id, if it has one, and its vector as it is kept.
+type Resolved = (Option<String>, Vec<f32>);
+
 impl Target {
     pub(crate) fn id(&self) -> Option<&str> {
         match self {
@@ -59,11 +62,7 @@ impl Detector {
         Ok(self.watched_by_id(&ids))
     }
 
-    /// Each target's id, if it has one, and its vector as it is kept.
-    pub(crate) fn resolve(
-        &self,
-        targets: Vec<Target>,
-    ) -> Result<Vec<(Option<String>, Vec<f32>)>, Error> {
+    pub(crate) fn resolve(&self, targets: Vec<Target>) -> Result<Vec<Resolved>, Error> {
         let mut dimension = self.options.dimension;
         let resolve = |(position, target)| match target {
             Target::Stored(id) => match self.window.find(&id).and_then(|n| self.window.get(n)) {
@@ -148,7 +147,7 @@ impl Detector {
                 let (around, sums) =
                     watch.tracker.read(subject.query.vector, vectors, self.options.k, &mut local);
                 let outcome =
-                    reference.judge(&subject, remoteness, &around, sums, &mut local).outcome;
+                    reference.judge(&subject, remoteness, &around, [sums; 2], &mut local).outcome;
                 let (id, estimates) = (watch.id.to_string(), outcome.estimates);
                 WatchedPoint { id, estimates, score: outcome.score, p_value: outcome.p_value }
             };

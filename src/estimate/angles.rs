@@ -49,12 +49,6 @@ impl CosineSums {
         (self.s1() / (k * (k - 1.0)).max(1.0)).clamp(-1.0, 1.0)
     }
 
-    /// E\[C₁\], with the diagonal: the squared length of the mean direction.
-    pub fn mean_cosine_with_diagonal(&self) -> f64 {
-        let k = self.count as f64;
-        ((k + self.s1()) / (k * k).max(1.0)).max(0.0)
-    }
-
     /// E\[C²\], over different neighbours.
     pub fn mean_squared_cosine(&self) -> f64 {
         let k = self.count as f64;
@@ -90,8 +84,11 @@ pub struct Directions {
 }
 
 impl Directions {
-    pub fn clear(&mut self) {
+    /// Starts again, with room for `count` directions.
+    pub fn reset(&mut self, count: usize, dimension: usize) {
         self.inverse_lengths.clear();
+        let lines = count.next_multiple_of(WORD_TILE) * dimension.div_ceil(32);
+        self.rows.reserve_exact(lines.saturating_sub(self.rows.len()));
     }
 
     pub fn len(&self) -> usize {

@@ -40,7 +40,7 @@ impl Local {
         neighbours: &[Neighbour],
         vectors: &Vectors,
     ) -> &mut Directions {
-        self.directions.clear();
+        self.directions.reset(neighbours.len(), point.len());
         for neighbour in neighbours {
             self.directions.push(point, vectors.get(neighbour.slot), neighbour.distance_sq);
         }

@@ -3,7 +3,9 @@
 //! Coding the offset, with a step size for each vector, keeps the error in proportion to the local
 //! scale, wherever the data lie and however they drift.
 
-use crate::simd::{self, Block, BlockScales, Bounds, CODE_BIAS, Encoded, LANES, Line, kernels};
+use crate::simd::{
+    self, Aligned, Block, BlockScales, Bounds, CODE_BIAS, Encoded, LANES, Line, kernels,
+};
 use serde::{Deserialize, Serialize};
 
 /// Queries that share one pass over the codes.
@@ -14,8 +16,7 @@ const QUERIES_AT_ONCE: usize = 64;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Cell {
-    #[serde(with = "crate::floats")]
-    centre: Vec<f32>,
+    centre: Aligned,
     /// What each row stands for: a slot, or in the router a cell.
     members: Vec<u32>,
     /// Rows added or removed since the centre was set.
@@ -55,20 +56,16 @@ pub trait Queries {
 }
 
 impl Cell {
-    pub fn new(centre: Vec<f32>) -> Self {
-        Self { centre, ..Self::default() }
+    pub fn new(centre: &[f32]) -> Self {
+        Self { centre: centre.into(), ..Self::default() }
     }
 
     /// A cell around the mean of `members`, which must not be empty.
     pub fn around<'a>(members: &[u32], vector: impl Fn(u32) -> &'a [f32]) -> Self {
-        Self::filled(mean(members, &vector), members, vector)
+        Self::filled(&mean(members, &vector), members, vector)
     }
 
-    pub fn filled<'a>(
-        centre: Vec<f32>,
-        members: &[u32],
-        vector: impl Fn(u32) -> &'a [f32],
-    ) -> Self {
+    pub fn filled<'a>(centre: &[f32], members: &[u32], vector: impl Fn(u32) -> &'a [f32]) -> Self {
         let mut cell = Self::new(centre);
         members.iter().for_each(|&member| cell.push(member, vector(member)));
         cell.churn = 0;
@@ -77,11 +74,11 @@ impl Cell {
 
     /// The part that a snapshot keeps.
     pub fn without_codes(&self) -> Self {
-        Self { members: self.members.clone(), churn: self.churn, ..Self::new(self.centre.clone()) }
+        Self { members: self.members.clone(), churn: self.churn, ..Self::new(&self.centre) }
     }
 
     pub fn with_codes<'a>(&self, vector: impl Fn(u32) -> &'a [f32]) -> Self {
-        Self { churn: self.churn, ..Self::filled(self.centre.clone(), &self.members, vector) }
+        Self { churn: self.churn, ..Self::filled(&self.centre, &self.members, vector) }
     }
 
     pub fn centre(&self) -> &[f32] {
@@ -124,7 +121,7 @@ impl Cell {
         }
         // A row is spread over every line of its block.
         simd::prefetch(&self.codes[block]);
-        let mut bytes = vec![0; 4 * groups];
+        let mut bytes = smallvec::SmallVec::<[i8; 1024]>::from_elem(0, 4 * groups);
         let encoded = kernels().encode(vector, &self.centre, (CODE_BIAS - 1) as f32, &mut bytes);
         bytes.iter_mut().for_each(|byte| *byte = byte.wrapping_add(CODE_BIAS as i8));
         let bytes = bytemuck::cast_slice::<i8, [u8; 4]>(&bytes);
@@ -240,9 +237,10 @@ impl Cell {
 
 /// The mean of one or more vectors. It sums offsets from the first, which keeps the digits of data
 /// far from the origin.
-pub fn mean<'a>(members: &[u32], vector: impl Fn(u32) -> &'a [f32]) -> Vec<f32> {
+pub fn mean<'a>(members: &[u32], vector: impl Fn(u32) -> &'a [f32]) -> Aligned {
     let first = vector(members[0]);
-    let mut sums = vec![0.0; first.len()];
+    let mut sums = Aligned::with_capacity(first.len());
+    sums.grow_to(first.len());
     for &member in &members[1..] {
         kernels().add_offset(&mut sums, vector(member), first);
     }

@@ -6,6 +6,7 @@
 
 mod cell;
 mod frozen;
+mod locality;
 mod neighbours;
 mod reverse;
 mod search;
@@ -17,6 +18,7 @@ mod vectors;
 
 pub use cell::{Cell, Queries, Scratch};
 pub use frozen::FrozenIndex;
+pub use locality::alike_together;
 pub use neighbours::{Near, Neighbour, Neighbourhood, Query, SAME_PLACE, Searchable, cut, search};
 pub use reverse::ChangedVectors;
 pub use vectors::{Slot, Vectors, View};
@@ -97,7 +99,7 @@ impl Index {
             let has_room = |run: &mut Run| self.cells[run.cell as usize].len() < RUN_LENGTH;
             let run = self.arrivals.pop_back_if(has_room);
             let run = run.unwrap_or_else(|| Run {
-                cell: self.add_cell(Cell::new(vector.to_vec())),
+                cell: self.add_cell(Cell::new(vector)),
                 first: number,
                 last: number,
             });

@@ -13,6 +13,8 @@ const ALWAYS_EXACT: usize = 2048;
 pub const LIKELY_SLACK: f32 = 0.8;
 /// Every query scans its nearest cell, which gives it a limit, and then up to this many.
 const FIRST_REACH: usize = 9;
+/// Among this many cells few queries stop so soon, and one long round shares more reads than two.
+const MANY_CELLS: usize = 1500;
 /// A query stops once the last third of its cells hold at most one in this many of its neighbours.
 const PATIENCE: usize = 40;
 
@@ -82,14 +84,16 @@ impl Index {
     fn search_nearest_cells(&self, queries: &[Query], wanted: usize) -> Candidates {
         let scratch = &mut Scratch::default();
         let mut lists = Shortlists::new(queries, wanted, f32::INFINITY, Some(&self.vectors));
-        let mut routed = FIRST_REACH * if self.router.len() < 1000 { 4 } else { 8 };
+        let first_reach =
+            if self.router.len() < MANY_CELLS { FIRST_REACH } else { 2 * FIRST_REACH };
+        let mut routed = 4 * first_reach;
         let mut routes = self.route(queries, routed, scratch);
         let mut active: Vec<_> = (0..queries.len()).collect();
         let mut scanned = 0;
         while !active.is_empty() && scanned < self.router.len() {
             let reach = match scanned {
                 0 => 1,
-                1 => FIRST_REACH,
+                1 => first_reach,
                 _ => 2 * scanned,
             };
             if reach > routed && routed < self.router.len() {

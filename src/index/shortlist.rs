@@ -6,6 +6,14 @@ use super::cell::Queries;
 use super::neighbours::{Query, SAME_PLACE};
 use super::vectors::Vectors;
 use crate::simd::kernels;
+use std::cell::RefCell;
+
+thread_local! {
+    /// Allocating each query's lists afresh would cost a twentieth of a search.
+    static SPARE: RefCell<Vec<Shortlist>> = const { RefCell::new(Vec::new()) };
+}
+const MOST_SPARE: usize = 512;
+const LONGEST_SPARE: usize = 512;
 
 #[derive(Clone, Copy, Default)]
 struct Candidate {
@@ -15,6 +23,7 @@ struct Candidate {
     rank: u32,
 }
 
+#[derive(Default)]
 pub struct Shortlist {
     candidates: Vec<Candidate>,
     /// The candidates' upper bounds, apart so that they can be counted quickly.
@@ -30,8 +39,10 @@ pub struct Shortlist {
 
 impl Shortlist {
     pub fn new(wanted: usize, limit: f32) -> Self {
-        let room = wanted.min(1024) * 2 + 28;
-        let (candidates, uppers) = (Vec::with_capacity(room), Vec::with_capacity(room));
+        let Self { mut candidates, mut uppers, .. } =
+            SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
+        candidates.clear();
+        uppers.clear();
         Self { candidates, uppers, wanted, limit, tight: 0, rank: 0 }
     }
 
@@ -83,6 +94,15 @@ impl<'a> Shortlists<'a> {
     ) -> Self {
         let lists = queries.iter().map(|_| Shortlist::new(wanted, limit)).collect();
         Self { queries, lists, points }
+    }
+}
+
+impl Drop for Shortlists<'_> {
+    fn drop(&mut self) {
+        SPARE.with_borrow_mut(|spare| {
+            let short = self.lists.drain(..).filter(|list| list.uppers.capacity() <= LONGEST_SPARE);
+            spare.extend(short.take(MOST_SPARE - spare.len()));
+        });
     }
 }
 

@@ -85,7 +85,7 @@ impl Index {
     /// Makes a cell reachable through the router.
     fn open(&mut self, cell: Cell) -> CellId {
         if self.router.len() == 0 {
-            self.router = Cell::new(cell.centre().to_vec());
+            self.router = Cell::new(cell.centre());
         }
         let id = self.add_cell(cell);
         let cell = &self.cells[id as usize];

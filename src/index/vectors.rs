@@ -1,5 +1,6 @@
 //! The exact vectors. Identical ones share a slot, which lists the points that have that vector.
 
+use crate::simd::Aligned;
 use crate::vector::is_storable;
 use hashbrown::HashTable;
 use serde::{Deserialize, Serialize};
@@ -39,16 +40,13 @@ struct Life {
 pub struct Vectors {
     dimension: usize,
     page_shift: u32,
-    pages: Vec<Arc<Page>>,
+    pages: Vec<Arc<Aligned>>,
     /// For each slot, in order of arrival.
     lives: Vec<SmallVec<[Life; 1]>>,
     free: Vec<Slot>,
     #[serde(skip)]
     by_content: HashTable<(u32, Slot)>,
 }
-
-#[derive(Clone, Serialize, Deserialize)]
-struct Page(#[serde(with = "crate::floats")] Vec<f32>);
 
 fn fingerprint(vector: &[f32]) -> u32 {
     xxh3_64(bytemuck::cast_slice(vector)) as u32
@@ -85,17 +83,16 @@ impl Vectors {
 
     pub fn get(&self, slot: Slot) -> &[f32] {
         let (page, range) = self.place(slot);
-        &self.pages[page].0[range]
+        &self.pages[page][range]
     }
 
     fn get_mut(&mut self, slot: Slot) -> &mut [f32] {
         let (page, range) = self.place(slot);
         if page == self.pages.len() {
-            let room = Vec::with_capacity(self.dimension << self.page_shift);
-            self.pages.push(Arc::new(Page(room)));
+            self.pages.push(Aligned::with_capacity(self.dimension << self.page_shift).into());
         }
-        let values = &mut Arc::make_mut(&mut self.pages[page]).0;
-        values.resize(values.len().max(range.end), 0.0);
+        let values = Arc::make_mut(&mut self.pages[page]);
+        values.grow_to(range.end);
         &mut values[range]
     }
 
@@ -169,9 +166,9 @@ impl Vectors {
     pub fn is_sound(&self) -> bool {
         let mut free = self.free.clone();
         free.sort_unstable();
-        let page_holds = |(at, page): (usize, &Arc<Page>)| {
+        let page_holds = |(at, page): (usize, &Arc<Aligned>)| {
             let slots = (self.lives.len() - (at << self.page_shift)).min(1 << self.page_shift);
-            page.0.len() == slots * self.dimension
+            page.len() == slots * self.dimension
         };
         self.dimension < 1 << 30
             && (self.dimension > 0 || self.lives.is_empty())

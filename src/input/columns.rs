@@ -247,7 +247,8 @@ fn find_named(columns: &[Column], roles: &mut [Option<Role>], has_decimal_comma:
     let has_x = columns.iter().any(|column| column.is_named(&["x"]));
     let is_time = |column: &Column| column.mostly(|value| value.time(has_decimal_comma).is_some());
     let is_word = |value: &Value| !value.text().contains(' ');
-    let rules: [(Role, &dyn Fn(&Column) -> bool); 8] = [
+    type Fits<'a> = &'a dyn Fn(&Column) -> bool;
+    let rules: [(Role, Fits); 8] = [
         (Role::Id, &|column| column.is_named(ID_NAMES)),
         (Role::Index, &|column| {
             column.is_named(INDEX_NAMES) || (column.position == 1 && column.is_named(&[""]))

@@ -1,7 +1,7 @@
 //! CSV and its relatives: finds the delimiter, the decimal mark and where the data begin.
 
 use super::columns::Layout;
-use super::text::Text;
+use super::text::{FENCE, Text};
 use super::value::{Value, number, quoted, trim};
 use super::{Hints, Row, Rows, note};
 use anyhow::{Result, bail};
@@ -159,6 +159,30 @@ fn find_start(rows: &[Cells], hints: &Hints) -> Result<(Option<usize>, usize)> {
     })
 }
 
+/// Recognises a spreadsheet's row of totals. Its name is not enough, for "total" is a word with an
+/// embedding too.
+#[derive(Default)]
+struct Totals(Vec<f64>);
+
+impl Totals {
+    /// Whether the row is named as the totals are, and holds them. Otherwise it is added to them.
+    fn are_in(&mut self, name: &Value, vector: &[f32]) -> bool {
+        let is_named = |name: String| ["total", "sum"].iter().any(|word| name.contains(word));
+        let is_close =
+            |(sum, &value): (&f64, &f32)| (sum - f64::from(value)).abs() <= 1e-2 + 1e-4 * sum.abs();
+        if !vector.is_empty()
+            && vector.len() == self.0.len()
+            && self.0.iter().zip(vector).all(is_close)
+            && is_named(name.text().to_lowercase())
+        {
+            return true;
+        }
+        self.0.resize(self.0.len().max(vector.len()), 0.0);
+        self.0.iter_mut().zip(vector).for_each(|(sum, &value)| *sum += f64::from(value));
+        false
+    }
+}
+
 pub fn rows(text: Text, hints: &Hints) -> Result<Rows> {
     let delimiter = find_delimiter(&text.sample, hints)?;
     let sample = split(&text.sample, delimiter);
@@ -197,11 +221,12 @@ pub fn rows(text: Text, hints: &Hints) -> Result<Rows> {
         Layout::detect(names, width, data, has_decimal_comma(data, delimiter, hints)?, hints)?;
 
     let (mut reader, mut record, mut to_skip) = (reader(text, delimiter), ByteRecord::new(), start);
+    let mut totals = Totals::default();
     let mut next = move || -> Result<Option<Row>> {
         while reader.read_byte_record(&mut record)? {
             let row = cells(&record, delimiter);
             let is_comment = || {
-                matches!(&row[0], Value::Text(text) if text.starts_with('#'))
+                matches!(&row[0], Value::Text(text) if text.starts_with('#') || text.starts_with(FENCE))
                     && numeric_cells(&row) < width / 2 + 1
             };
             if is_blank(&row) {
@@ -209,9 +234,12 @@ pub fn rows(text: Text, hints: &Hints) -> Result<Rows> {
             } else if to_skip > 0 {
                 to_skip -= 1;
             } else if !is_comment() && header_row.as_ref().is_none_or(|header| *header != row) {
-                return layout
-                    .row(&row, || format!("line {}", record.position().map_or(0, |at| at.line())))
-                    .map(Some);
+                let line = record.position().map_or(0, |at| at.line());
+                let point = layout.row(&row, || format!("line {line}"))?;
+                if !totals.are_in(&row[0], &point.vector) {
+                    return Ok(Some(point));
+                }
+                note(format_args!("skipping line {line}, which holds the columns' totals"));
             }
         }
         Ok(None)

@@ -1,7 +1,7 @@
 //! JSON Lines and JSON: bare arrays, records, and the responses of embedding APIs.
 
 use super::columns::{ID_NAMES, LABEL_NAMES, Layout, TIME_NAMES, VECTOR_NAMES};
-use super::text::Text;
+use super::text::{FENCE, Text};
 use super::value::{self, quoted, trim};
 use super::{Hints, Row, Rows};
 use anyhow::{Context, Result};
@@ -27,7 +27,7 @@ pub fn recognises(text: &Text) -> bool {
 }
 
 fn is_comment(line: &str) -> bool {
-    line.starts_with('#') || line.starts_with("//")
+    line.starts_with('#') || line.starts_with("//") || line.starts_with(FENCE)
 }
 
 pub fn rows(text: Text, hints: &Hints) -> Rows {
@@ -63,8 +63,8 @@ pub fn rows(text: Text, hints: &Hints) -> Rows {
                 match value {
                     Ok(value) => rows.extend(records.rows(&value, &format!("line {number}"))?),
                     Err(error) => {
-                        let fault =
-                            format!("line {number} is not JSON, from character {}", error.column());
+                        let rest = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
+                        let fault = format!("line {number} is not JSON, from {} on", quoted(rest));
                         rows.push(Row::default().spoiled(fault));
                         break;
                     }

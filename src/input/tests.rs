@@ -71,7 +71,7 @@ fn text_in_every_usual_shape_gives_the_same_points() {
         text("user_id,a,b,c,y\n", "4,X,Y,Z,N\n"),
         text("Monthly export,,\n,,\na,b,c\n", "X,Y,Z\n"),
         text("sep=;\na;b;c\n", "X;Y;Z\n").replace('.', ","),
-        text("a,b,c\n", "\"X\"|\"Y\"|\"Z\"\n").replace('.', ",").replace('|', ","),
+        text("a,b,c\n", "\"X\"|\"Y\"|\"Z\"\n").replace(['.', '|'], ","),
         text("a,b,c\n", "X,Y,Z\n").replace('-', "\u{2212}"),
         text("id,text,embedding\n", "N,hello,\"[X, Y, Z]\"\n"),
         text("name\tv\n", "pN\t[X, Y, Z]\n"),
@@ -250,4 +250,21 @@ fn mangled_files_give_points_or_an_error() {
         read("points", &bytes, &Hints::default()).is_err()
     });
     assert!((rounds / 10..rounds).contains(&refusals.count()));
+}
+
+#[test]
+fn markdown_fences_and_a_row_of_totals_are_not_points() {
+    let (table, hints) = (text("id,a,b,c\n", "pN,X,Y,Z\n"), &Hints::default());
+    let records = text("", "{\"id\": \"pN\", \"vector\": [X, Y, Z]}\n");
+    for file in [
+        format!("```csv\n{table}```\n"),
+        format!("```json\n{records}```\n"),
+        format!("{table}Total,8.125,7.5,-0.25\n"),
+    ] {
+        assert_eq!(assert_points("points", file.as_bytes(), hints)[4].id.as_deref(), Some("p4"));
+    }
+    assert_eq!(
+        read("words", format!("{table}total,1.5,2,3\n").as_bytes(), hints).unwrap().len(),
+        6
+    );
 }

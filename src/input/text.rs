@@ -7,6 +7,8 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use std::io::{self, Cursor, Read};
 use std::time::{Duration, Instant};
 
+/// Stands around a table that was copied out of Markdown.
+pub const FENCE: &str = "```";
 const SAMPLE_LINES: usize = 500;
 const SAMPLE_BYTES: usize = 4 << 20;
 /// How long a pipe is given to fill the sample, once it has sent a line of numbers.

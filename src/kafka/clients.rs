@@ -136,12 +136,28 @@ impl ClientContext for Logged {
 
 impl ConsumerContext for Logged {}
 
+/// Lets a repeated warning through every few seconds.
+pub struct Throttle(Mutex<Option<Instant>>);
+
+impl Throttle {
+    pub const fn new() -> Self {
+        Self(Mutex::new(None))
+    }
+
+    pub fn admits(&self) -> bool {
+        let mut last = self.0.lock();
+        let is_due = last.is_none_or(|last| last.elapsed() > COMPLAINT_PAUSE);
+        if is_due {
+            *last = Some(Instant::now());
+        }
+        is_due
+    }
+}
+
 /// While a broker is away, every client says so several times a second.
 pub fn complain(message: &str) {
-    static LAST: Mutex<Option<Instant>> = Mutex::new(None);
-    let mut last = LAST.lock();
-    if last.is_none_or(|last| last.elapsed() > COMPLAINT_PAUSE) {
-        *last = Some(Instant::now());
+    static THROTTLE: Throttle = Throttle::new();
+    if THROTTLE.admits() {
         tracing::warn!("Kafka: {message}");
     }
 }

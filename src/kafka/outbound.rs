@@ -2,7 +2,7 @@
 
 use super::Args;
 use super::args::Encoding;
-use super::clients::LARGEST_VALUE;
+use super::clients::{LARGEST_VALUE, Throttle};
 use super::inbound::{self, Input};
 use super::reader::Record;
 use super::shard::Applied;
@@ -163,7 +163,8 @@ impl<'a> Output<'a> {
     ) {
         self.dead_letters += 1;
         let reason: String = reason.chars().take(LONGEST_REASON).collect();
-        if self.dead_letters == 1 {
+        static THROTTLE: Throttle = Throttle::new();
+        if THROTTLE.admits() {
             tracing::warn!(
                 partition = self.partition,
                 offset = record.offset,

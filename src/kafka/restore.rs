@@ -70,7 +70,7 @@ impl Restore<'_> {
             mark.filter(|mark| history.as_ref().map(fingerprint) != Some(mark.history))
         {
             self.gap(format!("{folder}/rules-{:016x}.json is missing or damaged", mark.history))?;
-        } else if history.is_none() && stored.first().is_some() && target > oldest {
+        } else if history.is_none() && !stored.is_empty() && target > oldest {
             self.gap(format!("{folder} has no usable checkpoint at or before offset {target}"))?;
         }
         let own_rules =

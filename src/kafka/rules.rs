@@ -63,6 +63,10 @@ impl Rules {
         // Of two encoded messages in a row, the later one's fields win.
         let both = [&self.defaults[..], &given.encode_to_vec()].concat();
         let mut options = pb::StreamOptions::decode(&both[..]).unwrap_or_default();
+        // A baseline brings its own.
+        if !given.baseline().is_empty() {
+            (options.k, options.metric) = (given.k, given.metric);
+        }
         if !given.estimators.is_empty() {
             options.estimators = given.estimators;
         }

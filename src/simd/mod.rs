@@ -5,6 +5,7 @@
 //! needs to call instructions that are detected at run time and to load registers from pointers.
 #![allow(unsafe_code)]
 
+mod aligned;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
@@ -16,6 +17,8 @@ mod neon;
 mod order;
 mod scalar;
 mod tiles;
+
+pub use aligned::Aligned;
 
 use bytemuck::{Pod, Zeroable};
 use std::sync::OnceLock;

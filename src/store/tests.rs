@@ -131,7 +131,8 @@ fn any_changed_byte_is_reported_with_its_file() {
 
 #[test]
 fn a_torn_tail_is_dropped_but_a_hole_in_synced_entries_is_damage() {
-    let edits: [(fn(&mut Vec<u8>), Option<usize>); 4] = [
+    type Case = (fn(&mut Vec<u8>), Option<usize>);
+    let edits: [Case; 4] = [
         (|bytes| bytes.truncate(bytes.len() - 3), Some(5)),
         (|bytes| bytes.extend([0; 2000]), Some(6)),
         (|bytes| bytes.extend(b"stray bytes that are no record at all"), Some(6)),

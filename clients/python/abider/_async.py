@@ -55,9 +55,17 @@ class AsyncClient(Connection):
             call.cancel()
 
     async def ingest(
-        self, stream: str, vectors: ArrayLike, *, ids: Ids | None = None, tags: Tags | None = None,
-        timestamps_ms: ArrayLike | None = None, watch: bool = False, options: Options | None = None,
-        explain: int = 0, batch_size: int = BATCH,
+        self,
+        stream: str,
+        vectors: ArrayLike,
+        *,
+        ids: Ids | None = None,
+        tags: Tags | None = None,
+        timestamps_ms: ArrayLike | None = None,
+        watch: bool = False,
+        options: Options | None = None,
+        explain: int = 0,
+        batch_size: int = BATCH,
     ) -> Results:
         """Scores and learns each row, creating the stream if there is none.
 
@@ -111,7 +119,9 @@ class AsyncClient(Connection):
 
     async def describe_stream(self, stream: str) -> pb.StreamInfo:
         """A stream's options and counts."""
-        info: pb.StreamInfo = await self._call("DescribeStream", pb.DescribeStreamRequest(stream=stream))
+        info: pb.StreamInfo = await self._call(
+            "DescribeStream", pb.DescribeStreamRequest(stream=stream)
+        )
         return info
 
     async def list_streams(self) -> list[pb.StreamInfo]:
@@ -123,7 +133,12 @@ class AsyncClient(Connection):
         await self._call("DeleteStream", pb.DeleteStreamRequest(stream=stream))
 
     async def watch(
-        self, stream: str, probes: ArrayLike | None = None, *, ids: Ids | None = None, options: Options | None = None
+        self,
+        stream: str,
+        probes: ArrayLike | None = None,
+        *,
+        ids: Ids | None = None,
+        options: Options | None = None,
     ) -> list[pb.WatchedPoint]:
         """Watches `probes`, under `ids` if given; without probes, the stored points `ids`."""
         points: list[pb.WatchedPoint] = []
@@ -151,17 +166,30 @@ class AsyncClient(Connection):
         self, stream: str, *, anomalies: bool = False, watched: bool = False, drift: bool = False
     ) -> AsyncIterator[pb.Event]:
         """Events from the start of the iteration on. With no kind chosen, all of them."""
-        request = pb.SubscribeRequest(stream=stream, anomalies=anomalies, watched=watched, drift=drift)
+        request = pb.SubscribeRequest(
+            stream=stream, anomalies=anomalies, watched=watched, drift=drift
+        )
         return self._responses("Subscribe", request)
 
-    async def incidents(self, stream: str, *, order: Order = "recent", limit: int = 0) -> pb.ListIncidentsResponse:
+    async def incidents(
+        self, stream: str, *, order: Order = "recent", limit: int = 0
+    ) -> pb.ListIncidentsResponse:
         """A stream's incidents and drift events."""
-        found: pb.ListIncidentsResponse = await self._call("ListIncidents", _requests.incidents(stream, order, limit))
+        found: pb.ListIncidentsResponse = await self._call(
+            "ListIncidents", _requests.incidents(stream, order, limit)
+        )
         return found
 
     async def create_baseline(
-        self, name: str, vectors: ArrayLike, *, ids: Ids | None = None, tags: Tags | None = None,
-        k: int | None = None, metric: Metric | None = None, progress: Callable[[int, int], object] | None = None,
+        self,
+        name: str,
+        vectors: ArrayLike,
+        *,
+        ids: Ids | None = None,
+        tags: Tags | None = None,
+        k: int | None = None,
+        metric: Metric | None = None,
+        progress: Callable[[int, int], object] | None = None,
     ) -> pb.BaselineInfo:
         """Loads or replaces a reference set. `progress` is told how many of how many are indexed."""
         requests = _requests.baseline(name, Points(vectors, ids, tags), k, metric)
@@ -182,11 +210,15 @@ class AsyncClient(Connection):
     async def backup(self, stream: str, path: File) -> None:
         """Saves a stream's whole state to a file."""
         with _requests.whole_file(path) as file:
-            async for chunk in self._responses("BackupStream", pb.BackupStreamRequest(stream=stream)):
-                file.write(chunk.data)
+            async for chunk in self._responses(
+                "BackupStream", pb.BackupStreamRequest(stream=stream)
+            ):
+                await asyncio.to_thread(file.write, chunk.data)
 
     async def restore(self, stream: str, path: File, *, replace: bool = False) -> pb.StreamInfo:
         """Loads a backup. An existing stream is discarded only with `replace`."""
-        with open(path, "rb") as file:
-            info: pb.StreamInfo = await self._call("RestoreStream", _requests.restore(stream, file, replace))
+        with await asyncio.to_thread(open, path, "rb") as file:
+            info: pb.StreamInfo = await self._call(
+                "RestoreStream", _requests.restore(stream, file, replace)
+            )
         return info

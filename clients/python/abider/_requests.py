@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import IO, Literal
+from typing import IO, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -50,7 +50,8 @@ def stream_options(options: Options | None) -> pb.StreamOptions | None:
     if options is None:
         return None
     named = {kind: _variant(kind, getattr(options, kind)) for kind in ("metric", "scorer")}
-    return pb.StreamOptions(**(asdict(options) | named))
+    fields: dict[str, Any] = asdict(options) | named
+    return pb.StreamOptions(**fields)
 
 
 def texts(ids: Ids) -> list[str]:
@@ -73,7 +74,9 @@ class Points:
     ) -> None:
         matrix = np.asarray(vectors)
         if matrix.ndim not in (1, 2) or matrix.dtype.kind not in "fiub":
-            raise ValueError(f"expected a vector or a matrix of numbers, not {matrix.dtype}{matrix.shape}")
+            raise ValueError(
+                f"expected a vector or a matrix of numbers, not {matrix.dtype}{matrix.shape}"
+            )
         if batch_size < 1:
             raise ValueError("batch_size must be at least 1")
         self._matrix = matrix[:, None] if matrix.shape == (0,) else np.atleast_2d(matrix)
@@ -100,11 +103,16 @@ class Points:
     def batch(self, number: int) -> list[pb.Point]:
         rows = slice(number * self._size, (number + 1) * self._size)
         if self._matrix.dtype == np.float16:
-            points = [pb.Point(f16=row.tobytes()) for row in self._matrix[rows].astype("<f2", copy=False)]
+            points = [
+                pb.Point(f16=row.tobytes()) for row in self._matrix[rows].astype("<f2", copy=False)
+            ]
         else:
             # A value too large for f32 becomes infinite, and the daemon rejects its point.
             with np.errstate(over="ignore"):
-                points = [pb.Point(f32=row.tobytes()) for row in self._matrix[rows].astype("<f4", copy=False)]
+                points = [
+                    pb.Point(f32=row.tobytes())
+                    for row in self._matrix[rows].astype("<f4", copy=False)
+                ]
         for point, name in zip(points, (self._ids or [])[rows], strict=False):
             point.id = name
         for point, tags in zip(points, (self._tags or [])[rows], strict=False):

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator, Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -55,9 +55,17 @@ class Client(Connection):
             call.cancel()
 
     def ingest(
-        self, stream: str, vectors: ArrayLike, *, ids: Ids | None = None, tags: Tags | None = None,
-        timestamps_ms: ArrayLike | None = None, watch: bool = False, options: Options | None = None,
-        explain: int = 0, batch_size: int = BATCH,
+        self,
+        stream: str,
+        vectors: ArrayLike,
+        *,
+        ids: Ids | None = None,
+        tags: Tags | None = None,
+        timestamps_ms: ArrayLike | None = None,
+        watch: bool = False,
+        options: Options | None = None,
+        explain: int = 0,
+        batch_size: int = BATCH,
     ) -> Results:
         """Scores and learns each row, creating the stream if there is none.
 
@@ -123,7 +131,12 @@ class Client(Connection):
         self._call("DeleteStream", pb.DeleteStreamRequest(stream=stream))
 
     def watch(
-        self, stream: str, probes: ArrayLike | None = None, *, ids: Ids | None = None, options: Options | None = None
+        self,
+        stream: str,
+        probes: ArrayLike | None = None,
+        *,
+        ids: Ids | None = None,
+        options: Options | None = None,
     ) -> list[pb.WatchedPoint]:
         """Watches `probes`, under `ids` if given; without probes, the stored points `ids`."""
         points: list[pb.WatchedPoint] = []
@@ -151,17 +164,30 @@ class Client(Connection):
         self, stream: str, *, anomalies: bool = False, watched: bool = False, drift: bool = False
     ) -> Iterator[pb.Event]:
         """Events from the start of the iteration on. With no kind chosen, all of them."""
-        request = pb.SubscribeRequest(stream=stream, anomalies=anomalies, watched=watched, drift=drift)
+        request = pb.SubscribeRequest(
+            stream=stream, anomalies=anomalies, watched=watched, drift=drift
+        )
         return self._responses("Subscribe", request)
 
-    def incidents(self, stream: str, *, order: Order = "recent", limit: int = 0) -> pb.ListIncidentsResponse:
+    def incidents(
+        self, stream: str, *, order: Order = "recent", limit: int = 0
+    ) -> pb.ListIncidentsResponse:
         """A stream's incidents and drift events."""
-        found: pb.ListIncidentsResponse = self._call("ListIncidents", _requests.incidents(stream, order, limit))
+        found: pb.ListIncidentsResponse = self._call(
+            "ListIncidents", _requests.incidents(stream, order, limit)
+        )
         return found
 
     def create_baseline(
-        self, name: str, vectors: ArrayLike, *, ids: Ids | None = None, tags: Tags | None = None,
-        k: int | None = None, metric: Metric | None = None, progress: Callable[[int, int], object] | None = None,
+        self,
+        name: str,
+        vectors: ArrayLike,
+        *,
+        ids: Ids | None = None,
+        tags: Tags | None = None,
+        k: int | None = None,
+        metric: Metric | None = None,
+        progress: Callable[[int, int], object] | None = None,
     ) -> pb.BaselineInfo:
         """Loads or replaces a reference set. `progress` is told how many of how many are indexed."""
         requests = _requests.baseline(name, Points(vectors, ids, tags), k, metric)
@@ -188,5 +214,7 @@ class Client(Connection):
     def restore(self, stream: str, path: File, *, replace: bool = False) -> pb.StreamInfo:
         """Loads a backup. An existing stream is discarded only with `replace`."""
         with open(path, "rb") as file:
-            info: pb.StreamInfo = self._call("RestoreStream", _requests.restore(stream, file, replace))
+            info: pb.StreamInfo = self._call(
+                "RestoreStream", _requests.restore(stream, file, replace)
+            )
         return info

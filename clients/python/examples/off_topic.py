@@ -6,13 +6,26 @@ Needs `pip install sentence-transformers`, and a daemon: `abider serve --in-memo
 import itertools
 import random
 
+import abider
 from sentence_transformers import SentenceTransformer
 
-import abider
-
-OPENINGS = ["How do I", "Can you help me", "I need to", "Is it possible to", "Why can't I", "Please"]
+OPENINGS = [
+    "How do I",
+    "Can you help me",
+    "I need to",
+    "Is it possible to",
+    "Why can't I",
+    "Please",
+]
 ACTIONS = ["freeze", "replace", "check", "update", "cancel", "activate", "unblock", "renew"]
-THINGS = ["my debit card", "my credit card", "my savings account", "a standing order", "my PIN", "my overdraft"]
+THINGS = [
+    "my debit card",
+    "my credit card",
+    "my savings account",
+    "a standing order",
+    "my PIN",
+    "my overdraft",
+]
 ENDINGS = ["", " today", " from the app", " while I am abroad", " before Friday", " by phone"]
 NEW_QUESTIONS = [
     "How can I freeze my debit card in the app?",

@@ -31,7 +31,8 @@ fn a_rejected_first_point_does_not_set_the_dimension() {
 
 #[test]
 fn degenerate_and_extreme_streams_give_finite_results() {
-    let streams: [(&str, fn(usize, &mut Random) -> Vec<f32>); 8] = [
+    type Case = (&'static str, fn(usize, &mut Random) -> Vec<f32>);
+    let streams: [Case; 8] = [
         ("constant", |_, _| vec![1.0, 2.0]),
         ("zero", |_, _| vec![0.0; 3]),
         ("two values", |i, _| vec![(i % 2) as f32]),
@@ -118,7 +119,8 @@ fn a_reused_id_replaces_its_point_but_an_assigned_one_never_does() {
 
 #[test]
 fn options_out_of_range_are_named() {
-    let cases: [(fn(&mut Options), &str); 4] = [
+    type Case = (fn(&mut Options), &'static str);
+    let cases: [Case; 4] = [
         (|options| options.k = 1, "k must"),
         (|options| options.window = Some(10), "window of 10"),
         (|options| options.alpha = f64::NAN, "alpha must"),

@@ -7,7 +7,7 @@ const MARGIN = { left: 42, right: 12, top: 8, bottom: 20 };
 
 function extent(values) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
-  const room = high - low > 1e-6 * Math.abs(high) ? 0 : Math.max(0.5, 0.1 * Math.abs(high));
+  const room = high - low > 1e-10 * Math.abs(high) ? 0 : Math.max(1, 1e-9 * Math.abs(high));
   return [low - room, high + room];
 }
 
@@ -78,7 +78,7 @@ export function histograms(node, samples, options) {
   const [low, high] = extent(samples.flatMap((each) => each.values));
   const edge = (bin) => low + (bin * (high - low)) / BINS;
   const outline = ({ values }) => {
-    const shares = new Array(BINS).fill(0);
+    const shares = Array.from({ length: BINS }, () => 0);
     for (const value of values) {
       shares[Math.min(BINS - 1, Math.floor((BINS * (value - low)) / (high - low)))] += 1 / values.length;
     }

@@ -1,0 +1,117 @@
+# Each alert has an entry in docs/runbook.md.
+groups:
+  - name: abider
+    rules:
+      - alert: AbiderAnomalyRateHigh
+        expr: >
+          stream:abider_anomalies:per_alpha_rate5m > 3 and stream:abider_anomalies:increase5m >= 20
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stream }} flags over 3 times its usual share of points."
+      - alert: AbiderAnomalyRateHigh
+        expr: >
+          stream:abider_anomalies:per_alpha_rate5m > 10 and stream:abider_anomalies:increase5m >= 20
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.stream }} flags over 10 times its usual share of points."
+      - alert: AbiderDrift
+        expr: >
+          sum by (job, stream, signal, direction) (increase(abider_drift_events_total[10m])) > 0
+          or max by (job, stream, signal, direction) (abider_drift_active) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stream }} has changed: {{ $labels.signal }} is {{ $labels.direction }}."
+      - alert: AbiderDimensionCollapse
+        expr: >
+          stream:abider_recent_abid:median
+          < 0.6 * avg_over_time(stream:abider_recent_abid:median[1h] offset 10m)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The intrinsic dimension of {{ $labels.stream }} has fallen by over 40%."
+      - alert: AbiderWatchedPointShift
+        expr: >
+          abs(abider_watched_abid / avg_over_time(abider_watched_abid[1h] offset 10m) - 1) > 0.3
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A watched point of {{ $labels.stream }} has moved by over 30% in ABID."
+      - alert: AbiderIngestStalled
+        expr: >
+          stream:abider_points:rate5m == 0
+          and max_over_time(stream:abider_points:rate5m[6h]) > 0.1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stream }} has had no points for 15 minutes."
+      - alert: AbiderRejections
+        expr: >
+          stream:abider_rejections:rate5m
+          > 0.01 * (stream:abider_rejections:rate5m + stream:abider_points:rate5m)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Over 1% of the points for {{ $labels.stream }} are rejected."
+      - alert: AbiderStorageErrors
+        expr: increase(abider_storage_errors_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Writes for {{ $labels.stream }} have failed."
+      - alert: AbiderStreamStopped
+        expr: abider_stream_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.stream }} has stopped."
+      - alert: AbiderMemoryHigh
+        expr: abider_memory_used_bytes > 0.9 * abider_memory_budget_bytes
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has used 90% of its memory budget."
+      - alert: AbiderDown
+        expr: up{job="abider"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped."
+  - name: abider-kafka
+    rules:
+      - alert: AbiderKafkaLag
+        expr: >
+          abider_kafka_lag_records > 60 * rate(abider_kafka_records_total[5m]) + 100
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Partition {{ $labels.partition }} is over a minute behind."
+      - alert: AbiderKafkaPartitionStopped
+        expr: abider_kafka_partition_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Partition {{ $labels.partition }} has stopped."
+      - alert: AbiderKafkaNoPartitions
+        expr: sum by (job) (abider_kafka_assigned_partitions) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "No worker has a partition."
+      - alert: AbiderKafkaRestoreSlow
+        expr: abider_kafka_restore_ratio < 1 and abider_kafka_partition_up == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Partition {{ $labels.partition }} has been restoring for 5 minutes."
+      - alert: AbiderKafkaCheckpointOld
+        expr: abider_kafka_checkpoint_age_seconds > 1800
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Partition {{ $labels.partition }} has had no checkpoint for 30 minutes."
+      - alert: AbiderKafkaDeadLetters
+        expr: increase(abider_kafka_dead_letters_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Partition {{ $labels.partition }} has records that cannot be used."

@@ -1,0 +1,18 @@
+global:
+  scrape_interval: 15s
+  evaluation_interval: 15s
+
+rule_files:
+  - recording.yml
+  - alerts.yml
+
+scrape_configs:
+  - job_name: abider
+    # A name with several addresses, as for scaled workers, gives a target for each.
+    dns_sd_configs:
+      - names: [abider]
+        type: A
+        port: 9464
+    # With --tokens-file:
+    # authorization:
+    #   credentials_file: /etc/prometheus/abider-token

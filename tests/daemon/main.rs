@@ -1,0 +1,12 @@
+//! Drives the real program over loopback. One binary, so that it links once.
+#![cfg(unix)]
+
+mod access;
+mod api;
+mod baselines;
+mod cli;
+mod crashes;
+mod limits;
+mod metrics;
+mod storage;
+mod support;

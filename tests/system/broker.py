@@ -1,0 +1,144 @@
+"""A real Kafka broker and a real S3 server. `.ci/tools` installs both."""
+
+import subprocess
+import uuid
+
+from confluent_kafka import Consumer, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic
+from programs import TOOLS, Process, await_port, free_port, wait_for
+
+JAVA = ["java", "-Xmx1g", "-cp", f"{TOOLS}/kafka/*"]
+
+
+class Kafka:
+    def __init__(self, folder):
+        self.folder, self.port, self.sasl_port, controller = (
+            folder,
+            free_port(),
+            free_port(),
+            free_port(),
+        )
+        self.address = f"127.0.0.1:{self.port}"
+        listeners = f"PLAINTEXT://{self.address},SASL_PLAINTEXT://127.0.0.1:{self.sasl_port}"
+        login = 'org.apache.kafka.common.security.plain.PlainLoginModule required user_abider="open-sesame";'
+        settings = {
+            "node.id": 1,
+            "process.roles": "broker,controller",
+            "listeners": f"{listeners},CONTROLLER://127.0.0.1:{controller}",
+            "advertised.listeners": listeners,
+            "listener.security.protocol.map": (
+                "PLAINTEXT:PLAINTEXT,SASL_PLAINTEXT:SASL_PLAINTEXT,CONTROLLER:PLAINTEXT"
+            ),
+            "controller.listener.names": "CONTROLLER",
+            "controller.quorum.voters": f"1@127.0.0.1:{controller}",
+            "sasl.enabled.mechanisms": "PLAIN",
+            "listener.name.sasl_plaintext.plain.sasl.jaas.config": login,
+            "log.dirs": folder / "data",
+            "auto.create.topics.enable": "false",
+            "group.initial.rebalance.delay.ms": 0,
+            "offsets.topic.num.partitions": 1,
+            "offsets.topic.replication.factor": 1,
+            "transaction.state.log.num.partitions": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+        }
+        self.config = folder / "server.properties"
+        self.config.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+        storage = [
+            "kafka.tools.StorageTool",
+            "format",
+            "-t",
+            "abiderTestCluster0000A",
+            "-c",
+            self.config,
+        ]
+        subprocess.run([*JAVA, *storage], check=True, capture_output=True)
+        self.settings = {
+            "bootstrap.servers": self.address,
+            "reconnect.backoff.max.ms": 500,
+            "log_level": 0,
+        }
+        self.start()
+        self.admin = AdminClient(self.settings)
+
+    def start(self):
+        self.server = Process(self.folder / "kafka.log", [*JAVA, "kafka.Kafka", self.config])
+        await_port(self.port)
+
+    def producer(self, settings=()):
+        usual = {"enable.idempotence": True, "message.max.bytes": 1_048_000}
+        return Producer(self.settings | usual | dict(settings))
+
+
+class Topics:
+    """One group's topics, under names of their own."""
+
+    def __init__(self, kafka, partitions):
+        self.kafka, self.group, self.readers, self.seen = kafka, uuid.uuid4().hex[:8], {}, {}
+        roles = ("input", "output", "dead-letter", "events")
+        self.names = {role: f"{self.group}-{role}" for role in roles}
+        topics = [
+            NewTopic(name, partitions if role == "input" else 1, 1)
+            for role, name in self.names.items()
+        ]
+        for created in kafka.admin.create_topics(topics).values():
+            created.result()
+        self.producer = kafka.producer()
+        self.flags = ["--brokers", kafka.address, "--group", self.group]
+        self.flags += [word for role, name in self.names.items() for word in (f"--{role}", name)]
+
+    def write(self, key, values, **more):
+        for value in values:
+            self.producer.produce(self.names["input"], value, key, **more)
+        assert self.producer.flush(120) == 0
+
+    def read(self, role="output"):
+        """Every record so far that a `read_committed` reader gets."""
+        if role not in self.readers:
+            settings = {
+                "group.id": "test",
+                "enable.auto.commit": False,
+                "isolation.level": "read_committed",
+            }
+            self.readers[role], self.seen[role] = Consumer(self.kafka.settings | settings), []
+            self.readers[role].assign([TopicPartition(self.names[role], 0, 0)])
+        while records := self.readers[role].consume(10_000, 0.05):
+            self.seen[role] += [record for record in records if not record.error()]
+        return self.seen[role]
+
+    def await_records(self, count, role="output"):
+        wait_for(lambda: len(self.read(role)) >= count, 150)
+        return self.seen[role]
+
+
+class S3:
+    def __init__(self, folder):
+        self.folder, self.port = folder, free_port()
+        self.bucket = folder / "s3/bucket"
+        self.bucket.mkdir(parents=True)
+        # With these the client asks no other address for keys.
+        self.env = {
+            "AWS_ENDPOINT": f"http://127.0.0.1:{self.port}",
+            "AWS_ENDPOINT_URL_S3": f"http://127.0.0.1:{self.port}",
+            "AWS_REGION": "us-east-1",
+            "AWS_ACCESS_KEY_ID": "test-key",
+            "AWS_SECRET_ACCESS_KEY": "test-secret",
+            "NO_PROXY": "127.0.0.1",
+        }
+        self.start()
+
+    def start(self):
+        flags = [
+            "--host",
+            "127.0.0.1",
+            "--port",
+            self.port,
+            "--access-key",
+            "test-key",
+            "--secret-key",
+            "test-secret",
+        ]
+        self.server = Process(
+            self.folder / "s3.log", [TOOLS / "bin/s3s-fs", *flags, self.bucket.parent]
+        )
+        await_port(self.port)

@@ -1,0 +1,327 @@
+"""Workers against a real broker. ABIDER_CHAOS_ROUNDS sets how many faults they go through."""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import threading
+import time
+
+import abider
+import grpc
+import numpy as np
+import pytest
+from abider import pb
+from broker import S3, Kafka, Topics
+from confluent_kafka import TopicPartition
+from monitoring import check_scrape, dashboard_queries, prometheus
+from programs import PROGRAM, clusters, wait_for
+
+
+@pytest.fixture(scope="module")
+def kafka(tmp_path_factory):
+    kafka = Kafka(tmp_path_factory.mktemp("kafka"))
+    yield kafka
+    kafka.server.kill()
+
+
+@pytest.fixture
+def s3(tmp_path):
+    s3 = S3(tmp_path)
+    yield s3
+    s3.server.kill()
+
+
+@pytest.fixture
+def worker(start, tmp_path):
+    """Starts a worker with its checkpoints in a folder."""
+    return lambda topics, *flags, **more: start(
+        "worker", *topics.flags, "--checkpoints", (tmp_path / "store").as_uri(), *flags, **more
+    )
+
+
+def as_json(points):
+    return [json.dumps({"vector": point.tolist()}) for point in points]
+
+
+def as_batch(points):
+    request = pb.IngestRequest(points=[pb.Point(f32=point.tobytes()) for point in points])
+    return pb.Command(ingest=request).SerializeToString()
+
+
+def scored(points, *flags):
+    """What `abider score` makes of the points."""
+    command = [PROGRAM, "score", "-", "--output-format", "jsonl", *flags]
+    rows = subprocess.run(
+        command, input="\n".join(as_json(points)), text=True, capture_output=True, check=True
+    )
+    return [json.loads(row) for row in rows.stdout.splitlines()]
+
+
+def results(records, stream):
+    rows = [json.loads(record.value()) for record in records if record.key().decode() == stream]
+    assert all(row.pop("stream") == stream for row in rows)
+    return rows
+
+
+def stop(worker):
+    worker.process.terminate()
+    assert worker.process.wait(60) == 0
+
+
+def test_every_result_comes_once_through_kills_freezes_rebalances_and_outages(kafka, s3, start):
+    topics, chance, options = Topics(kafka, 3), random.Random(9), ["--k", "10", "--window", "3000"]
+    paths = ["scalar", "avx2", "avx512", "neon"]
+    paths = [
+        p
+        for p in paths
+        if subprocess.run(
+            [PROGRAM, "--simd", p, "completions", "zsh"], capture_output=True, check=False
+        ).stdout
+    ]
+    workers, sent, enough = [], {stream: [] for stream in "abcd"}, threading.Event()
+
+    def add():
+        flags = [
+            "--checkpoints",
+            "s3://bucket/state",
+            "--checkpoint-interval",
+            "3s",
+            "--simd",
+            chance.choice(paths),
+        ]
+        workers.append(start("worker", *topics.flags, *options, *flags, env=s3.env))
+
+    def produce():
+        while not enough.wait(0.2):
+            for number, (stream, points) in enumerate(sent.items()):
+                more = clusters(25, seed=len(points) + number)
+                points.extend(more)
+                topics.write(
+                    stream, as_json(more) if number % 2 else [as_batch(more)], partition=number % 3
+                )
+
+    def inflict(fault):
+        victim = chance.choice(workers)
+        if fault == "freeze":
+            before = len(topics.read())
+            victim.process.send_signal(signal.SIGSTOP)
+            time.sleep(chance.uniform(8, 10))
+            topics.await_records(before + 1)
+            victim.process.send_signal(signal.SIGCONT)
+        elif fault in ("broker", "store"):
+            service = kafka if fault == "broker" else s3
+            service.server.kill()
+            time.sleep(chance.uniform(1, 4))
+            service.start()
+        else:
+            workers.remove(victim)
+            victim.kill() if fault == "kill" else stop(victim)
+            add()
+
+    add(), add()
+    producer = threading.Thread(target=produce)
+    producer.start()
+    try:
+        faults = ["kill", "freeze", "stop", "broker", "store"]
+        for number in range(int(os.environ.get("ABIDER_CHAOS_ROUNDS", "5"))):
+            topics.await_records(len(topics.read()) + 1)
+            time.sleep(chance.uniform(0.5, 3))
+            inflict(faults[number] if number < len(faults) else chance.choice(faults + ["kill"]))
+    finally:
+        enough.set()
+        producer.join()
+    topics.await_records(sum(map(len, sent.values())))
+    wait_for(lambda: [v for w in workers for v in w.values("abider_kafka_lag_records")] == [0] * 3)
+    wait_for(lambda: not any(v for w in workers for v in w.values("abider_kafka_checkpoint_age")))
+    for stream, points in sent.items():
+        assert results(topics.read(), stream) == scored(points, *options), stream
+    assert 3 <= len(list(s3.bucket.rglob("*.checkpoint"))) <= 9
+
+
+def test_bad_records_become_dead_letters_and_the_rest_go_on(kafka, worker, tmp_path):
+    topics, points = Topics(kafka, 1), clusters(700, 4)
+    points[-1] += 50
+    bad = [
+        b"{",
+        b"\xff\x00",
+        None,
+        '{"id": "a"}',
+        '{"vector": [1, 2]}',
+        '{"vector": [1e99, 0, 0, 0]}',
+    ]
+    bad += [b"x" * 1_040_000, pb.Command(watch=pb.WatchRequest(ids=["absent"])).SerializeToString()]
+    topics.write("s", as_json(points[:300]) + bad, headers=[("trace", b"1")])
+    topics.write(None, as_json(points[:1]))
+    topics.write("../s", as_json(points[:1]))
+    topics.write("s", [as_batch([points[300], np.float32([np.nan] * 4), *points[301:]])])
+    running = worker(topics)
+    assert results(topics.await_records(700), "s") == scored(points)
+
+    letters = topics.await_records(11, "dead-letter")
+    headers = sorted(
+        (dict(letter.headers()) for letter in letters), key=lambda h: int(h["abider-offset"])
+    )
+    assert [int(h["abider-offset"]) for h in headers] == list(range(300, 311))
+    assert b"2 dimensions" in headers[4]["abider-reason"] and headers[-1]["abider-point"] == b"1"
+    assert b"{" in [letter.value() for letter in letters]
+    wait_for(lambda: b'"id":"699"' in b"".join(event.value() for event in topics.read("events")))
+    wait_for(lambda: running.values("abider_kafka_dead_letters_total") == [11])
+    check_scrape(running.scrape())
+    with prometheus(tmp_path, running.http) as query:
+        wait_for(lambda: all(query(each) for each in dashboard_queries() if "kafka" in each))
+
+
+def test_protobuf_output_of_anomalies_only_over_sasl(kafka, worker, tmp_path):
+    topics, points = Topics(kafka, 1), clusters(2000)
+    topics.flags[1] = f"127.0.0.1:{kafka.sasl_port}"
+    (tmp_path / "sasl").write_text(
+        "sasl.mechanism=PLAIN\nsasl.username=abider\nsasl.password=open-sesame\n"
+    )
+    flags = [
+        "--kafka-config",
+        tmp_path / "sasl",
+        "-X",
+        "security.protocol=SASL_PLAINTEXT",
+        "-X",
+        "debug=all",
+    ]
+    running = worker(
+        topics,
+        *flags,
+        "--output-format",
+        "protobuf",
+        "--anomalies-only",
+        env={"ABIDER_LOG": "debug"},
+    )
+    topics.write("s", [as_batch(points)])
+    batch = pb.ResultBatch.FromString(topics.await_records(1)[0].value())
+    assert [result.id for result in batch.results] == [
+        row["id"] for row in scored(points) if row["anomaly"]
+    ]
+    assert "open-sesame" not in running.log
+    mistyped = [
+        PROGRAM,
+        "worker",
+        *topics.flags,
+        "--checkpoints",
+        tmp_path,
+        "-X",
+        "sasl.pasword=open-sesame",
+    ]
+    message = subprocess.run(mistyped, capture_output=True, text=True, check=False).stderr
+    assert "sasl.pasword" in message and "open-sesame" not in message
+
+
+def test_clients_work_against_any_worker(kafka, worker, daemon, tmp_path):
+    topics = Topics(kafka, 4)
+    pair = [worker(topics), worker(topics)]
+    wait_for(lambda: [w.values("abider_kafka_assigned_partitions") for w in pair] == [[2], [2]])
+    first, second = (each.client for each in pair)
+    # Batches of these are larger than a record.
+    wide = clusters(600, 1500)
+    for stream in "abc":
+        got = [
+            client.ingest(stream, half).score
+            for client, half in ((first, wide[:300]), (second, wide[300:]))
+        ]
+        np.testing.assert_array_equal(np.hstack(got), daemon.client.ingest(stream, wide).score)
+    assert len(topics.await_records(1800)) == 1800
+
+    # Wherever a producer has put a stream, it is found; on two partitions, it is sharded.
+    for partition in range(4):
+        topics.write(f"on-{partition}", as_json(clusters(60)), partition=partition)
+        topics.write("sharded", as_json(clusters(10)), partition=partition)
+    topics.await_records(1800 + 280)
+    for partition in range(4):
+        stream = f"on-{partition}"
+        first.watch(stream, ids=["3"])
+        assert second.watched(stream)[0].abid > 1 and second.score(stream, clusters(1)).abid[0] > 1
+        assert (
+            second.delete_points(stream, ["3"]) == 1 and first.describe_stream(stream).stored == 59
+        )
+
+    def shards():
+        return [w.scrape().count('abider_index_points{partition="') for w in pair]
+
+    assert sum(shards()) == len(first.list_streams()) == 11
+    second.delete_stream("sharded")
+    wait_for(lambda: sum(shards()) == 7)
+    with pytest.raises(abider.AbiderError, match="k is 50"):
+        first.ingest("a", wide[:1], options=abider.Options(k=5))
+    first.backup("a", tmp_path / "backup")
+    with pytest.raises(abider.AbiderError) as refusal:
+        first.restore("a", tmp_path / "backup")
+    assert refusal.value.code == grpc.StatusCode.UNIMPLEMENTED
+    stop(pair[0])
+    assert second.ingest("on-0", clusters(1)).ids == ["60"]
+    wait_for(lambda: pair[1].scrape().count('abider_index_points{partition="') == 7)
+
+    third = worker(topics)
+    wait_for(lambda: third.values("abider_kafka_restore_ratio") == [1, 1])
+    assert len(third.values("abider_index_points") + pair[1].values("abider_index_points")) == 7
+    assert topics.read("dead-letter") == []
+
+
+def test_a_replay_keeps_the_options_and_baselines_that_held_at_the_time(kafka, worker):
+    topics, points, bound = Topics(kafka, 1), clusters(900), abider.Options(baseline="b")
+    first = worker(topics, "--k", "10")
+    topics.write("old", as_json(points[:450]))
+    first.client.create_baseline("b", clusters(400, seed=1), k=5)
+    assert first.client.ingest("bound", points[:50] + 5, options=bound).anomaly.all()
+    first.client.create_baseline("b", clusters(400, seed=1) + 5)
+    assert first.client.ingest("bound", points[50:100] + 5).anomaly.sum() < 5
+    before = first.client.describe_stream("bound"), first.client.incidents("bound")
+    topics.await_records(550)
+    first.kill()
+
+    second = worker(topics, "--k", "20", "--max-dimension", "16")
+    topics.write("old", as_json(points[450:]))
+    topics.write("new", as_json(points))
+    records = topics.await_records(1900)
+    assert results(records, "old") == scored(points, "--k", "10")
+    assert results(records, "new") == scored(points, "--k", "20")
+    assert second.client.describe_stream("bound").anomalies == before[0].anomalies
+    assert second.client.incidents("bound") == before[1]
+
+
+def test_a_damaged_checkpoint_falls_back_and_a_gap_stops_the_partition(kafka, worker, tmp_path):
+    topics, points = Topics(kafka, 1), clusters(1000)
+
+    def run_until(end):
+        running = worker(topics)
+        topics.write("s", as_json(points[end - 200 : end]))
+        topics.await_records(end)
+        stop(running)
+        return running.log
+
+    def damage_checkpoints_from(offset):
+        for path in (tmp_path / "store").rglob("*.checkpoint"):
+            if int(path.stem) >= offset:
+                path.write_bytes(path.read_bytes()[:-100])
+
+    run_until(200), run_until(400)
+    damage_checkpoints_from(400)
+    assert "passing over a checkpoint" in run_until(600)
+    assert results(topics.read(), "s") == scored(points[:600])
+
+    damage_checkpoints_from(400)
+    for deleted in kafka.admin.delete_records(
+        [TopicPartition(topics.names["input"], 0, 500)]
+    ).values():
+        deleted.result()
+    topics.write("s", as_json(points[600:800]))
+    stuck = worker(topics)
+    wait_for(lambda: stuck.values("abider_kafka_partition_up") == [0])
+    assert "from offset 200, but retention has removed those before 500" in stuck.log
+    with pytest.raises(abider.AbiderError, match="--skip-gaps"):
+        stuck.client.describe_stream("s")
+    stop(stuck)
+    assert len(topics.read()) == 600
+
+    forgiving = worker(topics, "--skip-gaps")
+    topics.await_records(800)
+    stop(forgiving)
+    run_until(1000)
+    assert results(topics.read(), "s")[600:] == scored([*points[:200], *points[500:]])[300:]
