@@ -1,7 +1,7 @@
 """Measures abider through gRPC beside its peers, and prints the tables of docs/performance.md."""
 
 import argparse
-import queue
+import json
 import statistics
 import subprocess
 import time
@@ -9,10 +9,7 @@ from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 
-import grpc
 import numpy as np
-from abider import pb
-from abider.v1.abider_pb2_grpc import AbiderStub
 from harness import (
     ROOT,
     SCRATCH,
@@ -99,12 +96,24 @@ def throughput(stream: Stream) -> None:
     report(f"{stream.name}: quality", f"recall {found:.3f}, median ABID error {error:.2%}")
 
 
+def in_rust(name: str, rows: Matrix, *more: str) -> str:
+    rows.tofile(path := f"{SCRATCH.name}/rows")
+    command = [
+        "cargo",
+        "bench",
+        "--quiet",
+        "--bench",
+        "inner",
+        "--",
+        name,
+        path,
+        str(rows.shape[1]),
+    ]
+    return subprocess.check_output([*command, *more], cwd=ROOT, text=True)
+
+
 def inner(stream: Stream) -> None:
-    stream.all[:20_000].tofile(path := f"{SCRATCH.name}/rows")
-    arguments = [stream.name, path, str(stream.all.shape[1])]
-    subprocess.run(
-        ["cargo", "bench", "--quiet", "--bench", "inner", "--", *arguments], check=True, cwd=ROOT
-    )
+    print(in_rust(stream.name, stream.all[:20_000]), end="", flush=True)
 
 
 def percentiles(seconds: list[float]) -> str:
@@ -118,18 +127,9 @@ def latency(stream: Stream) -> None:
         f"{stream.name}: one point, {peer.name}", percentiles([peer.step(1) for _ in stream.unseen])
     )
     for durable in (False, True):
-        with Daemon(durable=durable) as daemon, grpc.insecure_channel(daemon.address) as channel:
+        with Daemon(durable=durable) as daemon:
             daemon.send(stream.path)
-            requests: queue.SimpleQueue[pb.IngestRequest | None] = queue.SimpleQueue()
-            responses = AbiderStub(channel).Ingest(iter(requests.get, None))  # type: ignore[no-untyped-call]
-            grpc.channel_ready_future(channel).result()
-            seconds = []
-            for point in stream.unseen:
-                start = time.perf_counter()
-                requests.put(pb.IngestRequest(stream="s", points=[pb.Point(f32=point.tobytes())]))
-                next(responses)
-                seconds.append(time.perf_counter() - start)
-            requests.put(None)
+            seconds = json.loads(in_rust(stream.name, stream.unseen, daemon.address))
         report(
             f"{stream.name}: one point, {'durable' if durable else 'in memory'}",
             percentiles(seconds),

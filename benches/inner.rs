@@ -1,5 +1,10 @@
-//! What cannot be measured from outside: a running update beside a recomputation, and
-//! instant-distance on its own terms. `compare.py` runs it on a file of raw f32 rows.
+//! What Python cannot measure: a running update beside a recomputation, instant-distance on its own
+//! terms, and round trips without a slow client in them. `compare.py` runs it on raw f32 rows.
+
+#[allow(unused, clippy::large_enum_variant)]
+mod pb {
+    tonic::include_proto!("abider.v1");
+}
 
 #[allow(unused)]
 #[path = "../src/estimate/angles.rs"]
@@ -77,15 +82,42 @@ fn graph_alone(name: &str, rows: &[Row]) {
     );
 }
 
+/// Prints the seconds that each row takes on its own.
+#[tokio::main(flavor = "current_thread")]
+async fn round_trips(address: &str, rows: &[Row]) -> Result<(), Box<dyn std::error::Error>> {
+    let mut client = pb::abider_client::AbiderClient::connect(format!("http://{address}")).await?;
+    let (requests, outgoing) = tokio::sync::mpsc::channel(1);
+    let mut responses =
+        client.ingest(tokio_stream::wrappers::ReceiverStream::new(outgoing)).await?.into_inner();
+    let mut seconds = Vec::new();
+    for row in rows {
+        let start = Instant::now();
+        let points = vec![pb::Point {
+            f32: floats::to_bytes(row.0).into_owned().into(),
+            ..Default::default()
+        }];
+        requests
+            .send(pb::IngestRequest { stream: "s".into(), points, ..Default::default() })
+            .await?;
+        responses.message().await?;
+        seconds.push(start.elapsed().as_secs_f64());
+    }
+    println!("{seconds:?}");
+    Ok(())
+}
+
 fn main() {
     let arguments: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
-    let [name, path, dimension] = &arguments[..] else {
+    let [name, path, dimension, daemon @ ..] = &arguments[..] else {
         return eprintln!("run this through `benches/run compare`");
     };
     let values =
         floats::from_bytes(&std::fs::read(path).expect("a readable file")).expect("f32 values");
     let rows: Vec<_> =
         values.chunks_exact(dimension.parse().expect("a dimension")).map(Row).collect();
+    if let [address] = daemon {
+        return round_trips(address, &rows).expect("a daemon");
+    }
     running_update(name, &rows);
     graph_alone(name, &rows);
 }

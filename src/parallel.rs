@@ -19,16 +19,21 @@ pub fn map_chunks<T: Sync, R: Send>(items: &[T], work: impl Fn(&[T]) -> Vec<R> +
     }
 }
 
-/// Maps items in pieces that an idle thread can take over. Each piece has scratch space.
-pub fn map_finely<T: Sync, S: Default, R: Send>(
-    items: &[T],
-    work: impl Fn(&mut S, &T) -> R + Sync,
+/// Maps the numbers below `count` in pieces that an idle thread can take over. Each piece has
+/// scratch space.
+pub fn map_finely<S: Default, R: Send>(
+    count: usize,
+    work: impl Fn(&mut S, usize) -> R + Sync,
 ) -> Vec<R> {
-    if items.len() <= SMALLEST_PIECE {
+    if count <= SMALLEST_PIECE {
         let scratch = &mut S::default();
-        return items.iter().map(|item| work(scratch, item)).collect();
+        return (0..count).map(|at| work(scratch, at)).collect();
     }
-    items.par_iter().with_min_len(2 * SMALLEST_PIECE).map_init(S::default, &work).collect()
+    (0..count)
+        .into_par_iter()
+        .with_min_len(2 * SMALLEST_PIECE)
+        .map_init(S::default, &work)
+        .collect()
 }
 
 /// Runs work on `items` things from inside the pool, where each parallel step is cheap to start.

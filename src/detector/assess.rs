@@ -43,15 +43,18 @@ impl Reference<'_> {
         let (vectors, k) = (self.index.vectors(), self.options.k);
         let queries: Vec<_> = subjects.iter().map(|subject| subject.query).collect();
         let remoteness = self.landmarks.remoteness(queries.iter().map(|query| query.vector));
-        search(self.index, &queries, k, |local: &mut Local, position, near| {
+        search(self.index, &queries, k, |local: &mut Local, position, near, upcoming| {
             let Query { vector, view } = queries[position];
             let around = Neighbourhood::gather(&near, vectors, view, k);
             let mut nearer = CosineSums::default();
-            let sums = local.directions(vector, &around.neighbours, vectors).growing_sums(|sums| {
-                if sums.count() == k / 2 {
-                    nearer = sums;
-                }
-            });
+            let sums = local.directions(vector, &around.neighbours, vectors).growing_sums(
+                upcoming,
+                |sums| {
+                    if sums.count() == k / 2 {
+                        nearer = sums;
+                    }
+                },
+            );
             let mut assessment = self.judge(
                 &subjects[position],
                 remoteness[position],

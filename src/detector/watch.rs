@@ -181,7 +181,9 @@ fn search(watches: &mut [&mut Watch], index: &Index, k: usize) {
         .map(|w| Query { vector: w.anchor.vector(vectors), view: View::LIVE })
         .collect();
     let found =
-        index::search(&index.within(f32::INFINITY), &queries, with_spares(k), |(), _, near| near);
+        index::search(&index.within(f32::INFINITY), &queries, with_spares(k), |(), _, near, _| {
+            near
+        });
     for (watch, near) in watches.iter_mut().zip(found) {
         watch.tracker.reset(near, k);
     }

@@ -3,7 +3,7 @@
 //! Directions are rounded to 16 bits and cosines to fixed point, so the sums are integers. Adding a
 //! neighbour and removing it again restores them exactly, and running sums cannot drift.
 
-use crate::simd::{FIXED_ONE, Line, WORD_TILE, kernels};
+use crate::simd::{FIXED_ONE, Line, Upcoming, WORD_TILE, kernels};
 use std::ops::{AddAssign, Range, SubAssign};
 
 /// The length of a rounded direction, safely below the largest word.
@@ -123,12 +123,17 @@ impl Directions {
 
     /// Multiplies `rows` by `columns`, which start at a tile and include them. Returns the length of
     /// a row of results.
-    fn multiply(&mut self, rows: Range<usize>, columns: Range<usize>) -> usize {
+    fn multiply(
+        &mut self,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        upcoming: &mut Upcoming,
+    ) -> usize {
         let (stride, padded) = (self.stride, columns.len().next_multiple_of(WORD_TILE));
         self.dots.resize(self.dots.len().max(rows.len() * padded), 0);
         let left = &self.rows[rows.start * stride..rows.end * stride];
         let right = &self.rows[columns.start * stride..][..padded * stride];
-        kernels().word_dots(left, stride, right, &mut self.dots);
+        kernels().word_dots(left, stride, right, &mut self.dots, upcoming);
         for (row, dots) in rows.zip(self.dots.chunks(padded)) {
             self.inverse_lengths[row] = 1.0 / f64::from(dots[row - columns.start]).sqrt();
         }
@@ -140,20 +145,24 @@ impl Directions {
         for first in (0..self.len()).step_by(WORD_TILE) {
             let tile = first..self.len().min(first + WORD_TILE);
             if self.inverse_lengths[tile.clone()].contains(&0.0) {
-                self.multiply(tile.clone(), tile);
+                self.multiply(tile.clone(), tile, &mut Upcoming::default());
             }
         }
-        self.multiply(row..row + 1, 0..self.len());
+        self.multiply(row..row + 1, 0..self.len(), &mut Upcoming::default());
         self.dots[row] = 0;
         share(&self.dots, &self.inverse_lengths, self.inverse_lengths[row])
     }
 
     /// Calls `visit` with the sums of the first direction, of the first two, and so on.
-    pub fn growing_sums(&mut self, mut visit: impl FnMut(CosineSums)) -> CosineSums {
+    pub fn growing_sums(
+        &mut self,
+        upcoming: &mut Upcoming,
+        mut visit: impl FnMut(CosineSums),
+    ) -> CosineSums {
         let mut sums = CosineSums::default();
         for first in (0..self.len()).step_by(WORD_TILE) {
             let end = self.len().min(first + WORD_TILE);
-            let padded = self.multiply(first..end, 0..end);
+            let padded = self.multiply(first..end, 0..end, upcoming);
             for (row, dots) in (first..end).zip(self.dots.chunks(padded)) {
                 sums += share(dots, &self.inverse_lengths[..row], self.inverse_lengths[row]);
                 visit(sums);
@@ -164,7 +173,7 @@ impl Directions {
 
     /// The sums over all pairs, in O(k²·d).
     pub fn sums(&mut self) -> CosineSums {
-        self.growing_sums(|_| ())
+        self.growing_sums(&mut Upcoming::default(), |_| ())
     }
 }
 

@@ -5,6 +5,7 @@ use super::{Estimates, Estimator, Local};
 use crate::error::require;
 use crate::index::{Index, Near, Neighbourhood, Query, Searchable, Slot, View, search};
 use crate::parallel::map_chunks;
+use crate::simd::Upcoming;
 use crate::{Error, Metric};
 
 /// Which points count as a point's neighbours. The point itself and its copies never do.
@@ -102,13 +103,16 @@ impl Estimation {
         let vectors = index.vectors();
         let query = |&slot| Query { vector: vectors.get(slot), view: View::LIVE };
         let queries: Vec<_> = slots.iter().map(query).collect();
-        let found = |(local, growing): &mut (Local, Vec<_>), position: usize, near: Vec<Near>| {
+        let found = |(local, growing): &mut (Local, Vec<_>),
+                     position: usize,
+                     near: Vec<Near>,
+                     upcoming: &mut Upcoming| {
             let around = Neighbourhood::gather(&near, vectors, View::LIVE, wanted);
             local.load(&around, vectors, &self.estimators);
             growing.clear();
             growing.push(Default::default());
             (local.directions(queries[position].vector, &around.neighbours, vectors))
-                .growing_sums(|sums| growing.push(sums));
+                .growing_sums(upcoming, |sums| growing.push(sums));
             let at =
                 |&k: &usize| local.estimates(growing[k.min(growing.len() - 1)], &self.estimators);
             match &self.neighbours {

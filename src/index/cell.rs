@@ -116,7 +116,7 @@ impl Cell {
     pub fn push(&mut self, member: u32, vector: &[f32]) {
         let (block, lane, groups) = (self.len() / LANES, self.len() % LANES, self.groups());
         if lane == 0 {
-            self.codes.push(vec![Line::ZERO; groups].into());
+            self.codes.push(Block::new(groups));
             self.scales.push(BlockScales { step: [0.0; LANES], norm: [f32::NAN; LANES] });
         }
         // A row is spread over every line of its block.
@@ -239,8 +239,7 @@ impl Cell {
 /// far from the origin.
 pub fn mean<'a>(members: &[u32], vector: impl Fn(u32) -> &'a [f32]) -> Aligned {
     let first = vector(members[0]);
-    let mut sums = Aligned::with_capacity(first.len());
-    sums.grow_to(first.len());
+    let mut sums = Aligned::zeros(first.len());
     for &member in &members[1..] {
         kernels().add_offset(&mut sums, vector(member), first);
     }

@@ -2,7 +2,7 @@
 
 use super::{Slot, Vectors, View};
 use crate::parallel::map_finely;
-use crate::simd::{kernels, prefetch};
+use crate::simd::{Upcoming, kernels};
 
 /// A smaller squared distance counts as zero: f32 has too few digits left to give it a direction.
 pub const SAME_PLACE: f32 = 1e-30;
@@ -100,33 +100,42 @@ pub trait Searchable: Sync {
 }
 
 /// Maps each query, by its position, and its `wanted` nearest distinct vectors: sorted, after any in
-/// the query's own place, and with ties for the last. `found` also gets scratch space.
+/// the query's own place, and with ties for the last. `found` also gets scratch space, and the
+/// next query's vectors to fetch while it computes.
 pub fn search<S: Default, R: Send>(
     index: &dyn Searchable,
     queries: &[Query],
     wanted: usize,
-    found: impl Fn(&mut S, usize, Vec<Near>) -> R + Sync,
+    found: impl Fn(&mut S, usize, Vec<Near>, &mut Upcoming) -> R + Sync,
 ) -> Vec<R> {
-    let finish = |scratch: &mut S, (position, slots): &(usize, Vec<Slot>)| {
-        let mut near = rerank(queries[*position].vector, slots, index.vectors());
-        near.truncate(near.partition_point(|near| near.distance_sq <= index.radius_sq()));
-        cut(&mut near, wanted);
-        (*position, found(scratch, *position, near))
+    let (vectors, candidates) = (index.vectors(), index.candidates(queries, wanted));
+    let load = |at: usize, into: &mut Vec<_>| {
+        into.clear();
+        into.extend(
+            candidates.get(at).iter().flat_map(|(_, slots)| slots).map(|&slot| vectors.get(slot)),
+        );
     };
     // In small pieces, so that a thread that is done with its own queries can help.
-    let mut results = map_finely(&index.candidates(queries, wanted), finish);
+    let mut results =
+        map_finely(candidates.len(), |(scratch, loaded, next): &mut (S, usize, Vec<_>), at| {
+            let (position, slots) = &candidates[at];
+            if std::mem::replace(loaded, at + 1) != at || at == 0 {
+                load(at, next);
+            }
+            let (kernels, query) = (kernels(), queries[*position].vector);
+            let measure = |(&slot, vector): (&Slot, &&[f32])| Near {
+                distance_sq: kernels.squared_distance(query, vector),
+                slot,
+            };
+            let mut near: Vec<_> = Near::sorted(slots.iter().zip(&*next).map(measure)).collect();
+            near.truncate(near.partition_point(|near| near.distance_sq <= index.radius_sq()));
+            cut(&mut near, wanted);
+            load(at + 1, next);
+            let mut upcoming = Upcoming::new(next);
+            let result = found(scratch, *position, near, &mut upcoming);
+            upcoming.fetch_rest();
+            (*position, result)
+        });
     results.sort_by_cached_key(|(position, _)| *position);
     results.into_iter().map(|(_, result)| result).collect()
-}
-
-/// Takes the exact distances, and sorts by them.
-fn rerank(query: &[f32], slots: &[Slot], vectors: &Vectors) -> Vec<Near> {
-    const AHEAD: usize = 2;
-    let mut upcoming = slots.iter().map(|&slot| prefetch(vectors.get(slot)));
-    upcoming.by_ref().take(AHEAD).for_each(drop);
-    let measure = |&slot: &Slot| {
-        upcoming.next();
-        Near { distance_sq: kernels().squared_distance(query, vectors.get(slot)), slot }
-    };
-    Near::sorted(slots.iter().map(measure)).collect()
 }

@@ -17,7 +17,7 @@ fn distances(points: &[Vec<f32>], query: &[f32]) -> Vec<f32> {
 /// A neighbour counts if it is no farther than the true k-th, so ties cost nothing.
 fn recall(index: &dyn Searchable, points: &[Vec<f32>], queries: &[Vec<f32>]) -> f64 {
     let asked: Vec<_> = queries.iter().map(|vector| Query { vector, view: View::LIVE }).collect();
-    let hits = search(index, &asked, K, |(), at, near| {
+    let hits = search(index, &asked, K, |(), at, near, _| {
         let kth = distances(points, &queries[at])[K - 1];
         let found = Neighbourhood::gather(&near, index.vectors(), View::LIVE, K).neighbours;
         found.iter().filter(|neighbour| neighbour.distance_sq <= kth).count()
@@ -123,7 +123,7 @@ fn identical_vectors_are_stored_once_and_count_each() {
     let index = growing(&points, false);
     assert_eq!(index.vectors().len(), 2);
     let query = Query { vector: &points[0], view: View::LIVE };
-    let near = search(&index, &[query], 3, |(), _, near| near).remove(0);
+    let near = search(&index, &[query], 3, |(), _, near, _| near).remove(0);
     let around = Neighbourhood::gather(&near, index.vectors(), View::LIVE, 3);
     assert_eq!(around.neighbours.iter().map(|n| n.number).collect::<Vec<_>>(), [1, 3, 5]);
     assert!(around.copies >= 3);

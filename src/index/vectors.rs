@@ -81,6 +81,7 @@ impl Vectors {
         (slot as usize >> self.page_shift, start..start + self.dimension)
     }
 
+    #[inline]
     pub fn get(&self, slot: Slot) -> &[f32] {
         let (page, range) = self.place(slot);
         &self.pages[page][range]
@@ -89,10 +90,10 @@ impl Vectors {
     fn get_mut(&mut self, slot: Slot) -> &mut [f32] {
         let (page, range) = self.place(slot);
         if page == self.pages.len() {
-            self.pages.push(Aligned::with_capacity(self.dimension << self.page_shift).into());
+            self.pages.push(Arc::default());
         }
         let values = Arc::make_mut(&mut self.pages[page]);
-        values.grow_to(range.end);
+        values.grow_to(range.end, self.dimension << self.page_shift);
         &mut values[range]
     }
 
@@ -149,6 +150,7 @@ impl Vectors {
         arrived.filter(move |life| life.left > view.at).map(|life| life.arrived)
     }
 
+    #[inline]
     pub fn is_visible(&self, slot: Slot, view: View) -> bool {
         self.visible(slot, view).next().is_some()
     }

@@ -1,6 +1,6 @@
 //! Compares kernels with the scalar ones, at start-up and in tests.
 
-use super::{BlockScales, CODE_BIAS, Kernels, LANES, Line, scalar};
+use super::{Block, BlockScales, CODE_BIAS, Kernels, LANES, Line, scalar};
 use xxhash_rust::xxh3::xxh3_64;
 
 pub fn agrees(kernels: &Kernels) -> bool {
@@ -18,7 +18,7 @@ fn exercise(kernels: &Kernels, dimension: usize, size: usize) -> Vec<u32> {
     let (centre, groups) = (vec![0.25; dimension], dimension.div_ceil(4));
     let mut bits = Vec::new();
 
-    let mut codes = vec![vec![Line::ZERO; groups].into_boxed_slice(); size];
+    let mut codes = vec![Block::new(groups); size];
     let mut scales = vec![BlockScales::default(); size];
     let mut bytes = vec![0; dimension];
     for row in 0..size * LANES {
@@ -57,7 +57,7 @@ fn exercise(kernels: &Kernels, dimension: usize, size: usize) -> Vec<u32> {
         kernels.direction(&vector(row), &centre, scale, out);
     }
     let mut dots = vec![0; size * 12];
-    kernels.word_dots(&words[..size * stride], stride, &words, &mut dots);
+    kernels.word_dots(&words[..size * stride], stride, &words, &mut dots, &mut Default::default());
     bits.extend(dots.iter().map(|&dot| dot as u32));
     let sums = kernels.cosine_sums(&dots, &vec![3e-5; dots.len()], 3e-5);
     bits.extend(bytemuck::cast_slice::<_, u32>(&sums));

@@ -4,6 +4,7 @@
 use super::tiles::Registers;
 use super::{BlockScales, Bounds, CODE_BIAS, Encoded, FIXED_ONE, LANES};
 use std::array::from_fn;
+use std::hint::black_box;
 
 /// Adding this leaves a small number, rounded to the nearest integer, in the low mantissa bits.
 const ROUNDER: f32 = 12_582_912.0;
@@ -12,11 +13,10 @@ const ROUNDING_ERROR: f32 = 2e-5;
 
 #[inline(always)]
 fn fold(lanes: [f32; WIDE], join: impl Fn(f32, f32) -> f32) -> f32 {
-    // Out of line, or the compiler narrows the caller's whole loop to suit this tree.
-    let lanes = std::hint::black_box(lanes);
-    let lanes: [f32; LANES] = from_fn(|i| join(lanes[i], lanes[i + LANES]));
-    let eight: [f32; 8] = from_fn(|i| join(lanes[i], lanes[i + 8]));
-    let four: [f32; 4] = from_fn(|i| join(eight[i], eight[i + 4]));
+    // Each step goes through memory, or the compiler narrows them all, and the caller's loop too.
+    let lanes: [f32; LANES] = black_box(from_fn(|i| join(lanes[i], lanes[i + LANES])));
+    let eight: [f32; 8] = black_box(from_fn(|i| join(lanes[i], lanes[i + 8])));
+    let four: [f32; 4] = black_box(from_fn(|i| join(eight[i], eight[i + 4])));
     join(join(four[0], four[2]), join(four[1], four[3]))
 }
 
@@ -150,7 +150,7 @@ pub fn upper_bounds(
     for ((dots, scales), out) in blocks.zip(out.as_chunks_mut::<LANES>().0) {
         let [_, upper] = bounds(dots, scales, query, slack);
         // Out of line, or the compiler vectorises across blocks, with gathers.
-        *out = std::hint::black_box(from_fn(|i| larger(upper[i], 0.0)));
+        *out = black_box(from_fn(|i| larger(upper[i], 0.0)));
     }
 }
 

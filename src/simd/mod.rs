@@ -15,10 +15,12 @@ mod floats;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod order;
+mod prefetch;
 mod scalar;
 mod tiles;
 
 pub use aligned::Aligned;
+pub use prefetch::{Upcoming, prefetch};
 
 use bytemuck::{Pod, Zeroable};
 use std::sync::OnceLock;
@@ -43,7 +45,7 @@ impl Line {
 }
 
 /// Sixteen rows of codes. Each line has four coordinates of every row.
-pub type Block = Box<[Line]>;
+pub type Block = aligned::Lines;
 
 /// What is needed beside the codes to turn their dot product into a distance.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -67,7 +69,7 @@ pub struct BlockScales {
 pub type Bounds = Vec<(u32, f32, f32)>;
 
 type ByteDots = unsafe fn(&[Block], Option<&[Block]>, usize, &[Line], &mut [i32]);
-type WordDots = unsafe fn(&[Line], usize, &[Line], &mut [i32]);
+type WordDots = unsafe fn(&[Line], usize, &[Line], &mut [i32], &mut Upcoming);
 type CosineSums = unsafe fn(&[i32], &[f64], f64) -> [i64; 2];
 type UpperBounds = unsafe fn(&[i32], &[BlockScales], Encoded, f32, &mut [f32]);
 type Shortlist = unsafe fn(&[i32], &[BlockScales], Encoded, f32, f32, &mut Bounds);
@@ -93,7 +95,7 @@ pub struct Kernels {
 macro_rules! kernels_for {
     ($name:literal, $registers:ty $(, $features:literal)?) => {
         pub(super) static KERNELS: super::Kernels = {
-            use super::{Block, BlockScales, Bounds, Encoded, Line, floats, order, tiles};
+            use super::{Block, BlockScales, Bounds, Encoded, Line, Upcoming, floats, order, tiles};
             $(#[target_feature(enable = $features)])?
             unsafe fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
                 floats::squared_distance(a, b)
@@ -115,9 +117,12 @@ macro_rules! kernels_for {
                 unsafe { tiles::byte_dots::<$registers>(codes, ahead, groups, queries, out) }
             }
             $(#[target_feature(enable = $features)])?
-            unsafe fn word_dots(left: &[Line], stride: usize, right: &[Line], out: &mut [i32]) {
+            unsafe fn word_dots(
+                left: &[Line], stride: usize, right: &[Line], out: &mut [i32],
+                upcoming: &mut Upcoming,
+            ) {
                 // SAFETY: as above.
-                unsafe { tiles::word_dots::<$registers>(left, stride, right, out) }
+                unsafe { tiles::word_dots::<$registers>(left, stride, right, out, upcoming) }
             }
             $(#[target_feature(enable = $features)])?
             unsafe fn shortlist(
@@ -195,8 +200,15 @@ impl Kernels {
     }
 
     /// Multiplies rows of words, each `stride` lines long, into `out[left row][right row]`.
-    pub fn word_dots(&self, left: &[Line], stride: usize, right: &[Line], out: &mut [i32]) {
-        unsafe { (self.word_dots)(left, stride, right, out) }
+    pub fn word_dots(
+        &self,
+        left: &[Line],
+        stride: usize,
+        right: &[Line],
+        out: &mut [i32],
+        upcoming: &mut Upcoming,
+    ) {
+        unsafe { (self.word_dots)(left, stride, right, out, upcoming) }
     }
 
     /// Σ c and Σ c², in units of 1 / [`FIXED_ONE`], over the cosines c = `dot * scale * own`.
@@ -245,26 +257,6 @@ impl Kernels {
     ) {
         unsafe { (self.shortlist)(dots, scales, query, slack, limit, out) }
     }
-}
-
-/// Asks the processor to start loading `data`.
-#[inline]
-pub fn prefetch<T>(data: &[T]) {
-    for offset in (0..size_of_val(data)).step_by(size_of::<Line>()) {
-        prefetch_line(data.as_ptr().cast::<u8>().wrapping_add(offset));
-    }
-}
-
-#[inline(always)]
-fn prefetch_line(address: *const u8) {
-    // SAFETY: a prefetch never faults, and SSE is part of x86-64.
-    #[cfg(target_arch = "x86_64")]
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T1>(address.cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
 }
 
 /// The kernels that this processor can run, fastest first.

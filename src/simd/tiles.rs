@@ -1,6 +1,7 @@
 //! Register-tiled integer dot products, written once over any register width.
 
-use super::{Block, LANES, Line, WORD_TILE, prefetch_line};
+use super::prefetch::{Upcoming, prefetch_line};
+use super::{Block, LANES, Line, WORD_TILE};
 
 const LINE: usize = size_of::<Line>();
 
@@ -50,7 +51,7 @@ pub unsafe fn byte_dots<R: Registers>(
 ) {
     let query_lines = groups.div_ceil(LANES);
     let (rows, count) = (codes.len() * LANES, queries.len() / query_lines);
-    assert!(out.len() >= rows * count && codes.iter().all(|block| block.len() == groups));
+    assert!(out.len() >= rows * count && codes.iter().all(|block| block.count() == groups));
     let scan = Scan { codes, ahead, groups, rows, query_bytes: query_lines * LINE };
     for first in (0..count).step_by(4) {
         // SAFETY: `rows` and `count` are rounded down to what the slices hold, and `out` has room.
@@ -58,10 +59,11 @@ pub unsafe fn byte_dots<R: Registers>(
             let queries = queries.as_ptr().add(first * query_lines).cast();
             let out = out.as_mut_ptr().add(first * rows);
             match count - first {
-                1 => byte_strip::<R, 1>(scan, queries, out),
-                2 => byte_strip::<R, 2>(scan, queries, out),
-                3 => byte_strip::<R, 3>(scan, queries, out),
-                _ => byte_strip::<R, 4>(scan, queries, out),
+                1 => byte_strip::<R, 1, true>(scan, queries, out),
+                2 => byte_strip::<R, 2, true>(scan, queries, out),
+                3 => byte_strip::<R, 3, true>(scan, queries, out),
+                _ if ahead.is_some() => byte_strip::<R, 4, true>(scan, queries, out),
+                _ => byte_strip::<R, 4, false>(scan, queries, out),
             }
         }
     }
@@ -69,17 +71,21 @@ pub unsafe fn byte_dots<R: Registers>(
 
 /// `Q` queries against all rows.
 #[inline(always)]
-unsafe fn byte_strip<R: Registers, const Q: usize>(scan: Scan, queries: *const u8, out: *mut i32) {
+unsafe fn byte_strip<R: Registers, const Q: usize, const COLD: bool>(
+    scan: Scan,
+    queries: *const u8,
+    out: *mut i32,
+) {
     let columns = scan.rows * 4 / size_of::<R::Int>();
     let mut done = 0;
     while done < columns {
         // SAFETY: each tile is at most as wide as the columns that are left.
         done += unsafe {
             match columns - done {
-                1 => byte_tile::<R, Q, 1>(scan, done, queries, out),
-                3 | 5 | 6 if R::MANY => byte_tile::<R, Q, 3>(scan, done, queries, out),
-                4.. if R::MANY || Q <= 2 => byte_tile::<R, Q, 4>(scan, done, queries, out),
-                _ => byte_tile::<R, Q, 2>(scan, done, queries, out),
+                1 => byte_tile::<R, Q, 1, COLD>(scan, done, queries, out),
+                3 | 5 | 6 if R::MANY => byte_tile::<R, Q, 3, COLD>(scan, done, queries, out),
+                4.. if R::MANY || Q <= 2 => byte_tile::<R, Q, 4, COLD>(scan, done, queries, out),
+                _ => byte_tile::<R, Q, 2, COLD>(scan, done, queries, out),
             }
         };
     }
@@ -87,7 +93,7 @@ unsafe fn byte_strip<R: Registers, const Q: usize>(scan: Scan, queries: *const u
 
 /// `Q` queries against `C` registers of rows; returns `C`.
 #[inline(always)]
-unsafe fn byte_tile<R: Registers, const Q: usize, const C: usize>(
+unsafe fn byte_tile<R: Registers, const Q: usize, const C: usize, const COLD: bool>(
     scan: Scan,
     first_column: usize,
     queries: *const u8,
@@ -99,21 +105,21 @@ unsafe fn byte_tile<R: Registers, const Q: usize, const C: usize>(
         let mut starts = [std::ptr::null::<u8>(); C];
         for (c, start) in starts.iter_mut().enumerate() {
             let byte = (first_column + c) * width;
-            *start = scan.codes[byte / LINE].as_ptr().cast::<u8>().add(byte % LINE);
+            *start = scan.codes[byte / LINE].start().add(byte % LINE);
         }
         // The processor's own prefetcher stops at each page, and cannot know the next block.
         let mut nexts = starts;
-        for (c, next) in nexts.iter_mut().enumerate() {
-            let mut blocks = scan.codes.iter().chain(scan.ahead.unwrap_or_default());
-            let block = blocks.nth((first_column + C + c) * width / LINE);
-            *next = block.map_or(*next, |block| block.as_ptr().cast());
+        for (c, next) in nexts.iter_mut().enumerate().filter(|_| COLD) {
+            let at = (first_column + C + c) * width / LINE;
+            let block = scan.codes.get(at).or_else(|| scan.ahead?.get(at - scan.codes.len()));
+            *next = block.map_or(*next, |block| block.start());
         }
         let mut sums = [[R::zero(); C]; Q];
         for group in 0..scan.groups {
             let mut codes = [R::zero(); C];
             for c in 0..C {
                 codes[c] = R::load(starts[c].add(group * LINE));
-                if scan.ahead.is_some() && (c * width).is_multiple_of(LINE) {
+                if COLD && (c * width).is_multiple_of(LINE) {
                     prefetch_line(nexts[c].wrapping_add(group * LINE));
                 }
             }
@@ -141,6 +147,7 @@ pub unsafe fn word_dots<R: Registers>(
     stride: usize,
     right: &[Line],
     out: &mut [i32],
+    upcoming: &mut Upcoming,
 ) {
     let (rows, columns) = (left.len() / stride, right.len() / stride);
     assert!(columns.is_multiple_of(WORD_TILE) && out.len() >= rows * columns);
@@ -150,9 +157,9 @@ pub unsafe fn word_dots<R: Registers>(
         // SAFETY: each strip is at most as high as the rows that are left.
         done += unsafe {
             match rows - done {
-                1 => word_strip::<R, 1>(left, stride, right, out),
-                4.. if R::MANY => word_strip::<R, 4>(left, stride, right, out),
-                _ => word_strip::<R, 2>(left, stride, right, out),
+                1 => word_strip::<R, 1>(left, stride, right, out, upcoming),
+                4.. if R::MANY => word_strip::<R, 4>(left, stride, right, out, upcoming),
+                _ => word_strip::<R, 2>(left, stride, right, out, upcoming),
             }
         };
     }
@@ -165,15 +172,18 @@ unsafe fn word_strip<R: Registers, const M: usize>(
     stride: usize,
     right: &[Line],
     out: &mut [i32],
+    upcoming: &mut Upcoming,
 ) -> usize {
     let (columns, row_bytes) = (right.len() / stride, stride * LINE);
     let width = size_of::<R::Int>();
     for (tile, right) in right.chunks_exact(WORD_TILE * stride).enumerate() {
         let (left, right) = (left.as_ptr().cast::<u8>(), right.as_ptr().cast::<u8>());
+        let next = upcoming.next_half().map_or(left, |vector| vector.as_ptr().cast());
         // SAFETY: `left` has `M` rows and this chunk of `right` has four.
         unsafe {
             let mut sums = [[R::zero(); WORD_TILE]; M];
             for step in 0..row_bytes / width {
+                prefetch_line(next.wrapping_add(step * width));
                 let mut rows = [R::zero(); M];
                 for (m, row) in rows.iter_mut().enumerate() {
                     *row = R::load(left.add(m * row_bytes + step * width));
