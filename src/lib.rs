@@ -27,6 +27,9 @@ mod store;
 mod synthetic;
 mod vector;
 
+// The generated gRPC code looks for it here.
+use api::Codec;
+
 pub use detector::{
     Detector, Deviation, Explanation, NearPoint, Options, Outcome, Point, Scorer, Tags, Target,
     Terms, WatchedPoint,

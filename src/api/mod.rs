@@ -1,10 +1,12 @@
 //! What do clients see? The protobuf messages, and their translation to and from the detector's types.
 
+mod codec;
 mod inbound;
 mod limits;
 mod outbound;
 mod settings;
 
+pub use codec::{Codec, expect_at_most};
 pub use inbound::{Refusal, check_name, points, targets};
 pub use limits::Limits;
 pub use outbound::{incident, result};

@@ -122,6 +122,7 @@ impl Ports {
         let (grpc_address, http_address) = self.addresses()?;
         let Self { grpc, http, tokens, tls } = self;
         let limits = backend.context().limits.clone();
+        crate::api::expect_at_most(limits.max_batch_points);
         let is_ready = Arc::new(AtomicBool::new(false));
         let site = http::Site {
             backend: backend.clone(),

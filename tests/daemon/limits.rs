@@ -44,6 +44,17 @@ async fn each_limit_is_refused_with_the_flag_that_raises_it() {
 }
 
 #[tokio::test]
+async fn a_flood_of_empty_points_is_refused_before_it_is_decoded() {
+    let daemon = Daemon::in_memory(&[]);
+    let request = batch("s", vec![pb::Point::default(); 300_000]);
+    assert_refused(
+        send(&mut daemon.client().await, request).await,
+        ResourceExhausted,
+        "has too many points",
+    );
+}
+
+#[tokio::test]
 async fn connections_past_the_limit_are_told_so() {
     let daemon = Daemon::in_memory(&["--max-connections", "1"]);
     let first = &mut daemon.client().await;

@@ -10,3 +10,6 @@ mod limits;
 mod metrics;
 mod storage;
 mod support;
+
+// The generated gRPC code looks for it here.
+use tonic_prost::ProstCodec as Codec;
