@@ -52,7 +52,8 @@ def experiments(images: Matrix) -> None:
     medians("Koch", koch, 200, "koch")
     medians("m6", m6, 150)
     sizes = (30, 50, 100, 150, 200, 250, 300)
-    trails = estimate(m6, ",".join(map(str, sizes)), "m6")
+    trails = estimate(m6, ",".join(map(str, sizes)))
+    estimate(m6, ",".join(map(str, sizes)), "m6", ("abid", "mle"))
     pairs = np.triu_indices(len(sizes), 1)
     ranks = [
         spearmanr([trails[f"{name}_k{k}"] for k in sizes], axis=1)[0][pairs].mean() for name in ALL

@@ -5,7 +5,7 @@ use rand_chacha::ChaCha8Rng;
 use std::f32::consts::{FRAC_PI_3, TAU};
 
 /// The snowflake's segments are long enough to hold the ten nearest of its usual number of points.
-const KOCH_DEPTH: usize = 3;
+const KOCH_DEPTH: usize = 4;
 
 pub struct Random(ChaCha8Rng);
 
@@ -87,6 +87,7 @@ pub enum Set {
 impl Set {
     pub fn usual_size(self) -> u32 {
         match self {
+            Self::Koch => 20_000,
             Self::Lattice => 65_536,
             Self::Nested => 25_000,
             Self::Outlier => 1_000,

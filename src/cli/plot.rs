@@ -112,6 +112,17 @@ impl Figure<'_> {
         };
         let outlines: Vec<_> = self.estimators.iter().map(outline).collect();
         let top = outlines.iter().flatten().map(|point| point.1).fold(1.0, f64::max);
+        let height = |side: std::ops::Range<usize>| {
+            outlines
+                .iter()
+                .flat_map(|outline| &outline[side.clone()])
+                .map(|p| p.1)
+                .fold(0.0, f64::max)
+        };
+        let emptier_corner = match height(0..BINS / 2) < height(3 * BINS / 2..2 * BINS) {
+            true => SeriesLabelPosition::UpperLeft,
+            false => SeriesLabelPosition::UpperRight,
+        };
         let title = survey.k.map_or("Within the radius".into(), |k| format!("{k} neighbours"));
         let mut chart = frame(panel, &title).build_cartesian_2d(range, 0.0..1.05 * top)?;
         chart
@@ -130,7 +141,7 @@ impl Figure<'_> {
         }
         let mut legend = chart.configure_series_labels();
         legend
-            .position(SeriesLabelPosition::UpperRight)
+            .position(emptier_corner)
             .label_font((FONT, 14))
             .background_style(WHITE.mix(0.8))
             .draw()

@@ -21,6 +21,8 @@ pub struct Cell {
     members: Vec<u32>,
     /// Rows added or removed since the centre was set.
     churn: usize,
+    /// The median distance of the rows from the centre, when that was set.
+    spread: f32,
     /// Blocks of one size never move as the cell grows, and leave no odd gaps in memory.
     #[serde(skip)]
     codes: Vec<Block>,
@@ -69,20 +71,37 @@ impl Cell {
         let mut cell = Self::new(centre);
         members.iter().for_each(|&member| cell.push(member, vector(member)));
         cell.churn = 0;
+        if !members.is_empty() {
+            let offsets: Vec<_> = (0..members.len()).map(|row| cell.offset(row)).collect();
+            cell.spread = kernels().kth_smallest(&offsets, members.len().div_ceil(2));
+        }
         cell
     }
 
     /// The part that a snapshot keeps.
     pub fn without_codes(&self) -> Self {
-        Self { members: self.members.clone(), churn: self.churn, ..Self::new(&self.centre) }
+        Self {
+            members: self.members.clone(),
+            churn: self.churn,
+            spread: self.spread,
+            ..Self::new(&self.centre)
+        }
     }
 
     pub fn with_codes<'a>(&self, vector: impl Fn(u32) -> &'a [f32]) -> Self {
-        Self { churn: self.churn, ..Self::filled(&self.centre, &self.members, vector) }
+        Self {
+            churn: self.churn,
+            spread: self.spread,
+            ..Self::filled(&self.centre, &self.members, vector)
+        }
     }
 
     pub fn centre(&self) -> &[f32] {
         &self.centre
+    }
+
+    pub fn spread(&self) -> f32 {
+        self.spread
     }
 
     pub fn members(&self) -> &[u32] {

@@ -12,11 +12,15 @@ const ALWAYS_EXACT: usize = 2048;
 /// About one and a half standard deviations of the rounding error.
 pub const LIKELY_SLACK: f32 = 0.8;
 /// Every query scans its nearest cell, which gives it a limit, and then up to this many.
-const FIRST_REACH: usize = 9;
+const FIRST_REACH: usize = 7;
 /// Among this many cells few queries stop so soon, and one long round shares more reads than two.
 const MANY_CELLS: usize = 1500;
 /// A query stops once the last third of its cells hold at most one in this many of its neighbours.
 const PATIENCE: usize = 40;
+
+/// Of two cells whose centres are as near, the tighter has the nearer members. So this share of a
+/// cell's squared spread counts as distance.
+const SPREAD_WEIGHT: f32 = 0.4;
 
 /// The slack with which a scan's bounds cannot be wrong.
 pub fn certain_slack(dimension: usize) -> f32 {
@@ -79,14 +83,14 @@ impl Index {
         Exact(self, radius_sq)
     }
 
-    /// Scans ever more distant cells, twice as many in each round, for as long as they supply neighbours. Hard
+    /// Scans ever more distant cells, in growing rounds, for as long as they supply neighbours. Hard
     /// queries, such as outliers, thus get more effort without any setting.
     fn search_nearest_cells(&self, queries: &[Query], wanted: usize) -> Candidates {
         let scratch = &mut Scratch::default();
         let mut lists = Shortlists::new(queries, wanted, f32::INFINITY, Some(&self.vectors));
         let first_reach =
             if self.router.len() < MANY_CELLS { FIRST_REACH } else { 2 * FIRST_REACH };
-        let mut routed = 4 * first_reach;
+        let mut routed = 9 * first_reach / 2;
         let mut routes = self.route(queries, routed, scratch);
         let mut active: Vec<_> = (0..queries.len()).collect();
         let mut scanned = 0;
@@ -94,7 +98,8 @@ impl Index {
             let reach = match scanned {
                 0 => 1,
                 1 => first_reach,
-                _ => 2 * scanned,
+                _ if scanned == first_reach => 2 * scanned,
+                _ => scanned * 3 / 2,
             };
             if reach > routed && routed < self.router.len() {
                 routed *= 4;
@@ -114,7 +119,7 @@ impl Index {
         by_nearest_cell(lists, &routes)
     }
 
-    /// The `count` nearest cells of each query, nearest first.
+    /// The `count` nearest cells of each query: the nearest first, and then the most promising.
     pub(super) fn route(
         &self,
         queries: &[Query],
@@ -134,7 +139,20 @@ impl Index {
                     }
                 },
             });
-            Near::sorted(near).take(count).map(|near| near.slot).collect()
+            let mut near = Near::sorted(near).take(count);
+            let nearest = near.next();
+            let promise = |Near { distance_sq, slot }| {
+                let spread = self.cells[slot as usize].spread();
+                Near {
+                    distance_sq: distance_sq + (SPREAD_WEIGHT * spread * spread).min(distance_sq),
+                    slot,
+                }
+            };
+            nearest
+                .into_iter()
+                .chain(Near::sorted(near.map(promise)))
+                .map(|near| near.slot)
+                .collect()
         };
         lists.lists.iter_mut().zip(queries).map(ranked).collect()
     }

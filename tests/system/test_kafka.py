@@ -250,6 +250,10 @@ def test_clients_work_against_any_worker(kafka, worker, daemon, tmp_path):
     wait_for(lambda: sum(shards()) == 7)
     with pytest.raises(abider.AbiderError, match="k is 50"):
         first.ingest("a", wide[:1], options=abider.Options(k=5))
+    np.save(file := tmp_path / "points.npy", clusters(600))
+    send = [PROGRAM, "send", file, "--stream", "sent", "--addr", pair[0].address]
+    assert subprocess.check_output(send) == subprocess.check_output([PROGRAM, "score", file])
+    second.delete_stream("sent")
     first.backup("a", tmp_path / "backup")
     with pytest.raises(abider.AbiderError) as refusal:
         first.restore("a", tmp_path / "backup")
