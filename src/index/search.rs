@@ -7,7 +7,7 @@ use super::{CellId, Index, Vectors};
 use crate::simd::kernels;
 use std::ops::Range;
 
-/// Up to this many vectors, an exact search costs little more than an approximate one.
+/// Up to this many filed vectors, an exact search costs little more than an approximate one.
 const ALWAYS_EXACT: usize = 2048;
 /// About one and a half standard deviations of the rounding error.
 pub const LIKELY_SLACK: f32 = 0.8;
@@ -33,7 +33,10 @@ impl Searchable for Index {
     }
 
     fn candidates(&self, queries: &[Query], wanted: usize) -> Candidates {
-        if self.exact || self.vectors.len() <= ALWAYS_EXACT.max(4 * wanted) {
+        // Unlike the number of all vectors, this does not depend on how much of a batch is stored.
+        let unfiled: usize =
+            self.arrivals.iter().map(|run| self.cells[run.cell as usize].len()).sum();
+        if self.exact || self.vectors.len() - unfiled <= ALWAYS_EXACT.max(4 * wanted) {
             self.within(f32::INFINITY).candidates(queries, wanted)
         } else {
             self.search_nearest_cells(queries, wanted)
