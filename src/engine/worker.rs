@@ -32,8 +32,9 @@ pub struct Worker {
 impl Worker {
     pub fn new(state: State, journal: Option<Journal>, shared: Arc<Shared>) -> Self {
         let has_backlog = journal.as_ref().is_some_and(|journal| journal.backlog() > 0);
+        let soon = SNAPSHOT_RETRY.min(shared.context.snapshot_interval);
         let worker = Self {
-            snapshot_due: has_backlog.then(|| Instant::now() + SNAPSHOT_RETRY),
+            snapshot_due: has_backlog.then(|| Instant::now() + soon),
             snapshot_under_way: None,
             former_baselines: Vec::new(),
             last_trail_ms: 0,

@@ -74,7 +74,10 @@ impl Offsets {
 
     /// The group's offset, with its mark unless someone other than a worker has set it.
     pub fn committed(&self) -> Result<Option<(i64, Option<Mark>)>> {
-        let found = self.consumer.committed_offsets(self.list(Offset::Invalid, None)?, PATIENCE)?;
+        let found = self.consumer.committed_offsets(self.list(Offset::Invalid, None)?, PATIENCE).context(
+            "cannot read the committed offset. If the brokers are up, one may have left a transaction \
+             hanging in __consumer_offsets, which `kafka-transactions.sh find-hanging` shows",
+        )?;
         let entry =
             found.find_partition(&self.topic, self.partition).context("no offset came back")?;
         entry.error()?;
