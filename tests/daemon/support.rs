@@ -250,3 +250,17 @@ pub fn files_under(directory: &Path) -> Vec<PathBuf> {
 pub fn rounds(variable: &str, usual: usize) -> usize {
     std::env::var(variable).map_or(usual, |text| text.parse().unwrap())
 }
+
+pub fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
+}
+
+pub fn copy_of(directory: &Path) -> TempDir {
+    let copy = TempDir::new().unwrap();
+    for file in files_under(directory) {
+        let path = copy.path().join(file.strip_prefix(directory).unwrap());
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::copy(file, path).unwrap();
+    }
+    copy
+}

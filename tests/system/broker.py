@@ -73,8 +73,9 @@ class Kafka:
 class Topics:
     """One group's topics, under names of their own."""
 
-    def __init__(self, kafka, partitions):
-        self.kafka, self.group, self.readers, self.seen = kafka, uuid.uuid4().hex[:8], {}, {}
+    def __init__(self, kafka, partitions, group=None):
+        self.kafka, self.readers, self.seen = kafka, {}, {}
+        self.group = group or uuid.uuid4().hex[:8]
         roles = ("input", "output", "dead-letter", "events")
         self.names = {role: f"{self.group}-{role}" for role in roles}
         topics = [

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import shutil
 import signal
 import subprocess
 import threading
@@ -14,9 +15,9 @@ import numpy as np
 import pytest
 from abider import pb
 from broker import S3, Kafka, Topics
-from confluent_kafka import TopicPartition
+from confluent_kafka import Consumer, TopicPartition
 from monitoring import check_scrape, dashboard_queries, prometheus
-from programs import PROGRAM, clusters, wait_for
+from programs import PROGRAM, ROOT, clusters, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -336,3 +337,30 @@ def test_a_damaged_checkpoint_falls_back_and_a_gap_stops_the_partition(kafka, wo
     stop(forgiving)
     run_until(1000)
     assert results(topics.read(), "s")[600:] == scored([*points[:200], *points[500:]])[300:]
+
+
+def test_workers_take_over_from_release_1_and_give_each_result_once(kafka, worker, tmp_path):
+    released = ROOT / "tests/fixtures/release-1/kafka"
+    committed = json.loads((released / "committed.json").read_text())
+    topics = Topics(kafka, 1, committed["group"])
+    shutil.copytree(released / "store", tmp_path / "store")
+    earlier = (released / "input.jsonl").read_text().splitlines()
+    topics.write("s", earlier)
+    consumer = Consumer(kafka.settings | {"group.id": topics.group})
+    place = TopicPartition(topics.names["input"], 0, committed["offset"], committed["metadata"])
+    wait_for(lambda: consumer.commit(offsets=[place], asynchronous=False))
+    consumer.close()
+
+    running = worker(topics)
+    announced = pb.ListIncidentsResponse.FromString((released / "incidents").read_bytes())
+    assert running.client.incidents("s") == announced
+    assert [baseline.points for baseline in running.client.list_baselines()] == [260]
+    points = clusters(200, 3, seed=8)
+    topics.write("s", as_json(points[:100]))
+    topics.await_records(100)
+    assert "passing over" not in running.log
+    running.kill()
+    worker(topics)
+    topics.write("s", as_json(points[100:]))
+    earlier = np.array([json.loads(value)["vector"] for value in earlier])
+    assert results(topics.await_records(200), "s") == scored([*earlier, *points], "--k", "8")[900:]
