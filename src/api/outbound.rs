@@ -111,8 +111,8 @@ pub fn incident(incident: &Incident) -> pb::Incident {
 }
 
 impl From<&DriftEvent> for pb::DriftEvent {
-    fn from(&DriftEvent { change, active, number, timestamp_ms }: &DriftEvent) -> Self {
-        let (signal, direction) = change.parts();
+    fn from(&DriftEvent { kind, active, number, timestamp_ms }: &DriftEvent) -> Self {
+        let (signal, direction) = kind.parts();
         Self { signal: signal.into(), direction: direction.into(), active, number, timestamp_ms }
     }
 }

@@ -1,13 +1,13 @@
 //! `demo`: a daemon in memory, a made-up stream with incidents, and a commentary on what is found.
 
 use super::client::{Client, Connection};
-use super::findings::{drift_text, incident_text};
+use super::incidents::{drift_text, incident_text};
 use super::output::print;
 use super::{batches, serve};
 use crate::api::{Limits, pb};
 use crate::engine::Context;
 use crate::input::Row;
-use crate::server::{DEFAULT_GRPC, DEFAULT_HTTP, Doors};
+use crate::server::{DEFAULT_GRPC, DEFAULT_HTTP, ListenArgs};
 use crate::synthetic::{Random, Topics, normalised, shifted};
 use anyhow::Result;
 use std::io::IsTerminal;
@@ -86,12 +86,12 @@ pub async fn run(args: Args) -> Result<()> {
             if std::net::TcpListener::bind(usual).is_ok() { usual } else { "127.0.0.1:0" }.into()
         })
     };
-    let doors = Doors {
+    let listen = ListenArgs {
         grpc: or_free(args.grpc, DEFAULT_GRPC),
         http: or_free(args.http, DEFAULT_HTTP),
-        ..Doors::default()
+        ..ListenArgs::default()
     };
-    let ports = doors.bind().await?;
+    let ports = listen.bind().await?;
     let (grpc, http) = ports.addresses()?;
     print(format!(
         "abider is running in memory.\n  live page  http://{http}/\n  metrics    http://{http}/metrics\n  gRPC       {grpc}"

@@ -8,8 +8,8 @@ mod config;
 mod demo;
 mod estimate;
 mod evaluate;
-mod findings;
 mod generate;
+mod incidents;
 mod options;
 mod output;
 mod plot;
@@ -69,9 +69,9 @@ enum Command {
     /// Show the daemon's streams
     Status(streams::StatusArgs),
     /// Print anomalies and drift as they are found
-    Tail(findings::TailArgs),
+    Tail(incidents::TailArgs),
     /// List a stream's incidents, with their explanations
-    Incidents(findings::IncidentsArgs),
+    Incidents(incidents::IncidentsArgs),
     /// Create, describe and delete streams, and delete points
     #[command(subcommand)]
     Stream(streams::Command),
@@ -134,8 +134,8 @@ fn run(cli: Cli) -> Result<()> {
         Command::Score(args) => send::score(args),
         Command::Watch(command) => as_client(watch::run(command)),
         Command::Status(args) => as_client(streams::status(args)),
-        Command::Tail(args) => as_client(findings::tail(args)),
-        Command::Incidents(args) => as_client(findings::incidents(args)),
+        Command::Tail(args) => as_client(incidents::tail(args)),
+        Command::Incidents(args) => as_client(incidents::incidents(args)),
         Command::Stream(command) => as_client(streams::run(command)),
         Command::Baseline(args) => as_client(baseline::run(args)),
         Command::Backup(args) => as_client(backup::backup(args)),

@@ -3,7 +3,7 @@
 use super::options::duration;
 use crate::api::Limits;
 use crate::engine::{Context, Engine};
-use crate::server::{Doors, Ports};
+use crate::server::{ListenArgs, Ports};
 use crate::store::DataDir;
 use anyhow::{Context as _, Result};
 use std::io::IsTerminal;
@@ -35,7 +35,7 @@ pub struct Args {
     #[arg(long, env = "ABIDER_SHUTDOWN_TIMEOUT", default_value = "10s", value_name = "DURATION", value_parser = duration)]
     shutdown_timeout: Duration,
     #[command(flatten)]
-    doors: Doors,
+    listen: ListenArgs,
     #[command(flatten)]
     limits: Limits,
 }
@@ -101,7 +101,7 @@ pub async fn run(args: Args) -> Result<()> {
         context.data = Some(DataDir::open(&path)?);
         tracing::info!(?path, "opened the data directory");
     }
-    let ports = args.doors.bind().await?;
+    let ports = args.listen.bind().await?;
     serve(ports, context, draining, args.shutdown_timeout).await
 }
 

@@ -2,10 +2,10 @@
 
 use super::calibration::Model;
 use super::explain::{SHOWN, explain};
-use super::landmarks::Landmarks;
 use super::options::Options;
 use super::point::{Outcome, Tags};
 use super::score::{Context, Features};
+use super::wide::WideSample;
 use crate::estimate::{CosineSums, Local};
 use crate::index::{Neighbourhood, Query, Searchable, search};
 use crate::vector::length_sq;
@@ -13,7 +13,7 @@ use crate::vector::length_sq;
 /// The points that others are compared with: a stream's window, or a baseline.
 pub struct Reference<'a> {
     pub index: &'a dyn Searchable,
-    pub landmarks: &'a Landmarks,
+    pub wide_sample: &'a WideSample,
     pub model: Option<&'a Model>,
     /// The id and the tags of the point with a number.
     pub label: Box<dyn Fn(u64) -> (String, Tags) + Sync + 'a>,
@@ -42,7 +42,7 @@ impl Reference<'_> {
     pub fn assess(&self, subjects: &[Subject], explained: usize) -> Vec<Assessment> {
         let (vectors, k) = (self.index.vectors(), self.options.k);
         let queries: Vec<_> = subjects.iter().map(|subject| subject.query).collect();
-        let remoteness = self.landmarks.remoteness(queries.iter().map(|query| query.vector));
+        let wide = self.wide_sample.wide(queries.iter().map(|query| query.vector));
         search(self.index, &queries, k, |local: &mut Local, position, near, upcoming| {
             let Query { vector, view } = queries[position];
             let around = Neighbourhood::gather(&near, vectors, view, k);
@@ -55,13 +55,8 @@ impl Reference<'_> {
                     }
                 },
             );
-            let mut assessment = self.judge(
-                &subjects[position],
-                remoteness[position],
-                &around,
-                [sums, nearer],
-                local,
-            );
+            let mut assessment =
+                self.judge(&subjects[position], wide[position], &around, [sums, nearer], local);
             let outcome = &mut assessment.outcome;
             if outcome.anomaly == Some(true) || (explained > 0 && outcome.estimates.is_some()) {
                 let shown = explained.max(if outcome.anomaly == Some(true) { SHOWN } else { 0 });
@@ -77,7 +72,7 @@ impl Reference<'_> {
     pub fn judge(
         &self,
         subject: &Subject,
-        remoteness: f32,
+        wide: f32,
         around: &Neighbourhood,
         [sums, nearer]: [CosineSums; 2],
         local: &mut Local,
@@ -89,12 +84,8 @@ impl Reference<'_> {
         }
         let vector = subject.query.vector;
         local.load(around, self.index.vectors(), estimators);
-        let context = Context {
-            length_sq: length_sq(vector),
-            remoteness,
-            copies,
-            population: subject.population,
-        };
+        let context =
+            Context { length_sq: length_sq(vector), wide, copies, population: subject.population };
         let features = Features::new(local.distances(), [sums, nearer], k, &context);
         let verdict = self.model.map(|model| model.judge(&features, alpha));
         let p_value = verdict.as_ref().and_then(|verdict| verdict.p_value);

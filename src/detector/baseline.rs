@@ -3,9 +3,9 @@
 use super::assess::{Reference, Subject};
 use super::calibration::{Model, Sample, needed_for};
 use super::drift::{LOOK_BACK, Signals};
-use super::landmarks::{Landmarks, SAMPLE_SIZE};
 use super::options::{Options, Scorer};
 use super::point::{Point, Tags};
+use super::wide::{SAMPLE_SIZE, WideSample};
 use crate::error::require;
 use crate::index::{FrozenIndex, Query, Searchable, View};
 use crate::parallel::map_chunks;
@@ -22,7 +22,7 @@ pub struct Baseline {
     pub metric: Metric,
     index: FrozenIndex,
     labels: Vec<(Option<String>, Tags)>,
-    landmarks: Landmarks,
+    wide_sample: WideSample,
     /// In the order of [`Scorer::ALL`].
     models: Vec<Model>,
     /// The ABID of some of its points.
@@ -55,9 +55,9 @@ impl Baseline {
         let mut shuffled: Vec<_> = (0u64..).zip(slots).collect();
         shuffled.sort_by_key(|(number, _)| xxh3_64(&number.to_le_bytes()));
         let (sampled, others) = shuffled.split_at(SAMPLE_SIZE);
-        let landmarks = Landmarks::of(sampled.iter().copied(), index.vectors());
+        let wide_sample = WideSample::of(sampled.iter().copied(), index.vectors());
         let mut baseline =
-            Self { k, metric, index, labels, landmarks, models: vec![], abids: vec![] };
+            Self { k, metric, index, labels, wide_sample, models: vec![], abids: vec![] };
 
         let vectors = baseline.index.vectors();
         let calibrating: Vec<_> =
@@ -136,7 +136,7 @@ impl Baseline {
         };
         Reference {
             index: &self.index,
-            landmarks: &self.landmarks,
+            wide_sample: &self.wide_sample,
             model: self.model(options.scorer),
             label: Box::new(label),
             options,
@@ -145,7 +145,7 @@ impl Baseline {
 
     /// Rebuilds what serialising leaves out.
     pub fn restored(mut self) -> Self {
-        self.landmarks.restore(self.index.vectors());
+        self.wide_sample.restore(self.index.vectors());
         self
     }
 }

@@ -124,7 +124,7 @@ impl Calibration {
         self.waiting.push_back(sample);
     }
 
-    /// Lets `measure` correct the samples after the landmarks have changed, if that matters.
+    /// Lets `measure` correct the samples after the wide sample has changed, if that matters.
     pub fn remeasure(&mut self, measure: impl FnOnce(Vec<&mut Sample>)) {
         let matters = self.model.as_ref().is_none_or(|model| model.scale.wide_weight() > 0.1);
         // The second condition bounds the cost for each point, however small alpha is.

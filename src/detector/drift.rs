@@ -21,7 +21,7 @@ const DIMENSION_GROUP: usize = 16;
 
 named_enum! {
     /// What has changed in a stream, and in which direction.
-    Change {
+    DriftKind {
         /// More points are unlike anything before.
         NoveltyUp = "novelty_up",
         /// The traffic spreads over more dimensions.
@@ -33,7 +33,7 @@ named_enum! {
     }
 }
 
-impl Change {
+impl DriftKind {
     /// The signal and the direction.
     pub fn parts(self) -> (&'static str, &'static str) {
         self.name().split_once('_').unwrap_or_default()
@@ -99,8 +99,8 @@ struct Tail {
 }
 
 impl Tail {
-    fn fit(change: Change, mut readings: Vec<f32>) -> Option<Self> {
-        let (share, tolerated, sought) = change.design();
+    fn fit(kind: DriftKind, mut readings: Vec<f32>) -> Option<Self> {
+        let (share, tolerated, sought) = kind.design();
         if (readings.len() as f64) * share < 2.0 {
             return None;
         }
@@ -118,26 +118,23 @@ impl Tail {
     }
 }
 
-/// The tail of each test, in the order of [`Change::ALL`].
+/// The tail of each test, in the order of [`DriftKind::ALL`].
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Thresholds(Vec<Option<Tail>>);
 
 impl Thresholds {
     pub fn fit(scores: &[f32], signals: impl Iterator<Item = Signals> + Clone) -> Self {
-        let tail = |&change: &Change| {
+        let tail = |&kind: &DriftKind| {
             let both = scores.iter().zip(signals.clone());
-            Tail::fit(
-                change,
-                both.filter_map(|(&s, signals)| change.read(Some(s), signals)).collect(),
-            )
+            Tail::fit(kind, both.filter_map(|(&s, signals)| kind.read(Some(s), signals)).collect())
         };
-        Self(Change::ALL.iter().map(tail).collect())
+        Self(DriftKind::ALL.iter().map(tail).collect())
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct DriftEvent {
-    pub change: Change,
+    pub kind: DriftKind,
     /// True when the change is found, false when it is over or has become the new normal.
     pub active: bool,
     /// The number of the point that settled it.
@@ -155,7 +152,7 @@ pub struct TestState {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Drift {
-    /// In the order of [`Change::ALL`].
+    /// In the order of [`DriftKind::ALL`].
     pub tests: [TestState; 4],
     pub events: VecDeque<DriftEvent>,
 }
@@ -169,8 +166,8 @@ impl Drift {
         (number, timestamp_ms): (u64, i64),
     ) -> Vec<DriftEvent> {
         let mut events = Vec::new();
-        for ((test, tail), &change) in self.tests.iter_mut().zip(&thresholds.0).zip(Change::ALL) {
-            let step = match (tail, change.read(score.map(|score| score as f32), signals)) {
+        for ((test, tail), &kind) in self.tests.iter_mut().zip(&thresholds.0).zip(DriftKind::ALL) {
+            let step = match (tail, kind.read(score.map(|score| score as f32), signals)) {
                 (None, _) => -EVIDENCE,
                 (Some(_), None) => continue,
                 (Some(tail), Some(reading)) if reading >= tail.from => tail.inside,
@@ -181,7 +178,7 @@ impl Drift {
             if active != test.active {
                 test.active = active;
                 test.alarms += u64::from(active);
-                events.push(DriftEvent { change, active, number, timestamp_ms });
+                events.push(DriftEvent { kind, active, number, timestamp_ms });
             }
         }
         self.events.extend(&events);

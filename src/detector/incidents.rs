@@ -2,7 +2,7 @@
 
 use super::explain::SHOWN;
 use super::point::{Explanation, Outcome, Tags, Terms};
-use super::window::Record;
+use super::window::StoredPoint;
 use serde::{Deserialize, Serialize};
 use std::collections::{HashSet, VecDeque};
 
@@ -27,7 +27,7 @@ pub struct Anomaly {
 
 impl Anomaly {
     /// `None` unless the outcome is flagged.
-    pub(super) fn of(outcome: &Outcome, number: u64, record: &Record) -> Option<Self> {
+    pub(super) fn of(outcome: &Outcome, number: u64, record: &StoredPoint) -> Option<Self> {
         let estimates = outcome.estimates.filter(|_| outcome.anomaly == Some(true))?;
         let mut explanation = outcome.explanation.clone()?;
         // What is kept must not depend on how many neighbours one request asked for.

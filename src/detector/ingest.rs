@@ -107,7 +107,7 @@ impl Detector {
         let slot = self.index.insert(&point.vector, number);
         let id = self.window.insert(number, slot, &point);
         changed.push(slot);
-        self.landmarks.consider(number, slot, self.window.len());
+        self.wide_sample.consider(number, slot, self.window.len());
         self.latest.push((number, slot));
         if point.watch || self.watches.is_pinned(&id) {
             self.watches.add(&id, Anchor::Pinned(self.index.vectors().get(slot).to_vec()), k);
@@ -214,7 +214,7 @@ impl Detector {
         };
         self.drop_departed_from_latest();
         let population = self.population();
-        self.update_landmarks();
+        self.update_wide_sample();
         let Self { calibration, index, options, horizon, baseline, .. } = self;
         rayon::join(
             || index.upkeep(*horizon),
@@ -225,12 +225,12 @@ impl Detector {
         );
     }
 
-    /// Old and new points must be measured against the same landmarks, or their scores differ by
+    /// Old and new points must be measured against the same wide sample, or their scores differ by
     /// the luck of the sample.
-    fn update_landmarks(&mut self) {
-        let Self { landmarks, calibration, index, window, horizon, baseline, .. } = self;
+    fn update_wide_sample(&mut self) {
+        let Self { wide_sample, calibration, index, window, horizon, baseline, .. } = self;
         let is_stored = |number| window.get(number).is_some();
-        if !landmarks.update(*horizon, is_stored, index.vectors()) || baseline.is_some() {
+        if !wide_sample.update(*horizon, is_stored, index.vectors()) || baseline.is_some() {
             return;
         }
         calibration.remeasure(|samples| {
@@ -238,8 +238,8 @@ impl Detector {
             let pairs =
                 samples.into_iter().filter_map(|s| stored(s.number).map(|point| (s, point)));
             let (samples, points): (Vec<_>, Vec<_>) = pairs.unzip();
-            let measured = map_chunks(&points, |some| landmarks.remoteness_of_stored(some));
-            samples.into_iter().zip(measured).for_each(|(s, value)| s.features.remoteness = value);
+            let measured = map_chunks(&points, |some| wide_sample.wide_of_stored(some));
+            samples.into_iter().zip(measured).for_each(|(s, value)| s.features.wide = value);
         });
     }
 

@@ -7,7 +7,6 @@ mod drift;
 mod explain;
 mod incidents;
 mod ingest;
-mod landmarks;
 mod options;
 mod point;
 mod score;
@@ -18,10 +17,11 @@ mod tests;
 mod tracker;
 mod watch;
 mod watching;
+mod wide;
 mod window;
 
 pub(crate) use baseline::Baseline;
-pub(crate) use drift::{Change, DriftEvent};
+pub(crate) use drift::{DriftEvent, DriftKind};
 pub(crate) use incidents::{Anomaly, Incident};
 pub(crate) use ingest::Event;
 pub use options::{Options, Scorer};
@@ -37,9 +37,9 @@ use assess::Reference;
 use calibration::Calibration;
 use drift::Drift;
 use incidents::Incidents;
-use landmarks::Landmarks;
 use std::sync::Arc;
 use watch::Watches;
+use wide::WideSample;
 use window::Window;
 
 /// Scores a stream of points against its own past.
@@ -63,7 +63,7 @@ pub struct Detector {
     options: Options,
     index: Index,
     window: Window,
-    landmarks: Landmarks,
+    wide_sample: WideSample,
     calibration: Calibration,
     drift: Drift,
     incidents: Incidents,
@@ -85,7 +85,7 @@ impl Detector {
         Ok(Self {
             index: Index::new(options.dimension.unwrap_or(0), options.exact),
             window: Window::new(options.max_age_ms.is_some()),
-            landmarks: Landmarks::default(),
+            wide_sample: WideSample::default(),
             calibration: Calibration::default(),
             drift: Drift::default(),
             incidents: Incidents::default(),
@@ -152,7 +152,7 @@ impl Detector {
             self.window.forget_departed();
             self.drop_departed_from_latest();
             let is_stored = |number| self.window.get(number).is_some();
-            self.landmarks.update(self.horizon, is_stored, self.index.vectors());
+            self.wide_sample.update(self.horizon, is_stored, self.index.vectors());
             self.index.erase_vacated();
         }
         deleted
@@ -195,7 +195,7 @@ impl Detector {
             |number| self.window.get(number).map(|r| (r.id(number), r.tags())).unwrap_or_default();
         Reference {
             index: &self.index,
-            landmarks: &self.landmarks,
+            wide_sample: &self.wide_sample,
             model: self.calibration.model(),
             label: Box::new(label),
             options: &self.options,

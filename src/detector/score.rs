@@ -17,7 +17,7 @@ const WIDE_HALF_DIMENSION: f64 = 5.0;
 const NEAREST_PART: usize = 5;
 /// Features change as the index grows. A point's own rate is noisy, and the usual rate misses how
 /// outliers differ, so the point's own has this share in each of [`Features::growth`].
-const OWN_SAY: [f32; 3] = [0.5, 0.85, 0.15];
+const OWN_RATE_SHARE: [f32; 3] = [0.5, 0.85, 0.15];
 
 /// What is measured of a point, before it is compared with others.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -33,7 +33,7 @@ pub struct Features {
     lid: f32,
     /// ln ABID.
     abid: f32,
-    pub remoteness: f32,
+    pub wide: f32,
     /// 1 for a vector never seen before, falling to 0 for one seen k times.
     novelty: f32,
     /// ln of the number of points that could have been neighbours.
@@ -43,7 +43,7 @@ pub struct Features {
 /// The parts of [`Features`] that do not come from the neighbours' geometry.
 pub struct Context {
     pub length_sq: f64,
-    pub remoteness: f32,
+    pub wide: f32,
     pub copies: usize,
     pub population: u64,
 }
@@ -81,7 +81,7 @@ impl Features {
             angle: angle(sums.mean_cosine()),
             lid: lid(distances),
             abid: logf((sums.abid() as f32).max(1.0)),
-            remoteness: context.remoteness,
+            wide: context.wide,
             novelty: 1.0 - context.copies.min(k) as f32 / k as f32,
             population: logf(context.population.max(1) as f32),
         }
@@ -161,14 +161,15 @@ impl Scale {
         let values = |term: usize| inputs.iter().map(|inputs| inputs[term]).collect::<Vec<_>>();
         scale.norms = std::array::from_fn(|term| Norm::fit(&mut values(term)));
         // Copies do count for where the bulk of the stream is.
-        scale.norms[3] = Norm::fit(&mut ordinary.iter().map(|f| f.remoteness).collect::<Vec<_>>());
+        scale.norms[3] = Norm::fit(&mut ordinary.iter().map(|f| f.wide).collect::<Vec<_>>());
         scale
     }
 
     /// The values whose z-scores make up the terms.
     fn inputs(&self, f: &Features) -> [f32; 4] {
         let grown = |term: usize, value: f32| {
-            let rate = OWN_SAY[term] * f.growth[term] + (1.0 - OWN_SAY[term]) * self.growth[term];
+            let rate = OWN_RATE_SHARE[term] * f.growth[term]
+                + (1.0 - OWN_RATE_SHARE[term]) * self.growth[term];
             value + rate * (self.population - f.population)
         };
         let distance = grown(0, f.distance);
@@ -177,7 +178,7 @@ impl Scale {
         }
         // The noise in an embedding grows with its length.
         let length_sq = f.length_sq.min(self.long_length_sq) + self.typical_length_sq + 1e-30;
-        [distance - 0.5 * logf(length_sq), f.angle, f.lid - f.abid, f.remoteness]
+        [distance - 0.5 * logf(length_sq), f.angle, f.lid - f.abid, f.wide]
     }
 
     pub fn wide_weight(&self) -> f64 {

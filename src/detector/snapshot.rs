@@ -4,8 +4,8 @@ use super::calibration::Calibration;
 use super::drift::Drift;
 use super::incidents::Incidents;
 use super::ingest::SEGMENT;
-use super::landmarks::Landmarks;
 use super::watch::{Anchor, Watches};
+use super::wide::WideSample;
 use super::window::Window;
 use super::{Detector, Options};
 use crate::Error;
@@ -22,7 +22,7 @@ pub(crate) struct Snapshot {
     options: Options,
     index: Index,
     window: Window,
-    landmarks: Landmarks,
+    wide_sample: WideSample,
     calibration: Calibration,
     drift: Drift,
     incidents: Incidents,
@@ -66,7 +66,7 @@ impl Snapshot {
             && self.window.iter().map(|(number, record)| (number, record.slot)).eq(stored())
             && self.window.iter().all(|(number, _)| number < accepted)
             && self.latest.iter().all(is_readable)
-            && self.landmarks.points().is_some_and(|mut points| points.all(is_readable))
+            && self.wide_sample.points().is_some_and(|mut points| points.all(is_readable))
             && self.watches.starting_at(0).all(|(_, watch)| is_anchored(&watch.anchor))
             && self.incidents.all().all(|incident| incident.last_number < accepted)
     }
@@ -79,7 +79,7 @@ impl Detector {
             options: self.options.clone(),
             index: self.index.snapshot(),
             window: self.window.snapshot(),
-            landmarks: self.landmarks.snapshot(),
+            wide_sample: self.wide_sample.snapshot(),
             calibration: self.calibration.clone(),
             drift: self.drift.clone(),
             incidents: self.incidents.clone(),
@@ -94,14 +94,14 @@ impl Detector {
         require!(saved.is_sound(), "the parts of the saved state contradict each other");
         saved.index.restore();
         saved.window.restore();
-        saved.landmarks.restore(saved.index.vectors());
+        saved.wide_sample.restore(saved.index.vectors());
         saved.watches.restore(&saved.index, saved.options.k);
         let [accepted, anomalies, horizon, next_upkeep] = saved.counters;
         Ok(Self {
             options: saved.options,
             index: saved.index,
             window: saved.window,
-            landmarks: saved.landmarks,
+            wide_sample: saved.wide_sample,
             calibration: saved.calibration,
             drift: saved.drift,
             incidents: saved.incidents,

@@ -14,7 +14,7 @@ pub struct Status {
     pub watched: usize,
     pub warm_up: f64,
     pub bytes: usize,
-    /// In the order of `Change::ALL`.
+    /// In the order of `DriftKind::ALL`.
     pub drift: [TestState; 4],
 }
 
@@ -43,7 +43,7 @@ impl Detector {
             bytes: self.index.bytes()
                 + self.window.bytes()
                 + self.watches.bytes(k, dimension)
-                + self.landmarks.bytes()
+                + self.wide_sample.bytes()
                 + self.calibration.bytes(),
             drift: self.drift.tests,
         }

@@ -136,9 +136,8 @@ impl Detector {
         reference.index = &self.index;
         map_chunks(watches, |watches| {
             let mut local = Local::default();
-            let remoteness =
-                reference.landmarks.remoteness(watches.iter().map(|w| w.anchor.vector(vectors)));
-            let describe = |(watch, remoteness): (&&Watch, f32)| {
+            let wide = reference.wide_sample.wide(watches.iter().map(|w| w.anchor.vector(vectors)));
+            let describe = |(watch, wide): (&&Watch, f32)| {
                 let subject = Subject {
                     query: Query { vector: watch.anchor.vector(vectors), view: View::LIVE },
                     population: self.window.len(),
@@ -147,11 +146,11 @@ impl Detector {
                 let (around, sums) =
                     watch.tracker.read(subject.query.vector, vectors, self.options.k, &mut local);
                 let outcome =
-                    reference.judge(&subject, remoteness, &around, [sums; 2], &mut local).outcome;
+                    reference.judge(&subject, wide, &around, [sums; 2], &mut local).outcome;
                 let (id, estimates) = (watch.id.to_string(), outcome.estimates);
                 WatchedPoint { id, estimates, score: outcome.score, p_value: outcome.p_value }
             };
-            watches.iter().zip(remoteness).map(describe).collect()
+            watches.iter().zip(wide).map(describe).collect()
         })
     }
 }

@@ -7,22 +7,22 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Record {
+pub struct StoredPoint {
     pub slot: Slot,
     pub timestamp_ms: i64,
     /// Absent for a point whose id is its number and that has no tags.
-    label: Option<Arc<Label>>,
+    details: Option<Arc<Details>>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Label {
+struct Details {
     id: Option<Arc<str>>,
     tags: Box<[(Box<str>, Box<str>)]>,
 }
 
-impl Record {
+impl StoredPoint {
     fn name(&self) -> Option<&Arc<str>> {
-        self.label.as_ref()?.id.as_ref()
+        self.details.as_ref()?.id.as_ref()
     }
 
     pub fn id(&self, number: u64) -> String {
@@ -30,23 +30,23 @@ impl Record {
     }
 
     pub fn tags(&self) -> Tags {
-        let pairs = self.label.iter().flat_map(|label| &label.tags);
+        let pairs = self.details.iter().flat_map(|details| &details.tags);
         pairs.map(|(key, value)| (key.to_string(), value.to_string())).collect()
     }
 
     fn bytes(&self) -> usize {
-        let label = self.label.as_ref().map_or(0, |label| {
-            let tags = label.tags.iter().map(|(key, value)| 80 + key.len() + value.len());
-            64 + label.id.as_ref().map_or(0, |id| 64 + id.len()) + tags.sum::<usize>()
+        let details = self.details.as_ref().map_or(0, |details| {
+            let tags = details.tags.iter().map(|(key, value)| 80 + key.len() + value.len());
+            64 + details.id.as_ref().map_or(0, |id| 64 + id.len()) + tags.sum::<usize>()
         });
-        64 + label
+        64 + details
     }
 }
 
 /// Points by their number in the order of arrival.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Window {
-    records: BTreeMap<u64, Record>,
+    points: BTreeMap<u64, StoredPoint>,
     keeps_ages: bool,
     #[serde(skip)]
     by_name: HashMap<Arc<str>, u64>,
@@ -54,7 +54,7 @@ pub struct Window {
     by_age: BTreeSet<(i64, u64)>,
     /// Points that have left but that a point still being scored may name as a neighbour.
     #[serde(skip)]
-    departed: BTreeMap<u64, Record>,
+    departed: BTreeMap<u64, StoredPoint>,
     #[serde(skip)]
     bytes: usize,
 }
@@ -65,7 +65,7 @@ impl Window {
     }
 
     pub fn len(&self) -> u64 {
-        self.records.len() as u64
+        self.points.len() as u64
     }
 
     pub fn bytes(&self) -> usize {
@@ -75,23 +75,23 @@ impl Window {
     pub fn find(&self, id: &str) -> Option<u64> {
         self.by_name.get(id).copied().or_else(|| {
             let number = id.parse().ok().filter(|number: &u64| number.to_string() == id)?;
-            self.records.get(&number)?.name().is_none().then_some(number)
+            self.points.get(&number)?.name().is_none().then_some(number)
         })
     }
 
-    pub fn get(&self, number: u64) -> Option<&Record> {
-        self.records.get(&number).or_else(|| self.departed.get(&number))
+    pub fn get(&self, number: u64) -> Option<&StoredPoint> {
+        self.points.get(&number).or_else(|| self.departed.get(&number))
     }
 
     /// Stores a point and returns its id. A given id must be free.
     pub fn insert(&mut self, number: u64, slot: Slot, point: &Point) -> String {
         let id = point.id.as_deref().map(Arc::from).or_else(|| self.stand_in_for(number));
         let tags = point.tags.iter().map(|(key, value)| (key[..].into(), value[..].into()));
-        let label =
-            (id.is_some() || tags.len() > 0).then(|| Arc::new(Label { id, tags: tags.collect() }));
-        let record = Record { slot, timestamp_ms: point.timestamp_ms, label };
-        let id = record.id(number);
-        self.enter(number, record);
+        let details = (id.is_some() || tags.len() > 0)
+            .then(|| Arc::new(Details { id, tags: tags.collect() }));
+        let stored = StoredPoint { slot, timestamp_ms: point.timestamp_ms, details };
+        let id = stored.id(number);
+        self.enter(number, stored);
         id
     }
 
@@ -104,37 +104,37 @@ impl Window {
         candidates.find(|id| !self.by_name.contains_key(&id[..])).map(Arc::from)
     }
 
-    fn enter(&mut self, number: u64, record: Record) {
-        if let Some(name) = record.name() {
+    fn enter(&mut self, number: u64, stored: StoredPoint) {
+        if let Some(name) = stored.name() {
             self.by_name.insert(name.clone(), number);
         }
         if self.keeps_ages {
-            self.by_age.insert((record.timestamp_ms, number));
+            self.by_age.insert((stored.timestamp_ms, number));
         }
-        self.bytes += record.bytes();
-        self.records.insert(number, record);
+        self.bytes += stored.bytes();
+        self.points.insert(number, stored);
     }
 
-    pub fn remove(&mut self, number: u64) -> Option<&Record> {
-        let record = self.records.remove(&number)?;
-        if let Some(name) = record.name() {
+    pub fn remove(&mut self, number: u64) -> Option<&StoredPoint> {
+        let stored = self.points.remove(&number)?;
+        if let Some(name) = stored.name() {
             self.by_name.remove(name);
         }
-        self.by_age.remove(&(record.timestamp_ms, number));
-        self.bytes -= record.bytes();
-        Some(self.departed.entry(number).or_insert(record))
+        self.by_age.remove(&(stored.timestamp_ms, number));
+        self.bytes -= stored.bytes();
+        Some(self.departed.entry(number).or_insert(stored))
     }
 
     pub fn forget_departed(&mut self) {
         self.departed.clear();
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (u64, &Record)> {
-        self.records.iter().map(|(&number, record)| (number, record))
+    pub fn iter(&self) -> impl Iterator<Item = (u64, &StoredPoint)> {
+        self.points.iter().map(|(&number, stored)| (number, stored))
     }
 
     pub fn first_arrived(&self) -> Option<u64> {
-        self.records.keys().next().copied()
+        self.points.keys().next().copied()
     }
 
     pub fn any_older_than(&self, timestamp_ms: i64) -> Option<u64> {
@@ -143,12 +143,12 @@ impl Window {
 
     /// A copy for serialising, without the look-up tables.
     pub fn snapshot(&self) -> Self {
-        Self { records: self.records.clone(), ..Self::new(self.keeps_ages) }
+        Self { points: self.points.clone(), ..Self::new(self.keeps_ages) }
     }
 
     pub fn restore(&mut self) {
-        for (number, record) in std::mem::take(&mut self.records) {
-            self.enter(number, record);
+        for (number, stored) in std::mem::take(&mut self.points) {
+            self.enter(number, stored);
         }
     }
 }

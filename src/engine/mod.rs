@@ -1,20 +1,20 @@
 //! Who does the work? Named streams, each with one writer, sharing a few threads.
 
 mod backup;
+mod baseline_changes;
 mod baselines;
 mod calls;
-mod history;
+mod charts;
 mod mailbox;
 mod producers;
-mod reference_sets;
 mod state;
 mod stream;
 mod subscribers;
 pub mod telemetry;
-mod worker;
+mod writer;
 
+pub use baseline_changes::BaselineUpload;
 pub use baselines::Baselines;
-pub use reference_sets::BaselineUpload;
 #[cfg(feature = "kafka")]
 pub use state::Saved;
 pub use state::{State, results_of};
@@ -34,7 +34,7 @@ use stream::Shared;
 use telemetry::Labels;
 use tokio::task::JoinSet;
 use tonic::Status;
-use worker::Worker;
+use writer::Writer;
 
 /// What all streams of a process share.
 pub struct Context {
@@ -162,18 +162,18 @@ impl Engine {
 
     fn recover_stream(&self, name: &str, data: &DataDir) {
         let shared = Shared::new(name, self.context.clone(), &self.labels);
-        let recover = std::panic::AssertUnwindSafe(|| Worker::recover(name, shared.clone(), data));
+        let recover = std::panic::AssertUnwindSafe(|| Writer::recover(name, shared.clone(), data));
         let recovered = std::panic::catch_unwind(recover).unwrap_or_else(|_| {
             Err(StoreError::damaged(name.as_ref(), "its log cannot be replayed"))
         });
-        let worker = recovered.inspect_err(|error| {
+        let writer = recovered.inspect_err(|error| {
             shared.storage_failed(error);
             shared.stop(Status::data_loss(format!(
                 "the stream has stopped: {error}. Otherwise restore it from a backup (`abider restore \
                  FILE --stream {name} --replace`) or delete it (`abider stream delete {name}`)"
             )));
         });
-        self.streams.write().insert(name.into(), Stream::new(shared, worker.ok()));
+        self.streams.write().insert(name.into(), Stream::new(shared, writer.ok()));
     }
 
     pub fn streams(&self) -> Vec<Arc<Stream>> {
@@ -226,7 +226,7 @@ impl Engine {
             self.context.data.as_ref().map(|data| data.create_stream(name, &state.save()));
         let journal = journal.transpose().map_err(|error| storage_status(&error))?;
         let shared = Shared::new(name, self.context.clone(), &self.labels);
-        let stream = Stream::new(shared.clone(), Some(Worker::new(state, journal, shared)));
+        let stream = Stream::new(shared.clone(), Some(Writer::new(state, journal, shared)));
         self.streams.write().insert(name.into(), stream.clone());
         tracing::debug!(stream = name, "created");
         Ok(stream)
@@ -297,10 +297,10 @@ impl Engine {
     /// Leaves each stream in a snapshot, for a quick next start.
     pub async fn finish(&self) {
         self.sync().await;
-        let finish = |worker: &mut Worker| {
-            worker.finish();
+        let finish = |writer: &mut Writer| {
+            writer.finish();
             Ok(())
         };
-        self.on_every_stream(|stream| async move { drop(stream.with_worker(finish).await) }).await;
+        self.on_every_stream(|stream| async move { drop(stream.with_writer(finish).await) }).await;
     }
 }

@@ -1,14 +1,14 @@
-//! A stream as the rest of the daemon sees it: a bounded queue in front of its worker.
+//! A stream as the rest of the daemon sees it: a bounded queue in front of its writer.
 
-use super::history::History;
+use super::charts::Charts;
 use super::mailbox::Mailbox;
 use super::state::{Command, Reply, State};
 use super::subscribers::Subscribers;
 use super::telemetry::{self, Labels, Reading, Series, Telemetry};
-use super::worker::Worker;
+use super::writer::Writer;
 use super::{Context, storage_status};
 use crate::api::{Answer, Settings, now_ms, pb};
-use crate::detector::{self, Change};
+use crate::detector::{self, DriftKind};
 use crate::store::StoreError;
 use parking_lot::Mutex;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -25,13 +25,13 @@ const READING_PATIENCE: Duration = Duration::from_secs(2);
 /// The memory of an empty stream, mostly its metrics.
 const FIXED_BYTES: usize = 48 << 10;
 
-/// What can be read without a turn of the worker.
+/// What can be read without a turn of the writer.
 pub struct Shared {
     pub name: String,
     pub context: Arc<Context>,
     pub subscribers: Subscribers,
     pub telemetry: Telemetry,
-    pub history: Mutex<History>,
+    pub charts: Mutex<Charts>,
     summary: Mutex<(Settings, detector::Status)>,
     reading: Mutex<Reading>,
     reading_is_stale: AtomicBool,
@@ -47,7 +47,7 @@ impl Shared {
             context,
             subscribers: Subscribers::default(),
             telemetry: Telemetry::new(telemetry::with(labels, "stream", name)),
-            history: Mutex::default(),
+            charts: Mutex::default(),
             summary: Mutex::default(),
             reading: Mutex::default(),
             reading_is_stale: true.into(),
@@ -103,7 +103,7 @@ impl Shared {
         if let Reply::Ingested(response) = reply {
             self.telemetry.record(response, events, queued.elapsed());
             if !response.duplicate {
-                self.history.lock().record(now_ms(), &response.results);
+                self.charts.lock().record(now_ms(), &response.results);
             }
         }
         for event in events {
@@ -145,17 +145,17 @@ impl<T> Pending<T> {
 
 pub struct Stream {
     pub shared: Arc<Shared>,
-    worker: Arc<Mailbox<Option<Worker>>>,
-    /// Waits for the disk and then answers, while the worker goes on to the next command.
+    writer: Arc<Mailbox<Option<Writer>>>,
+    /// Waits for the disk and then answers, while the writer goes on to the next command.
     commits: Arc<Mailbox<()>>,
     places: Arc<Semaphore>,
 }
 
 impl Stream {
-    /// Without a worker, `shared` must say why it has stopped.
-    pub fn new(shared: Arc<Shared>, worker: Option<Worker>) -> Arc<Self> {
+    /// Without a writer, `shared` must say why it has stopped.
+    pub fn new(shared: Arc<Shared>, writer: Option<Writer>) -> Arc<Self> {
         Arc::new(Self {
-            worker: Mailbox::new(worker, QUEUE, shared.context.runners.clone()),
+            writer: Mailbox::new(writer, QUEUE, shared.context.runners.clone()),
             commits: Mailbox::new((), 2 * QUEUE, shared.context.syncers.clone()),
             places: Arc::new(Semaphore::new(QUEUE)),
             shared,
@@ -170,29 +170,29 @@ impl Stream {
             .map_err(|_| Status::unavailable("the stream has closed"))
     }
 
-    /// Queues a turn of the worker, which gets the reason instead if the stream has stopped.
-    fn post(&self, turn: impl FnOnce(Answer<&mut Worker>) + Send + 'static) {
+    /// Queues a turn of the writer, which gets the reason instead if the stream has stopped.
+    fn post(&self, turn: impl FnOnce(Answer<&mut Writer>) + Send + 'static) {
         let shared = self.shared.clone();
-        self.worker.post(move |slot| {
-            let worker =
+        self.writer.post(move |slot| {
+            let writer =
                 shared.check_running().and_then(|()| slot.as_mut().ok_or(Status::unavailable("")));
-            if catch_unwind(AssertUnwindSafe(|| turn(worker))).is_err() {
+            if catch_unwind(AssertUnwindSafe(|| turn(writer))).is_err() {
                 shared.stop(Status::internal(
                     "the stream has stopped after an internal error; restart the daemon",
                 ));
             }
-            shared.has_duties.store(slot.as_ref().is_some_and(Worker::has_duties), SeqCst);
+            shared.has_duties.store(slot.as_ref().is_some_and(Writer::has_duties), SeqCst);
         });
     }
 
     /// Runs `work` after every command queued before it.
-    pub async fn with_worker<T: Send + 'static>(
+    pub async fn with_writer<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&mut Worker) -> Answer<T> + Send + 'static,
+        work: impl FnOnce(&mut Writer) -> Answer<T> + Send + 'static,
     ) -> Answer<T> {
         let (place, (sender, answer)) = (self.place().await?, oneshot::channel());
-        self.post(move |worker| {
-            let _ = sender.send(worker.and_then(work));
+        self.post(move |writer| {
+            let _ = sender.send(writer.and_then(work));
             drop(place);
         });
         Pending(answer).answer().await
@@ -202,13 +202,13 @@ impl Stream {
         &self,
         read: impl FnOnce(&State) -> T + Send + 'static,
     ) -> Answer<T> {
-        self.with_worker(|worker| worker.follow_baseline().map(|()| read(&worker.state))).await
+        self.with_writer(|writer| writer.follow_baseline().map(|()| read(&writer.state))).await
     }
 
     /// The state as it stands, even if its baseline's newest generation does not fit it.
     #[cfg(feature = "kafka")]
     pub async fn save(&self) -> Answer<super::Saved> {
-        self.with_worker(|worker| Ok(worker.state.save())).await
+        self.with_writer(|writer| Ok(writer.state.save())).await
     }
 
     /// Waits for a place in the queue, but not for the answer.
@@ -216,21 +216,21 @@ impl Stream {
         let (queued, place) = (Instant::now(), self.place().await?);
         let (shared, commits) = (self.shared.clone(), self.commits.clone());
         let (sender, answer) = oneshot::channel();
-        self.post(move |worker| {
+        self.post(move |writer| {
             let waits_for_disk = shared.context.fsync_interval.is_none();
             let mut log_end = None;
-            let executed = worker.and_then(|worker| {
+            let executed = writer.and_then(|writer| {
                 if write.chain_is_broken.as_ref().is_some_and(|broken| broken.load(SeqCst)) {
                     return Err(Status::aborted("an earlier request of this call was refused"));
                 }
-                worker.follow_baseline()?;
-                let executed = worker.execute(write.command, write.options.as_ref(), |end| {
+                writer.follow_baseline()?;
+                let executed = writer.execute(write.command, write.options.as_ref(), |end| {
                     if waits_for_disk {
                         // A failure is met again below.
                         commits.post(move |()| drop(end.reach()));
                     }
                 });
-                log_end = worker.log_end().filter(|_| waits_for_disk);
+                log_end = writer.log_end().filter(|_| waits_for_disk);
                 executed
             });
             if executed.is_err() {
@@ -260,18 +260,18 @@ impl Stream {
         self.shared.telemetry.upkeep();
         let follows_baseline = self.settings().baseline.is_some();
         if follows_baseline || self.shared.has_duties.load(SeqCst) {
-            let maintain = |worker: &mut Worker| {
-                worker.maintain();
-                worker.follow_baseline()
+            let maintain = |writer: &mut Writer| {
+                writer.maintain();
+                writer.follow_baseline()
             };
             // Failures have been logged, and come up again with the next command.
-            let _ = self.with_worker(maintain).await;
+            let _ = self.with_writer(maintain).await;
         }
     }
 
     /// Makes everything logged so far durable.
     pub async fn sync(&self) {
-        let end = self.with_worker(|worker| Ok(worker.log_end())).await;
+        let end = self.with_writer(|writer| Ok(writer.log_end())).await;
         let Some(end) = end.ok().flatten().filter(|end| !end.is_reached()) else { return };
         if let Ok(Err(error)) = tokio::task::spawn_blocking(move || end.reach()).await {
             self.shared.storage_failed(&error);
@@ -283,9 +283,9 @@ impl Stream {
     pub async fn close(&self, why: Status) {
         let Ok(place) = self.place().await else { return };
         let (shared, (sender, closed)) = (self.shared.clone(), oneshot::channel::<()>());
-        self.worker.post(move |slot| {
+        self.writer.post(move |slot| {
             shared.stop(why);
-            slot.take().into_iter().for_each(|mut worker| worker.await_snapshot());
+            slot.take().into_iter().for_each(|mut writer| writer.await_snapshot());
             shared.release_memory();
             drop((sender, place));
         });
@@ -298,7 +298,7 @@ impl Stream {
 
     pub fn info(&self) -> pb::StreamInfo {
         let (settings, status) = self.shared.summary.lock().clone();
-        let drifting = Change::ALL.iter().zip(status.drift).filter(|(_, test)| test.active);
+        let drifting = DriftKind::ALL.iter().zip(status.drift).filter(|(_, test)| test.active);
         let error = self.shared.stopped.get().map(|why| why.message().to_string());
         pb::StreamInfo {
             name: self.shared.name.clone(),
@@ -314,7 +314,7 @@ impl Stream {
         }
     }
 
-    /// Brings the gauges that need the worker up to date, if that is quick.
+    /// Brings the gauges that need the writer up to date, if that is quick.
     pub async fn refresh_reading(&self) {
         if self.shared.reading_is_stale.load(SeqCst) {
             let shared = self.shared.clone();

@@ -4,7 +4,7 @@
 //! does, gauges are set on a fresh recorder at each scrape, and the texts are merged.
 
 use crate::api::pb;
-use crate::detector::{Change, Dimension, Status};
+use crate::detector::{Dimension, DriftKind, Status};
 use metrics::{Counter, Histogram, Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusRecorder};
 use std::collections::BTreeMap;
@@ -119,7 +119,7 @@ pub struct Telemetry {
     latency: Histogram,
 }
 
-fn change_labels(labels: &Labels, change: Change) -> Labels {
+fn drift_labels(labels: &Labels, change: DriftKind) -> Labels {
     let (signal, direction) = change.parts();
     with(&with(labels, "signal", signal), "direction", direction)
 }
@@ -140,7 +140,7 @@ impl Telemetry {
             series.counter(
                 "drift_events_total",
                 "Changes found in the stream.",
-                &change_labels(&labels, change),
+                &drift_labels(&labels, change),
             )
         };
         Self {
@@ -148,7 +148,7 @@ impl Telemetry {
             scored: counter("scored_points_total", "Points given a p-value, after the warm-up."),
             anomalies: counter("anomalies_total", "Points flagged as anomalies."),
             rejections: REJECTIONS.map(rejections),
-            drift_events: Change::ALL.iter().map(drift_events).collect(),
+            drift_events: DriftKind::ALL.iter().map(drift_events).collect(),
             duplicates: counter(
                 "duplicate_batches_total",
                 "Retried batches that had been applied already.",
@@ -205,7 +205,7 @@ impl Telemetry {
             let pb::event::Kind::Drift(event @ pb::DriftEvent { active: true, .. }) = event else {
                 continue;
             };
-            let test = Change::ALL
+            let test = DriftKind::ALL
                 .iter()
                 .position(|change| change.parts() == (&event.signal, &event.direction));
             test.into_iter().for_each(|test| self.drift_events[test].increment(1));
@@ -218,7 +218,7 @@ impl Telemetry {
     }
 }
 
-/// A stream's gauges that take a turn of its worker to read.
+/// A stream's gauges that take a turn of its writer to read.
 #[derive(Clone, Default)]
 pub struct Reading {
     pub dimension: Option<Dimension>,
@@ -235,8 +235,8 @@ pub fn set_gauges(series: &Series, labels: &Labels, status: &Status, reading: &R
         "Watched points, with or without series of their own.",
         status.watched as f64,
     );
-    for (&change, test) in Change::ALL.iter().zip(status.drift) {
-        let labels = change_labels(labels, change);
+    for (&change, test) in DriftKind::ALL.iter().zip(status.drift) {
+        let labels = drift_labels(labels, change);
         series.gauge(
             "drift_active",
             "1 while a change is going on.",

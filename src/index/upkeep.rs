@@ -185,8 +185,8 @@ impl Index {
         let mut offers = Vec::new();
         let mut invite = |from: CellId, to: &[CellId]| {
             let from = &self.cells[from as usize];
-            let mut suitors = Suitors { index: self, from, to, offers: &mut offers };
-            from.scan(&mut suitors, 0..to.len(), LIKELY_SLACK, scratch);
+            let mut centres = NearerCentres { index: self, from, to, offers: &mut offers };
+            from.scan(&mut centres, 0..to.len(), LIKELY_SLACK, scratch);
         };
         invite(cell, &others);
         others.iter().for_each(|&other| invite(other, &[cell]));
@@ -195,14 +195,14 @@ impl Index {
 }
 
 /// Centres that look for members of another cell that are nearer to them.
-struct Suitors<'a> {
+struct NearerCentres<'a> {
     index: &'a Index,
     from: &'a Cell,
     to: &'a [CellId],
     offers: &'a mut Vec<(Slot, f32, CellId)>,
 }
 
-impl Queries for Suitors<'_> {
+impl Queries for NearerCentres<'_> {
     fn vector(&self, query: usize) -> &[f32] {
         self.index.cells[self.to[query] as usize].centre()
     }

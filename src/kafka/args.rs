@@ -2,7 +2,7 @@
 
 use crate::api::{Limits, Settings};
 use crate::cli::{StreamArgs, duration};
-use crate::server::Doors;
+use crate::server::ListenArgs;
 use anyhow::{Result, ensure};
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -74,7 +74,7 @@ pub struct Args {
     #[arg(long, env = "ABIDER_PEER_CA", value_name = "FILE")]
     pub peer_ca: Option<PathBuf>,
     #[command(flatten)]
-    pub doors: Doors,
+    pub listen: ListenArgs,
     #[command(flatten)]
     pub options: StreamArgs,
     #[command(flatten)]

@@ -17,7 +17,7 @@ use tonic::Status;
 const REFRESH: Duration = Duration::from_secs(5);
 
 /// Keeps the newest generation of each baseline in the worker's context.
-pub struct Library {
+pub struct StoredBaselines {
     objects: Objects,
     context: Arc<Context>,
     refreshing: tokio::sync::Mutex<()>,
@@ -37,7 +37,7 @@ pub fn store_is_away(error: anyhow::Error) -> Status {
     Status::unavailable(format!("the checkpoint store failed: {error:#}"))
 }
 
-impl Library {
+impl StoredBaselines {
     pub fn new(objects: Objects, context: Arc<Context>) -> Self {
         Self { objects, context, refreshing: Default::default(), has_refreshed: false.into() }
     }

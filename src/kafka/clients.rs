@@ -29,7 +29,7 @@ const COMPLAINT_PAUSE: Duration = Duration::from_secs(5);
 /// The largest value that a broker takes by default, with room for a key and headers.
 pub const LARGEST_VALUE: usize = 950_000;
 
-pub type Settings<'a> = &'a [(&'a str, &'a str)];
+pub type Properties<'a> = &'a [(&'a str, &'a str)];
 
 pub struct Clients {
     brokers: String,
@@ -67,8 +67,8 @@ impl Clients {
     /// The user's settings take the place of `defaults`, and give way to `fixed`.
     pub fn create<C: ClientContext, T: FromClientConfigAndContext<C>>(
         &self,
-        defaults: Settings,
-        fixed: Settings,
+        defaults: Properties,
+        fixed: Properties,
         context: C,
     ) -> Result<T> {
         let mut config = ClientConfig::new();

@@ -26,7 +26,7 @@ mod shard;
 pub use args::Args;
 
 use crate::engine::Context;
-use crate::server::{DEFAULT_GRPC, DEFAULT_HTTP, Doors, Ports};
+use crate::server::{DEFAULT_GRPC, DEFAULT_HTTP, ListenArgs, Ports};
 use anyhow::Result;
 use parking_lot::RwLock;
 use std::collections::BTreeMap;
@@ -44,7 +44,7 @@ struct Worker {
     args: Args,
     clients: clients::Clients,
     objects: objects::Objects,
-    baselines: baselines::Library,
+    baselines: baselines::StoredBaselines,
     context: Arc<Context>,
     partitions: RwLock<BTreeMap<i32, Arc<partition::Partition>>>,
     runtime: tokio::runtime::Handle,
@@ -63,11 +63,11 @@ pub async fn run(args: Args, draining: CancellationToken) -> Result<()> {
     let _ = tokio_rustls::rustls::crypto::ring::default_provider().install_default();
     let clients = clients::Clients::new(&args)?;
     let objects = objects::Objects::open(&args.checkpoints, &args.group)?;
-    let ports = bind(&args.doors).await?;
+    let ports = bind(&args.listen).await?;
     let address = args.address_for_peers(ports.addresses()?.0)?;
     let context = Arc::new(Context::new(args.limits.clone())?);
     let worker = Arc::new(Worker {
-        baselines: baselines::Library::new(objects.clone(), context.clone()),
+        baselines: baselines::StoredBaselines::new(objects.clone(), context.clone()),
         partitions: RwLock::default(),
         runtime: tokio::runtime::Handle::current(),
         args,
@@ -97,14 +97,14 @@ pub async fn run(args: Args, draining: CancellationToken) -> Result<()> {
 }
 
 /// Workers often share a machine, so one that finds a default port taken moves to a free one.
-async fn bind(doors: &Doors) -> Result<Ports> {
+async fn bind(listen: &ListenArgs) -> Result<Ports> {
     let free = |address: &String, default| match address == default {
         true => "127.0.0.1:0".into(),
         false => address.clone(),
     };
-    let (grpc, http) = (free(&doors.grpc, DEFAULT_GRPC), free(&doors.http, DEFAULT_HTTP));
-    match doors.bind().await {
+    let (grpc, http) = (free(&listen.grpc, DEFAULT_GRPC), free(&listen.http, DEFAULT_HTTP));
+    match listen.bind().await {
         Ok(ports) => Ok(ports),
-        Err(_) => Doors { grpc, http, ..doors.clone() }.bind().await,
+        Err(_) => ListenArgs { grpc, http, ..listen.clone() }.bind().await,
     }
 }

@@ -69,14 +69,14 @@ impl Router {
         if let Some(client) = self.peers.lock().get(address) {
             return Ok(client.clone());
         }
-        let (args, doors) = (&self.worker.args, &self.worker.args.doors);
-        let scheme = if doors.tls_cert.is_some() { "https" } else { "http" };
-        let identity = doors
+        let (args, listen) = (&self.worker.args, &self.worker.args.listen);
+        let scheme = if listen.tls_cert.is_some() { "https" } else { "http" };
+        let identity = listen
             .tls_cert
             .as_ref()
-            .zip(doors.tls_key.as_ref())
-            .filter(|_| doors.tls_client_ca.is_some());
-        let authority = args.peer_ca.as_ref().or(doors.tls_client_ca.as_ref());
+            .zip(listen.tls_key.as_ref())
+            .filter(|_| listen.tls_client_ca.is_some());
+        let authority = args.peer_ca.as_ref().or(listen.tls_client_ca.as_ref());
         let endpoint = crate::cli::endpoint(&format!("{scheme}://{address}"), authority, identity);
         let channel =
             endpoint.map_err(|error| Status::internal(format!("{error:#}")))?.connect_lazy();

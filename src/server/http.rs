@@ -169,7 +169,7 @@ async fn detail(engine: &Engine, stream: &Stream) -> Answer<Value> {
         pb::ListIncidentsRequest { stream: stream.shared.name.clone(), ..Default::default() };
     let findings = engine.list_incidents(request).await?;
     let [recent, past] = stream.read(|state| state.detector.recent_and_past_abids()).await?;
-    let history = stream.shared.history.lock().clone();
+    let history = stream.shared.charts.lock().clone();
     Ok(
         json!({ "info": stream.info(), "history": history, "recent": recent, "past": past, "findings": findings }),
     )

@@ -32,7 +32,7 @@ pub const TOKENS_VARIABLE: &str = "ABIDER_TOKENS";
 
 /// Where to listen, and whom to let in.
 #[derive(Clone, Debug, Default, clap::Args)]
-pub struct Doors {
+pub struct ListenArgs {
     /// Where to serve gRPC
     #[arg(long, env = "ABIDER_GRPC", default_value = DEFAULT_GRPC, value_name = "ADDR")]
     pub grpc: String,
@@ -64,7 +64,7 @@ pub struct Ports {
     tls: Option<Tls>,
 }
 
-impl Doors {
+impl ListenArgs {
     pub async fn bind(&self) -> Result<Ports> {
         let mut tokens = Tokens::default();
         if let Some(path) = &self.tokens_file {

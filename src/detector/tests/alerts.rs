@@ -7,8 +7,8 @@ fn flagged_share(outcomes: &[Outcome]) -> f64 {
     flags.iter().filter(|&&flag| flag).count() as f64 / flags.len() as f64
 }
 
-fn changes(detector: &Detector) -> Vec<Change> {
-    detector.drift_events().filter(|event| event.active).map(|event| event.change).collect()
+fn changes(detector: &Detector) -> Vec<DriftKind> {
+    detector.drift_events().filter(|event| event.active).map(|event| event.kind).collect()
 }
 
 #[test]
@@ -125,16 +125,16 @@ fn each_kind_of_drift_is_named_within_500_points() {
         let random = &mut Random::new(100 + seed);
         let usual = || topical(96, seed).skip(6000).take(500);
         let (topic, repeated) = (Topics::new(1, 96, random), usual().next().unwrap());
-        let cases: [(Change, Vec<Vec<f32>>); 5] = [
-            (Change::NoveltyUp, every_fifth(usual(), || topic.point(0, random)).collect()),
-            (Change::NoveltyUp, topical(96, 50 + seed).take(500).collect()),
+        let cases: [(DriftKind, Vec<Vec<f32>>); 5] = [
+            (DriftKind::NoveltyUp, every_fifth(usual(), || topic.point(0, random)).collect()),
+            (DriftKind::NoveltyUp, topical(96, 50 + seed).take(500).collect()),
             (
-                Change::DimensionDown,
+                DriftKind::DimensionDown,
                 usual().map(|point| normalised(point[..6].repeat(16))).collect(),
             ),
-            (Change::DimensionUp, (0..500).map(|_| random.sphere(96)).collect()),
+            (DriftKind::DimensionUp, (0..500).map(|_| random.sphere(96)).collect()),
             (
-                Change::DuplicationUp,
+                DriftKind::DuplicationUp,
                 every_fifth(usual(), || shifted(&repeated, 0.02, &random.sphere(96))).collect(),
             ),
         ];
@@ -167,5 +167,5 @@ fn a_baseline_scores_from_the_first_point_and_never_adapts() {
     assert_eq!(changes(&detector), []);
     let shifted = feed(&mut detector, topical(24, 7).take(6000));
     assert!(flagged_share(&shifted[5000..]) > 0.9);
-    assert!(detector.status().drift[Change::NoveltyUp as usize].active);
+    assert!(detector.status().drift[DriftKind::NoveltyUp as usize].active);
 }

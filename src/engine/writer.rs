@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 const SHORTEST_LOG: u64 = 16 << 20;
 const SNAPSHOT_RETRY: Duration = Duration::from_secs(10);
 
-pub struct Worker {
+pub struct Writer {
     pub state: State,
     journal: Option<Journal>,
     shared: Arc<Shared>,
@@ -29,11 +29,11 @@ pub struct Worker {
     last_trail_ms: i64,
 }
 
-impl Worker {
+impl Writer {
     pub fn new(state: State, journal: Option<Journal>, shared: Arc<Shared>) -> Self {
         let has_backlog = journal.as_ref().is_some_and(|journal| journal.backlog() > 0);
         let soon = SNAPSHOT_RETRY.min(shared.context.snapshot_interval);
-        let worker = Self {
+        let writer = Self {
             snapshot_due: has_backlog.then(|| Instant::now() + soon),
             snapshot_under_way: None,
             former_baselines: Vec::new(),
@@ -42,8 +42,8 @@ impl Worker {
             journal,
             shared,
         };
-        worker.shared.summarise(&worker.state);
-        worker
+        writer.shared.summarise(&writer.state);
+        writer
     }
 
     /// Rebuilds a stream from its files.
@@ -150,8 +150,8 @@ impl Worker {
         let now = now_ms();
         if now / 1000 != self.last_trail_ms / 1000 {
             self.last_trail_ms = now;
-            let (watched, _) = self.state.detector.watched_page(0, super::history::TRAILS);
-            self.shared.history.lock().extend_trails(now, watched);
+            let (watched, _) = self.state.detector.watched_page(0, super::charts::TRAILS);
+            self.shared.charts.lock().extend_trails(now, watched);
         }
     }
 

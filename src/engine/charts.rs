@@ -27,7 +27,7 @@ pub struct Trail {
 }
 
 #[derive(Clone, Default, Serialize)]
-pub struct History {
+pub struct Charts {
     seconds: VecDeque<Second>,
     /// The ABID, E[C] and flag of the latest points.
     points: VecDeque<(f32, f32, bool)>,
@@ -39,7 +39,7 @@ fn push<T>(ring: &mut VecDeque<T>, kept: usize, value: T) {
     ring.push_back(value);
 }
 
-impl History {
+impl Charts {
     pub fn record(&mut self, now_ms: i64, results: &[pb::PointResult]) {
         let time = now_ms / 1000;
         for result in results {

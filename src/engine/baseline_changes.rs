@@ -10,7 +10,7 @@ use indicatif::ProgressBar;
 use std::sync::Arc;
 use tonic::Status;
 
-/// A reference set on its way in.
+/// A baseline on its way in.
 pub struct BaselineUpload {
     pub name: String,
     options: Options,

@@ -1,4 +1,4 @@
-//! The wide scale: how far a point is from a small random sample of the stream.
+//! The wide term: how far a point is from a small random sample of the stream.
 //!
 //! A cluster of anomalies has near neighbours, but it is too small to hold an eighth of the sample.
 
@@ -20,7 +20,7 @@ const SCALE_FLOOR: f32 = 0.05;
 const FARTHEST: f32 = 1e12;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Landmarks {
+pub struct WideSample {
     /// The number and slot of each sampled point, oldest first. The newest wait out the delay.
     sample: VecDeque<(u64, Slot)>,
     in_use: usize,
@@ -36,7 +36,7 @@ pub struct Landmarks {
     usual: f32,
 }
 
-impl Landmarks {
+impl WideSample {
     /// Samples an arrival with the chance that keeps the sample even over `stored` points.
     pub fn consider(&mut self, number: u64, slot: Slot, stored: u64) {
         let among = stored.clamp(1, SPARSEST * SAMPLE_SIZE as u64);
@@ -46,9 +46,9 @@ impl Landmarks {
     }
 
     pub fn of(sample: impl IntoIterator<Item = (u64, Slot)>, vectors: &Vectors) -> Self {
-        let mut landmarks = Self { sample: sample.into_iter().collect(), ..Self::default() };
-        landmarks.update(u64::MAX, |_| true, vectors);
-        landmarks
+        let mut wide_sample = Self { sample: sample.into_iter().collect(), ..Self::default() };
+        wide_sample.update(u64::MAX, |_| true, vectors);
+        wide_sample
     }
 
     pub fn bytes(&self) -> usize {
@@ -108,12 +108,12 @@ impl Landmarks {
     }
 
     /// For each point, the logarithm of its mean distance to the nearest eighth of the sample.
-    pub fn remoteness<'a>(&self, points: impl Iterator<Item = &'a [f32]>) -> Vec<f32> {
+    pub fn wide<'a>(&self, points: impl Iterator<Item = &'a [f32]>) -> Vec<f32> {
         self.measure(points.map(|point| (self.weighted(point), false)).collect())
     }
 
-    /// Like [`Self::remoteness`], for stored points with their numbers, which may be in the sample.
-    pub fn remoteness_of_stored(&self, points: &[(u64, &[f32])]) -> Vec<f32> {
+    /// Like [`Self::wide`], for stored points with their numbers, which may be in the sample.
+    pub fn wide_of_stored(&self, points: &[(u64, &[f32])]) -> Vec<f32> {
         let is_sampled = |number| {
             self.sample.binary_search_by_key(number, |p| p.0).is_ok_and(|at| at < self.in_use)
         };
@@ -130,8 +130,8 @@ impl Landmarks {
         let (count, nearest) = (points.len(), self.in_use.div_ceil(8));
         let mut nearness = Nearness { points, nearest, sums: vec![0.0; count] };
         self.rows.scan(&mut nearness, 0..count, 0.0, &mut Scratch::default());
-        let remoteness = |sum: &f32| libm::logf(sum / nearest.max(1) as f32 + 1e-2) - self.usual;
-        nearness.sums.iter().map(remoteness).collect()
+        let wide = |sum: &f32| libm::logf(sum / nearest.max(1) as f32 + 1e-2) - self.usual;
+        nearness.sums.iter().map(wide).collect()
     }
 }
 
