@@ -1,12 +1,16 @@
 //! What do clients see? The protobuf messages, and their translation to and from the detector's types.
 
 mod codec;
+mod endpoint;
+pub mod flags;
 mod inbound;
 mod limits;
 mod outbound;
+pub mod rows;
 mod settings;
 
 pub use codec::{Codec, expect_at_most};
+pub use endpoint::{endpoint, read_text};
 pub use inbound::{Refusal, check_name, points, targets};
 pub use limits::Limits;
 pub use outbound::{incident, result};

@@ -1,12 +1,12 @@
 //! Connecting to a daemon.
 
 use crate::api::pb::abider_client::AbiderClient;
-use anyhow::{Context, Result, anyhow};
+use crate::api::{endpoint, read_text};
+use anyhow::{Result, anyhow};
 use std::path::PathBuf;
-use std::time::Duration;
 use tonic::metadata::{Ascii, MetadataValue};
 use tonic::service::{Interceptor, interceptor::InterceptedService};
-use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::transport::Channel;
 use tonic::{Request, Status};
 
 pub type Client = AbiderClient<InterceptedService<Channel, Credentials>>;
@@ -43,37 +43,6 @@ impl Interceptor for Credentials {
     }
 }
 
-fn read(path: &PathBuf) -> Result<String> {
-    std::fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))
-}
-
-/// How to reach `address`. An authority or an identity, as a certificate and its key, implies TLS.
-pub fn endpoint(
-    address: &str,
-    authority: Option<&PathBuf>,
-    identity: Option<(&PathBuf, &PathBuf)>,
-) -> Result<Endpoint> {
-    let is_secure = address.starts_with("https://") || authority.is_some() || identity.is_some();
-    let host = address.split_once("://").map_or(address, |(_, host)| host);
-    let url = format!("{}://{host}", if is_secure { "https" } else { "http" });
-    let endpoint = Endpoint::from_shared(url)
-        .map_err(|_| anyhow!("{address:?} is not an address; write HOST:PORT"))?
-        .connect_timeout(Duration::from_secs(10))
-        .http2_keep_alive_interval(Duration::from_secs(10))
-        .keep_alive_timeout(Duration::from_secs(20));
-    if !is_secure {
-        return Ok(endpoint);
-    }
-    let mut tls = match authority {
-        Some(path) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(path)?)),
-        None => ClientTlsConfig::new().with_native_roots(),
-    };
-    if let Some((certificate, key)) = identity {
-        tls = tls.identity(Identity::from_pem(read(certificate)?, read(key)?));
-    }
-    endpoint.tls_config(tls).context("cannot set up TLS")
-}
-
 impl Connection {
     pub fn to(addr: String) -> Self {
         Self { addr, ..Self::default() }
@@ -83,7 +52,7 @@ impl Connection {
         let token = self
             .token_file
             .as_ref()
-            .map(read)
+            .map(read_text)
             .transpose()?
             .or_else(|| std::env::var("ABIDER_TOKEN").ok());
         let header = token

@@ -1,6 +1,7 @@
 //! `estimate`: the intrinsic dimension around every point of a file.
 
 use super::output::{self, FormatArg, Rows, say};
+use super::survey::Survey;
 use super::{plot, summary};
 use crate::input::{self, Hints};
 use crate::{Estimates, Estimation, Estimator, Metric, Neighbours};
@@ -39,32 +40,6 @@ pub struct Args {
     format: FormatArg,
     #[command(flatten)]
     hints: Hints,
-}
-
-/// The estimates of all points in one size of neighbourhood.
-pub struct Survey {
-    /// `None` for a radius.
-    pub k: Option<usize>,
-    /// `None` for a point with fewer than two neighbours.
-    pub points: Vec<Option<Estimates>>,
-}
-
-impl Survey {
-    /// One estimator's values, ascending.
-    pub fn sorted(&self, estimator: Estimator) -> Vec<f64> {
-        let mut values: Vec<_> =
-            self.points.iter().flatten().filter_map(|point| point.get(estimator)).collect();
-        values.sort_unstable_by(f64::total_cmp);
-        values
-    }
-}
-
-/// `sorted` may be empty, which gives NaN.
-pub fn quantile(sorted: &[f64], q: f64) -> f64 {
-    sorted
-        .get((sorted.len().saturating_sub(1) as f64 * q).round() as usize)
-        .copied()
-        .unwrap_or(f64::NAN)
 }
 
 pub fn run(mut args: Args) -> Result<()> {

@@ -1,8 +1,8 @@
 //! `evaluate`: how well the detector ranks and flags points whose labels are known.
 
-use super::options::StreamArgs;
 use super::output::{FormatArg, Rows};
 use crate::api::Settings;
+use crate::api::flags::StreamArgs;
 use crate::detector::Event;
 use crate::input::{self, Hints, Row};
 use crate::{Detector, Options, Outcome, Point, Terms};

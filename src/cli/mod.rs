@@ -10,7 +10,6 @@ mod estimate;
 mod evaluate;
 mod generate;
 mod incidents;
-mod options;
 mod output;
 mod plot;
 mod results;
@@ -18,14 +17,8 @@ mod send;
 mod serve;
 mod streams;
 mod summary;
+mod survey;
 mod watch;
-
-#[cfg(feature = "kafka")]
-pub(crate) use {
-    client::endpoint,
-    options::{StreamArgs, duration},
-    results::json_record,
-};
 
 use anyhow::{Result, anyhow};
 use clap::{CommandFactory, Parser, Subcommand};

@@ -1,6 +1,6 @@
 //! Pictures of estimates: a histogram for each k, and each estimator's trails over k.
 
-use super::estimate::{Survey, quantile};
+use super::survey::{Survey, quantile};
 use crate::Estimator;
 use anyhow::{Result, anyhow, ensure};
 use plotters::coord::Shift;

@@ -2,9 +2,9 @@
 
 use super::batches::{self, Batch};
 use super::client::{Client, Connection};
-use super::options::{StreamArgs, duration};
 use super::output::{Closed, FormatArg, say};
 use super::results::Printer;
+use crate::api::flags::{StreamArgs, duration};
 use crate::api::{self, Limits, pb};
 use crate::engine::{Baselines, State, results_of};
 use crate::input::{self, Hints};

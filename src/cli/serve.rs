@@ -1,7 +1,7 @@
 //! `serve`: the daemon from its settings to its shutdown.
 
-use super::options::duration;
 use crate::api::Limits;
+use crate::api::flags::duration;
 use crate::engine::{Context, Engine};
 use crate::server::{ListenArgs, Ports};
 use crate::store::DataDir;

@@ -1,8 +1,8 @@
 //! `status` and `stream`: looking at and managing a daemon's streams.
 
 use super::client::Connection;
-use super::options::StreamArgs;
 use super::output::{print, printable, say, table};
+use crate::api::flags::StreamArgs;
 use crate::api::{Settings, pb};
 use anyhow::Result;
 use bytesize::ByteSize;

@@ -1,7 +1,7 @@
 //! What a data set's estimates mean, in words, after the paper's section on estimator interactions.
 
-use super::estimate::{Survey, quantile};
 use super::output::table;
+use super::survey::{Survey, quantile};
 use crate::Estimator;
 
 /// Two estimates that differ by less than this factor agree.

@@ -2,8 +2,8 @@
 
 use super::batches;
 use super::client::Connection;
-use super::options::StreamArgs;
 use super::output::{FormatArg, Rows, say};
+use crate::api::flags::StreamArgs;
 use crate::api::pb;
 use crate::input::{self, Hints};
 use anyhow::{Context, Result};

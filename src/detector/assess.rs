@@ -1,6 +1,7 @@
 //! From a vector to its outcome. It only reads, so the points of a batch are assessed in parallel.
 
-use super::calibration::Model;
+use super::calibration::{Model, Sample};
+use super::drift::Signals;
 use super::explain::{SHOWN, explain};
 use super::options::Options;
 use super::point::{Outcome, Tags};
@@ -35,6 +36,21 @@ pub struct Subject<'a> {
 pub struct Assessment {
     pub outcome: Outcome,
     pub features: Option<Features>,
+}
+
+impl Assessment {
+    /// What calibration keeps of the point with this number, if it had neighbours enough.
+    pub fn sample(&self, signals: Signals, number: u64) -> Option<Sample> {
+        let estimates = self.outcome.estimates?;
+        Some(Sample {
+            number,
+            features: self.features?,
+            signals,
+            abid: estimates.abid as f32,
+            rabid: estimates.rabid as f32,
+            flagged: self.outcome.anomaly == Some(true),
+        })
+    }
 }
 
 impl Reference<'_> {

@@ -85,7 +85,7 @@ impl Baseline {
         let assessments = map_chunks(&subjects, |subjects| reference.assess(subjects, 0));
         let sample = |(at, assessment): (usize, &super::assess::Assessment)| {
             let signals = Signals::read(&vectors[at.saturating_sub(LOOK_BACK)..=at], at as u64);
-            Sample::of(assessment, signals, at as u64)
+            assessment.sample(signals, at as u64)
         };
         assessments.iter().enumerate().filter_map(sample).collect()
     }

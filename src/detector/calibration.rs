@@ -1,6 +1,5 @@
 //! Turns a score into a conformal p-value, against the scores of earlier points.
 
-use super::assess::Assessment;
 use super::drift::{Signals, Thresholds};
 use super::options::Scorer;
 use super::point::Terms;
@@ -27,20 +26,6 @@ pub struct Sample {
     pub abid: f32,
     pub rabid: f32,
     pub flagged: bool,
-}
-
-impl Sample {
-    pub fn of(assessment: &Assessment, signals: Signals, number: u64) -> Option<Self> {
-        let estimates = assessment.outcome.estimates?;
-        Some(Self {
-            number,
-            features: assessment.features?,
-            signals,
-            abid: estimates.abid as f32,
-            rabid: estimates.rabid as f32,
-            flagged: assessment.outcome.anomaly == Some(true),
-        })
-    }
 }
 
 pub struct Verdict {

@@ -6,7 +6,6 @@
 //! not depend on batches or threads.
 
 use super::assess::{Assessment, Subject};
-use super::calibration::Sample;
 use super::drift::{DriftEvent, LOOK_BACK, Signals};
 use super::incidents::Anomaly;
 use super::watch::Anchor;
@@ -180,7 +179,7 @@ impl Detector {
         events: &mut Vec<Event>,
     ) -> Outcome {
         let number = arrival.view.at;
-        if let Some(sample) = Sample::of(&assessment, signals, number) {
+        if let Some(sample) = assessment.sample(signals, number) {
             self.calibration.record(sample);
         }
         let warm_up = self.warm_up_at(arrival.population, assessment.outcome.p_value.is_some());

@@ -5,8 +5,10 @@ mod baseline_changes;
 mod baselines;
 mod calls;
 mod charts;
+mod context;
 mod mailbox;
 mod producers;
+mod shared;
 mod state;
 mod stream;
 mod subscribers;
@@ -15,6 +17,7 @@ mod writer;
 
 pub use baseline_changes::BaselineUpload;
 pub use baselines::Baselines;
+pub use context::Context;
 #[cfg(feature = "kafka")]
 pub use state::Saved;
 pub use state::{State, results_of};
@@ -23,103 +26,16 @@ pub use subscribers::Subscription;
 
 use crate::api::{Answer, Limits, check_name, pb};
 use crate::store::{DataDir, StoreError};
-use bytesize::ByteSize;
-use mailbox::Pool;
+use context::storage_status;
 use parking_lot::RwLock;
+use shared::Shared;
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
-use stream::Shared;
 use telemetry::Labels;
 use tokio::task::JoinSet;
 use tonic::Status;
 use writer::Writer;
-
-/// What all streams of a process share.
-pub struct Context {
-    pub limits: Limits,
-    pub data: Option<DataDir>,
-    /// `None` syncs the log before every answer.
-    pub fsync_interval: Option<Duration>,
-    pub snapshot_interval: Duration,
-    pub baselines: Baselines,
-    /// Set while commands are applied for a second time, which must not be counted or announced.
-    pub is_replaying: AtomicBool,
-    memory_budget: usize,
-    stream_bytes: Arc<AtomicUsize>,
-    runners: Pool,
-    syncers: Pool,
-    snapshot_writers: Pool,
-}
-
-impl Context {
-    /// For streams that live in memory only.
-    pub fn new(limits: Limits) -> std::io::Result<Self> {
-        Ok(Self {
-            data: None,
-            fsync_interval: None,
-            snapshot_interval: Duration::from_secs(600),
-            baselines: Baselines::default(),
-            is_replaying: false.into(),
-            memory_budget: limits.memory_budget(),
-            stream_bytes: Arc::default(),
-            // More than there are cores, so that small requests need not wait for large ones.
-            runners: Pool::new("stream", rayon::current_num_threads() + 2)?,
-            syncers: Pool::new("sync", 8)?,
-            snapshot_writers: Pool::new("snapshot", 2)?,
-            limits,
-        })
-    }
-
-    /// A context on the same threads, whose answers depend on nothing outside it: it has its own
-    /// limits and baselines, and its memory counts here but is never refused.
-    #[cfg(feature = "kafka")]
-    pub fn isolated(&self, limits: Limits) -> Self {
-        Self {
-            limits,
-            data: None,
-            fsync_interval: None,
-            snapshot_interval: self.snapshot_interval,
-            baselines: Baselines::default(),
-            is_replaying: false.into(),
-            memory_budget: usize::MAX,
-            stream_bytes: self.stream_bytes.clone(),
-            runners: self.runners.clone(),
-            syncers: self.syncers.clone(),
-            snapshot_writers: self.snapshot_writers.clone(),
-        }
-    }
-
-    /// The estimated memory in use, and the budget.
-    pub fn memory(&self) -> (usize, usize) {
-        (self.stream_bytes.load(SeqCst) + self.baselines.bytes(), self.memory_budget)
-    }
-
-    pub fn check_memory(&self, more: usize) -> Answer<()> {
-        let (used, budget) = self.memory();
-        if used.saturating_add(more) <= budget {
-            return Ok(());
-        }
-        Err(Status::resource_exhausted(format!(
-            "the memory budget of {} is used up (--max-memory); delete a stream, or use smaller windows",
-            ByteSize(budget as u64)
-        )))
-    }
-}
-
-fn storage_status(error: &StoreError) -> Status {
-    match error {
-        _ if error.is_disk_full() => Status::resource_exhausted(format!(
-            "the disk is full; send this again once there is room ({error})"
-        )),
-        StoreError::Damaged { .. } => Status::data_loss(error.to_string()),
-        StoreError::Newer { .. } => Status::failed_precondition(error.to_string()),
-        StoreError::Io { .. } | StoreError::Locked(_) => {
-            Status::internal(format!("cannot write {error}"))
-        }
-    }
-}
 
 /// Runs work that blocks or computes away from tokio's threads.
 pub async fn blocking<T: Send + 'static>(

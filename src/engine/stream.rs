@@ -1,19 +1,16 @@
 //! A stream as the rest of the daemon sees it: a bounded queue in front of its writer.
 
-use super::charts::Charts;
+use super::context::storage_status;
 use super::mailbox::Mailbox;
+use super::shared::Shared;
 use super::state::{Command, Reply, State};
-use super::subscribers::Subscribers;
-use super::telemetry::{self, Labels, Reading, Series, Telemetry};
+use super::telemetry::{self, Reading, Series, Telemetry};
 use super::writer::Writer;
-use super::{Context, storage_status};
-use crate::api::{Answer, Settings, now_ms, pb};
-use crate::detector::{self, DriftKind};
-use crate::store::StoreError;
-use parking_lot::Mutex;
+use crate::api::{Answer, Settings, pb};
+use crate::detector::DriftKind;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tonic::Status;
@@ -22,105 +19,6 @@ use tonic::Status;
 const QUEUE: usize = 8;
 /// A scrape waits this long for a busy stream before it uses the last reading.
 const READING_PATIENCE: Duration = Duration::from_secs(2);
-/// The memory of an empty stream, mostly its metrics.
-const FIXED_BYTES: usize = 48 << 10;
-
-/// What can be read without a turn of the writer.
-pub struct Shared {
-    pub name: String,
-    pub context: Arc<Context>,
-    pub subscribers: Subscribers,
-    pub telemetry: Telemetry,
-    pub charts: Mutex<Charts>,
-    summary: Mutex<(Settings, detector::Status)>,
-    reading: Mutex<Reading>,
-    reading_is_stale: AtomicBool,
-    has_duties: AtomicBool,
-    /// Why the stream answers no more.
-    stopped: OnceLock<Status>,
-}
-
-impl Shared {
-    pub fn new(name: &str, context: Arc<Context>, labels: &Labels) -> Arc<Self> {
-        Arc::new(Self {
-            name: name.into(),
-            context,
-            subscribers: Subscribers::default(),
-            telemetry: Telemetry::new(telemetry::with(labels, "stream", name)),
-            charts: Mutex::default(),
-            summary: Mutex::default(),
-            reading: Mutex::default(),
-            reading_is_stale: true.into(),
-            has_duties: true.into(),
-            stopped: OnceLock::new(),
-        })
-    }
-
-    /// Publishes how the stream stands, and returns its memory.
-    pub fn summarise(&self, state: &State) -> usize {
-        let mut status = state.detector.status();
-        status.bytes += FIXED_BYTES + state.producers().bytes();
-        let bytes = status.bytes;
-        let (_, before) = std::mem::replace(&mut *self.summary.lock(), (state.settings(), status));
-        self.context.stream_bytes.fetch_add(bytes.wrapping_sub(before.bytes), SeqCst);
-        self.reading_is_stale.store(true, SeqCst);
-        bytes
-    }
-
-    fn release_memory(&self) {
-        self.context
-            .stream_bytes
-            .fetch_sub(std::mem::take(&mut self.summary.lock().1.bytes), SeqCst);
-    }
-
-    pub fn storage_failed(&self, error: &StoreError) {
-        self.telemetry.storage_errors.increment(1);
-        tracing::error!(stream = self.name, "{error}");
-    }
-
-    /// For a log whose contents are in doubt.
-    pub fn stop_writing(&self, error: &StoreError) {
-        self.stop(Status::data_loss(format!(
-            "the stream has stopped after a failed write ({error}); mend the disk and restart the \
-             daemon, which recovers everything that was acknowledged"
-        )));
-    }
-
-    pub fn stop(&self, why: Status) {
-        let _ = self.stopped.set(why);
-        self.subscribers.close();
-    }
-
-    pub fn check_running(&self) -> Answer<()> {
-        self.stopped.get().cloned().map_or(Ok(()), Err)
-    }
-
-    /// Tells everyone of a command that is now durable.
-    fn announce(&self, reply: &Reply, events: &[pb::event::Kind], queued: Instant) {
-        if self.context.is_replaying.load(SeqCst) {
-            return;
-        }
-        if let Reply::Ingested(response) = reply {
-            self.telemetry.record(response, events, queued.elapsed());
-            if !response.duplicate {
-                self.charts.lock().record(now_ms(), &response.results);
-            }
-        }
-        for event in events {
-            if let pb::event::Kind::Drift(pb::DriftEvent { signal, direction, active, .. }) = event
-            {
-                tracing::info!(stream = self.name, signal, direction, active, "drift");
-            }
-        }
-        self.subscribers.publish(events);
-    }
-}
-
-impl Drop for Shared {
-    fn drop(&mut self) {
-        self.release_memory();
-    }
-}
 
 /// A command with the conditions on carrying it out.
 pub struct Write {

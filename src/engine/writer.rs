@@ -1,8 +1,8 @@
 //! A stream's single writer: it admits a command, logs it, applies it, and takes snapshots.
 
+use super::context::{Context, storage_status};
+use super::shared::Shared;
 use super::state::{Command, Reply, Saved, State};
-use super::stream::Shared;
-use super::{Context, storage_status};
 use crate::Target;
 use crate::api::{Answer, Limits, now_ms, pb};
 use crate::detector::Baseline;

@@ -1,7 +1,7 @@
 //! A worker's settings.
 
+use crate::api::flags::{StreamArgs, duration};
 use crate::api::{Limits, Settings};
-use crate::cli::{StreamArgs, duration};
 use crate::server::ListenArgs;
 use anyhow::{Result, ensure};
 use std::net::SocketAddr;

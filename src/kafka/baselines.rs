@@ -1,6 +1,5 @@
 //! The group's frozen baselines. Each generation is one object, which is never changed.
 
-use super::Worker;
 use super::objects::Objects;
 use crate::api::{Answer, pb};
 use crate::detector::Baseline;
@@ -24,15 +23,6 @@ pub struct StoredBaselines {
     has_refreshed: AtomicBool,
 }
 
-pub async fn keep_fresh(worker: Arc<Worker>) {
-    loop {
-        if let Err(error) = worker.baselines.refresh().await {
-            tracing::warn!("cannot read the baselines: {error:#}");
-        }
-        tokio::time::sleep(REFRESH).await;
-    }
-}
-
 pub fn store_is_away(error: anyhow::Error) -> Status {
     Status::unavailable(format!("the checkpoint store failed: {error:#}"))
 }
@@ -40,6 +30,15 @@ pub fn store_is_away(error: anyhow::Error) -> Status {
 impl StoredBaselines {
     pub fn new(objects: Objects, context: Arc<Context>) -> Self {
         Self { objects, context, refreshing: Default::default(), has_refreshed: false.into() }
+    }
+
+    pub async fn keep_fresh(&self) {
+        loop {
+            if let Err(error) = self.refresh().await {
+                tracing::warn!("cannot read the baselines: {error:#}");
+            }
+            tokio::time::sleep(REFRESH).await;
+        }
     }
 
     fn path(&self, name: &str, generation: u64) -> Path {

@@ -1,6 +1,6 @@
 //! Makes librdkafka clients from the user's settings and those that the guarantees need.
 
-use super::Args;
+use super::args::Args;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use parking_lot::Mutex;
 use rdkafka::ClientContext;
@@ -24,6 +24,8 @@ const RESERVED: [&str; 12] = [
     "metadata.broker.list",
     "delivery.report.only.error",
 ];
+/// How long one call to the brokers may block.
+pub const PATIENCE: Duration = Duration::from_secs(10);
 const COMPLAINT_PAUSE: Duration = Duration::from_secs(5);
 
 /// The largest value that a broker takes by default, with room for a key and headers.

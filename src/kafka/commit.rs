@@ -5,10 +5,11 @@
 
 use super::checkpoints::Mark;
 use super::clients::Logged;
+use super::clients::PATIENCE;
 use super::outbound::Outgoing;
 use super::partition::Partition;
 use super::reader::Offsets;
-use super::{PATIENCE, Worker};
+use super::worker::Worker;
 use anyhow::{Context, Result, ensure};
 use parking_lot::Mutex;
 use rdkafka::config::RDKafkaLogLevel;

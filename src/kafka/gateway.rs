@@ -1,7 +1,6 @@
 //! The gRPC API on a worker. A change is written to the input topic like any other record, and is
 //! answered once its results are committed.
 
-use super::Worker;
 use super::baselines::store_is_away;
 use super::clients::Logged;
 use super::group::Member;
@@ -9,6 +8,7 @@ use super::inbound::stream_of;
 use super::outbound::fitting;
 use super::reader::CALL_HEADER;
 use super::routing::Router;
+use super::worker::Worker;
 use crate::api::{Answer, pb};
 use crate::detector::Baseline;
 use crate::engine::telemetry::Series;

@@ -1,8 +1,8 @@
 //! Membership of the consumer group, which says which worker has which partition.
 
-use super::Worker;
+use super::assignment;
 use super::clients::{Logged, complain};
-use super::partition::Partition;
+use super::worker::Worker;
 use anyhow::{Context, Result, ensure};
 use bytes::Buf;
 use rdkafka::ClientContext;
@@ -59,7 +59,7 @@ impl ConsumerContext for Assignments {
         let _ = consumer.pause(list);
         for number in list.elements().iter().map(|entry| entry.partition()) {
             tracing::info!(partition = number, "assigned");
-            match Partition::start(self.0.clone(), number) {
+            match assignment::start(self.0.clone(), number) {
                 Ok(started) => self
                     .0
                     .partitions

@@ -5,6 +5,7 @@
 //! state is a function of its records and its [`rules`], so any worker can rebuild it.
 
 mod args;
+mod assignment;
 mod baselines;
 mod checkpoints;
 mod clients;
@@ -22,6 +23,7 @@ mod restore;
 mod routing;
 mod rules;
 mod shard;
+mod worker;
 
 pub use args::Args;
 
@@ -29,32 +31,9 @@ use crate::engine::Context;
 use crate::server::{DEFAULT_GRPC, DEFAULT_HTTP, ListenArgs, Ports};
 use anyhow::Result;
 use parking_lot::RwLock;
-use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
 use tokio_util::sync::CancellationToken;
-
-/// The pause before something that failed is tried again.
-const RETRY_PAUSE: Duration = Duration::from_secs(1);
-/// How long one call to the brokers may block.
-const PATIENCE: Duration = Duration::from_secs(10);
-
-/// What the parts of a worker share.
-struct Worker {
-    args: Args,
-    clients: clients::Clients,
-    objects: objects::Objects,
-    baselines: baselines::StoredBaselines,
-    context: Arc<Context>,
-    partitions: RwLock<BTreeMap<i32, Arc<partition::Partition>>>,
-    runtime: tokio::runtime::Handle,
-}
-
-impl Worker {
-    fn partitions(&self) -> Vec<Arc<partition::Partition>> {
-        self.partitions.read().values().cloned().collect()
-    }
-}
+use worker::Worker;
 
 pub async fn run(args: Args, draining: CancellationToken) -> Result<()> {
     args.check()?;
@@ -77,7 +56,8 @@ pub async fn run(args: Args, draining: CancellationToken) -> Result<()> {
     });
     let member = group::Member::join(worker.clone(), &address)?;
     let gateway = gateway::Gateway::new(worker.clone(), member.clone(), address)?;
-    tokio::spawn(baselines::keep_fresh(worker.clone()));
+    let refreshing = worker.clone();
+    tokio::spawn(async move { refreshing.baselines.keep_fresh().await });
 
     let (leaving, half) = (CancellationToken::new(), worker.args.shutdown_timeout / 2);
     let membership = tokio::task::spawn_blocking({

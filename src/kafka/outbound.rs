@@ -1,13 +1,13 @@
 //! From what came of the input to the records for the output, event and dead-letter topics.
 
-use super::Args;
+use super::args::Args;
 use super::args::Encoding;
 use super::clients::{LARGEST_VALUE, Throttle};
 use super::inbound::{self, Input};
 use super::reader::Record;
 use super::shard::Applied;
 use crate::api::pb;
-use crate::cli::json_record;
+use crate::api::rows::json_record;
 use crate::server::backend::Done;
 use bytes::Bytes;
 use prost::Message;

@@ -1,7 +1,6 @@
-//! One assigned partition, from its restore until it is given up.
+//! What a partition's threads and the worker's calls share.
 
 use super::progress::Progress;
-use super::{RETRY_PAUSE, Worker};
 use crate::api::Answer;
 use crate::engine::Engine;
 use crate::server::backend::Done;
@@ -15,8 +14,8 @@ use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
-/// A stopped partition looks this often for whether its cause has been mended.
-const HALT_PAUSE: Duration = Duration::from_secs(30);
+/// The pause before something that failed is tried again.
+const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
 /// A fault that only an operator can mend.
 #[derive(Debug, thiserror::Error)]
@@ -31,47 +30,18 @@ pub struct Partition {
     /// The gRPC calls that wait for their records' results.
     calls: Mutex<HashMap<u128, oneshot::Sender<Answer<Done>>>>,
     pub revoked: CancellationToken,
-    thread: Mutex<Option<JoinHandle<()>>>,
+    pub thread: Mutex<Option<JoinHandle<()>>>,
 }
 
 impl Partition {
-    pub fn start(worker: Arc<Worker>, number: i32) -> std::io::Result<Arc<Self>> {
-        let partition = Arc::new(Self {
+    pub fn new(number: i32) -> Self {
+        Self {
             number,
             progress: Mutex::default(),
             engine: Mutex::default(),
             calls: Mutex::default(),
             revoked: CancellationToken::new(),
             thread: Mutex::default(),
-        });
-        let own = partition.clone();
-        let thread =
-            std::thread::Builder::new().name("partition".into()).spawn(move || own.run(&worker))?;
-        *partition.thread.lock() = Some(thread);
-        Ok(partition)
-    }
-
-    /// Whatever goes wrong, the state is dropped and restored from what has been committed.
-    fn run(self: Arc<Self>, worker: &Arc<Worker>) {
-        let _in_runtime = worker.runtime.enter();
-        while !self.revoked.is_cancelled() {
-            let scored = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-                super::pipeline::run(worker, &self)
-            }));
-            self.publish(None);
-            match scored.unwrap_or_else(|_| Err(anyhow::anyhow!("an internal error"))) {
-                Ok(()) => {}
-                Err(error) if error.is::<Halt>() => {
-                    tracing::error!(
-                        topic = worker.args.input,
-                        partition = self.number,
-                        "the partition has stopped: {error}"
-                    );
-                    self.progress.lock().halted = Some(error.to_string());
-                    self.sleep(HALT_PAUSE);
-                }
-                Err(error) => drop(self.pause_after(&error)),
-            }
         }
     }
 

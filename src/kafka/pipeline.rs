@@ -1,7 +1,6 @@
 //! A partition at work. One thread scores a round of records while a second commits the round
 //! before, and a third stores a checkpoint. Bounded channels between them are the backpressure.
 
-use super::Worker;
 use super::checkpoints::{Checkpoint, Checkpoints, Mark, fingerprint};
 use super::commit::Committer;
 use super::outbound::Output;
@@ -10,6 +9,7 @@ use super::reader::Offsets;
 use super::restore::{Restore, Restored};
 use super::rules::Rules;
 use super::shard::{Applied, read_all};
+use super::worker::Worker;
 use anyhow::{Result, anyhow, bail};
 use crossbeam_channel::{Receiver, Sender, bounded};
 use std::sync::Arc;

@@ -1,9 +1,10 @@
 //! Reads one input partition, from an offset that the worker chooses.
 
 use super::checkpoints::Mark;
+use super::clients::PATIENCE;
 use super::clients::{Logged, complain};
 use super::partition::Halt;
-use super::{PATIENCE, Worker};
+use super::worker::Worker;
 use anyhow::{Context, Result};
 use bytes::Bytes;
 use rdkafka::consumer::{BaseConsumer, Consumer};

@@ -1,11 +1,11 @@
 //! Rebuilds a partition's state at its committed offset, from a checkpoint and the records since.
 
-use super::Worker;
 use super::checkpoints::{Checkpoint, Checkpoints, Mark, fingerprint};
 use super::partition::{Halt, Partition};
 use super::reader::{Offsets, Reader};
 use super::rules::{History, Rules};
 use super::shard::{Shard, read_all};
+use super::worker::Worker;
 use crate::store::StoreError;
 use anyhow::{Result, bail};
 use std::sync::Arc;

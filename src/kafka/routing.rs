@@ -3,13 +3,13 @@
 //! Producers choose partitions in different ways, so a stream is looked for where it is. Only a new
 //! one goes where its name says.
 
-use super::Worker;
 use super::group::Member;
 use super::partition::Partition;
+use super::worker::Worker;
 use crate::api::{Answer, pb};
 use crate::engine::{Engine, blocking};
 use crate::server::backend::{Client, Home};
-use crate::server::grpc::{FORWARDED, forwarded};
+use crate::server::service::{FORWARDED, forwarded};
 use parking_lot::Mutex;
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -77,7 +77,7 @@ impl Router {
             .zip(listen.tls_key.as_ref())
             .filter(|_| listen.tls_client_ca.is_some());
         let authority = args.peer_ca.as_ref().or(listen.tls_client_ca.as_ref());
-        let endpoint = crate::cli::endpoint(&format!("{scheme}://{address}"), authority, identity);
+        let endpoint = crate::api::endpoint(&format!("{scheme}://{address}"), authority, identity);
         let channel =
             endpoint.map_err(|error| Status::internal(format!("{error:#}")))?.connect_lazy();
         let client = Client::new(channel).max_decoding_message_size(usize::MAX);

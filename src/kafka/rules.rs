@@ -3,7 +3,7 @@
 //! Workers may run with different flags, and baselines are replaced at any time. So each change is
 //! recorded with the offset from which it holds, and a replay follows the record and not the flags.
 
-use super::Args;
+use super::args::Args;
 use crate::api::{Limits, pb};
 use prost::Message;
 use serde::{Deserialize, Serialize};

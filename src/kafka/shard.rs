@@ -1,10 +1,10 @@
 //! One partition's streams, and how records change them.
 
-use super::Worker;
 use super::checkpoints::{Checkpoint, Mark, fingerprint};
 use super::inbound::{self, Input, options_of, stream_of};
 use super::reader::Record;
 use super::rules::{History, Rules};
+use super::worker::Worker;
 use crate::api::{Answer, pb};
 use crate::engine::{Engine, Saved, State};
 use crate::server::backend::{Done, Later, execute};

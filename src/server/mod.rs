@@ -2,9 +2,10 @@
 
 mod access;
 pub mod backend;
-pub mod grpc;
+mod grpc;
 mod http;
 mod listener;
+pub mod service;
 mod streaming;
 mod tls;
 
@@ -146,13 +147,13 @@ impl Ports {
             request.extensions_mut().insert(grant);
             Ok(request)
         };
-        let service = pb::abider_server::AbiderServer::new(grpc::Service {
+        let service = pb::abider_server::AbiderServer::new(service::Service {
             backend,
             draining: draining.clone(),
         })
         .max_decoding_message_size(usize::try_from(limits.max_batch_bytes.0).unwrap_or(usize::MAX));
         let (health_reporter, health) = tonic_health::server::health_reporter();
-        health_reporter.set_serving::<pb::abider_server::AbiderServer<grpc::Service>>().await;
+        health_reporter.set_serving::<pb::abider_server::AbiderServer<service::Service>>().await;
         let reflection = || {
             tonic_reflection::server::Builder::configure()
                 .register_encoded_file_descriptor_set(pb::DESCRIPTORS)

@@ -2,7 +2,7 @@
 
 use super::access::Right;
 use super::backend::{Backend, Client, Done, Home, Later};
-use super::grpc::{Caller, Service, mismatch};
+use super::service::{Caller, Service, mismatch};
 use crate::api::{Answer, pb};
 use crate::engine::{BaselineUpload, Stream, Subscription, blocking};
 use indicatif::ProgressBar;

@@ -1,6 +1,6 @@
 //! Stream options as flags. One that is left out is left to the stream or to its default.
 
-use crate::api::pb;
+use super::pb;
 use crate::{Estimator, Metric, Scorer};
 use std::time::Duration;
 
