@@ -11,6 +11,7 @@ use crate::named::named_enum;
 use crate::simd::kernels;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
+use std::ops::{Index, IndexMut};
 
 const EVIDENCE: f64 = 14.0;
 const EVENTS_KEPT: usize = 100;
@@ -57,6 +58,34 @@ impl DriftKind {
             Self::DimensionDown => signals.squared_cosine,
             Self::DuplicationUp => signals.nearest_recent_sq.map(|value| -value),
         }
+    }
+}
+
+/// One value for each kind of drift, however many there are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct PerKind<T>([T; DriftKind::ALL.len()]);
+
+impl<T> PerKind<T> {
+    pub fn from_fn(mut value: impl FnMut(DriftKind) -> T) -> Self {
+        Self(std::array::from_fn(|at| value(DriftKind::ALL[at])))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (DriftKind, &T)> {
+        DriftKind::ALL.iter().copied().zip(&self.0)
+    }
+}
+
+impl<T> Index<DriftKind> for PerKind<T> {
+    type Output = T;
+
+    fn index(&self, kind: DriftKind) -> &T {
+        &self.0[kind as usize]
+    }
+}
+
+impl<T> IndexMut<DriftKind> for PerKind<T> {
+    fn index_mut(&mut self, kind: DriftKind) -> &mut T {
+        &mut self.0[kind as usize]
     }
 }
 
@@ -152,8 +181,7 @@ pub struct TestState {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Drift {
-    /// In the order of [`DriftKind::ALL`].
-    pub tests: [TestState; 4],
+    pub tests: PerKind<TestState>,
     pub events: VecDeque<DriftEvent>,
 }
 
@@ -166,7 +194,9 @@ impl Drift {
         (number, timestamp_ms): (u64, i64),
     ) -> Vec<DriftEvent> {
         let mut events = Vec::new();
-        for ((test, tail), &kind) in self.tests.iter_mut().zip(&thresholds.0).zip(DriftKind::ALL) {
+        for &kind in DriftKind::ALL {
+            let (test, tail) =
+                (&mut self.tests[kind], thresholds.0.get(kind as usize).and_then(Option::as_ref));
             let step = match (tail, kind.read(score.map(|score| score as f32), signals)) {
                 (None, _) => -EVIDENCE,
                 (Some(_), None) => continue,

@@ -21,7 +21,7 @@ mod wide;
 mod window;
 
 pub(crate) use baseline::Baseline;
-pub(crate) use drift::{DriftEvent, DriftKind};
+pub(crate) use drift::{DriftEvent, DriftKind, PerKind};
 pub(crate) use incidents::{Anomaly, Incident};
 pub(crate) use ingest::Event;
 pub use options::{Options, Scorer};

@@ -16,16 +16,32 @@ const WIDE_HALF_DIMENSION: f64 = 5.0;
 /// The distance term uses the nearest of this many parts of the neighbourhood.
 const NEAREST_PART: usize = 5;
 /// Features change as the index grows. A point's own rate is noisy, and the usual rate misses how
-/// outliers differ, so the point's own has this share in each of [`Features::growth`].
-const OWN_RATE_SHARE: [f32; 3] = [0.5, 0.85, 0.15];
+/// outliers differ, so the point's own has this share in each rate.
+const OWN_RATE_SHARE: Growth = Growth { distance: 0.5, angle: 0.85, lid: 0.15 };
+
+/// How much the features of these names rise as ln of the population rises by one.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Growth {
+    distance: f32,
+    angle: f32,
+    lid: f32,
+}
+
+/// One value for each of the [`Terms`].
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct PerTerm<T> {
+    distance: T,
+    angle: T,
+    dimension: T,
+    wide: T,
+}
 
 /// What is measured of a point, before it is compared with others.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Features {
     /// ln of the mean distance to the nearest neighbours.
     distance: f32,
-    /// How much `distance`, `angle` and `lid` rise as ln of the population rises by one.
-    growth: [f32; 3],
+    growth: Growth,
     length_sq: f32,
     /// ln E[C₁].
     angle: f32,
@@ -65,18 +81,16 @@ impl Features {
                     + 1e-3,
             )
         };
-        // Among twice as many points, the neighbours would be like the nearer half.
-        let per_doubling = [
-            angle(nearer.mean_cosine()) - angle(sums.mean_cosine()),
-            lid(&distances[..nearer.count()]) - lid(distances),
-        ];
         Self {
             distance: logf(mean as f32 + 1e-15),
-            growth: [
-                distances.get(nearest.len()).map_or(0.0, |next| (mean / next - 1.0) as f32),
-                per_doubling[0] / LN_2,
-                per_doubling[1] / LN_2,
-            ],
+            growth: Growth {
+                distance: distances
+                    .get(nearest.len())
+                    .map_or(0.0, |next| (mean / next - 1.0) as f32),
+                // Among twice as many points, the neighbours would be like the nearer half.
+                angle: (angle(nearer.mean_cosine()) - angle(sums.mean_cosine())) / LN_2,
+                lid: (lid(&distances[..nearer.count()]) - lid(distances)) / LN_2,
+            },
             length_sq: context.length_sq as f32,
             angle: angle(sums.mean_cosine()),
             lid: lid(distances),
@@ -129,11 +143,11 @@ pub struct Scale {
     /// ln of the population that all features are brought to.
     population: f32,
     /// The medians.
-    growth: [f32; 3],
+    growth: Growth,
     typical_length_sq: f32,
     /// Beyond this, greater length excuses no more distance.
     long_length_sq: f32,
-    norms: [Norm; 4],
+    norms: PerTerm<Norm>,
 }
 
 impl Scale {
@@ -147,38 +161,52 @@ impl Scale {
         let column = |value: &dyn Fn(&Features) -> f32| -> Vec<f32> {
             novel.iter().map(|features| value(features)).collect()
         };
+        let median = |value: &dyn Fn(&Features) -> f32| quantile(&mut column(value), 0.5);
         let mut lengths = column(&|f| f.length_sq);
         let mut scale = Self {
             scorer,
-            dimension: libm::expf(quantile(&mut column(&|f| f.lid), 0.5)).max(1.0),
+            dimension: libm::expf(median(&|f| f.lid)).max(1.0),
             population: logf(population.max(1) as f32),
-            growth: [0, 1, 2].map(|term| quantile(&mut column(&|f| f.growth[term]), 0.5)),
+            growth: Growth {
+                distance: median(&|f| f.growth.distance),
+                angle: median(&|f| f.growth.angle),
+                lid: median(&|f| f.growth.lid),
+            },
             typical_length_sq: quantile(&mut lengths, 0.5),
             long_length_sq: quantile(&mut lengths, 0.9),
             norms: Default::default(),
         };
         let inputs: Vec<_> = novel.iter().map(|features| scale.inputs(features)).collect();
-        let values = |term: usize| inputs.iter().map(|inputs| inputs[term]).collect::<Vec<_>>();
-        scale.norms = std::array::from_fn(|term| Norm::fit(&mut values(term)));
-        // Copies do count for where the bulk of the stream is.
-        scale.norms[3] = Norm::fit(&mut ordinary.iter().map(|f| f.wide).collect::<Vec<_>>());
+        let norm = |term: fn(&PerTerm<f32>) -> f32| {
+            Norm::fit(&mut inputs.iter().map(term).collect::<Vec<_>>())
+        };
+        scale.norms = PerTerm {
+            distance: norm(|inputs| inputs.distance),
+            angle: norm(|inputs| inputs.angle),
+            dimension: norm(|inputs| inputs.dimension),
+            // Copies do count for where the bulk of the stream is.
+            wide: Norm::fit(&mut ordinary.iter().map(|f| f.wide).collect::<Vec<_>>()),
+        };
         scale
     }
 
     /// The values whose z-scores make up the terms.
-    fn inputs(&self, f: &Features) -> [f32; 4] {
-        let grown = |term: usize, value: f32| {
-            let rate = OWN_RATE_SHARE[term] * f.growth[term]
-                + (1.0 - OWN_RATE_SHARE[term]) * self.growth[term];
+    fn inputs(&self, f: &Features) -> PerTerm<f32> {
+        let grown = |value: f32, rate: fn(&Growth) -> f32| {
+            let own_share = rate(&OWN_RATE_SHARE);
+            let rate = own_share * rate(&f.growth) + (1.0 - own_share) * rate(&self.growth);
             value + rate * (self.population - f.population)
         };
-        let distance = grown(0, f.distance);
+        let distance = grown(f.distance, |rates| rates.distance);
         if self.scorer != Scorer::Hybrid {
-            return [distance, grown(1, f.angle), grown(2, f.lid), 0.0];
+            let (angle, dimension) =
+                (grown(f.angle, |rates| rates.angle), grown(f.lid, |rates| rates.lid));
+            return PerTerm { distance, angle, dimension, wide: 0.0 };
         }
         // The noise in an embedding grows with its length.
         let length_sq = f.length_sq.min(self.long_length_sq) + self.typical_length_sq + 1e-30;
-        [distance - 0.5 * logf(length_sq), f.angle, f.lid - f.abid, f.wide]
+        let distance = distance - 0.5 * logf(length_sq);
+        PerTerm { distance, angle: f.angle, dimension: f.lid - f.abid, wide: f.wide }
     }
 
     pub fn wide_weight(&self) -> f64 {
@@ -187,21 +215,24 @@ impl Scale {
     }
 
     pub fn terms(&self, features: &Features) -> Terms {
-        let inputs = self.inputs(features);
-        let z = |term: usize| self.norms[term].z(inputs[term]);
+        let (inputs, norms) = (self.inputs(features), &self.norms);
         // A vector seen many times is ordinary, however far the other vectors are.
-        let local = |term: usize| f64::from(features.novelty) * z(term) + 0.0;
+        let local = |z: f64| f64::from(features.novelty) * z + 0.0;
+        let distance = local(norms.distance.z(inputs.distance));
+        let angle = local(norms.angle.z(inputs.angle));
+        let dimension = local(norms.dimension.z(inputs.dimension));
+        let wide = norms.wide.z(inputs.wide);
         match self.scorer {
             Scorer::Hybrid => Terms {
-                distance: local(0),
-                angle: ANGLE_WEIGHT * local(1),
-                dimension: DIMENSION_WEIGHT * local(2),
+                distance,
+                angle: ANGLE_WEIGHT * angle,
+                dimension: DIMENSION_WEIGHT * dimension,
                 // Lying in the middle of the stream excuses less than lying outside accuses.
-                wide: self.wide_weight() * z(3).max(z(3) / 3.0),
+                wide: self.wide_weight() * wide.max(wide / 3.0),
             },
-            Scorer::Distance => Terms { distance: local(0), ..Terms::default() },
-            Scorer::Angle => Terms { angle: local(1), ..Terms::default() },
-            Scorer::Lid => Terms { dimension: local(2), ..Terms::default() },
+            Scorer::Distance => Terms { distance, ..Terms::default() },
+            Scorer::Angle => Terms { angle, ..Terms::default() },
+            Scorer::Lid => Terms { dimension, ..Terms::default() },
         }
     }
 }

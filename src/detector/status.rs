@@ -2,7 +2,7 @@
 
 use super::Detector;
 use super::calibration::needed_for;
-use super::drift::{DriftEvent, TestState};
+use super::drift::{DriftEvent, PerKind, TestState};
 use super::incidents::Incident;
 use super::score::quantile;
 
@@ -14,8 +14,7 @@ pub struct Status {
     pub watched: usize,
     pub warm_up: f64,
     pub bytes: usize,
-    /// In the order of `DriftKind::ALL`.
-    pub drift: [TestState; 4],
+    pub drift: PerKind<TestState>,
 }
 
 /// The intrinsic dimension of the latest few hundred points.

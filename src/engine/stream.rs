@@ -7,7 +7,6 @@ use super::state::{Command, Reply, State};
 use super::telemetry::{self, Reading, Series, Telemetry};
 use super::writer::Writer;
 use crate::api::{Answer, Settings, pb};
-use crate::detector::DriftKind;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -196,7 +195,7 @@ impl Stream {
 
     pub fn info(&self) -> pb::StreamInfo {
         let (settings, status) = self.shared.summary.lock().clone();
-        let drifting = DriftKind::ALL.iter().zip(status.drift).filter(|(_, test)| test.active);
+        let drifting = status.drift.iter().filter(|(_, test)| test.active);
         let error = self.shared.stopped.get().map(|why| why.message().to_string());
         pb::StreamInfo {
             name: self.shared.name.clone(),

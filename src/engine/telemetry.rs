@@ -4,7 +4,7 @@
 //! does, gauges are set on a fresh recorder at each scrape, and the texts are merged.
 
 use crate::api::pb;
-use crate::detector::{Dimension, DriftKind, Status};
+use crate::detector::{Dimension, DriftKind, PerKind, Status};
 use metrics::{Counter, Histogram, Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusRecorder};
 use std::collections::BTreeMap;
@@ -109,7 +109,7 @@ pub struct Telemetry {
     scored: Counter,
     anomalies: Counter,
     rejections: [Counter; REJECTIONS.len()],
-    drift_events: Vec<Counter>,
+    drift_events: PerKind<Counter>,
     duplicates: Counter,
     pub refusals: Counter,
     pub storage_errors: Counter,
@@ -136,7 +136,7 @@ impl Telemetry {
                 &with(&labels, "reason", reason),
             )
         };
-        let drift_events = |&change| {
+        let drift_events = |change| {
             series.counter(
                 "drift_events_total",
                 "Changes found in the stream.",
@@ -148,7 +148,7 @@ impl Telemetry {
             scored: counter("scored_points_total", "Points given a p-value, after the warm-up."),
             anomalies: counter("anomalies_total", "Points flagged as anomalies."),
             rejections: REJECTIONS.map(rejections),
-            drift_events: DriftKind::ALL.iter().map(drift_events).collect(),
+            drift_events: PerKind::from_fn(drift_events),
             duplicates: counter(
                 "duplicate_batches_total",
                 "Retried batches that had been applied already.",
@@ -207,8 +207,8 @@ impl Telemetry {
             };
             let test = DriftKind::ALL
                 .iter()
-                .position(|change| change.parts() == (&event.signal, &event.direction));
-            test.into_iter().for_each(|test| self.drift_events[test].increment(1));
+                .find(|change| change.parts() == (&event.signal, &event.direction));
+            test.into_iter().for_each(|&test| self.drift_events[test].increment(1));
         }
     }
 
@@ -235,7 +235,7 @@ pub fn set_gauges(series: &Series, labels: &Labels, status: &Status, reading: &R
         "Watched points, with or without series of their own.",
         status.watched as f64,
     );
-    for (&change, test) in DriftKind::ALL.iter().zip(status.drift) {
+    for (change, test) in status.drift.iter() {
         let labels = drift_labels(labels, change);
         series.gauge(
             "drift_active",

@@ -115,7 +115,7 @@ fn after_a_lasting_shift_the_flagged_share_returns_to_alpha_within_4000_points()
         let settled = flagged_share(&after[4000..]);
         assert!((0.007..=0.013).contains(&settled), "{case}: {settled}");
         assert!(flagged_share(&after[4000..5000]) < 0.03, "{case}");
-        assert!(detector.status().drift.iter().all(|test| !test.active), "{case}");
+        assert!(detector.status().drift.iter().all(|(_, test)| !test.active), "{case}");
     }
 }
 
@@ -167,5 +167,5 @@ fn a_baseline_scores_from_the_first_point_and_never_adapts() {
     assert_eq!(changes(&detector), []);
     let shifted = feed(&mut detector, topical(24, 7).take(6000));
     assert!(flagged_share(&shifted[5000..]) > 0.9);
-    assert!(detector.status().drift[DriftKind::NoveltyUp as usize].active);
+    assert!(detector.status().drift[DriftKind::NoveltyUp].active);
 }
