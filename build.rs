@@ -1,4 +1,4 @@
-//! Compiles the API with protox, so that building needs no `protoc`.
+//! Compiles the API and the stored schema with protox, so that building needs no `protoc`.
 
 use prost::Message;
 use std::{env, error::Error, fs, path::PathBuf};
@@ -15,5 +15,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .message_attribute(".", "#[derive(serde::Serialize)]")
         .enum_attribute(".", r#"#[derive(serde::Serialize)] #[serde(rename_all = "snake_case")]"#)
         .compile_fds(descriptors)?;
+    let stored = protox::compile(["abider/stored/stored.proto"], ["proto"])?;
+    tonic_prost_build::configure().btree_map(".").compile_fds(stored)?;
     Ok(())
 }

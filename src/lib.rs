@@ -21,6 +21,7 @@ mod input;
 mod kafka;
 mod named;
 mod parallel;
+mod schema;
 mod server;
 mod simd;
 mod store;

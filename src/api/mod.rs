@@ -1,20 +1,24 @@
-//! What do clients see? The protobuf messages, and their translation to and from the detector's types.
+//! What do clients see? The protobuf messages, and their translation to and from the engine's types.
 
 mod codec;
+mod commands;
 mod endpoint;
 pub mod flags;
 mod inbound;
-mod limits;
+mod options;
 mod outbound;
+pub mod reads;
 pub mod rows;
-mod settings;
 
 pub use codec::{Codec, expect_at_most};
+pub use commands::{Done, Later, execute};
 pub use endpoint::{endpoint, read_text};
-pub use inbound::{Refusal, check_name, points, targets};
-pub use limits::Limits;
-pub use outbound::{incident, result};
-pub use settings::Settings;
+pub use inbound::points;
+pub use options::{choices, settings};
+pub use outbound::result;
+
+use crate::engine::{self, ErrorKind};
+use tonic::Code;
 
 /// Generated from `proto/abider/v1/abider.proto`.
 #[allow(missing_docs, dead_code, clippy::large_enum_variant, clippy::doc_markdown)]
@@ -27,16 +31,20 @@ pub mod pb {
 /// The result of anything that a client asked for.
 pub type Answer<T> = Result<T, tonic::Status>;
 
-impl From<crate::Error> for tonic::Status {
-    fn from(error: crate::Error) -> Self {
-        match error {
-            crate::Error::UnknownId(_) => Self::not_found(error.to_string()),
-            _ => Self::invalid_argument(error.to_string()),
-        }
+impl From<engine::Error> for tonic::Status {
+    fn from(error: engine::Error) -> Self {
+        let code = match error.kind {
+            ErrorKind::Invalid => Code::InvalidArgument,
+            ErrorKind::NotFound => Code::NotFound,
+            ErrorKind::AlreadyExists => Code::AlreadyExists,
+            ErrorKind::Conflict => Code::FailedPrecondition,
+            ErrorKind::Exhausted => Code::ResourceExhausted,
+            ErrorKind::Forbidden => Code::PermissionDenied,
+            ErrorKind::Aborted => Code::Aborted,
+            ErrorKind::Unavailable => Code::Unavailable,
+            ErrorKind::DataLoss => Code::DataLoss,
+            ErrorKind::Internal => Code::Internal,
+        };
+        Self::new(code, error.message)
     }
-}
-
-pub fn now_ms() -> i64 {
-    let since_epoch = std::time::UNIX_EPOCH.elapsed().unwrap_or_default();
-    since_epoch.as_millis() as i64
 }

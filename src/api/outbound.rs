@@ -1,19 +1,9 @@
-//! From the detector's types to responses.
+//! From the engine's types to responses.
 
-use super::{Refusal, pb};
-use crate::detector::{Anomaly, DriftEvent, Event, Incident};
-use crate::{Estimates, Estimator, Explanation, Outcome, Terms, WatchedPoint};
-use std::collections::BTreeMap;
-
-fn extras(estimates: Option<Estimates>) -> BTreeMap<String, f64> {
-    let mut extras = BTreeMap::new();
-    for extra in [Estimator::Mom, Estimator::Ged, Estimator::Alid, Estimator::Tle] {
-        extras.extend(
-            estimates.and_then(|all| all.get(extra)).map(|value| (extra.name().into(), value)),
-        );
-    }
-    extras
-}
+use super::pb;
+use crate::detector::{self, Anomaly, DriftEvent, Incident, PointResult, Rejected};
+use crate::engine::{BaselineInfo, Event, Reply, StreamInfo};
+use crate::{Explanation, Terms, WatchedPoint};
 
 fn explanation(explanation: Explanation, terms: Option<Terms>) -> pb::Explanation {
     let neighbours = explanation.neighbours.into_iter();
@@ -37,10 +27,10 @@ fn explanation(explanation: Explanation, terms: Option<Terms>) -> pb::Explanatio
     }
 }
 
-pub fn result(result: Result<Outcome, Refusal>) -> pb::PointResult {
+pub fn result(result: PointResult) -> pb::PointResult {
     let outcome = match result {
         Ok(outcome) => outcome,
-        Err(Refusal { id, code, message }) => {
+        Err(Rejected { id, code, message }) => {
             return pb::PointResult {
                 id,
                 rejection: Some(pb::Rejection { code, message }),
@@ -61,7 +51,7 @@ pub fn result(result: Result<Outcome, Refusal>) -> pb::PointResult {
         mean_cosine: estimates.map(|e| e.mean_cosine),
         mle: estimates.map(|e| e.mle),
         distance: estimates.map(|e| e.mean_distance),
-        estimates: extras(estimates),
+        estimates: estimates.map(|e| e.extras()).unwrap_or_default(),
         explanation: outcome.explanation.map(|each| explanation(each, outcome.terms)),
     }
 }
@@ -77,12 +67,12 @@ impl From<WatchedPoint> for pb::WatchedPoint {
             p_value,
             mle: estimates.map(|e| e.mle),
             distance: estimates.map(|e| e.mean_distance),
-            estimates: extras(estimates),
+            estimates: estimates.map(|e| e.extras()).unwrap_or_default(),
         }
     }
 }
 
-pub fn anomaly(anomaly: Anomaly, incident: u64) -> pb::Anomaly {
+fn anomaly(anomaly: Anomaly, incident: u64) -> pb::Anomaly {
     pb::Anomaly {
         id: anomaly.id,
         number: anomaly.number,
@@ -97,7 +87,7 @@ pub fn anomaly(anomaly: Anomaly, incident: u64) -> pb::Anomaly {
     }
 }
 
-pub fn incident(incident: &Incident) -> pb::Incident {
+pub fn incident(incident: Incident) -> pb::Incident {
     pb::Incident {
         id: incident.id,
         first_number: incident.first_number,
@@ -106,12 +96,12 @@ pub fn incident(incident: &Incident) -> pb::Incident {
         last_timestamp_ms: incident.last_timestamp_ms,
         anomalies: incident.anomalies,
         peak_score: incident.peak_score,
-        examples: incident.examples.iter().map(|each| anomaly(each.clone(), incident.id)).collect(),
+        examples: incident.examples.into_iter().map(|each| anomaly(each, incident.id)).collect(),
     }
 }
 
-impl From<&DriftEvent> for pb::DriftEvent {
-    fn from(&DriftEvent { kind, active, number, timestamp_ms }: &DriftEvent) -> Self {
+impl From<DriftEvent> for pb::DriftEvent {
+    fn from(DriftEvent { kind, active, number, timestamp_ms }: DriftEvent) -> Self {
         let (signal, direction) = kind.parts();
         Self { signal: signal.into(), direction: direction.into(), active, number, timestamp_ms }
     }
@@ -120,8 +110,46 @@ impl From<&DriftEvent> for pb::DriftEvent {
 impl From<Event> for pb::event::Kind {
     fn from(event: Event) -> Self {
         match event {
-            Event::Anomaly { anomaly: found, incident } => Self::Anomaly(anomaly(*found, incident)),
-            Event::Drift(drift) => Self::Drift((&drift).into()),
+            Event::Detected(detector::Event::Anomaly { anomaly: found, incident }) => {
+                Self::Anomaly(anomaly(*found, incident))
+            }
+            Event::Detected(detector::Event::Drift(drift)) => Self::Drift(drift.into()),
+            Event::Watched(point) => Self::Watched((*point).into()),
+            Event::Missed(count) => Self::Missed(count),
         }
+    }
+}
+
+impl From<Reply> for pb::IngestResponse {
+    fn from(reply: Reply) -> Self {
+        Self {
+            results: reply.results.into_iter().map(result).collect(),
+            duplicate: reply.is_duplicate,
+        }
+    }
+}
+
+impl From<StreamInfo> for pb::StreamInfo {
+    fn from(StreamInfo { name, settings, status, error }: StreamInfo) -> Self {
+        let drifting = status.drift.iter().filter(|(_, test)| test.active);
+        Self {
+            name,
+            options: error.is_none().then(|| (&settings).into()),
+            points: status.accepted,
+            anomalies: status.anomalies,
+            stored: status.stored,
+            watched: status.watched as u64,
+            warm_up: status.warm_up,
+            memory_bytes: status.bytes as u64,
+            drifting: drifting.map(|(kind, _)| kind.name().into()).collect(),
+            error: error.map(|error| error.message).unwrap_or_default(),
+        }
+    }
+}
+
+impl From<BaselineInfo> for pb::BaselineInfo {
+    fn from(BaselineInfo { name, generation, points, dimension, k, metric }: BaselineInfo) -> Self {
+        let (dimension, k, metric) = (dimension as u32, k as u32, pb::Metric::from(metric).into());
+        Self { name, generation, points, dimension, k, metric }
     }
 }

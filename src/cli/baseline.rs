@@ -3,12 +3,14 @@
 use super::batches;
 use super::client::Connection;
 use super::output::{self, print, say, table};
-use crate::api::{Settings, pb};
+use crate::api::{self, pb};
 use crate::detector::Baseline;
+use crate::index::Progress;
 use crate::input::{self, Hints, Row};
 use crate::{Metric, Point};
 use anyhow::{Context, Result, bail};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 #[derive(clap::Args)]
 #[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]
@@ -114,10 +116,22 @@ async fn load(args: Args) -> Result<()> {
 
 /// Builds a baseline in this process, for a stream with these options.
 pub fn build_here(path: &Path, hints: &Hints, given: &pb::StreamOptions) -> Result<Baseline> {
-    let options = Settings::default().overlaid(given)?.options;
+    let options = api::settings(given.clone())?.options;
     let point = |row: Row| Point { id: row.id, tags: row.tags, ..row.vector.into() };
     let points = input::read_all(path, hints)?.into_iter().map(point).collect();
-    let built =
-        Baseline::build(points, options.k, options.metric, output::progress(Some(0), "indexing"));
+    let (progress, bar) = (Progress::default(), output::progress(Some(0), "indexing"));
+    let (building, ended) = crossbeam_channel::bounded::<()>(0);
+    let built = std::thread::scope(|scope| {
+        scope.spawn(|| {
+            while ended.recv_timeout(Duration::from_millis(100)).is_err_and(|why| why.is_timeout())
+            {
+                let (done, total) = progress.done_and_total();
+                bar.set_length(total);
+                bar.set_position(done);
+            }
+        });
+        let _building = building;
+        Baseline::build(points, options.k, options.metric, &progress)
+    });
     built.with_context(|| format!("cannot use {} as a baseline", path.display()))
 }

@@ -1,7 +1,6 @@
 //! `evaluate`: how well the detector ranks and flags points whose labels are known.
 
 use super::output::{FormatArg, Rows};
-use crate::api::Settings;
 use crate::api::flags::StreamArgs;
 use crate::detector::Event;
 use crate::input::{self, Hints, Row};
@@ -52,7 +51,7 @@ struct Figures {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let settings = Settings::default().overlaid(&(&args.options).into())?;
+    let settings = crate::api::settings((&args.options).into())?;
     ensure!(
         settings.baseline.is_none(),
         "--baseline names a daemon's baseline, which `evaluate` cannot use"

@@ -5,8 +5,8 @@ use super::client::{Client, Connection};
 use super::output::{Closed, FormatArg, say};
 use super::results::Printer;
 use crate::api::flags::{StreamArgs, duration};
-use crate::api::{self, Limits, pb};
-use crate::engine::{Baselines, State, results_of};
+use crate::api::{self, pb};
+use crate::engine::{Baselines, State, now_ms, results_of};
 use crate::input::{self, Hints};
 use anyhow::{Context, Result, bail, ensure};
 use std::collections::VecDeque;
@@ -65,12 +65,13 @@ pub fn score(ScoreArgs { baseline_file, input }: ScoreArgs) -> Result<()> {
         let baseline = super::baseline::build_here(&path, &input.hints, &options)?;
         baselines.insert(options.baseline.insert("file".into()), 1, Ok(baseline.into()));
     }
-    let mut detector = State::create(&options, &baselines)?.detector;
+    let mut detector = State::create(&api::choices(Some(options))?, &baselines)?.detector;
     let (mut batches, mut printer) = input.open()?;
     while let Some(batch) = batches.blocking_recv() {
         let Batch { points, asides, .. } = batch?;
-        let points = api::points(points, &Limits::NONE, api::now_ms())?;
-        printer.print(results_of(points, |usable| detector.ingest(usable)), asides)?;
+        let points = api::points(points, now_ms());
+        let results = results_of(points, |usable| detector.ingest(usable));
+        printer.print(results.into_iter().map(api::result).collect(), asides)?;
     }
     printer.finish()
 }

@@ -1,8 +1,7 @@
 //! `serve`: the daemon from its settings to its shutdown.
 
-use crate::api::Limits;
 use crate::api::flags::duration;
-use crate::engine::{Context, Engine};
+use crate::engine::{Context, Engine, Limits};
 use crate::server::{ListenArgs, Ports};
 use crate::store::DataDir;
 use anyhow::{Context as _, Result};

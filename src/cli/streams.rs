@@ -3,7 +3,7 @@
 use super::client::Connection;
 use super::output::{print, printable, say, table};
 use crate::api::flags::StreamArgs;
-use crate::api::{Settings, pb};
+use crate::api::{self, pb};
 use anyhow::Result;
 use bytesize::ByteSize;
 
@@ -103,7 +103,7 @@ pub async fn status(args: StatusArgs) -> Result<()> {
 fn describe(info: pb::StreamInfo) -> Result<()> {
     overview(std::slice::from_ref(&info))?;
     let Some(options) = &info.options else { return Ok(()) };
-    let settings = Settings::default().overlaid(options)?.spelled();
+    let settings = api::settings(options.clone())?.spelled();
     print(format!(
         "\n{}",
         table(["OPTION", "VALUE"], settings.into_iter().map(|(name, value)| [name.into(), value]))

@@ -7,10 +7,9 @@ use super::options::{Options, Scorer};
 use super::point::{Point, Tags};
 use super::wide::{SAMPLE_SIZE, WideSample};
 use crate::error::require;
-use crate::index::{FrozenIndex, Query, Searchable, View};
+use crate::index::{FrozenIndex, Progress, Query, Searchable, View};
 use crate::parallel::map_chunks;
 use crate::{Error, Metric};
-use indicatif::ProgressBar;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -35,7 +34,7 @@ impl Baseline {
         mut points: Vec<Point>,
         k: usize,
         metric: Metric,
-        progress: ProgressBar,
+        progress: &Progress,
     ) -> Result<Self, Error> {
         let options = Options { k, metric, window: None, ..Options::default() };
         options.validate()?;

@@ -26,6 +26,7 @@ pub(crate) use incidents::{Anomaly, Incident};
 pub(crate) use ingest::Event;
 pub use options::{Options, Scorer};
 pub use point::{Deviation, Explanation, NearPoint, Outcome, Point, Tags, Terms, WatchedPoint};
+pub(crate) use point::{Offered, PointResult, Rejected};
 pub(crate) use snapshot::Snapshot;
 pub(crate) use status::{Dimension, Status};
 pub use watching::Target;

@@ -53,6 +53,18 @@ pub struct Outcome {
     pub explanation: Option<Explanation>,
 }
 
+/// A point that was turned away, by the detector or before it got there.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Rejected {
+    pub id: String,
+    pub code: String,
+    pub message: String,
+}
+
+/// A point as a client has sent it.
+pub(crate) type Offered = Result<Point, Rejected>;
+pub(crate) type PointResult = Result<Outcome, Rejected>;
+
 /// The weighted terms of a score. Each is near zero for an ordinary point.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -1,23 +1,24 @@
 //! A stream's state as a file, out of a running daemon and back in.
 
+use super::error::ErrorKind::{Aborted, AlreadyExists, Invalid};
+use super::error::Result;
+use super::limits::check_name;
 use super::state::{Saved, State};
-use super::{Engine, blocking, storage_status, uninterrupted};
-use crate::api::{Answer, check_name, pb};
+use super::stream::StreamInfo;
+use super::{Engine, blocking, uninterrupted};
 use crate::store::sealed;
 use std::io::{self, Write};
 use std::sync::Arc;
 use tokio::sync::mpsc;
-use tonic::Status;
 
 const CHUNK: usize = 1 << 20;
 
-struct Chunks(mpsc::Sender<Answer<pb::BackupChunk>>);
+struct Chunks(mpsc::Sender<Vec<u8>>);
 
 impl Write for Chunks {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let bytes = &bytes[..bytes.len().min(CHUNK)];
-        let chunk = pb::BackupChunk { data: bytes.to_vec().into() };
-        self.0.blocking_send(Ok(chunk)).map_err(|_| io::ErrorKind::BrokenPipe)?;
+        self.0.blocking_send(bytes.to_vec()).map_err(|_| io::ErrorKind::BrokenPipe)?;
         Ok(bytes.len())
     }
 
@@ -27,7 +28,7 @@ impl Write for Chunks {
 }
 
 impl Engine {
-    pub async fn backup(&self, name: &str) -> Answer<mpsc::Receiver<Answer<pb::BackupChunk>>> {
+    pub async fn backup(&self, name: &str) -> Result<mpsc::Receiver<Vec<u8>>> {
         let saved = self.stream(name)?.read(State::save).await?;
         let (sender, chunks) = mpsc::channel(2);
         // Writing fails only when the client has gone.
@@ -43,8 +44,8 @@ impl Engine {
         name: String,
         replace: bool,
         file: Vec<u8>,
-        may_read: impl Fn(&str) -> Answer<()>,
-    ) -> Answer<pb::StreamInfo> {
+        may_read: impl Fn(&str) -> Result<()>,
+    ) -> Result<StreamInfo> {
         check_name("stream", &name)?;
         let engine = self.clone();
         let state = blocking(move || engine.read_backup(&file)).await?;
@@ -54,13 +55,12 @@ impl Engine {
             let _changing = engine.changing.lock().await;
             let old = engine.find(&name);
             if old.is_some() && !replace {
-                return Err(Status::already_exists(format!(
-                    "the stream {name:?} exists; pass --replace to discard it"
-                )));
+                return Err(AlreadyExists
+                    .because(format!("the stream {name:?} exists; pass --replace to discard it")));
             }
             engine.check_room_for(state.detector.options(), old.is_some().into())?;
             if let Some(old) = &old {
-                old.close(Status::aborted(format!("the stream {name:?} was replaced by a backup")))
+                old.close(Aborted.because(format!("the stream {name:?} was replaced by a backup")))
                     .await;
             }
             let engine = engine.clone();
@@ -77,8 +77,8 @@ impl Engine {
         .await
     }
 
-    fn read_backup(&self, file: &[u8]) -> Answer<State> {
-        let unreadable = |error| Status::invalid_argument(storage_status(&error).message());
+    fn read_backup(&self, file: &[u8]) -> Result<State> {
+        let unreadable = |error| Invalid.because(error);
         let mut saved: Saved =
             sealed::read(file, sealed::SNAPSHOT, "the backup".as_ref()).map_err(unreadable)?;
         let options = saved.detector.options();

@@ -1,14 +1,16 @@
 //! Receiving, building, storing and deleting baselines.
 
-use super::baselines::info;
-use super::{Context, Engine, blocking, storage_status};
-use crate::api::{self, Answer, Limits, Settings, check_name, pb};
-use crate::detector::Baseline;
+use super::baselines::{BaselineInfo, info};
+use super::error::ErrorKind::{Conflict, DataLoss, Internal, Invalid, NotFound};
+use super::error::Result;
+use super::limits::{Limits, check_name};
+use super::settings::{Choices, Settings};
+use super::{Context, Engine, blocking};
+use crate::detector::{Baseline, Offered};
+use crate::index::Progress;
 use crate::store::{DataDir, StoreError};
 use crate::{Options, Point};
-use indicatif::ProgressBar;
 use std::sync::Arc;
-use tonic::Status;
 
 /// A baseline on its way in.
 pub struct BaselineUpload {
@@ -20,34 +22,28 @@ pub struct BaselineUpload {
 }
 
 impl BaselineUpload {
-    /// Reads a call's first request, apart from its points.
-    pub fn begin(first: &pb::CreateBaselineRequest, context: &Context) -> Answer<Self> {
-        check_name("baseline", &first.baseline)?;
+    /// Of the `choices`, k and the metric count. With `total_points`, any other number builds nothing.
+    pub fn begin(
+        name: String,
+        choices: &Choices,
+        total_points: Option<u64>,
+        context: &Context,
+    ) -> Result<Self> {
+        check_name("baseline", &name)?;
         let mut defaults = Settings::default();
-        if let Ok((_, replaced)) = context.baselines.newest(&first.baseline) {
+        if let Ok((_, replaced)) = context.baselines.newest(&name) {
             (defaults.options.k, defaults.options.metric) = (replaced.k, replaced.metric);
         } else {
             let count = context.baselines.list().len() + 1;
             Limits::check_room("baselines", count, context.limits.max_streams, "max-streams")?;
         }
-        let given = pb::StreamOptions { k: first.k, metric: first.metric, ..Default::default() };
-        let options = defaults.overlaid(&given)?.options;
+        let options = defaults.overlaid(choices)?.options;
         context.limits.check_shape(options.k, 0)?;
-        Ok(Self {
-            name: first.baseline.clone(),
-            options,
-            total_points: first.total_points,
-            points: vec![],
-            bytes: 0,
-        })
+        Ok(Self { name, options, total_points, points: vec![], bytes: 0 })
     }
 
-    pub fn add(&mut self, points: Vec<pb::Point>, context: &Context) -> Answer<()> {
-        for point in api::points(points, &context.limits, 0)? {
-            let position = self.points.len();
-            let point = point.map_err(|why| {
-                Status::invalid_argument(format!("vector {position}: {}", why.message))
-            })?;
+    pub fn add(&mut self, points: Vec<Offered>, context: &Context) -> Result<()> {
+        for point in context.limits.screen_all(points, self.points.len())? {
             // The build holds each vector three times.
             self.bytes += 12 * point.vector.len() + 512;
             self.points.push(point);
@@ -56,16 +52,14 @@ impl BaselineUpload {
     }
 
     /// Builds on threads of its own, so that no stream's work waits in line behind it.
-    pub fn build(self, progress: ProgressBar) -> Answer<Baseline> {
+    pub fn build(self, progress: &Progress) -> Result<Baseline> {
         let count = self.points.len() as u64;
         if let Some(total) = self.total_points.filter(|&total| total != count) {
-            return Err(Status::invalid_argument(format!(
-                "{total} points were announced, but {count} came"
-            )));
+            return Err(Invalid.because(format!("{total} points were announced, but {count} came")));
         }
         let pool =
             rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads()).build();
-        let pool = pool.map_err(|error| Status::internal(error.to_string()))?;
+        let pool = pool.map_err(|error| Internal.because(error.to_string()))?;
         Ok(pool.install(|| {
             Baseline::build(self.points, self.options.k, self.options.metric, progress)
         })?)
@@ -73,13 +67,13 @@ impl BaselineUpload {
 }
 
 impl Engine {
-    pub(super) fn recover_baselines(&self, data: &DataDir) -> Result<(), StoreError> {
+    pub(super) fn recover_baselines(&self, data: &DataDir) -> std::result::Result<(), StoreError> {
         for (name, generation) in data.baselines()? {
             let read = data.read_baseline::<Baseline>(&name, generation).map_err(|error| {
                 tracing::error!(baseline = name, "{error}");
-                format!(
+                DataLoss.because(format!(
                     "{error}; restore the file, or load the baseline again with `abider baseline`"
-                )
+                ))
             });
             self.context.baselines.insert(
                 &name,
@@ -104,15 +98,13 @@ impl Engine {
         self: &Arc<Self>,
         name: String,
         baseline: Baseline,
-    ) -> Answer<pb::BaselineInfo> {
+    ) -> Result<BaselineInfo> {
         let engine = self.clone();
         blocking(move || {
             let _changing = engine.changing.blocking_lock();
             for (stream, options) in engine.bound_to(&name) {
                 let unfit = |why| {
-                    Status::failed_precondition(format!(
-                        "the stream {stream:?} uses this baseline: {why}"
-                    ))
+                    Conflict.because(format!("the stream {stream:?} uses this baseline: {why}"))
                 };
                 baseline.accepts(&options).map_err(unfit)?;
             }
@@ -123,7 +115,7 @@ impl Engine {
                 .data
                 .iter()
                 .try_for_each(|data| data.write_baseline(&name, generation, &baseline));
-            written.map_err(|error| storage_status(&error))?;
+            written?;
             let info = info(&name, generation, &baseline);
             engine.context.baselines.insert(&name, generation, Ok(Arc::new(baseline)));
             Ok(info)
@@ -131,25 +123,23 @@ impl Engine {
         .await
     }
 
-    pub async fn delete_baseline(self: &Arc<Self>, name: String) -> Answer<()> {
+    pub async fn delete_baseline(self: &Arc<Self>, name: String) -> Result<()> {
         check_name("baseline", &name)?;
         let engine = self.clone();
         blocking(move || {
             let _changing = engine.changing.blocking_lock();
             if let Some((stream, _)) = engine.bound_to(&name).first() {
-                return Err(Status::failed_precondition(format!(
-                    "the stream {stream:?} uses this baseline"
-                )));
+                return Err(Conflict.because(format!("the stream {stream:?} uses this baseline")));
             }
             let generations = engine.context.baselines.remove(&name);
             if generations.is_empty() {
-                return Err(Status::not_found(format!("there is no baseline {name:?}")));
+                return Err(NotFound.because(format!("there is no baseline {name:?}")));
             }
             let Some(data) = &engine.context.data else { return Ok(()) };
             let deleted = generations
                 .into_iter()
                 .try_for_each(|generation| data.delete_baseline(&name, generation));
-            deleted.map_err(|error| storage_status(&error))
+            Ok(deleted?)
         })
         .await
     }

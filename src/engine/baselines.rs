@@ -1,31 +1,43 @@
 //! The loaded baselines. A replaced generation stays while any stream's files still refer to it.
 
-use crate::api::{Answer, pb};
+use super::error::ErrorKind::NotFound;
+use super::error::Result;
+use crate::Metric;
 use crate::detector::Baseline;
 use parking_lot::RwLock;
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use tonic::Status;
 
 /// A generation that could not be read keeps its place, with the reason.
-type Generations = BTreeMap<u64, Result<Arc<Baseline>, String>>;
+type Generations = BTreeMap<u64, Result<Arc<Baseline>>>;
 
 #[derive(Default)]
 pub struct Baselines(RwLock<BTreeMap<String, Generations>>);
 
-pub fn info(name: &str, generation: u64, baseline: &Baseline) -> pb::BaselineInfo {
-    pb::BaselineInfo {
+#[derive(Clone, Debug)]
+pub struct BaselineInfo {
+    pub name: String,
+    pub generation: u64,
+    pub points: u64,
+    pub dimension: usize,
+    pub k: usize,
+    pub metric: Metric,
+}
+
+pub fn info(name: &str, generation: u64, baseline: &Baseline) -> BaselineInfo {
+    let Baseline { k, metric, .. } = *baseline;
+    BaselineInfo {
         name: name.into(),
         generation,
         points: baseline.len(),
-        dimension: baseline.dimension() as u32,
-        k: baseline.k as u32,
-        metric: pb::Metric::from(baseline.metric).into(),
+        dimension: baseline.dimension(),
+        k,
+        metric,
     }
 }
 
 impl Baselines {
-    pub fn insert(&self, name: &str, generation: u64, baseline: Result<Arc<Baseline>, String>) {
+    pub fn insert(&self, name: &str, generation: u64, baseline: Result<Arc<Baseline>>) {
         self.0.write().entry(name.into()).or_default().insert(generation, baseline);
     }
 
@@ -39,27 +51,24 @@ impl Baselines {
         self.0.read().get(name)?.keys().next_back().copied()
     }
 
-    pub fn newest(&self, name: &str) -> Answer<(u64, Arc<Baseline>)> {
+    pub fn newest(&self, name: &str) -> Result<(u64, Arc<Baseline>)> {
         let missing = || {
-            Status::not_found(format!(
-                "there is no baseline {name:?}; load it with `abider baseline`"
-            ))
+            NotFound
+                .because(format!("there is no baseline {name:?}; load it with `abider baseline`"))
         };
         let generation = self.newest_generation(name).ok_or_else(missing)?;
         Ok((generation, self.get(name, generation)?))
     }
 
-    pub fn get(&self, name: &str, generation: u64) -> Answer<Arc<Baseline>> {
+    pub fn get(&self, name: &str, generation: u64) -> Result<Arc<Baseline>> {
         let found = self.0.read().get(name).and_then(|all| all.get(&generation)).cloned();
         let missing = || {
-            Status::not_found(format!(
-                "generation {generation} of the baseline {name:?} is missing"
-            ))
+            NotFound.because(format!("generation {generation} of the baseline {name:?} is missing"))
         };
-        found.ok_or_else(missing)?.map_err(Status::data_loss)
+        found.ok_or_else(missing)?
     }
 
-    pub fn list(&self) -> Vec<pb::BaselineInfo> {
+    pub fn list(&self) -> Vec<BaselineInfo> {
         let newest = |(name, all): (&String, &Generations)| {
             let (generation, baseline) = all.last_key_value()?;
             Some(info(name, *generation, baseline.as_ref().ok()?))

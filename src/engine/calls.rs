@@ -1,48 +1,33 @@
-//! The API's calls on streams, from request to response.
+//! What clients ask of streams.
 
-use super::producers::Stamp;
-use super::state::{Command, Reply, results_of};
-use super::stream::{Pending, Stream, Write};
-use super::{Engine, Subscription};
-use crate::api::{self, Answer, Limits, pb};
+use super::Engine;
+use super::command::{Command, Reply};
+use super::error::ErrorKind::{AlreadyExists, Exhausted};
+use super::error::Result;
+use super::settings::Choices;
+use super::state::{State, results_of};
+use super::stream::{Chain, Pending, Stream, StreamInfo, Write};
+use super::subscribers::{Interests, Subscription};
+use crate::WatchedPoint;
+use crate::detector::{DriftEvent, Incident, Offered, PointResult};
 use std::cmp::Reverse;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use tonic::Status;
 
 const LARGEST_PAGE: usize = 10_000;
 /// Neighbours named in one response.
 const MOST_EXPLAINED: usize = 1_000_000;
 
-/// A queued batch.
-pub struct PendingIngest(Pending<(Reply, Vec<pb::event::Kind>)>);
-
-impl PendingIngest {
-    /// The response, and the events that the batch caused.
-    pub async fn answer(self) -> Answer<(pb::IngestResponse, Vec<pb::event::Kind>)> {
-        match self.0.answer().await? {
-            (Reply::Ingested(response), events) => Ok((response, events)),
-            _ => Err(mismatch()),
-        }
-    }
+#[derive(Clone, Copy)]
+pub enum IncidentOrder {
+    Recent,
+    Score,
+    Size,
 }
 
-fn mismatch() -> Status {
-    Status::internal("the stream answered another kind of command")
-}
-
-async fn write(
-    stream: &Stream,
-    command: Command,
-    options: Option<pb::StreamOptions>,
-) -> Answer<Reply> {
-    Ok(stream.submit(Write { command, options, chain_is_broken: None }).await?.answer().await?.0)
-}
-
-fn check_explained(stream: &Stream, neighbours: u32, points: usize) -> Answer<usize> {
-    let neighbours = stream.settings().options.k.min(neighbours as usize);
+fn check_explained(stream: &Stream, neighbours: usize, points: usize) -> Result<usize> {
+    let neighbours = stream.settings().options.k.min(neighbours);
     if neighbours * points > MOST_EXPLAINED {
-        return Err(Status::resource_exhausted(format!(
+        return Err(Exhausted.because(format!(
             "one response names at most {MOST_EXPLAINED} neighbours; send fewer points, or explain fewer"
         )));
     }
@@ -52,155 +37,96 @@ fn check_explained(stream: &Stream, neighbours: u32, points: usize) -> Answer<us
 impl Engine {
     pub async fn create_stream(
         self: &Arc<Self>,
-        request: pb::CreateStreamRequest,
-    ) -> Answer<pb::StreamInfo> {
-        match self.find_or_create(&request.stream, request.options.as_ref()).await? {
+        name: &str,
+        choices: &Choices,
+    ) -> Result<StreamInfo> {
+        match self.find_or_create(name, choices).await? {
             (stream, true) => Ok(stream.info()),
-            (_, false) => Err(Status::already_exists(format!(
-                "the stream {:?} exists already",
-                request.stream
-            ))),
+            (_, false) => Err(AlreadyExists.because(format!("the stream {name:?} exists already"))),
         }
     }
 
-    /// Waits for a place in the stream's queue, but not for the answer.
-    pub async fn ingest(
+    /// Waits for a place in the stream's queue, but not for the reply. `choices` must agree with the
+    /// stream's options, or become them.
+    pub async fn write(
         self: &Arc<Self>,
-        request: pb::IngestRequest,
-        now_ms: i64,
-        chain_is_broken: Option<Arc<AtomicBool>>,
-    ) -> Answer<PendingIngest> {
-        let limits = &self.context.limits;
-        let stamp =
-            request.producer.filter(|producer| !producer.id.is_empty()).map(|producer| Stamp {
-                producer: producer.id,
-                sequence: producer.sequence,
-                answered_below: producer.answered_below,
-            });
-        let id_bytes = stamp.as_ref().map_or(0, |stamp| stamp.producer.len());
-        if let Some(why) =
-            Limits::excess("bytes of producer id", id_bytes, limits.max_id_bytes, "max-id-bytes")
-        {
-            return Err(Status::invalid_argument(why));
+        name: &str,
+        command: Command,
+        choices: Choices,
+        chain: Chain,
+    ) -> Result<Pending<Reply>> {
+        let mut command = command.screened(&self.context.limits, self.find(name).is_none())?;
+        let stream = match command.creates_stream() {
+            true => self.find_or_create(name, &choices).await?.0,
+            false => self.stream(name)?,
+        };
+        if let Command::Ingest { points, explained, .. } = &mut command {
+            *explained = check_explained(&stream, *explained, points.len())?;
         }
-        if self.find(&request.stream).is_none() {
-            let dimension = |p: &pb::Point| p.values.len() + p.f32.len() / 4 + p.f16.len() / 2;
-            limits.check_shape(0, request.points.iter().map(dimension).min().unwrap_or(0))?;
-        }
-        let points = api::points(request.points, limits, now_ms)?;
-        let (stream, _) = self.find_or_create(&request.stream, request.options.as_ref()).await?;
-        let explained = check_explained(&stream, request.explain_neighbours, points.len())?;
-        let command = Command::Ingest { points, explained, stamp };
-        stream
-            .submit(Write { command, options: request.options, chain_is_broken })
-            .await
-            .map(PendingIngest)
+        stream.submit(Write { command, choices, chain }).await
     }
 
-    pub async fn score(&self, request: pb::ScoreRequest) -> Answer<pb::ScoreResponse> {
-        let stream = self.stream(&request.stream)?;
-        let points = api::points(request.points, &self.context.limits, 0)?;
-        let explained = check_explained(&stream, request.explain_neighbours, points.len())?;
-        let score = move |state: &super::State| {
+    pub async fn score(
+        &self,
+        name: &str,
+        points: Vec<Offered>,
+        explained: usize,
+    ) -> Result<Vec<PointResult>> {
+        let stream = self.stream(name)?;
+        let points = self.context.limits.screen(points)?;
+        let explained = check_explained(&stream, explained, points.len())?;
+        let score = move |state: &State| {
             results_of(points, |usable| state.detector.score_explaining(usable, explained))
         };
-        Ok(pb::ScoreResponse { results: stream.read(score).await? })
+        stream.read(score).await
     }
 
-    async fn count(
+    /// The watched points among `ids`. Without any, a page of all from the position `first`, and where
+    /// the next page starts.
+    pub async fn watched(
         &self,
-        stream: &str,
+        name: &str,
         ids: Vec<String>,
-        command: fn(Vec<String>) -> Command,
-    ) -> Answer<u64> {
+        first: u64,
+        page_size: usize,
+    ) -> Result<(Vec<WatchedPoint>, Option<u64>)> {
         self.context.limits.check_batch(ids.len())?;
-        match write(&*self.stream(stream)?, command(ids), None).await? {
-            Reply::Count(count) => Ok(count),
-            _ => Err(mismatch()),
-        }
-    }
-
-    pub async fn delete_points(
-        &self,
-        request: pb::DeletePointsRequest,
-    ) -> Answer<pb::DeletePointsResponse> {
-        Ok(pb::DeletePointsResponse {
-            deleted: self.count(&request.stream, request.ids, Command::Delete).await?,
-        })
-    }
-
-    pub async fn unwatch(&self, request: pb::UnwatchRequest) -> Answer<pb::UnwatchResponse> {
-        Ok(pb::UnwatchResponse {
-            unwatched: self.count(&request.stream, request.ids, Command::Unwatch).await?,
-        })
-    }
-
-    pub async fn watch(self: &Arc<Self>, request: pb::WatchRequest) -> Answer<pb::WatchResponse> {
-        let may_create = request.ids.is_empty() && !request.probes.is_empty();
-        let targets = api::targets(request.ids, request.probes, &self.context.limits)?;
-        let stream = match may_create {
-            true => self.find_or_create(&request.stream, request.options.as_ref()).await?.0,
-            false => self.stream(&request.stream)?,
-        };
-        match write(&stream, Command::Watch(targets), request.options).await? {
-            Reply::Watching(points) => Ok(pb::WatchResponse { points }),
-            _ => Err(mismatch()),
-        }
-    }
-
-    pub async fn list_watched(
-        &self,
-        request: pb::ListWatchedRequest,
-    ) -> Answer<pb::ListWatchedResponse> {
-        self.context.limits.check_batch(request.ids.len())?;
-        let first = match &request.page_token[..] {
-            "" => 0,
-            token => token
-                .parse()
-                .map_err(|_| Status::invalid_argument("the page token is not one of ours"))?,
-        };
-        let size = Some(request.page_size as usize).filter(|size| (1..LARGEST_PAGE).contains(size));
-        let read = move |state: &super::State| match &request.ids[..] {
-            [] => state.detector.watched_page(first, size.unwrap_or(LARGEST_PAGE)),
+        let size = if (1..LARGEST_PAGE).contains(&page_size) { page_size } else { LARGEST_PAGE };
+        let read = move |state: &State| match &ids[..] {
+            [] => state.detector.watched_page(first, size),
             ids => (state.detector.watched_by_id(ids), None),
         };
-        let (points, next) = self.stream(&request.stream)?.read(read).await?;
-        Ok(pb::ListWatchedResponse {
-            points: points.into_iter().map(Into::into).collect(),
-            next_page_token: next.map(|position| position.to_string()).unwrap_or_default(),
-        })
+        self.stream(name)?.read(read).await
     }
 
-    pub fn subscribe(&self, request: pb::SubscribeRequest) -> Answer<Subscription> {
-        let shared = &self.stream(&request.stream)?.shared;
+    pub fn subscribe(&self, name: &str, interests: Interests) -> Result<Subscription> {
+        let shared = &self.stream(name)?.shared;
         shared.check_running()?;
-        shared.subscribers.add(request, &self.context.limits)
+        shared.subscribers.add(interests, &self.context.limits)
     }
 
-    pub async fn list_incidents(
+    /// With the drift events, the latest first.
+    pub async fn incidents(
         &self,
-        request: pb::ListIncidentsRequest,
-    ) -> Answer<pb::ListIncidentsResponse> {
-        let (order, limit) =
-            (request.order(), Some(request.limit as usize).filter(|&limit| limit > 0));
-        let read = move |state: &super::State| {
-            let mut incidents: Vec<_> = state.detector.incidents().collect();
+        name: &str,
+        order: IncidentOrder,
+        limit: usize,
+    ) -> Result<(Vec<Incident>, Vec<DriftEvent>)> {
+        let read = move |State { detector, .. }: &State| {
+            let mut incidents: Vec<_> = detector.incidents().collect();
             incidents.sort_by_key(|incident| Reverse(incident.id));
             match order {
-                pb::IncidentOrder::Unspecified => {}
-                pb::IncidentOrder::Score => {
+                IncidentOrder::Recent => {}
+                IncidentOrder::Score => {
                     incidents.sort_by(|a, b| b.peak_score.total_cmp(&a.peak_score))
                 }
-                pb::IncidentOrder::Size => {
+                IncidentOrder::Size => {
                     incidents.sort_by_key(|incident| Reverse(incident.anomalies))
                 }
             }
-            incidents.truncate(limit.unwrap_or(usize::MAX));
-            pb::ListIncidentsResponse {
-                incidents: incidents.into_iter().map(api::incident).collect(),
-                drift_events: state.detector.drift_events().rev().map(Into::into).collect(),
-            }
+            let incidents = incidents.into_iter().take(limit).cloned().collect();
+            (incidents, detector.drift_events().rev().copied().collect())
         };
-        self.stream(&request.stream)?.read(read).await
+        self.stream(name)?.read(read).await
     }
 }

@@ -1,6 +1,6 @@
 //! A stream's last few minutes, for the live page. It is not stored.
 
-use crate::api::pb;
+use crate::detector::PointResult;
 use serde::Serialize;
 use std::collections::VecDeque;
 
@@ -40,19 +40,20 @@ fn push<T>(ring: &mut VecDeque<T>, kept: usize, value: T) {
 }
 
 impl Charts {
-    pub fn record(&mut self, now_ms: i64, results: &[pb::PointResult]) {
+    pub fn record(&mut self, now_ms: i64, results: &[PointResult]) {
         let time = now_ms / 1000;
-        for result in results {
-            let Some(score) = result.score.map(|score| score as f32) else { continue };
+        for result in results.iter().flatten() {
+            let Some((score, estimates)) = result.score.zip(result.estimates) else { continue };
+            let (score, is_anomaly) = (score as f32, result.anomaly == Some(true));
             let fresh =
                 Second { time, points: 0, anomalies: 0, total_score: 0.0, top_score: score };
             let mut second = self.seconds.pop_back_if(|last| last.time >= time).unwrap_or(fresh);
             second.points += 1;
-            second.anomalies += u32::from(result.anomaly());
+            second.anomalies += u32::from(is_anomaly);
             second.total_score += score;
             second.top_score = second.top_score.max(score);
             push(&mut self.seconds, SECONDS_KEPT, second);
-            let point = (result.abid() as f32, result.mean_cosine() as f32, result.anomaly());
+            let point = (estimates.abid as f32, estimates.mean_cosine as f32, is_anomaly);
             push(&mut self.points, POINTS_KEPT, point);
         }
     }

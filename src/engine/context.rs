@@ -1,14 +1,15 @@
 //! The limits, threads, baselines and data directory of a process.
 
 use super::baselines::Baselines;
+use super::error::ErrorKind::Exhausted;
+use super::error::Result;
+use super::limits::Limits;
 use super::mailbox::Pool;
-use crate::api::{Answer, Limits};
-use crate::store::{DataDir, StoreError};
+use crate::store::DataDir;
 use bytesize::ByteSize;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
-use tonic::Status;
 
 /// What all streams of a process share.
 pub struct Context {
@@ -70,27 +71,19 @@ impl Context {
         (self.stream_bytes.load(SeqCst) + self.baselines.bytes(), self.memory_budget)
     }
 
-    pub fn check_memory(&self, more: usize) -> Answer<()> {
+    pub fn check_memory(&self, more: usize) -> Result<()> {
         let (used, budget) = self.memory();
         if used.saturating_add(more) <= budget {
             return Ok(());
         }
-        Err(Status::resource_exhausted(format!(
+        Err(Exhausted.because(format!(
             "the memory budget of {} is used up (--max-memory); delete a stream, or use smaller windows",
             ByteSize(budget as u64)
         )))
     }
 }
 
-pub fn storage_status(error: &StoreError) -> Status {
-    match error {
-        _ if error.is_disk_full() => Status::resource_exhausted(format!(
-            "the disk is full; send this again once there is room ({error})"
-        )),
-        StoreError::Damaged { .. } => Status::data_loss(error.to_string()),
-        StoreError::Newer { .. } => Status::failed_precondition(error.to_string()),
-        StoreError::Io { .. } | StoreError::Locked(_) => {
-            Status::internal(format!("cannot write {error}"))
-        }
-    }
+pub fn now_ms() -> i64 {
+    let since_epoch = std::time::UNIX_EPOCH.elapsed().unwrap_or_default();
+    since_epoch.as_millis() as i64
 }

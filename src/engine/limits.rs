@@ -1,8 +1,11 @@
 //! How much clients may ask for.
 
-use super::Answer;
+use super::error::ErrorKind::{Exhausted, Invalid};
+use super::error::Result;
+use crate::detector::{Offered, Rejected};
 use bytesize::ByteSize;
-use tonic::Status;
+
+const LONGEST_NAME: usize = 128;
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Limits")]
@@ -82,19 +85,56 @@ impl Limits {
     }
 
     /// Refuses what would take more of something than there is.
-    pub fn check_room(what: &str, amount: usize, limit: usize, flag: &str) -> Answer<()> {
-        Self::excess(what, amount, limit, flag)
-            .map_or(Ok(()), |why| Err(Status::resource_exhausted(why)))
+    pub fn check_room(what: &str, amount: usize, limit: usize, flag: &str) -> Result<()> {
+        Self::excess(what, amount, limit, flag).map_or(Ok(()), |why| Err(Exhausted.because(why)))
     }
 
-    pub fn check_batch(&self, points: usize) -> Answer<()> {
+    pub fn check_batch(&self, points: usize) -> Result<()> {
         Self::check_room("points in a request", points, self.max_batch_points, "max-batch-points")
     }
 
-    pub fn check_shape(&self, k: usize, dimension: usize) -> Answer<()> {
+    /// Rejects the points that are too large in any way.
+    pub fn screen(&self, points: Vec<Offered>) -> Result<Vec<Offered>> {
+        self.check_batch(points.len())?;
+        Ok(points.into_iter().map(|point| self.screen_point(point)).collect())
+    }
+
+    fn screen_point(&self, offered: Offered) -> Offered {
+        let too_large = |id, message| Rejected { id, code: "too_large".into(), message };
+        let id = match &offered {
+            Ok(point) => point.id.as_deref().unwrap_or_default(),
+            Err(rejected) => &rejected.id,
+        };
+        if let Some(why) = Self::excess("bytes of id", id.len(), self.max_id_bytes, "max-id-bytes")
+        {
+            return Err(too_large(String::new(), why));
+        }
+        let point = offered?;
+        let tag_bytes = point.tags.iter().map(|(key, value)| key.len() + value.len()).sum();
+        let excess =
+            Self::excess("dimensions", point.vector.len(), self.max_dimension, "max-dimension")
+                .or_else(|| Self::excess("tags", point.tags.len(), self.max_tags, "max-tags"))
+                .or_else(|| {
+                    Self::excess("bytes of tags", tag_bytes, self.max_tag_bytes, "max-tag-bytes")
+                });
+        match excess {
+            Some(why) => Err(too_large(point.id.unwrap_or_default(), why)),
+            None => Ok(point),
+        }
+    }
+
+    /// For points that must all be usable. The first has this position among the caller's.
+    pub fn screen_all(&self, points: Vec<Offered>, first: usize) -> Result<Vec<crate::Point>> {
+        let usable = |(position, point): (usize, Offered)| {
+            point.map_err(|why| Invalid.because(format!("vector {position}: {}", why.message)))
+        };
+        (first..).zip(self.screen(points)?).map(usable).collect()
+    }
+
+    pub fn check_shape(&self, k: usize, dimension: usize) -> Result<()> {
         let excess = Self::excess("neighbours", k, self.max_k, "max-k")
             .or_else(|| Self::excess("dimensions", dimension, self.max_dimension, "max-dimension"));
-        excess.map_or(Ok(()), |why| Err(Status::invalid_argument(why)))
+        excess.map_or(Ok(()), |why| Err(Invalid.because(why)))
     }
 
     pub fn memory_budget(&self) -> usize {
@@ -111,4 +151,17 @@ impl Limits {
         let budget = self.max_memory.map_or_else(|| available() / 10 * 7, |size| size.0);
         usize::try_from(budget).unwrap_or(usize::MAX)
     }
+}
+
+/// Names go into paths, labels and logs, so they are kept to characters that are safe in all.
+pub fn check_name(kind: &str, name: &str) -> Result<()> {
+    let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-.:".contains(&byte));
+    if is_plain && (1..=LONGEST_NAME).contains(&name.len()) && !name.starts_with('.') {
+        return Ok(());
+    }
+    let shown: String = name.chars().take(LONGEST_NAME + 1).collect();
+    Err(Invalid.because(format!(
+        "{shown:?} is not a {kind} name: use 1 to {LONGEST_NAME} letters, digits and \"_-.:\", \
+         with no dot first"
+    )))
 }

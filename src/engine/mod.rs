@@ -5,9 +5,13 @@ mod baseline_changes;
 mod baselines;
 mod calls;
 mod charts;
+mod command;
 mod context;
+mod error;
+mod limits;
 mod mailbox;
 mod producers;
+mod settings;
 mod shared;
 mod state;
 mod stream;
@@ -16,17 +20,22 @@ pub mod telemetry;
 mod writer;
 
 pub use baseline_changes::BaselineUpload;
-pub use baselines::Baselines;
-pub use context::Context;
+pub use baselines::{BaselineInfo, Baselines};
+pub use calls::IncidentOrder;
+pub use command::{Command, Event, Reply};
+pub use context::{Context, now_ms};
+pub use error::{Error, ErrorKind, Result};
+pub use limits::{Limits, check_name};
+pub use producers::Stamp;
+pub use settings::{Choices, Settings};
 #[cfg(feature = "kafka")]
 pub use state::Saved;
 pub use state::{State, results_of};
-pub use stream::Stream;
-pub use subscribers::Subscription;
+pub use stream::{Chain, Stream, StreamInfo};
+pub use subscribers::{Interests, Subscription};
 
-use crate::api::{Answer, Limits, check_name, pb};
 use crate::store::{DataDir, StoreError};
-use context::storage_status;
+use error::ErrorKind::{DataLoss, NotFound};
 use parking_lot::RwLock;
 use shared::Shared;
 use std::collections::BTreeMap;
@@ -34,23 +43,20 @@ use std::sync::Arc;
 use std::time::Duration;
 use telemetry::Labels;
 use tokio::task::JoinSet;
-use tonic::Status;
 use writer::Writer;
 
 /// Runs work that blocks or computes away from tokio's threads.
 pub async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> Answer<T> + Send + 'static,
-) -> Answer<T> {
-    tokio::task::spawn_blocking(work)
-        .await
-        .unwrap_or_else(|error| Err(Status::internal(error.to_string())))
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work).await?
 }
 
 /// Runs a change to its end even if the caller hangs up, so that memory and disk stay in step.
 async fn uninterrupted<T: Send + 'static>(
-    work: impl Future<Output = Answer<T>> + Send + 'static,
-) -> Answer<T> {
-    tokio::spawn(work).await.unwrap_or_else(|error| Err(Status::internal(error.to_string())))
+    work: impl Future<Output = Result<T>> + Send + 'static,
+) -> Result<T> {
+    tokio::spawn(work).await?
 }
 
 /// A set of named streams.
@@ -69,7 +75,7 @@ impl Engine {
     }
 
     /// Loads the data directory. A stream that cannot be loaded is kept as a stopped one.
-    pub fn recover(&self) -> Result<(), StoreError> {
+    pub fn recover(&self) -> std::result::Result<(), StoreError> {
         let Some(data) = &self.context.data else { return Ok(()) };
         self.recover_baselines(data)?;
         data.stream_names()?.iter().for_each(|name| self.recover_stream(name, data));
@@ -84,7 +90,7 @@ impl Engine {
         });
         let writer = recovered.inspect_err(|error| {
             shared.storage_failed(error);
-            shared.stop(Status::data_loss(format!(
+            shared.stop(DataLoss.because(format!(
                 "the stream has stopped: {error}. Otherwise restore it from a backup (`abider restore \
                  FILE --stream {name} --replace`) or delete it (`abider stream delete {name}`)"
             )));
@@ -100,23 +106,22 @@ impl Engine {
         self.streams.read().get(name).cloned()
     }
 
-    pub fn stream(&self, name: &str) -> Answer<Arc<Stream>> {
+    pub fn stream(&self, name: &str) -> Result<Arc<Stream>> {
         check_name("stream", name)?;
-        self.find(name).ok_or_else(|| Status::not_found(format!("there is no stream {name:?}")))
+        self.find(name).ok_or_else(|| NotFound.because(format!("there is no stream {name:?}")))
     }
 
     /// Returns the stream, and whether this call created it.
     async fn find_or_create(
         self: &Arc<Self>,
         name: &str,
-        given: Option<&pb::StreamOptions>,
-    ) -> Answer<(Arc<Stream>, bool)> {
+        given: &Choices,
+    ) -> Result<(Arc<Stream>, bool)> {
         if let Some(stream) = self.find(name) {
             return Ok((stream, false));
         }
         check_name("stream", name)?;
-        let (engine, name, given) =
-            (self.clone(), name.to_string(), given.cloned().unwrap_or_default());
+        let (engine, name, given) = (self.clone(), name.to_string(), given.clone());
         blocking(move || {
             let _changing = engine.changing.blocking_lock();
             if let Some(stream) = engine.find(&name) {
@@ -129,7 +134,7 @@ impl Engine {
         .await
     }
 
-    fn check_room_for(&self, options: &crate::Options, replaced: usize) -> Answer<()> {
+    fn check_room_for(&self, options: &crate::Options, replaced: usize) -> Result<()> {
         let (limits, streams) = (&self.context.limits, self.streams.read().len() + 1 - replaced);
         limits.check_shape(options.k, options.dimension.unwrap_or(0))?;
         Limits::check_room("streams", streams, limits.max_streams, "max-streams")?;
@@ -137,10 +142,10 @@ impl Engine {
     }
 
     /// Stores a stream and starts serving it.
-    pub fn install(&self, name: &str, state: State) -> Answer<Arc<Stream>> {
+    pub fn install(&self, name: &str, state: State) -> Result<Arc<Stream>> {
         let journal =
             self.context.data.as_ref().map(|data| data.create_stream(name, &state.save()));
-        let journal = journal.transpose().map_err(|error| storage_status(&error))?;
+        let journal = journal.transpose()?;
         let shared = Shared::new(name, self.context.clone(), &self.labels);
         let stream = Stream::new(shared.clone(), Some(Writer::new(state, journal, shared)));
         self.streams.write().insert(name.into(), stream.clone());
@@ -148,19 +153,17 @@ impl Engine {
         Ok(stream)
     }
 
-    pub async fn delete_stream(self: &Arc<Self>, name: String) -> Answer<()> {
+    pub async fn delete_stream(self: &Arc<Self>, name: String) -> Result<()> {
         let engine = self.clone();
         uninterrupted(async move {
             let _changing = engine.changing.lock().await;
             engine
                 .stream(&name)?
-                .close(Status::not_found(format!("the stream {name:?} was deleted")))
+                .close(NotFound.because(format!("the stream {name:?} was deleted")))
                 .await;
             let engine = engine.clone();
             blocking(move || {
-                let deleted =
-                    engine.context.data.iter().try_for_each(|data| data.delete_stream(&name));
-                deleted.map_err(|error| storage_status(&error))?;
+                engine.context.data.iter().try_for_each(|data| data.delete_stream(&name))?;
                 engine.streams.write().remove(&name);
                 Ok(())
             })

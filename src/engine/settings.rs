@@ -1,80 +1,63 @@
-//! Stream options as clients give them: each one either set or left out.
+//! A stream's options, and what a client says of them.
 
-use super::{Answer, check_name, pb};
+use super::error::ErrorKind::Conflict;
+use super::error::Result;
+use super::limits::check_name;
 use crate::{Estimator, Metric, Options, Scorer};
-use serde::{Deserialize, Serialize};
-use tonic::Status;
 
 /// Everything that is fixed when a stream is created.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Settings {
     pub options: Options,
     pub baseline: Option<String>,
 }
 
-impl From<Metric> for pb::Metric {
-    fn from(metric: Metric) -> Self {
-        match metric {
-            Metric::Euclidean => Self::Euclidean,
-            Metric::Cosine => Self::Cosine,
-        }
-    }
+/// Options as a client gives them: each one either set or left out.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Choices {
+    pub k: Option<usize>,
+    pub metric: Option<Metric>,
+    /// Zero keeps all.
+    pub window: Option<u64>,
+    /// Zero sets no limit.
+    pub max_age_ms: Option<u64>,
+    pub delay: Option<u64>,
+    pub alpha: Option<f64>,
+    pub scorer: Option<Scorer>,
+    pub exact: Option<bool>,
+    pub watch_all: Option<bool>,
+    pub estimators: Vec<Estimator>,
+    pub dimension: Option<usize>,
+    /// An empty name is no baseline.
+    pub baseline: Option<String>,
 }
 
-impl From<Scorer> for pb::Scorer {
-    fn from(scorer: Scorer) -> Self {
-        match scorer {
-            Scorer::Hybrid => Self::Hybrid,
-            Scorer::Angle => Self::Angle,
-            Scorer::Lid => Self::Lid,
-            Scorer::Distance => Self::Distance,
-        }
-    }
-}
-
-/// The variant with a protobuf number, or `current` for the unspecified one.
-fn variant<T: Copy + Into<P>, P: Into<i32>>(
-    all: &[T],
-    number: i32,
-    current: T,
-    what: &str,
-) -> Answer<T> {
-    let known = all.iter().copied().find(|&each| each.into().into() == number);
-    let unknown = || Status::invalid_argument(format!("there is no {what} numbered {number}"));
-    known.or((number == 0).then_some(current)).ok_or_else(unknown)
-}
-
-fn extra_estimators(names: &[String]) -> Answer<Vec<Estimator>> {
-    let parse = |name: &String| {
-        name.parse().map_err(|why| Status::invalid_argument(format!("estimator {name:?}: {why}")))
-    };
-    let mut extras = names.iter().map(parse).collect::<Answer<Vec<_>>>()?;
-    extras.retain(|each| ![Estimator::Abid, Estimator::Rabid, Estimator::Mle].contains(each));
-    extras.sort();
-    extras.dedup();
-    Ok(extras)
+fn extra_estimators(given: &[Estimator]) -> Vec<Estimator> {
+    let always = [Estimator::Abid, Estimator::Rabid, Estimator::Mle];
+    let is_extra = |each: &Estimator| given.contains(each) && !always.contains(each);
+    Estimator::ALL.iter().copied().filter(is_extra).collect()
 }
 
 impl Settings {
     /// These settings with the `given` ones in their place.
-    pub fn overlaid(&self, given: &pb::StreamOptions) -> Answer<Self> {
+    pub fn overlaid(&self, given: &Choices) -> Result<Self> {
         let own = &self.options;
         let unless_zero = |value: u64| (value > 0).then_some(value);
         let options = Options {
-            k: given.k.map_or(own.k, |k| k as usize),
-            metric: variant::<_, pb::Metric>(Metric::ALL, given.metric, own.metric, "metric")?,
+            k: given.k.unwrap_or(own.k),
+            metric: given.metric.unwrap_or(own.metric),
             window: given.window.map_or(own.window, unless_zero),
             max_age_ms: given.max_age_ms.map_or(own.max_age_ms, unless_zero),
             delay: given.delay.unwrap_or(own.delay),
             alpha: given.alpha.unwrap_or(own.alpha),
-            scorer: variant::<_, pb::Scorer>(Scorer::ALL, given.scorer, own.scorer, "scorer")?,
+            scorer: given.scorer.unwrap_or(own.scorer),
             exact: given.exact.unwrap_or(own.exact),
             watch_all: given.watch_all.unwrap_or(own.watch_all),
             estimators: match &given.estimators[..] {
                 [] => own.estimators.clone(),
-                names => extra_estimators(names)?,
+                given => extra_estimators(given),
             },
-            dimension: given.dimension.map(|dimension| dimension as usize).or(own.dimension),
+            dimension: given.dimension.or(own.dimension),
         };
         let baseline = given
             .baseline
@@ -86,7 +69,7 @@ impl Settings {
     }
 
     /// Fails if any of the `given` options differs from an existing stream's.
-    pub fn check_agree(&self, given: &pb::StreamOptions) -> Answer<()> {
+    pub fn check_agree(&self, given: &Choices) -> Result<()> {
         let mut asked = self.overlaid(given)?;
         if self.options.dimension.is_none() {
             asked.options.dimension = None;
@@ -99,7 +82,7 @@ impl Settings {
         let conflicts: Vec<_> = pairs
             .map(|((name, own), (_, asked))| format!("{name} is {own}, not {asked}"))
             .collect();
-        Err(Status::failed_precondition(format!(
+        Err(Conflict.because(format!(
             "the stream exists with other options: {}; leave them out, or use another stream",
             conflicts.join("; ")
         )))
@@ -126,24 +109,5 @@ impl Settings {
             ("dimension", or(options.dimension, "unknown")),
             ("baseline", or(self.baseline.as_ref(), "none")),
         ]
-    }
-}
-
-impl From<&Settings> for pb::StreamOptions {
-    fn from(Settings { options, baseline }: &Settings) -> Self {
-        Self {
-            k: Some(options.k as u32),
-            metric: pb::Metric::from(options.metric).into(),
-            window: Some(options.window.unwrap_or(0)),
-            max_age_ms: Some(options.max_age_ms.unwrap_or(0)),
-            delay: Some(options.delay),
-            alpha: Some(options.alpha),
-            scorer: pb::Scorer::from(options.scorer).into(),
-            exact: Some(options.exact),
-            watch_all: Some(options.watch_all),
-            estimators: options.estimators.iter().map(|each| each.name().into()).collect(),
-            dimension: options.dimension.map(|dimension| dimension as u32),
-            baseline: baseline.clone(),
-        }
     }
 }

@@ -1,18 +1,21 @@
 //! What a stream's writer publishes, for the rest of the daemon to read.
 
 use super::charts::Charts;
+use super::command::{Event, Reply};
 use super::context::Context;
-use super::state::{Reply, State};
+use super::context::now_ms;
+use super::error::ErrorKind::DataLoss;
+use super::error::{Error, Result};
+use super::settings::Settings;
+use super::state::State;
 use super::subscribers::Subscribers;
 use super::telemetry::{self, Labels, Reading, Telemetry};
-use crate::api::{Answer, Settings, now_ms, pb};
 use crate::detector;
 use crate::store::StoreError;
 use parking_lot::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
-use tonic::Status;
 
 /// The memory of an empty stream, mostly its metrics.
 const FIXED_BYTES: usize = 48 << 10;
@@ -29,7 +32,7 @@ pub struct Shared {
     pub(super) reading_is_stale: AtomicBool,
     pub(super) has_duties: AtomicBool,
     /// Why the stream answers no more.
-    pub(super) stopped: OnceLock<Status>,
+    stopped: OnceLock<Error>,
 }
 
 impl Shared {
@@ -72,39 +75,37 @@ impl Shared {
 
     /// For a log whose contents are in doubt.
     pub fn stop_writing(&self, error: &StoreError) {
-        self.stop(Status::data_loss(format!(
+        self.stop(DataLoss.because(format!(
             "the stream has stopped after a failed write ({error}); mend the disk and restart the \
              daemon, which recovers everything that was acknowledged"
         )));
     }
 
-    pub fn stop(&self, why: Status) {
+    pub fn stop(&self, why: Error) {
         let _ = self.stopped.set(why);
         self.subscribers.close();
     }
 
-    pub fn check_running(&self) -> Answer<()> {
+    pub fn check_running(&self) -> Result<()> {
         self.stopped.get().cloned().map_or(Ok(()), Err)
     }
 
     /// Tells everyone of a command that is now durable.
-    pub(super) fn announce(&self, reply: &Reply, events: &[pb::event::Kind], queued: Instant) {
+    pub(super) fn announce(&self, reply: &Reply, queued: Instant) {
         if self.context.is_replaying.load(SeqCst) {
             return;
         }
-        if let Reply::Ingested(response) = reply {
-            self.telemetry.record(response, events, queued.elapsed());
-            if !response.duplicate {
-                self.charts.lock().record(now_ms(), &response.results);
+        self.telemetry.record(reply, queued.elapsed());
+        if !reply.is_duplicate {
+            self.charts.lock().record(now_ms(), &reply.results);
+        }
+        for event in &reply.events {
+            if let Event::Detected(detector::Event::Drift(drift)) = event {
+                let (signal, direction) = drift.kind.parts();
+                tracing::info!(stream = self.name, signal, direction, drift.active, "drift");
             }
         }
-        for event in events {
-            if let pb::event::Kind::Drift(pb::DriftEvent { signal, direction, active, .. }) = event
-            {
-                tracing::info!(stream = self.name, signal, direction, active, "drift");
-            }
-        }
-        self.subscribers.publish(events);
+        self.subscribers.publish(&reply.events);
     }
 }
 

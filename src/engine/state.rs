@@ -2,35 +2,15 @@
 //! same state and the same answers.
 
 use super::baselines::Baselines;
-use super::producers::{Producers, Stamp};
-use crate::api::{self, Answer, Refusal, Settings, pb};
-use crate::detector::{Event, Snapshot};
-use crate::{Detector, Outcome, Point, Rejection, Target};
-use prost::Message;
+use super::command::{Command, Event, Reply};
+use super::error::ErrorKind::Conflict;
+use super::error::Result;
+use super::producers::Producers;
+use super::settings::{Choices, Settings};
+use crate::detector::{Offered, PointResult, Rejected, Snapshot};
+use crate::schema::answers;
+use crate::{Detector, Outcome, Point, Rejection};
 use serde::{Deserialize, Serialize};
-use tonic::Status;
-
-/// An entry in the log. Variants are stored by position, so new ones go last.
-#[derive(Debug, Serialize, Deserialize)]
-pub enum Command {
-    Ingest {
-        points: Vec<Result<Point, Refusal>>,
-        explained: usize,
-        stamp: Option<Stamp>,
-    },
-    Watch(Vec<Target>),
-    Unwatch(Vec<String>),
-    Delete(Vec<String>),
-    /// Moves on to this generation of the stream's baseline.
-    Rebind(u64),
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Reply {
-    Ingested(pb::IngestResponse),
-    Watching(Vec<pb::WatchedPoint>),
-    Count(u64),
-}
 
 /// The body of a snapshot file.
 #[derive(Serialize, Deserialize)]
@@ -49,7 +29,7 @@ pub struct State {
 
 impl State {
     /// A stream with the `given` options. A baseline supplies those that it fixes.
-    pub fn create(given: &pb::StreamOptions, baselines: &Baselines) -> Answer<Self> {
+    pub fn create(given: &Choices, baselines: &Baselines) -> Result<Self> {
         let mut defaults = Settings::default();
         let mut bound = None;
         if let Some(name) = defaults.overlaid(given)?.baseline {
@@ -61,12 +41,12 @@ impl State {
         Self { detector, producers: Producers::default(), baseline: bound }.bound(baselines)
     }
 
-    pub fn restore(saved: Saved, baselines: &Baselines) -> Answer<Self> {
+    pub fn restore(saved: Saved, baselines: &Baselines) -> Result<Self> {
         let detector = Detector::restore(saved.detector)?;
         Self { detector, producers: saved.producers, baseline: saved.baseline }.bound(baselines)
     }
 
-    fn bound(mut self, baselines: &Baselines) -> Answer<Self> {
+    fn bound(mut self, baselines: &Baselines) -> Result<Self> {
         if let Some((_, generation)) = self.baseline {
             self.apply(Command::Rebind(generation), baselines)?;
         }
@@ -99,53 +79,45 @@ impl State {
     /// The answer to a batch that has been applied already.
     pub fn repeated(&self, command: &Command) -> Option<Reply> {
         let Command::Ingest { stamp: Some(stamp), .. } = command else { return None };
-        let earlier =
-            pb::IngestResponse::decode(self.producers.earlier_answer(stamp)?).unwrap_or_default();
-        Some(Reply::Ingested(pb::IngestResponse { duplicate: true, ..earlier }))
+        let results = answers::decode(&self.producers.earlier_answer(stamp)?);
+        Some(Reply { results, is_duplicate: true, ..Reply::default() })
     }
 
     /// On an error nothing has changed.
-    pub fn apply(
-        &mut self,
-        command: Command,
-        baselines: &Baselines,
-    ) -> Answer<(Reply, Vec<Event>)> {
-        let reply = match command {
+    pub fn apply(&mut self, command: Command, baselines: &Baselines) -> Result<Reply> {
+        let mut reply = Reply::default();
+        match command {
             Command::Ingest { points, explained, stamp } => {
-                let mut events = Vec::new();
-                let results = results_of(points, |usable| {
-                    let (outcomes, found) = self.detector.ingest_reporting(usable, explained);
-                    events = found;
+                reply.results = results_of(points, |usable| {
+                    let (outcomes, events) = self.detector.ingest_reporting(usable, explained);
+                    reply.events = events.into_iter().map(Event::Detected).collect();
                     outcomes
                 });
-                let response = pb::IngestResponse { results, duplicate: false };
                 if let Some(stamp) = stamp {
-                    self.producers.record(stamp, response.encode_to_vec().into());
+                    let mut answer = Vec::new();
+                    answers::append(&mut answer, &reply.results);
+                    self.producers.record(stamp, answer.into_boxed_slice().into());
                 }
-                return Ok((Reply::Ingested(response), events));
             }
-            Command::Watch(targets) => {
-                Reply::Watching(self.detector.watch(targets)?.into_iter().map(Into::into).collect())
-            }
-            Command::Unwatch(ids) => Reply::Count(self.detector.unwatch(&ids) as u64),
-            Command::Delete(ids) => Reply::Count(self.detector.delete(&ids) as u64),
+            Command::Watch(targets) => reply.watched = self.detector.watch(targets)?,
+            Command::Unwatch(ids) => reply.count = self.detector.unwatch(&ids) as u64,
+            Command::Delete(ids) => reply.count = self.detector.delete(&ids) as u64,
             Command::Rebind(generation) => {
-                let unbound = || Status::failed_precondition("the stream has no baseline");
+                let unbound = || Conflict.because("the stream has no baseline");
                 let (name, current) = self.baseline.as_mut().ok_or_else(unbound)?;
                 self.detector.bind(baselines.get(name, generation)?)?;
                 *current = generation;
-                Reply::Count(0)
             }
-        };
-        Ok((reply, Vec::new()))
+        }
+        Ok(reply)
     }
 }
 
 /// Runs the usable points through `detect`, and gives every point its result in its place.
 pub fn results_of(
-    points: Vec<Result<Point, Refusal>>,
-    detect: impl FnOnce(Vec<Point>) -> Vec<Result<Outcome, Rejection>> + Send,
-) -> Vec<pb::PointResult> {
+    points: Vec<Offered>,
+    detect: impl FnOnce(Vec<Point>) -> Vec<std::result::Result<Outcome, Rejection>> + Send,
+) -> Vec<PointResult> {
     let mut usable = Vec::with_capacity(points.len());
     let mut set_aside = |point: Point| {
         let id = point.id.clone().unwrap_or_default();
@@ -154,12 +126,13 @@ pub fn results_of(
     };
     let ids: Vec<_> = points.into_iter().map(|point| point.map(&mut set_aside)).collect();
     let mut outcomes = crate::parallel::enter_pool(usable.len(), || detect(usable)).into_iter();
-    let outcome = |id: Result<String, Refusal>| {
+    let outcome = |id: std::result::Result<String, Rejected>| {
         let id = id?;
-        outcomes
-            .next()
-            .unwrap_or(Err(Rejection::Empty))
-            .map_err(|rejection| Refusal::of(id, &rejection))
+        outcomes.next().unwrap_or(Err(Rejection::Empty)).map_err(|rejection| Rejected {
+            id,
+            code: rejection.code().into(),
+            message: rejection.to_string(),
+        })
     };
-    ids.into_iter().map(outcome).map(api::result).collect()
+    ids.into_iter().map(outcome).collect()
 }

@@ -1,41 +1,68 @@
 //! A stream as the rest of the daemon sees it: a bounded queue in front of its writer.
 
-use super::context::storage_status;
+use super::command::{Command, Reply};
+use super::error::ErrorKind::{Aborted, Internal, Unavailable};
+use super::error::{Error, Result};
 use super::mailbox::Mailbox;
+use super::settings::{Choices, Settings};
 use super::shared::Shared;
-use super::state::{Command, Reply, State};
+use super::state::State;
 use super::telemetry::{self, Reading, Series, Telemetry};
 use super::writer::Writer;
-use crate::api::{Answer, Settings, pb};
+use crate::detector;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
-use tonic::Status;
 
 /// Requests that may be queued, running or waiting for the disk. More wait in their connections.
 const QUEUE: usize = 8;
 /// A scrape waits this long for a busy stream before it uses the last reading.
 const READING_PATIENCE: Duration = Duration::from_secs(2);
 
+/// Links one sender's queued commands. Once one fails the others are refused, or they would overtake
+/// its retry.
+#[derive(Clone, Default)]
+pub struct Chain(Arc<AtomicBool>);
+
+impl Chain {
+    pub fn check(&self) -> Result<()> {
+        match self.0.load(SeqCst) {
+            true => Err(Aborted.because("an earlier request of this call was refused")),
+            false => Ok(()),
+        }
+    }
+
+    pub fn break_off(&self) {
+        self.0.store(true, SeqCst);
+    }
+}
+
 /// A command with the conditions on carrying it out.
 pub struct Write {
     pub command: Command,
-    /// Options that must agree with the stream's.
-    pub options: Option<pb::StreamOptions>,
-    /// Shared by a sender's queued commands. Once one fails the others are refused, or they would
-    /// overtake its retry.
-    pub chain_is_broken: Option<Arc<AtomicBool>>,
+    /// They must agree with the stream's options.
+    pub choices: Choices,
+    pub chain: Chain,
+}
+
+#[derive(Clone, Debug)]
+pub struct StreamInfo {
+    pub name: String,
+    pub settings: Settings,
+    pub status: detector::Status,
+    /// Why the stream has stopped.
+    pub error: Option<Error>,
 }
 
 /// A command's answer, to come.
-pub struct Pending<T>(oneshot::Receiver<Answer<T>>);
+pub struct Pending<T>(oneshot::Receiver<Result<T>>);
 
 impl<T> Pending<T> {
-    pub async fn answer(self) -> Answer<T> {
+    pub async fn answer(self) -> Result<T> {
         self.0.await.unwrap_or_else(|_| {
-            Err(Status::internal("the stream has stopped after an internal error"))
+            Err(Internal.because("the stream has stopped after an internal error"))
         })
     }
 }
@@ -59,24 +86,26 @@ impl Stream {
         })
     }
 
-    async fn place(&self) -> Answer<OwnedSemaphorePermit> {
+    async fn place(&self) -> Result<OwnedSemaphorePermit> {
         self.places
             .clone()
             .acquire_owned()
             .await
-            .map_err(|_| Status::unavailable("the stream has closed"))
+            .map_err(|_| Unavailable.because("the stream has closed"))
     }
 
     /// Queues a turn of the writer, which gets the reason instead if the stream has stopped.
-    fn post(&self, turn: impl FnOnce(Answer<&mut Writer>) + Send + 'static) {
+    fn post(&self, turn: impl FnOnce(Result<&mut Writer>) + Send + 'static) {
         let shared = self.shared.clone();
         self.writer.post(move |slot| {
             let writer =
-                shared.check_running().and_then(|()| slot.as_mut().ok_or(Status::unavailable("")));
+                shared.check_running().and_then(|()| slot.as_mut().ok_or(Unavailable.because("")));
             if catch_unwind(AssertUnwindSafe(|| turn(writer))).is_err() {
-                shared.stop(Status::internal(
-                    "the stream has stopped after an internal error; restart the daemon",
-                ));
+                shared.stop(
+                    Internal.because(
+                        "the stream has stopped after an internal error; restart the daemon",
+                    ),
+                );
             }
             shared.has_duties.store(slot.as_ref().is_some_and(Writer::has_duties), SeqCst);
         });
@@ -85,8 +114,8 @@ impl Stream {
     /// Runs `work` after every command queued before it.
     pub async fn with_writer<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&mut Writer) -> Answer<T> + Send + 'static,
-    ) -> Answer<T> {
+        work: impl FnOnce(&mut Writer) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
         let (place, (sender, answer)) = (self.place().await?, oneshot::channel());
         self.post(move |writer| {
             let _ = sender.send(writer.and_then(work));
@@ -98,18 +127,18 @@ impl Stream {
     pub async fn read<T: Send + 'static>(
         &self,
         read: impl FnOnce(&State) -> T + Send + 'static,
-    ) -> Answer<T> {
+    ) -> Result<T> {
         self.with_writer(|writer| writer.follow_baseline().map(|()| read(&writer.state))).await
     }
 
     /// The state as it stands, even if its baseline's newest generation does not fit it.
     #[cfg(feature = "kafka")]
-    pub async fn save(&self) -> Answer<super::Saved> {
+    pub async fn save(&self) -> Result<super::Saved> {
         self.with_writer(|writer| Ok(writer.state.save())).await
     }
 
     /// Waits for a place in the queue, but not for the answer.
-    pub async fn submit(&self, write: Write) -> Answer<Pending<(Reply, Vec<pb::event::Kind>)>> {
+    pub async fn submit(&self, write: Write) -> Result<Pending<Reply>> {
         let (queued, place) = (Instant::now(), self.place().await?);
         let (shared, commits) = (self.shared.clone(), self.commits.clone());
         let (sender, answer) = oneshot::channel();
@@ -117,11 +146,9 @@ impl Stream {
             let waits_for_disk = shared.context.fsync_interval.is_none();
             let mut log_end = None;
             let executed = writer.and_then(|writer| {
-                if write.chain_is_broken.as_ref().is_some_and(|broken| broken.load(SeqCst)) {
-                    return Err(Status::aborted("an earlier request of this call was refused"));
-                }
+                write.chain.check()?;
                 writer.follow_baseline()?;
-                let executed = writer.execute(write.command, write.options.as_ref(), |end| {
+                let executed = writer.execute(write.command, &write.choices, |end| {
                     if waits_for_disk {
                         // A failure is met again below.
                         commits.post(move |()| drop(end.reach()));
@@ -132,18 +159,16 @@ impl Stream {
             });
             if executed.is_err() {
                 shared.telemetry.refusals.increment(1);
-                write.chain_is_broken.inspect(|broken| broken.store(true, SeqCst));
+                write.chain.break_off();
             }
             let is_durable = log_end.is_none();
             let answer = move |(): &mut ()| {
                 let synced = log_end.map_or(Ok(()), |end| end.reach()).map_err(|error| {
                     shared.storage_failed(&error);
                     shared.stop_writing(&error);
-                    storage_status(&error)
+                    Error::from(error)
                 });
-                let reply = synced
-                    .and(executed)
-                    .inspect(|(reply, events)| shared.announce(reply, events, queued));
+                let reply = synced.and(executed).inspect(|reply| shared.announce(reply, queued));
                 let _ = sender.send(reply);
                 drop(place);
             };
@@ -177,7 +202,7 @@ impl Stream {
     }
 
     /// Stops the stream once the commands before this call are done, and lets go of its files.
-    pub async fn close(&self, why: Status) {
+    pub async fn close(&self, why: Error) {
         let Ok(place) = self.place().await else { return };
         let (shared, (sender, closed)) = (self.shared.clone(), oneshot::channel::<()>());
         self.writer.post(move |slot| {
@@ -193,21 +218,13 @@ impl Stream {
         self.shared.summary.lock().0.clone()
     }
 
-    pub fn info(&self) -> pb::StreamInfo {
+    pub fn info(&self) -> StreamInfo {
         let (settings, status) = self.shared.summary.lock().clone();
-        let drifting = status.drift.iter().filter(|(_, test)| test.active);
-        let error = self.shared.stopped.get().map(|why| why.message().to_string());
-        pb::StreamInfo {
+        StreamInfo {
             name: self.shared.name.clone(),
-            options: error.is_none().then(|| (&settings).into()),
-            points: status.accepted,
-            anomalies: status.anomalies,
-            stored: status.stored,
-            watched: status.watched as u64,
-            warm_up: status.warm_up,
-            memory_bytes: status.bytes as u64,
-            drifting: drifting.map(|(change, _)| change.name().into()).collect(),
-            error: error.unwrap_or_default(),
+            settings,
+            status,
+            error: self.shared.check_running().err(),
         }
     }
 

@@ -1,32 +1,54 @@
 //! Fans events out. Each subscriber has its own ring, so a slow one loses only its own oldest events.
 
-use crate::api::{Answer, Limits, pb};
+use super::command::Event;
+use super::error::Result;
+use super::limits::Limits;
+use crate::detector;
 use parking_lot::Mutex;
-use pb::event::Kind;
 use std::sync::Arc;
 use tokio::sync::broadcast::{self, error::RecvError};
 
 const RING: usize = 4096;
 
+/// The kinds of event that a subscriber wants.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Interests {
+    pub anomalies: bool,
+    pub watched: bool,
+    pub drift: bool,
+}
+
+impl Interests {
+    pub const ALL: Self = Self { anomalies: true, watched: true, drift: true };
+
+    fn include(self, event: &Event) -> bool {
+        match event {
+            Event::Detected(detector::Event::Anomaly { .. }) => self.anomalies,
+            Event::Detected(detector::Event::Drift(_)) => self.drift,
+            Event::Watched(_) => self.watched,
+            Event::Missed(_) => true,
+        }
+    }
+}
+
 struct Subscriber {
-    wants: pb::SubscribeRequest,
-    ring: broadcast::Sender<Arc<Kind>>,
+    wants: Interests,
+    ring: broadcast::Sender<Arc<Event>>,
 }
 
 #[derive(Default)]
 pub struct Subscribers(Mutex<Vec<Subscriber>>);
 
-pub struct Subscription(broadcast::Receiver<Arc<Kind>>);
+pub struct Subscription(broadcast::Receiver<Arc<Event>>);
 
 impl Subscription {
     /// `None` once the stream has gone.
-    pub async fn next(&mut self) -> Option<pb::Event> {
-        let kind = match self.0.recv().await {
-            Ok(kind) => Arc::unwrap_or_clone(kind),
-            Err(RecvError::Lagged(missed)) => Kind::Missed(missed),
-            Err(RecvError::Closed) => return None,
-        };
-        Some(pb::Event { kind: Some(kind) })
+    pub async fn next(&mut self) -> Option<Event> {
+        match self.0.recv().await {
+            Ok(event) => Some(Arc::unwrap_or_clone(event)),
+            Err(RecvError::Lagged(missed)) => Some(Event::Missed(missed)),
+            Err(RecvError::Closed) => None,
+        }
     }
 }
 
@@ -45,7 +67,7 @@ impl Subscribers {
         self.present().iter().any(|subscriber| subscriber.wants.watched)
     }
 
-    pub fn add(&self, mut wants: pb::SubscribeRequest, limits: &Limits) -> Answer<Subscription> {
+    pub fn add(&self, wants: Interests, limits: &Limits) -> Result<Subscription> {
         let mut all = self.present();
         Limits::check_room(
             "subscribers",
@@ -53,24 +75,16 @@ impl Subscribers {
             limits.max_subscribers,
             "max-subscribers",
         )?;
-        if !(wants.anomalies || wants.watched || wants.drift) {
-            (wants.anomalies, wants.watched, wants.drift) = (true, true, true);
-        }
         let (ring, receiver) = broadcast::channel(RING);
         all.push(Subscriber { wants, ring });
         Ok(Subscription(receiver))
     }
 
-    pub fn publish(&self, events: &[Kind]) {
+    pub fn publish(&self, events: &[Event]) {
         let all = self.present();
         for event in events.iter().filter(|_| !all.is_empty()).cloned().map(Arc::new) {
             for Subscriber { wants, ring } in all.iter() {
-                let is_wanted = match *event {
-                    Kind::Anomaly(_) => wants.anomalies,
-                    Kind::Watched(_) => wants.watched,
-                    Kind::Drift(_) | Kind::Missed(_) => wants.drift,
-                };
-                if is_wanted {
+                if wants.include(&event) {
                     // Fails only for a subscriber that has just left.
                     let _ = ring.send(event.clone());
                 }

@@ -3,8 +3,8 @@
 //! The exporter cannot remove a series. So each stream has a recorder of its own that goes when it
 //! does, gauges are set on a fresh recorder at each scrape, and the texts are merged.
 
-use crate::api::pb;
-use crate::detector::{Dimension, DriftKind, PerKind, Status};
+use super::command::{Event, Reply};
+use crate::detector::{self, Dimension, DriftKind, PerKind, Status};
 use metrics::{Counter, Histogram, Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusRecorder};
 use std::collections::BTreeMap;
@@ -173,42 +173,31 @@ impl Telemetry {
         }
     }
 
-    pub fn record(
-        &self,
-        response: &pb::IngestResponse,
-        events: &[pb::event::Kind],
-        latency: Duration,
-    ) {
-        self.latency.record(latency);
-        if response.duplicate {
+    pub fn record(&self, reply: &Reply, latency: Duration) {
+        if reply.is_duplicate || !reply.results.is_empty() {
+            self.latency.record(latency);
+        }
+        if reply.is_duplicate {
             return self.duplicates.increment(1);
         }
-        for result in &response.results {
-            if let Some(rejection) = &result.rejection {
-                let reason = REJECTIONS.iter().position(|&code| code == rejection.code);
-                reason.into_iter().for_each(|reason| self.rejections[reason].increment(1));
-            }
-            let histograms = [&self.score, &self.abid, &self.mean_cosine];
-            for (histogram, value) in
-                histograms.into_iter().zip([result.score, result.abid, result.mean_cosine])
-            {
-                value.into_iter().for_each(|value| histogram.record(value));
-            }
+        for rejected in reply.results.iter().filter_map(|result| result.as_ref().err()) {
+            let reason = REJECTIONS.iter().position(|&code| code == rejected.code);
+            reason.into_iter().for_each(|reason| self.rejections[reason].increment(1));
         }
-        let count = |holds: fn(&&pb::PointResult) -> bool| {
-            response.results.iter().filter(holds).count() as u64
-        };
-        self.points.increment(count(|result| result.rejection.is_none()));
-        self.scored.increment(count(|result| result.anomaly.is_some()));
-        self.anomalies.increment(count(|result| result.anomaly()));
-        for event in events {
-            let pb::event::Kind::Drift(event @ pb::DriftEvent { active: true, .. }) = event else {
-                continue;
-            };
-            let test = DriftKind::ALL
-                .iter()
-                .find(|change| change.parts() == (&event.signal, &event.direction));
-            test.into_iter().for_each(|&test| self.drift_events[test].increment(1));
+        let outcomes = || reply.results.iter().flatten();
+        outcomes().filter_map(|outcome| outcome.score).for_each(|score| self.score.record(score));
+        for estimates in outcomes().filter_map(|outcome| outcome.estimates) {
+            self.abid.record(estimates.abid);
+            self.mean_cosine.record(estimates.mean_cosine);
+        }
+        let flags = || outcomes().filter_map(|outcome| outcome.anomaly);
+        self.points.increment(outcomes().count() as u64);
+        self.scored.increment(flags().count() as u64);
+        self.anomalies.increment(flags().map(u64::from).sum());
+        for event in &reply.events {
+            if let Event::Detected(detector::Event::Drift(drift)) = event {
+                self.drift_events[drift.kind].increment(drift.active.into());
+            }
         }
     }
 

@@ -1,10 +1,13 @@
 //! A stream's single writer: it admits a command, logs it, applies it, and takes snapshots.
 
-use super::context::{Context, storage_status};
+use super::command::{Command, Event, Reply};
+use super::context::{Context, now_ms};
+use super::error::{Error, Result};
+use super::limits::Limits;
+use super::settings::Choices;
 use super::shared::Shared;
-use super::state::{Command, Reply, Saved, State};
+use super::state::{Saved, State};
 use crate::Target;
-use crate::api::{Answer, Limits, now_ms, pb};
 use crate::detector::Baseline;
 use crate::store::{Journal, StoreError, SyncPoint};
 use crossbeam_channel::{Receiver, bounded};
@@ -51,10 +54,10 @@ impl Writer {
         name: &str,
         shared: Arc<Shared>,
         data: &crate::store::DataDir,
-    ) -> Result<Self, StoreError> {
+    ) -> std::result::Result<Self, StoreError> {
         let baselines = &shared.context.baselines;
         let mut former_baselines = Vec::new();
-        let text = |status: tonic::Status| status.message().to_string();
+        let text = |error: Error| error.message;
         let load = |saved: Saved| State::restore(saved, baselines).map_err(text);
         let replay = |state: &mut State, command: Command| {
             if let Command::Rebind(_) = command {
@@ -75,22 +78,21 @@ impl Writer {
     pub fn execute(
         &mut self,
         command: Command,
-        options: Option<&pb::StreamOptions>,
+        choices: &Choices,
         on_logged: impl FnOnce(SyncPoint),
-    ) -> Answer<(Reply, Vec<pb::event::Kind>)> {
-        options.into_iter().try_for_each(|given| self.state.settings().check_agree(given))?;
+    ) -> Result<Reply> {
+        self.state.settings().check_agree(choices)?;
         if let Some(reply) = self.state.repeated(&command) {
-            return Ok((reply, Vec::new()));
+            return Ok(reply);
         }
         self.admit(&command)?;
         self.log(&command)?;
         self.log_end().map(on_logged);
-        let (reply, events) = self.state.apply(command, &self.shared.context.baselines)?;
+        let mut reply = self.state.apply(command, &self.shared.context.baselines)?;
 
-        let mut events: Vec<_> = events.into_iter().map(Into::into).collect();
         if self.shared.subscribers.want_watched() {
             let changed = self.state.detector.take_changed_watches();
-            events.extend(changed.into_iter().map(|point| pb::event::Kind::Watched(point.into())));
+            reply.events.extend(changed.into_iter().map(|point| Event::Watched(point.into())));
         }
         let bytes = self.shared.summarise(&self.state);
         self.extend_trails();
@@ -102,11 +104,11 @@ impl Writer {
         {
             self.start_snapshot();
         }
-        Ok((reply, events))
+        Ok(reply)
     }
 
     /// Refuses what would fail or pass a limit, so that every logged command can be applied.
-    fn admit(&self, command: &Command) -> Answer<()> {
+    fn admit(&self, command: &Command) -> Result<()> {
         let (context, detector) = (&self.shared.context, &self.state.detector);
         let (newly_watched, grows): (Vec<Option<&str>>, _) = match command {
             Command::Ingest { points, .. } => {
@@ -132,14 +134,14 @@ impl Writer {
         if grows || !newly_watched.is_empty() { context.check_memory(0) } else { Ok(()) }
     }
 
-    fn log(&mut self, command: &Command) -> Answer<()> {
+    fn log(&mut self, command: &Command) -> Result<()> {
         let Some(journal) = &mut self.journal else { return Ok(()) };
         if let Err(error) = journal.append(command) {
             self.shared.storage_failed(&error);
             if let Err(error) = journal.check() {
                 self.shared.stop_writing(&error);
             }
-            return Err(storage_status(&error));
+            return Err(error.into());
         }
         self.snapshot_due
             .get_or_insert_with(|| Instant::now() + self.shared.context.snapshot_interval);
@@ -156,14 +158,14 @@ impl Writer {
     }
 
     /// Moves on to the newest generation of the stream's baseline.
-    pub fn follow_baseline(&mut self) -> Answer<()> {
+    pub fn follow_baseline(&mut self) -> Result<()> {
         let context = self.shared.context.clone();
         let Some((name, current)) = self.state.baseline() else { return Ok(()) };
         let (newest, baseline) = context.baselines.newest(name)?;
         if newest != *current {
             baseline.accepts(self.state.detector.options())?;
             let former = current_baseline(&self.state, &context).filter(|_| self.journal.is_some());
-            self.execute(Command::Rebind(newest), None, drop)?;
+            self.execute(Command::Rebind(newest), &Choices::default(), drop)?;
             self.former_baselines.extend(former);
             self.snapshot_due = self.snapshot_due.map(|_| Instant::now());
         }

@@ -13,6 +13,7 @@ pub(crate) use distances::mean_log_ratio;
 pub(crate) use local::Local;
 
 use crate::named::named_enum;
+use std::collections::BTreeMap;
 
 named_enum! {
     /// An estimator of local intrinsic dimensionality.
@@ -64,6 +65,13 @@ pub struct Estimates {
 }
 
 impl Estimates {
+    /// The estimators that were asked for, by name.
+    pub(crate) fn extras(&self) -> BTreeMap<String, f64> {
+        let extras = [Estimator::Mom, Estimator::Ged, Estimator::Alid, Estimator::Tle];
+        let named = |extra: Estimator| self.get(extra).map(|value| (extra.name().into(), value));
+        extras.into_iter().filter_map(named).collect()
+    }
+
     /// The value of one estimator, if it was computed.
     pub fn get(&self, estimator: Estimator) -> Option<f64> {
         match estimator {

@@ -5,11 +5,27 @@
 use super::neighbours::{Candidates, Query, Searchable};
 use super::{Slot, Vectors};
 use crate::simd::kernels;
-use indicatif::ProgressBar;
 use instant_distance::{Builder, Hnsw, Search};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+/// How far a build has come, in distinct vectors. Another thread may read it meanwhile.
+#[derive(Clone, Default)]
+pub struct Progress(Arc<Counts>);
+
+#[derive(Default)]
+struct Counts {
+    done: AtomicU64,
+    total: AtomicU64,
+}
+
+impl Progress {
+    pub fn done_and_total(&self) -> (u64, u64) {
+        (self.0.done.load(Relaxed), self.0.total.load(Relaxed))
+    }
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Node {
@@ -18,17 +34,32 @@ struct Node {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Coordinates(#[serde(with = "crate::floats")] Vec<f32>);
+struct Coordinates {
+    #[serde(with = "crate::floats")]
+    values: Vec<f32>,
+    /// Taken when the node is first measured from, which is when the graph begins to insert it.
+    #[serde(skip)]
+    progress: OnceLock<Progress>,
+    #[serde(skip)]
+    is_counted: AtomicBool,
+}
 
 impl Node {
-    fn new(slot: Slot, vector: &[f32]) -> Self {
-        Self { slot, vector: Arc::new(Coordinates(vector.to_vec())) }
+    fn new(slot: Slot, vector: &[f32], progress: Option<&Progress>) -> Self {
+        let progress = progress.cloned().map(OnceLock::from).unwrap_or_default();
+        let coordinates =
+            Coordinates { values: vector.to_vec(), progress, is_counted: false.into() };
+        Self { slot, vector: Arc::new(coordinates) }
     }
 }
 
 impl instant_distance::Point for Node {
     fn distance(&self, other: &Self) -> f32 {
-        kernels().squared_distance(&self.vector.0, &other.vector.0)
+        let Coordinates { values, progress, is_counted } = &*self.vector;
+        if !is_counted.load(Relaxed) && !is_counted.swap(true, Relaxed) {
+            progress.get().map(|progress| progress.0.done.fetch_add(1, Relaxed));
+        }
+        kernels().squared_distance(values, &other.vector.values)
     }
 }
 
@@ -47,17 +78,19 @@ impl FrozenIndex {
         points: impl IntoIterator<Item = &'a [f32]>,
         dimension: usize,
         k: usize,
-        progress: ProgressBar,
+        progress: &Progress,
     ) -> (Self, Vec<Slot>) {
         let mut vectors = Vectors::new(dimension);
         let (mut slots, mut nodes) = (Vec::new(), Vec::new());
         for (number, vector) in (0..).zip(points) {
             let (slot, is_new) = vectors.arrive(vector, number);
             slots.push(slot);
-            nodes.extend(is_new.then(|| Node::new(slot, vector)));
+            nodes.extend(is_new.then(|| Node::new(slot, vector, Some(progress))));
         }
         let builder = Builder::default().seed(0).ef_construction(100).ef_search(2 * k + 28);
-        let graph = builder.progress(progress).build_hnsw(nodes).0;
+        progress.0.total.store(nodes.len() as u64, Relaxed);
+        let graph = builder.build_hnsw(nodes).0;
+        progress.0.done.store(vectors.len() as u64, Relaxed);
         (Self { vectors, graph, idle_searches: Mutex::default() }, slots)
     }
 
@@ -74,7 +107,7 @@ impl Searchable for FrozenIndex {
     fn candidates(&self, queries: &[Query], _: usize) -> Candidates {
         let mut search = self.idle_searches.lock().pop().unwrap_or_default();
         let slots = |query: &Query| {
-            let items = self.graph.search(&Node::new(0, query.vector), &mut search);
+            let items = self.graph.search(&Node::new(0, query.vector, None), &mut search);
             items.map(|item| item.point.slot).collect()
         };
         let candidates = queries.iter().map(slots).enumerate().collect();

@@ -17,7 +17,7 @@ mod upkeep;
 mod vectors;
 
 pub use cell::{Cell, Queries, Scratch};
-pub use frozen::FrozenIndex;
+pub use frozen::{FrozenIndex, Progress};
 pub use locality::alike_together;
 pub use neighbours::{Near, Neighbour, Neighbourhood, Query, SAME_PLACE, Searchable, cut, search};
 pub use reverse::ChangedVectors;

@@ -80,8 +80,7 @@ fn the_growing_index_finds_nearly_all_neighbours_and_in_exact_mode_all() {
 fn the_frozen_index_finds_nearly_all_neighbours() {
     for (name, points, queries) in cases(1500) {
         let all = points.iter().map(Vec::as_slice);
-        let (index, _) =
-            FrozenIndex::build(all, points[0].len(), K, indicatif::ProgressBar::hidden());
+        let (index, _) = FrozenIndex::build(all, points[0].len(), K, &Default::default());
         let found = recall(&index, &points, &queries);
         assert!(found >= 0.97, "{name}: {found}");
     }

@@ -1,7 +1,7 @@
 //! A worker's settings.
 
 use crate::api::flags::{StreamArgs, duration};
-use crate::api::{Limits, Settings};
+use crate::engine::Limits;
 use crate::server::ListenArgs;
 use anyhow::{Result, ensure};
 use std::net::SocketAddr;
@@ -99,7 +99,7 @@ impl Args {
             );
         }
         ensure!(!self.group.is_empty(), "--group is empty");
-        let options = Settings::default().overlaid(&(&self.options).into())?.options;
+        let options = crate::api::settings((&self.options).into())?.options;
         self.limits.check_shape(options.k, 0)?;
         Ok(options.validate()?)
     }

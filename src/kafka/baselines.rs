@@ -1,9 +1,9 @@
 //! The group's frozen baselines. Each generation is one object, which is never changed.
 
 use super::objects::Objects;
-use crate::api::{Answer, pb};
+use crate::api::Answer;
 use crate::detector::Baseline;
-use crate::engine::{Context, blocking};
+use crate::engine::{BaselineInfo, Context, ErrorKind, blocking};
 use crate::store::sealed;
 use anyhow::{Context as _, Result};
 use object_store::path::Path;
@@ -79,7 +79,7 @@ impl StoredBaselines {
                     // One damaged baseline must not hold up the streams that do not use it.
                     Err(error) if error.is::<crate::store::StoreError>() => {
                         tracing::error!(baseline = name, "{error}; load the baseline again");
-                        loaded.insert(&name, generation, Err(error.to_string()));
+                        loaded.insert(&name, generation, Err(ErrorKind::DataLoss.because(error)));
                     }
                     Err(error) => return Err(error),
                 }
@@ -105,7 +105,7 @@ impl StoredBaselines {
         Ok(Arc::new(tokio::task::spawn_blocking(read).await??))
     }
 
-    pub async fn install(&self, name: String, baseline: Baseline) -> Answer<pb::BaselineInfo> {
+    pub async fn install(&self, name: String, baseline: Baseline) -> Answer<BaselineInfo> {
         // Streams on other workers may be bound to it, so what they fixed cannot change.
         let shape = |baseline: &Baseline| (baseline.k, baseline.metric, baseline.dimension());
         if let Ok((_, old)) = self.context.baselines.newest(&name)
@@ -118,7 +118,8 @@ impl StoredBaselines {
         }
         let bytes = blocking(move || {
             let mut bytes = Vec::new();
-            sealed::write(&mut bytes, sealed::BASELINE, &baseline)?;
+            sealed::write(&mut bytes, sealed::BASELINE, &baseline)
+                .map_err(|error| ErrorKind::Internal.because(error))?;
             Ok(bytes)
         });
         let bytes = bytes.await?;

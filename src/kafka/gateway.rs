@@ -4,23 +4,21 @@
 use super::baselines::store_is_away;
 use super::clients::Logged;
 use super::group::Member;
-use super::inbound::stream_of;
 use super::outbound::fitting;
 use super::reader::CALL_HEADER;
 use super::routing::Router;
 use super::worker::Worker;
-use crate::api::{Answer, pb};
+use crate::api::{self, Answer, Done, Later, pb};
 use crate::detector::Baseline;
 use crate::engine::telemetry::Series;
-use crate::engine::{Context, Engine};
-use crate::server::backend::{Backend, Client, Done, Home, Later};
+use crate::engine::{BaselineInfo, Chain, Context, Engine};
+use crate::server::backend::{Backend, Client, Home};
 use pb::command::Kind;
 use prost::Message;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::{Header, OwnedHeaders};
 use rdkafka::producer::{FutureProducer, FutureRecord};
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 use tonic::Status;
 use tonic::metadata::MetadataMap;
@@ -56,21 +54,17 @@ fn pieces(mut request: pb::IngestRequest) -> Vec<Kind> {
 }
 
 /// Adds the answer of a later piece.
-fn join(first: Done, next: Done) -> Done {
-    match (first, next) {
-        (Done::Ingested(mut all, events), Done::Ingested(more, _)) => {
-            all.results.extend(more.results);
-            all.duplicate &= more.duplicate;
-            Done::Ingested(all, events)
-        }
-        (first, _) => first,
-    }
+fn join(mut all: Done, next: Done) -> Done {
+    all.reply.results.extend(next.reply.results);
+    all.reply.is_duplicate &= next.reply.is_duplicate;
+    all
 }
 
 /// Whether an ingest is sure to be accepted, so that the next may be written before its answer.
 fn is_routine(request: &pb::IngestRequest, engine: &Engine) -> bool {
     let agrees = |stream: Arc<crate::engine::Stream>| {
-        request.options.iter().all(|given| stream.settings().check_agree(given).is_ok())
+        api::choices(request.options.clone())
+            .is_ok_and(|given| stream.settings().check_agree(&given).is_ok())
     };
     let producer_bytes = request.producer.as_ref().map_or(0, |producer| producer.id.len());
     engine.stream(&request.stream).is_ok_and(agrees)
@@ -93,7 +87,7 @@ impl Gateway {
 
     /// Queues a record behind those written before it, and returns the wait for the brokers.
     async fn write(&self, partition: i32, mut command: Kind, call: u128) -> Answer<Later<()>> {
-        let key = std::mem::take(stream_of(&mut command));
+        let key = std::mem::take(command.stream());
         let value = pb::Command { kind: Some(command) }.encode_to_vec();
         let headers = OwnedHeaders::new()
             .insert(Header { key: CALL_HEADER, value: Some(&call.to_le_bytes()) });
@@ -138,17 +132,14 @@ impl Backend for Gateway {
         self.router.others(caller).await
     }
 
-    async fn submit(&self, mut command: Kind, _: Option<Arc<AtomicBool>>) -> Answer<Later<Done>> {
+    async fn submit(&self, mut command: Kind, _: Chain) -> Answer<Later<Done>> {
         let moved = || Status::unavailable("the stream's partition is changing hands");
-        let local = self.router.local(stream_of(&mut command)).await;
+        let local = self.router.local(command.stream()).await;
         let (partition, engine) =
             local.map_err(
                 |status| if status.code() == tonic::Code::NotFound { moved() } else { status },
             )?;
-        // What is removed must leave every shard of the stream.
-        if matches!(command, Kind::DeletePoints(_) | Kind::Unwatch(_) | Kind::DeleteStream(_))
-            && engine.stream(stream_of(&mut command)).is_ok()
-        {
+        if command.concerns_every_shard() && engine.stream(command.stream()).is_ok() {
             let mut writes = Vec::new();
             for other in (0..self.router.partition_count().await? as i32)
                 .filter(|&other| other != partition.number)
@@ -194,11 +185,11 @@ impl Backend for Gateway {
         )))
     }
 
-    async fn install_baseline(&self, name: String, baseline: Baseline) -> Answer<pb::BaselineInfo> {
+    async fn install_baseline(&self, name: String, baseline: Baseline) -> Answer<BaselineInfo> {
         self.router.worker.baselines.install(name, baseline).await
     }
 
-    async fn list_baselines(&self) -> Answer<Vec<pb::BaselineInfo>> {
+    async fn list_baselines(&self) -> Answer<Vec<BaselineInfo>> {
         self.router.worker.baselines.refresh().await.map_err(store_is_away)?;
         Ok(self.context().baselines.list())
     }

@@ -1,7 +1,8 @@
 //! From input records to commands.
 
 use super::reader::Record;
-use crate::api::{check_name, pb};
+use crate::api::pb;
+use crate::engine::check_name;
 use pb::command::Kind;
 use prost::Message;
 use serde::Deserialize;
@@ -28,27 +29,6 @@ struct JsonPoint {
     watch: Option<bool>,
 }
 
-pub fn stream_of(command: &mut Kind) -> &mut String {
-    match command {
-        Kind::Ingest(request) => &mut request.stream,
-        Kind::Watch(request) => &mut request.stream,
-        Kind::Unwatch(request) => &mut request.stream,
-        Kind::DeletePoints(request) => &mut request.stream,
-        Kind::CreateStream(request) => &mut request.stream,
-        Kind::DeleteStream(request) => &mut request.stream,
-    }
-}
-
-/// The options, for the commands that can create a stream.
-pub fn options_of(command: &mut Kind) -> Option<&mut Option<pb::StreamOptions>> {
-    match command {
-        Kind::Ingest(request) => Some(&mut request.options),
-        Kind::Watch(request) => Some(&mut request.options),
-        Kind::CreateStream(request) => Some(&mut request.options),
-        Kind::Unwatch(_) | Kind::DeletePoints(_) | Kind::DeleteStream(_) => None,
-    }
-}
-
 fn text(value: Value) -> String {
     match value {
         Value::Null => String::new(),
@@ -61,14 +41,14 @@ fn text(value: Value) -> String {
 pub fn read(record: &Record) -> Result<Input, String> {
     let key = record.key.as_ref().ok_or("the record has no key, which must name the stream")?;
     let stream = String::from_utf8_lossy(key).into_owned();
-    check_name("stream", &stream).map_err(|status| status.message().to_string())?;
+    check_name("stream", &stream).map_err(|error| error.message)?;
     let json = record.value.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&record.value);
     // A command's first byte can be a line feed, but never a brace.
     if !json.starts_with(b"{")
         && let Ok(pb::Command { kind: Some(mut command) }) =
             pb::Command::decode(record.value.clone())
     {
-        let named = std::mem::replace(stream_of(&mut command), stream.clone());
+        let named = std::mem::replace(command.stream(), stream.clone());
         if !named.is_empty() && named != stream {
             return Err(format!("the command names another stream than the key {stream:?}"));
         }

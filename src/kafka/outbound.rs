@@ -6,9 +6,9 @@ use super::clients::{LARGEST_VALUE, Throttle};
 use super::inbound::{self, Input};
 use super::reader::Record;
 use super::shard::Applied;
-use crate::api::pb;
 use crate::api::rows::json_record;
-use crate::server::backend::Done;
+use crate::api::{self, Done, pb};
+use crate::engine::Event;
 use bytes::Bytes;
 use prost::Message;
 use serde_json::json;
@@ -55,16 +55,17 @@ impl<'a> Output<'a> {
 
     pub fn add(&mut self, Applied { records, done }: &Applied) {
         match done {
-            Ok(Done::Ingested(response, events)) if !response.duplicate => {
+            Ok(Done { reply, .. }) if !reply.is_duplicate => {
+                let results: Vec<_> = reply.results.iter().cloned().map(api::result).collect();
                 let own_records = records.len() > 1;
                 if own_records {
-                    for (record, result) in records.iter().zip(&response.results) {
+                    for (record, result) in records.iter().zip(&results) {
                         self.add_results(record, std::slice::from_ref(result));
                     }
                 } else {
-                    self.add_results(&records[0], &response.results);
+                    self.add_results(&records[0], &results);
                 }
-                self.add_events(&records[0], events);
+                self.add_events(&records[0], &reply.events);
             }
             Ok(_) => {}
             // A caller is told itself.
@@ -191,11 +192,11 @@ impl<'a> Output<'a> {
         self.records.push(Outgoing { topic, key, value, headers });
     }
 
-    fn add_events(&mut self, record: &Record, events: &[pb::event::Kind]) {
+    fn add_events(&mut self, record: &Record, events: &[Event]) {
         let Some(topic) = &self.args.events else { return };
         let (stream, partition) = (stream_of(record), self.partition);
         for event in events {
-            let value = match event {
+            let value = match event.clone().into() {
                 pb::event::Kind::Anomaly(anomaly) => {
                     json!({ "stream": stream, "partition": partition, "anomaly": anomaly })
                 }

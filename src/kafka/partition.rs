@@ -1,9 +1,8 @@
 //! What a partition's threads and the worker's calls share.
 
 use super::progress::Progress;
-use crate::api::Answer;
-use crate::engine::Engine;
-use crate::server::backend::Done;
+use crate::api::{Answer, Done};
+use crate::engine::{Engine, ErrorKind::Unavailable};
 use anyhow::{Result, ensure};
 use parking_lot::Mutex;
 use std::collections::HashMap;
@@ -12,7 +11,6 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
-use tonic::Status;
 
 /// The pause before something that failed is tried again.
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
@@ -54,7 +52,7 @@ impl Partition {
         for stream in
             std::mem::replace(&mut *own, engine.cloned()).iter().flat_map(|old| old.streams())
         {
-            stream.shared.stop(Status::unavailable("the stream's partition is changing hands"));
+            stream.shared.stop(Unavailable.because("the stream's partition is changing hands"));
         }
         let mut progress = self.progress.lock();
         (progress.halted, progress.restored) = (None, engine.is_some().into());
@@ -79,7 +77,7 @@ impl Partition {
     }
 
     pub fn answer(&self, call: u128, done: Answer<Done>) {
-        self.calls.lock().remove(&call).map(|waiting| waiting.send(done));
+        self.calls.lock().remove(&call).map(|waiting| waiting.send(done).is_ok());
     }
 
     pub fn check_assigned(&self) -> Result<()> {

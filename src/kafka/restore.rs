@@ -140,7 +140,7 @@ impl Restore<'_> {
                             streams,
                         )) {
                             Ok(shard) => return Ok(Some((shard, mark, own))),
-                            Err(error) if error.is::<tonic::Status>() => error.to_string(),
+                            Err(error) if error.is::<crate::engine::Error>() => error.to_string(),
                             Err(error) => return Err(error),
                         },
                     }

@@ -7,7 +7,7 @@ use super::group::Member;
 use super::partition::Partition;
 use super::worker::Worker;
 use crate::api::{Answer, pb};
-use crate::engine::{Engine, blocking};
+use crate::engine::{Engine, ErrorKind::Unavailable, blocking};
 use crate::server::backend::{Client, Home};
 use crate::server::service::{FORWARDED, forwarded};
 use parking_lot::Mutex;
@@ -50,8 +50,7 @@ impl Router {
         }
         let member = self.member.clone();
         let owners =
-            blocking(move || member.owners().map_err(|why| Status::unavailable(why.to_string())))
-                .await?;
+            blocking(move || member.owners().map_err(|why| Unavailable.because(why))).await?;
         *self.partition_count.lock() = Some(owners.len());
         self.peers.lock().retain(|address, _| owners.contains(address));
         Ok(known.insert((Instant::now(), owners.into())).1.clone())
@@ -172,7 +171,7 @@ impl Router {
     async fn ask(&self, address: &str, stream: &str, caller: &MetadataMap) -> Answer<Home> {
         if address == self.address {
             let (_, engine) = self.local(stream).await?;
-            return engine.stream(stream).map(|_| Home::Here(engine));
+            return Ok(engine.stream(stream).map(|_| Home::Here(engine))?);
         }
         let (mut peer, request) =
             (self.peer(address)?, pb::DescribeStreamRequest { stream: stream.into() });

@@ -4,7 +4,8 @@
 //! recorded with the offset from which it holds, and a replay follows the record and not the flags.
 
 use super::args::Args;
-use crate::api::{Limits, pb};
+use crate::api::pb;
+use crate::engine::Limits;
 use prost::Message;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

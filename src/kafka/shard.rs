@@ -1,13 +1,12 @@
 //! One partition's streams, and how records change them.
 
 use super::checkpoints::{Checkpoint, Mark, fingerprint};
-use super::inbound::{self, Input, options_of, stream_of};
+use super::inbound::{self, Input};
 use super::reader::Record;
 use super::rules::{History, Rules};
 use super::worker::Worker;
-use crate::api::{Answer, pb};
-use crate::engine::{Engine, Saved, State};
-use crate::server::backend::{Done, Later, execute};
+use crate::api::{Answer, Done, Later, execute, pb};
+use crate::engine::{Chain, Engine, Saved, State};
 use anyhow::Result;
 use pb::command::Kind;
 use rayon::prelude::*;
@@ -129,7 +128,7 @@ impl Shard {
                 }),
                 Ok(Input::Command(command)) => *command,
             };
-            if let Some((stream, group)) = groups.remove_entry(stream_of(&mut command)) {
+            if let Some((stream, group)) = groups.remove_entry(command.stream()) {
                 queued.extend(self.queue_group(stream, group).await);
             }
             let answer = self.queue(command, record.timestamp_ms).await;
@@ -164,12 +163,12 @@ impl Shard {
     }
 
     async fn queue(&self, mut command: Kind, now_ms: i64) -> Answer<Later<Done>> {
-        if self.engine.stream(stream_of(&mut command)).is_err()
-            && let Some(options) = options_of(&mut command)
+        if self.engine.stream(command.stream()).is_err()
+            && let Some(options) = command.options()
         {
             *options = Some(self.rules.complete(options.take()));
         }
-        execute(&self.engine, command, now_ms, None).await
+        execute(&self.engine, command, now_ms, Chain::default()).await
     }
 
     /// Whether an input would create a stream on a baseline that the rules do not have.
@@ -178,8 +177,7 @@ impl Shard {
         for input in inputs.iter_mut().flatten() {
             if let Input::Command(command) = input {
                 wanted.extend(
-                    options_of(command)
-                        .and_then(|options| Some(options.as_ref()?.baseline.clone())),
+                    command.options().and_then(|options| Some(options.as_ref()?.baseline.clone())),
                 );
             }
         }

@@ -1,6 +1,7 @@
 //! Bearer tokens, and what each one allows.
 
 use crate::api::{Answer, pb};
+use crate::engine::{self, ErrorKind::Forbidden};
 use anyhow::{Context, Result, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use std::sync::Arc;
@@ -36,19 +37,19 @@ impl Grant {
     }
 
     /// `name` is a stream's or a baseline's.
-    pub fn check(&self, right: Right, name: &str) -> Answer<()> {
-        crate::api::check_name("stream or baseline", name)?;
+    pub fn check(&self, right: Right, name: &str) -> engine::Result<()> {
+        engine::check_name("stream or baseline", name)?;
         if !self.covers(name) {
-            return Err(Status::permission_denied(format!("this token does not cover {name:?}")));
+            return Err(Forbidden.because(format!("this token does not cover {name:?}")));
         }
         if self.right < right {
-            return Err(Status::permission_denied("this token is read-only"));
+            return Err(Forbidden.because("this token is read-only"));
         }
         Ok(())
     }
 
     /// A stream names its baseline's points, so it may be bound only to one that the caller may read.
-    pub fn check_options(&self, options: Option<&pb::StreamOptions>) -> Answer<()> {
+    pub fn check_options(&self, options: Option<&pb::StreamOptions>) -> engine::Result<()> {
         let baseline = options.map(pb::StreamOptions::baseline).filter(|name| !name.is_empty());
         baseline.map_or(Ok(()), |name| self.check(Right::Read, name))
     }

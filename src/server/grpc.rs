@@ -1,12 +1,13 @@
 //! The gRPC methods: each checks the caller's rights, finds the stream's home, and hands over.
 
 use super::access::{Grant, Right};
-use super::backend::{Done, Home};
-use super::service::{Caller, Service, mismatch};
+use super::backend::Home;
+use super::service::{Caller, Service};
 use super::streaming::{self, Outgoing};
-use crate::api::{Answer, pb};
+use crate::api::{Answer, pb, reads};
+use crate::engine::Chain;
 use pb::command::Kind;
-use tokio_stream::wrappers::ReceiverStream;
+use tokio_stream::{StreamExt, wrappers::ReceiverStream};
 use tonic::{Request, Response, Streaming};
 
 /// Answers with `$here` where the stream lives in this process, and otherwise passes the call on.
@@ -22,12 +23,11 @@ macro_rules! at_home {
 
 /// Like `at_home`, for a call that changes the stream.
 macro_rules! command {
-    ($service:ident.$method:ident($call:ident), $kind:ident, $done:pat => $response:expr) => {
+    ($service:ident.$method:ident($call:ident), $kind:ident, |$done:pat_param| $response:expr) => {
         at_home!($service.$method($call), Write, |_, request| {
-            match $service.backend.submit(Kind::$kind(request), None).await?.await? {
-                $done => $response,
-                _ => return Err(mismatch()),
-            }
+            let $done =
+                $service.backend.submit(Kind::$kind(request), Chain::default()).await?.await?;
+            $response
         })
     };
 }
@@ -35,14 +35,17 @@ macro_rules! command {
 type Reply<T> = Answer<Response<T>>;
 
 fn check_options<T>(call: &Request<T>, options: Option<&pb::StreamOptions>) -> Answer<()> {
-    call.extensions().get::<Grant>().map_or(Ok(()), |grant| grant.check_options(options))
+    call.extensions().get::<Grant>().map_or(Ok(()), |grant| Ok(grant.check_options(options)?))
 }
 
 #[tonic::async_trait]
 impl pb::abider_server::Abider for Service {
     async fn create_stream(&self, call: Request<pb::CreateStreamRequest>) -> Reply<pb::StreamInfo> {
         check_options(&call, call.get_ref().options.as_ref())?;
-        command!(self.create_stream(call), CreateStream, Done::Created(info) => *info)
+        command!(self.create_stream(call), CreateStream, |done| done
+            .stream
+            .map(Into::into)
+            .unwrap_or_default())
     }
 
     async fn describe_stream(
@@ -51,7 +54,8 @@ impl pb::abider_server::Abider for Service {
     ) -> Reply<pb::StreamInfo> {
         at_home!(self.describe_stream(call), Read, |engine, request| engine
             .stream(&request.stream)?
-            .info())
+            .info()
+            .into())
     }
 
     async fn list_streams(
@@ -60,8 +64,8 @@ impl pb::abider_server::Abider for Service {
     ) -> Reply<pb::ListStreamsResponse> {
         let (caller, request) = Caller::of(call)?;
         let here = self.backend.engines().into_iter().flat_map(|engine| engine.streams());
-        let mut streams: Vec<_> =
-            here.filter(|s| caller.grant.covers(&s.shared.name)).map(|s| s.info()).collect();
+        let mut streams: Vec<pb::StreamInfo> =
+            here.filter(|s| caller.grant.covers(&s.shared.name)).map(|s| s.info().into()).collect();
         for mut other in self.backend.others(&caller.metadata).await? {
             streams.extend(other.list_streams(caller.forward(request)).await?.into_inner().streams);
         }
@@ -73,7 +77,7 @@ impl pb::abider_server::Abider for Service {
         &self,
         call: Request<pb::DeleteStreamRequest>,
     ) -> Reply<pb::DeleteStreamResponse> {
-        command!(self.delete_stream(call), DeleteStream, Done::Deleted => pb::DeleteStreamResponse {})
+        command!(self.delete_stream(call), DeleteStream, |_| pb::DeleteStreamResponse {})
     }
 
     type IngestStream = Outgoing<pb::IngestResponse>;
@@ -87,32 +91,39 @@ impl pb::abider_server::Abider for Service {
     }
 
     async fn score(&self, call: Request<pb::ScoreRequest>) -> Reply<pb::ScoreResponse> {
-        at_home!(self.score(call), Read, |engine, request| engine.score(request).await?)
+        at_home!(self.score(call), Read, |engine, request| reads::score(&engine, request).await?)
     }
 
     async fn delete_points(
         &self,
         call: Request<pb::DeletePointsRequest>,
     ) -> Reply<pb::DeletePointsResponse> {
-        command!(self.delete_points(call), DeletePoints, Done::PointsDeleted(response) => response)
+        command!(self.delete_points(call), DeletePoints, |done| pb::DeletePointsResponse {
+            deleted: done.reply.count
+        })
     }
 
     async fn watch(&self, call: Request<pb::WatchRequest>) -> Reply<pb::WatchResponse> {
         check_options(&call, call.get_ref().options.as_ref())?;
-        command!(self.watch(call), Watch, Done::Watching(response) => response)
+        command!(self.watch(call), Watch, |done| pb::WatchResponse {
+            points: done.reply.watched.into_iter().map(Into::into).collect()
+        })
     }
 
     async fn unwatch(&self, call: Request<pb::UnwatchRequest>) -> Reply<pb::UnwatchResponse> {
-        command!(self.unwatch(call), Unwatch, Done::Unwatched(response) => response)
+        command!(self.unwatch(call), Unwatch, |done| pb::UnwatchResponse {
+            unwatched: done.reply.count
+        })
     }
 
     async fn list_watched(
         &self,
         call: Request<pb::ListWatchedRequest>,
     ) -> Reply<pb::ListWatchedResponse> {
-        at_home!(self.list_watched(call), Read, |engine, request| engine
-            .list_watched(request)
-            .await?)
+        at_home!(self.list_watched(call), Read, |engine, request| reads::list_watched(
+            &engine, request
+        )
+        .await?)
     }
 
     type SubscribeStream = Outgoing<pb::Event>;
@@ -120,9 +131,10 @@ impl pb::abider_server::Abider for Service {
     async fn subscribe(&self, call: Request<pb::SubscribeRequest>) -> Reply<Self::SubscribeStream> {
         let (caller, request) = Caller::of(call)?;
         let events: Outgoing<_> = match self.home(&caller, Right::Read, &request.stream).await? {
-            Home::Here(engine) => {
-                streaming::events(engine.stream(&request.stream)?, engine.subscribe(request)?)
-            }
+            Home::Here(engine) => streaming::events(
+                engine.stream(&request.stream)?,
+                engine.subscribe(&request.stream, (&request).into())?,
+            ),
             Home::Elsewhere(mut client) => {
                 Box::pin(client.subscribe(caller.forward(request)).await?.into_inner())
             }
@@ -134,9 +146,10 @@ impl pb::abider_server::Abider for Service {
         &self,
         call: Request<pb::ListIncidentsRequest>,
     ) -> Reply<pb::ListIncidentsResponse> {
-        at_home!(self.list_incidents(call), Read, |engine, request| engine
-            .list_incidents(request)
-            .await?)
+        at_home!(self.list_incidents(call), Read, |engine, request| reads::list_incidents(
+            &engine, request
+        )
+        .await?)
     }
 
     type CreateBaselineStream = Outgoing<pb::BaselineProgress>;
@@ -157,7 +170,9 @@ impl pb::abider_server::Abider for Service {
         let (caller, _) = Caller::of(call)?;
         let mut baselines = self.backend.list_baselines().await?;
         baselines.retain(|baseline| caller.grant.covers(&baseline.name));
-        Ok(Response::new(pb::ListBaselinesResponse { baselines }))
+        Ok(Response::new(pb::ListBaselinesResponse {
+            baselines: baselines.into_iter().map(Into::into).collect(),
+        }))
     }
 
     async fn delete_baseline(
@@ -180,7 +195,8 @@ impl pb::abider_server::Abider for Service {
         // A backup holds the raw vectors, which no other read gives away.
         let chunks: Outgoing<_> = match self.home(&caller, Right::Write, &request.stream).await? {
             Home::Here(engine) => {
-                Box::pin(ReceiverStream::new(engine.backup(&request.stream).await?))
+                let chunks = ReceiverStream::new(engine.backup(&request.stream).await?);
+                Box::pin(chunks.map(|data| Ok(pb::BackupChunk { data: data.into() })))
             }
             Home::Elsewhere(mut client) => {
                 Box::pin(client.backup_stream(caller.forward(request)).await?.into_inner())
@@ -203,6 +219,6 @@ impl pb::abider_server::Abider for Service {
             file.extend_from_slice(&request.data);
         }
         let may_read = move |baseline: &str| caller.grant.check(Right::Read, baseline);
-        Ok(Response::new(engine.restore(first.stream, first.replace, file, may_read).await?))
+        Ok(Response::new(engine.restore(first.stream, first.replace, file, may_read).await?.into()))
     }
 }

@@ -3,9 +3,9 @@
 use super::access::{Grant, Tokens};
 use super::backend::Backend;
 use super::listener::Peer;
-use crate::api::{Answer, now_ms, pb};
+use crate::api::{Answer, pb, reads};
 use crate::engine::telemetry::{Series, merge};
-use crate::engine::{Engine, Stream, blocking};
+use crate::engine::{Engine, Stream, blocking, now_ms};
 use axum::extract::{ConnectInfo, Query, Request, State};
 use axum::http::{StatusCode, header};
 use axum::middleware::{self, Next};
@@ -129,9 +129,7 @@ async fn metrics(State(site): State<Site>, Extension(grant): Extension<Grant>) -
     match blocking(render).await {
         Ok(text) => ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
             .into_response(),
-        Err(status) => {
-            (StatusCode::INTERNAL_SERVER_ERROR, status.message().to_string()).into_response()
-        }
+        Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, error.message).into_response(),
     }
 }
 
@@ -150,16 +148,16 @@ async fn page_data(
     let chosen =
         streams.iter().find(|(_, stream)| Some(&stream.shared.name) == choice.stream.as_ref());
     let detail = match chosen.or(streams.first()) {
-        Some((engine, stream)) => {
-            detail(engine, stream).await.unwrap_or_else(|_| json!({ "info": stream.info() }))
-        }
+        Some((engine, stream)) => detail(engine, stream)
+            .await
+            .unwrap_or_else(|_| json!({ "info": pb::StreamInfo::from(stream.info()) })),
         None => Value::Null,
     };
     Json(json!({
         "version": env!("CARGO_PKG_VERSION"),
         "simd": crate::simd::kernels().name(),
         "now": now_ms() / 1000,
-        "streams": streams.iter().map(|(_, stream)| stream.info()).collect::<Vec<_>>(),
+        "streams": streams.iter().map(|(_, stream)| pb::StreamInfo::from(stream.info())).collect::<Vec<_>>(),
         "chosen": detail,
     }))
 }
@@ -167,10 +165,10 @@ async fn page_data(
 async fn detail(engine: &Engine, stream: &Stream) -> Answer<Value> {
     let request =
         pb::ListIncidentsRequest { stream: stream.shared.name.clone(), ..Default::default() };
-    let findings = engine.list_incidents(request).await?;
+    let findings = reads::list_incidents(engine, request).await?;
     let [recent, past] = stream.read(|state| state.detector.recent_and_past_abids()).await?;
     let history = stream.shared.charts.lock().clone();
     Ok(
-        json!({ "info": stream.info(), "history": history, "recent": recent, "past": past, "findings": findings }),
+        json!({ "info": pb::StreamInfo::from(stream.info()), "history": history, "recent": recent, "past": past, "findings": findings }),
     )
 }

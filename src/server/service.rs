@@ -56,7 +56,3 @@ impl Service {
         self.backend.home(stream, &caller.metadata).await
     }
 }
-
-pub fn mismatch() -> Status {
-    Status::internal("the stream answered another kind of command")
-}

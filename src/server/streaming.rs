@@ -1,14 +1,13 @@
 //! The calls that stay open: ingest, subscriptions and baseline builds.
 
 use super::access::Right;
-use super::backend::{Backend, Client, Done, Home, Later};
-use super::service::{Caller, Service, mismatch};
-use crate::api::{Answer, pb};
-use crate::engine::{BaselineUpload, Stream, Subscription, blocking};
-use indicatif::ProgressBar;
+use super::backend::{Backend, Client, Home};
+use super::service::{Caller, Service};
+use crate::api::{self, Answer, Later, pb};
+use crate::engine::{BaselineUpload, Chain, Stream, Subscription, blocking};
+use crate::index::Progress;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 use tokio::sync::{Mutex, mpsc};
 use tokio_stream::{StreamExt, wrappers::ReceiverStream};
@@ -70,9 +69,9 @@ pub fn until_draining<T: Send + 'static>(
 pub fn events(stream: Arc<Stream>, mut subscription: Subscription) -> Outgoing<pb::Event> {
     spawn(|sender| async move {
         while let Some(event) = subscription.next().await {
-            let _ = sender.send(Ok(event)).await;
+            let _ = sender.send(Ok(pb::Event { kind: Some(event.into()) })).await;
         }
-        stream.shared.check_running()
+        Ok(stream.shared.check_running()?)
     })
 }
 
@@ -82,13 +81,8 @@ pub fn ingest(
     mut requests: Streaming<pb::IngestRequest>,
 ) -> Outgoing<pb::IngestResponse> {
     let (queue, answers) = mpsc::channel::<Later<pb::IngestResponse>>(PIPELINE);
-    let mut call = IngestCall {
-        service,
-        caller,
-        stream: String::new(),
-        chain_is_broken: Arc::default(),
-        relay: None,
-    };
+    let mut call =
+        IngestCall { service, caller, stream: String::new(), chain: Chain::default(), relay: None };
     tokio::spawn(async move {
         let draining = call.service.draining.clone();
         // Holding a place before reading is what pushes back on a client that does not read its answers.
@@ -118,7 +112,7 @@ struct IngestCall {
     caller: Caller,
     /// The stream of the last request.
     stream: String,
-    chain_is_broken: Arc<AtomicBool>,
+    chain: Chain,
     relay: Option<Relay>,
 }
 
@@ -141,15 +135,9 @@ impl IngestCall {
             None => match self.service.home(&self.caller, Right::Write, &request.stream).await? {
                 Home::Elsewhere(client) => Relay::open(client, &self.caller).await?,
                 Home::Here(_) => {
-                    let (command, chain) =
-                        (pb::command::Kind::Ingest(request), self.chain_is_broken.clone());
-                    let done = self.service.backend.submit(command, Some(chain)).await?;
-                    return Ok(Box::pin(async {
-                        let Done::Ingested(response, _) = done.await? else {
-                            return Err(mismatch());
-                        };
-                        Ok(response)
-                    }));
+                    let command = pb::command::Kind::Ingest(request);
+                    let done = self.service.backend.submit(command, self.chain.clone()).await?;
+                    return Ok(Box::pin(async { Ok(done.await?.reply.into()) }));
                 }
             },
         };
@@ -209,28 +197,33 @@ pub fn create_baseline(
         caller.grant.check(Right::Write, &first.baseline)?;
         // Brings a worker's view of the baselines up to date.
         backend.list_baselines().await?;
-        let mut upload = BaselineUpload::begin(&first, backend.context())?;
-        upload.add(first.points, backend.context())?;
+        let given = pb::StreamOptions { k: first.k, metric: first.metric, ..Default::default() };
+        let mut upload = BaselineUpload::begin(
+            first.baseline,
+            &api::choices(Some(given))?,
+            first.total_points,
+            backend.context(),
+        )?;
+        upload.add(api::points(first.points, 0), backend.context())?;
         while let Some(request) = requests.message().await.map_err(as_limit)? {
-            upload.add(request.points, backend.context())?;
+            upload.add(api::points(request.points, 0), backend.context())?;
         }
 
-        let (name, bar) = (upload.name.clone(), ProgressBar::hidden());
-        let progress = |ready| pb::BaselineProgress {
-            indexed: bar.position(),
-            total: bar.length().unwrap_or(0),
-            ready,
+        let (name, progress) = (upload.name.clone(), Progress::default());
+        let report = |ready| {
+            let (indexed, total) = progress.done_and_total();
+            pb::BaselineProgress { indexed, total, ready }
         };
-        let counter = bar.clone();
-        let mut build = std::pin::pin!(blocking(move || upload.build(counter)));
+        let counter = progress.clone();
+        let mut build = std::pin::pin!(blocking(move || upload.build(&counter)));
         let baseline = loop {
             match tokio::time::timeout(Duration::from_millis(250), &mut build).await {
                 Ok(built) => break built?,
-                Err(_) => drop(sender.try_send(Ok(progress(None)))),
+                Err(_) => drop(sender.try_send(Ok(report(None)))),
             }
         };
         let info = backend.install_baseline(name, baseline).await?;
-        let _ = sender.send(Ok(progress(Some(info)))).await;
+        let _ = sender.send(Ok(report(Some(info.into())))).await;
         Ok(())
     })
 }

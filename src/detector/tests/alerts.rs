@@ -156,9 +156,7 @@ fn each_kind_of_drift_is_named_within_500_points() {
 fn a_baseline_scores_from_the_first_point_and_never_adapts() {
     let mut usual = topical(24, 6);
     let reference = usual.by_ref().take(4000).map(Point::from).collect();
-    let baseline =
-        Baseline::build(reference, 50, Metric::Euclidean, indicatif::ProgressBar::hidden())
-            .unwrap();
+    let baseline = Baseline::build(reference, 50, Metric::Euclidean, &Default::default()).unwrap();
     let mut detector = detector(|_| ());
     detector.bind(baseline.into()).unwrap();
     let outcomes = feed(&mut detector, usual.take(10_000));
