@@ -16,6 +16,6 @@ fn main() -> Result<(), Box<dyn Error>> {
         .enum_attribute(".", r#"#[derive(serde::Serialize)] #[serde(rename_all = "snake_case")]"#)
         .compile_fds(descriptors)?;
     let stored = protox::compile(["abider/stored/stored.proto"], ["proto"])?;
-    tonic_prost_build::configure().btree_map(".").compile_fds(stored)?;
+    tonic_prost_build::configure().bytes(".").btree_map(".").compile_fds(stored)?;
     Ok(())
 }

@@ -16,6 +16,8 @@ pub struct Reference<'a> {
     pub index: &'a dyn Searchable,
     pub wide_sample: &'a WideSample,
     pub model: Option<&'a Model>,
+    /// Whether the model's p-values are given out.
+    pub is_calibrated: bool,
     /// The id and the tags of the point with a number.
     pub label: Box<dyn Fn(u64) -> (String, Tags) + Sync + 'a>,
     pub options: &'a Options,
@@ -103,8 +105,9 @@ impl Reference<'_> {
         let context =
             Context { length_sq: length_sq(vector), wide, copies, population: subject.population };
         let features = Features::new(local.distances(), [sums, nearer], k, &context);
-        let verdict = self.model.map(|model| model.judge(&features, alpha));
-        let p_value = verdict.as_ref().and_then(|verdict| verdict.p_value);
+        let verdict = self.model.map(|model| model.judge(&features));
+        let p_value =
+            verdict.as_ref().filter(|_| self.is_calibrated).map(|verdict| verdict.p_value);
         let outcome = Outcome {
             estimates: Some(local.estimates(sums, estimators)),
             score: verdict.as_ref().map(|verdict| verdict.score),

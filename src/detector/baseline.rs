@@ -4,10 +4,11 @@ use super::assess::{Reference, Subject};
 use super::calibration::{Model, Sample, needed_for};
 use super::drift::{LOOK_BACK, Signals};
 use super::options::{Options, Scorer};
-use super::point::{Point, Tags};
+use super::point::Point;
 use super::wide::{SAMPLE_SIZE, WideSample};
+use super::window::StoredPoint;
 use crate::error::require;
-use crate::index::{FrozenIndex, Progress, Query, Searchable, View};
+use crate::index::{FrozenIndex, Graph, Pages, Progress, Query, Searchable, Vectors, View};
 use crate::parallel::map_chunks;
 use crate::{Error, Metric};
 use serde::{Deserialize, Serialize};
@@ -15,62 +16,126 @@ use xxhash_rust::xxh3::xxh3_64;
 
 const MOST_CALIBRATING: usize = 20_000;
 
-#[derive(Serialize, Deserialize)]
 pub struct Baseline {
     pub k: usize,
     pub metric: Metric,
     index: FrozenIndex,
-    labels: Vec<(Option<String>, Tags)>,
+    /// By number.
+    points: Vec<StoredPoint>,
+    calibration: FrozenCalibration,
+}
+
+/// It is derived state.
+#[derive(Default, Serialize, Deserialize)]
+pub struct FrozenCalibration {
     wide_sample: WideSample,
     /// In the order of [`Scorer::ALL`].
     models: Vec<Model>,
-    /// The ABID of some of its points.
-    pub abids: Vec<f32>,
+    /// The ABID of some of the points.
+    abids: Vec<f32>,
+}
+
+/// A baseline as it is read from a file. What is absent is derived again.
+#[derive(Default)]
+pub struct SavedBaseline {
+    pub options: Options,
+    pub vectors: Pages,
+    pub points: Vec<StoredPoint>,
+    pub graph: Option<Graph>,
+    pub calibration: Option<FrozenCalibration>,
 }
 
 impl Baseline {
-    /// Builds the graph and scores each point against the others. `progress` counts graph insertions.
+    /// Builds the graph and scores each point against the others.
     pub fn build(
-        mut points: Vec<Point>,
+        points: Vec<Point>,
         k: usize,
         metric: Metric,
         progress: &Progress,
     ) -> Result<Self, Error> {
+        let dimension = points.first().map_or(0, |point| point.vector.len());
+        let (mut vectors, mut stored) = (Vectors::new(dimension), Vec::with_capacity(points.len()));
+        for (number, mut point) in points.into_iter().enumerate() {
+            metric
+                .prepare(&mut point.vector, Some(dimension))
+                .map_err(|e| Error::Vector(number, e))?;
+            let (slot, _) = vectors.arrive(&point.vector, number as u64);
+            stored.push(StoredPoint::new(slot, 0, point.id.map(Into::into), &point.tags));
+        }
+        let (options, pages) =
+            (Options { k, metric, ..Options::default() }, vectors.pages().clone());
+        drop(vectors);
+        Self::restore(
+            SavedBaseline { options, vectors: pages, points: stored, ..Default::default() },
+            progress,
+        )
+    }
+
+    pub fn restore(saved: SavedBaseline, progress: &Progress) -> Result<Self, Error> {
+        let SavedBaseline { options: Options { k, metric, .. }, points, .. } = saved;
         let options = Options { k, metric, window: None, ..Options::default() };
         options.validate()?;
         let (count, fewest) = (points.len(), (2 * k).max(2 * SAMPLE_SIZE));
         require!(count >= fewest, "a baseline with k = {k} needs {fewest} points, but has {count}");
-        let dimension = points[0].vector.len();
-        for (position, point) in points.iter_mut().enumerate() {
-            metric
-                .prepare(&mut point.vector, Some(dimension))
-                .map_err(|e| Error::Vector(position, e))?;
+        let contradiction =
+            || Error::Invalid("the parts of the baseline contradict each other".into());
+        let slots = (0..).zip(points.iter().map(|point| point.slot));
+        let vectors = Vectors::of(saved.vectors, slots, &[]).ok_or_else(contradiction)?;
+        let (index, calibration) = match saved.graph {
+            Some(graph) => {
+                (FrozenIndex::restore(vectors, graph).ok_or_else(contradiction)?, saved.calibration)
+            }
+            None => (FrozenIndex::build(vectors, k, progress), None),
+        };
+        let mut baseline =
+            Self { k, metric, index, points, calibration: calibration.unwrap_or_default() };
+        let (vectors, sample) = (baseline.index.vectors(), &mut baseline.calibration.wide_sample);
+        let is_sound =
+            sample.points().is_some_and(|mut all| all.all(|point| vectors.is_used(point.1)));
+        is_sound.then(|| sample.restore(vectors)).ok_or_else(contradiction)?;
+        if baseline.calibration.models.is_empty() {
+            baseline.calibrate(&options)?;
         }
-        let (index, slots) =
-            FrozenIndex::build(points.iter().map(|p| &p.vector[..]), dimension, k, progress);
-        let labels = points.into_iter().map(|point| (point.id, point.tags)).collect();
+        Ok(baseline)
+    }
 
+    fn calibrate(&mut self, options: &Options) -> Result<(), Error> {
         // Training sets are often sorted by class, which would look like drift.
-        let mut shuffled: Vec<_> = (0u64..).zip(slots).collect();
+        let mut shuffled: Vec<_> =
+            (0u64..).zip(self.points.iter().map(|point| point.slot)).collect();
         shuffled.sort_by_key(|(number, _)| xxh3_64(&number.to_le_bytes()));
         let (sampled, others) = shuffled.split_at(SAMPLE_SIZE);
-        let wide_sample = WideSample::of(sampled.iter().copied(), index.vectors());
-        let mut baseline =
-            Self { k, metric, index, labels, wide_sample, models: vec![], abids: vec![] };
+        let vectors = self.index.vectors();
+        self.calibration.wide_sample = WideSample::of(sampled.iter().copied(), vectors);
 
-        let vectors = baseline.index.vectors();
         let calibrating: Vec<_> =
             others.iter().take(MOST_CALIBRATING).map(|p| vectors.get(p.1)).collect();
-        let samples = baseline.samples(&calibrating, &options);
-        let found = samples.len();
+        let samples = self.samples(&calibrating, options);
+        let (found, k) = (samples.len(), self.k);
         require!(
             found >= needed_for(1.0),
             "only {found} points of the baseline have {k} neighbours"
         );
-        baseline.models =
-            Scorer::ALL.iter().map(|&scorer| Model::fit(&samples, scorer, count as u64)).collect();
-        baseline.abids = samples.iter().take(2000).map(|sample| sample.abid).collect();
-        Ok(baseline)
+        self.calibration.models =
+            Scorer::ALL.iter().map(|&scorer| Model::fit(&samples, scorer, self.len())).collect();
+        self.calibration.abids = samples.iter().take(2000).map(|sample| sample.abid).collect();
+        Ok(())
+    }
+
+    pub fn index(&self) -> &FrozenIndex {
+        &self.index
+    }
+
+    pub fn points(&self) -> &[StoredPoint] {
+        &self.points
+    }
+
+    pub fn calibration(&self) -> &FrozenCalibration {
+        &self.calibration
+    }
+
+    pub(super) fn abids(&self) -> &[f32] {
+        &self.calibration.abids
     }
 
     fn samples(&self, vectors: &[&[f32]], options: &Options) -> Vec<Sample> {
@@ -90,7 +155,7 @@ impl Baseline {
     }
 
     pub fn len(&self) -> u64 {
-        self.labels.len() as u64
+        self.points.len() as u64
     }
 
     pub fn dimension(&self) -> usize {
@@ -98,7 +163,7 @@ impl Baseline {
     }
 
     pub fn bytes(&self) -> usize {
-        self.index.bytes() + self.labels.len() * 64
+        self.index.bytes() + self.points.len() * 64
     }
 
     /// Checks that a stream with these options can be scored against this baseline.
@@ -115,7 +180,7 @@ impl Baseline {
             own == dimension,
             "the baseline has {dimension} dimensions, but the stream has {own}"
         );
-        let (size, alpha) = (self.models.first().map_or(0, Model::size), options.alpha);
+        let (size, alpha) = (self.calibration.models.first().map_or(0, Model::size), options.alpha);
         require!(
             size >= needed_for(alpha),
             "alpha = {alpha} needs {} calibration points, but the baseline has {size}",
@@ -125,26 +190,23 @@ impl Baseline {
     }
 
     pub(super) fn model(&self, scorer: Scorer) -> Option<&Model> {
-        self.models.get(scorer as usize)
+        self.calibration.models.get(scorer as usize)
     }
 
     pub(super) fn reference<'a>(&'a self, options: &'a Options) -> Reference<'a> {
         let label = |number: u64| {
-            let (id, tags) = self.labels.get(number as usize).cloned().unwrap_or_default();
-            (id.unwrap_or_else(|| number.to_string()), tags)
+            self.points
+                .get(number as usize)
+                .map(|point| (point.id(number), point.tags()))
+                .unwrap_or_default()
         };
         Reference {
             index: &self.index,
-            wide_sample: &self.wide_sample,
+            wide_sample: &self.calibration.wide_sample,
+            is_calibrated: true,
             model: self.model(options.scorer),
             label: Box::new(label),
             options,
         }
-    }
-
-    /// Rebuilds what serialising leaves out.
-    pub fn restored(mut self) -> Self {
-        self.wide_sample.restore(self.index.vectors());
-        self
     }
 }

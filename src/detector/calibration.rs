@@ -12,7 +12,7 @@ const FEWEST: usize = 100;
 /// Points wait this long before they calibrate, or a burst would raise its own threshold.
 const DELAY: usize = 512;
 /// Points are admitted or withheld in groups of this many.
-const GROUP: usize = 128;
+pub const GROUP: usize = 128;
 /// A surge of anomalies that lasts longer than this is the new normal.
 const LONGEST_SURGE: usize = 1024;
 
@@ -31,7 +31,7 @@ pub struct Sample {
 pub struct Verdict {
     pub terms: Terms,
     pub score: f64,
-    pub p_value: Option<f64>,
+    pub p_value: f64,
 }
 
 /// A scale with the scores that it gives to ordinary points.
@@ -46,6 +46,11 @@ pub struct Model {
 /// How many calibration points it takes for a p-value to be able to reach alpha.
 pub fn needed_for(alpha: f64) -> usize {
     FEWEST.max((1.0 / alpha).ceil() as usize)
+}
+
+/// How many points calibrate, once there have been enough.
+pub fn capacity_for(alpha: f64) -> usize {
+    20 * needed_for(alpha)
 }
 
 impl Model {
@@ -64,13 +69,13 @@ impl Model {
         self.scores.len()
     }
 
-    pub fn judge(&self, features: &Features, alpha: f64) -> Verdict {
+    pub fn judge(&self, features: &Features) -> Verdict {
         let terms = self.scale.terms(features);
         let score = terms.total();
         // Ties count against the point, which keeps a constant stream quiet.
         let as_high = self.size() - self.scores.partition_point(|&other| other < score as f32);
         let p_value = (1 + as_high) as f64 / (1 + self.size()) as f64;
-        Verdict { terms, score, p_value: (self.size() >= needed_for(alpha)).then_some(p_value) }
+        Verdict { terms, score, p_value }
     }
 }
 
@@ -125,6 +130,16 @@ impl Calibration {
         self.waiting.drain(..self.waiting.len().saturating_sub(DELAY));
     }
 
+    /// For a stream that must give p-values at once: if it has too few points, none waits.
+    pub fn settle(&mut self, alpha: f64, scorer: Scorer, population: u64) {
+        if self.size() < needed_for(alpha) {
+            self.ordinary.append(&mut self.waiting);
+        }
+        if self.size() > 0 {
+            self.model = Some(Model::fit(self.ordinary.make_contiguous(), scorer, population));
+        }
+    }
+
     /// Admits the points that have waited long enough, and refits.
     pub fn advance(&mut self, alpha: f64, scorer: Scorer, population: u64) {
         let delay = DELAY.min((self.waiting.len() + self.size()) / 4);
@@ -142,8 +157,7 @@ impl Calibration {
                 self.admitted_since_measured += group.len();
             }
         }
-        let capacity = 20 * needed_for(alpha);
-        self.ordinary.drain(..self.size().saturating_sub(capacity));
+        self.ordinary.drain(..self.size().saturating_sub(capacity_for(alpha)));
         if self.size() >= FEWEST && self.admitted_since_fit > self.size() / 16 {
             self.model = Some(Model::fit(self.ordinary.make_contiguous(), scorer, population));
             self.admitted_since_fit = 0;

@@ -161,7 +161,7 @@ impl Thresholds {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct DriftEvent {
     pub kind: DriftKind,
     /// True when the change is found, false when it is over or has become the new normal.
@@ -171,15 +171,14 @@ pub struct DriftEvent {
     pub timestamp_ms: i64,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct TestState {
     /// From 0 to 1, where the test fires.
     pub evidence: f64,
     pub active: bool,
-    pub alarms: u64,
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Drift {
     pub tests: PerKind<TestState>,
     pub events: VecDeque<DriftEvent>,
@@ -207,12 +206,27 @@ impl Drift {
             let active = if test.active { test.evidence > 0.0 } else { test.evidence >= 1.0 };
             if active != test.active {
                 test.active = active;
-                test.alarms += u64::from(active);
                 events.push(DriftEvent { kind, active, number, timestamp_ms });
             }
         }
-        self.events.extend(&events);
-        self.events.drain(..self.events.len().saturating_sub(EVENTS_KEPT));
+        self.keep(&events);
         events
+    }
+
+    fn keep(&mut self, events: &[DriftEvent]) {
+        self.events.extend(events);
+        self.events.drain(..self.events.len().saturating_sub(EVENTS_KEPT));
+    }
+
+    /// Takes events as they were announced, and the kinds that were going on after them.
+    pub fn restate(&mut self, mut events: Vec<DriftEvent>, drifting: &[DriftKind]) {
+        events.retain(|event| !self.events.contains(event));
+        self.keep(&events);
+        for &kind in DriftKind::ALL {
+            let active = drifting.contains(&kind);
+            if self.tests[kind].active != active {
+                self.tests[kind] = TestState { active, evidence: active.into() };
+            }
+        }
     }
 }

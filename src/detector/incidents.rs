@@ -3,7 +3,6 @@
 use super::explain::SHOWN;
 use super::point::{Explanation, Outcome, Tags, Terms};
 use super::window::StoredPoint;
-use serde::{Deserialize, Serialize};
 use std::collections::{HashSet, VecDeque};
 
 const RECENT_KEPT: usize = 64;
@@ -11,7 +10,7 @@ const RECENT_KEPT: usize = 64;
 const TOP_KEPT: usize = 16;
 const EXAMPLES_KEPT: usize = 5;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Anomaly {
     pub id: String,
     pub number: u64,
@@ -47,7 +46,7 @@ impl Anomaly {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Incident {
     /// Counted from 1 in each stream.
     pub id: u64,
@@ -61,11 +60,12 @@ pub struct Incident {
     pub examples: Vec<Anomaly>,
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Incidents {
     /// Oldest first.
     recent: VecDeque<Incident>,
     older: Vec<Incident>,
+    pub last_id: u64,
 }
 
 impl Incidents {
@@ -75,7 +75,7 @@ impl Incidents {
         let longest_gap = (1.0 / (3.0 * alpha)).clamp(1.0, 1000.0) as u64;
         let open = self.recent.pop_back_if(|last| anomaly.number - last.last_number <= longest_gap);
         let mut incident = open.unwrap_or_else(|| Incident {
-            id: self.recent.back().map_or(1, |last| last.id + 1),
+            id: self.last_id + 1,
             first_number: anomaly.number,
             last_number: anomaly.number,
             first_timestamp_ms: anomaly.timestamp_ms,
@@ -94,11 +94,33 @@ impl Incidents {
             incident.examples.insert(rank, anomaly.clone());
         }
         let id = incident.id;
+        self.push(incident);
+        id
+    }
+
+    /// `all` are in the order of [`Self::all`].
+    pub fn of(mut all: Vec<Incident>, last_id: u64) -> Self {
+        let recent = all.split_off(all.len().saturating_sub(RECENT_KEPT)).into();
+        Self { recent, older: all, last_id }
+    }
+
+    /// Takes an incident as it was announced, in the place of any earlier state of it.
+    pub fn restate(&mut self, incident: Incident) {
+        if incident.id > self.last_id {
+            self.push(incident);
+        } else if let Some(known) =
+            self.older.iter_mut().chain(&mut self.recent).find(|known| known.id == incident.id)
+        {
+            *known = incident;
+        }
+    }
+
+    fn push(&mut self, incident: Incident) {
+        self.last_id = self.last_id.max(incident.id);
         self.recent.push_back(incident);
         if self.recent.len() > RECENT_KEPT {
             self.retire_oldest();
         }
-        id
     }
 
     fn retire_oldest(&mut self) {

@@ -5,6 +5,7 @@
 //! they are learned in order. Whatever scoring reads changes only between segments, so results do
 //! not depend on batches or threads.
 
+use super::announced::Announcer;
 use super::assess::{Assessment, Subject};
 use super::drift::{DriftEvent, LOOK_BACK, Signals};
 use super::incidents::Anomaly;
@@ -109,7 +110,7 @@ impl Detector {
         self.wide_sample.consider(number, slot, self.window.len());
         self.latest.push((number, slot));
         if point.watch || self.watches.is_pinned(&id) {
-            self.watches.add(&id, Anchor::Pinned(self.index.vectors().get(slot).to_vec()), k);
+            self.watches.add(&id, Anchor::Pinned(self.index.vectors().get(slot).into()), k);
         } else if self.options.watch_all {
             self.watches.add(&id, Anchor::Stored(slot), k);
         }
@@ -184,6 +185,10 @@ impl Detector {
         }
         let warm_up = self.warm_up_at(arrival.population, assessment.outcome.p_value.is_some());
         let outcome = Outcome { id: arrival.id, warm_up, ..assessment.outcome };
+        if self.announcer != Announcer::Own {
+            self.incidents.last_id += u64::from(self.announcer == Announcer::Unknown);
+            return outcome;
+        }
         let Some(record) = self.window.get(number) else { return outcome };
         let timestamp_ms = record.timestamp_ms;
 

@@ -1,5 +1,6 @@
 //! Is this point unusual? A deterministic state machine with no clock, file or socket.
 
+mod announced;
 mod assess;
 mod baseline;
 mod calibration;
@@ -9,6 +10,7 @@ mod incidents;
 mod ingest;
 mod options;
 mod point;
+mod rebuild;
 mod score;
 mod snapshot;
 mod status;
@@ -20,16 +22,19 @@ mod watching;
 mod wide;
 mod window;
 
-pub(crate) use baseline::Baseline;
+pub(crate) use announced::{Announced, Announcer};
+pub(crate) use baseline::{Baseline, SavedBaseline};
 pub(crate) use drift::{DriftEvent, DriftKind, PerKind};
 pub(crate) use incidents::{Anomaly, Incident};
 pub(crate) use ingest::Event;
 pub use options::{Options, Scorer};
 pub use point::{Deviation, Explanation, NearPoint, Outcome, Point, Tags, Terms, WatchedPoint};
 pub(crate) use point::{Offered, PointResult, Rejected};
-pub(crate) use snapshot::Snapshot;
+pub(crate) use snapshot::{REVISION, Snapshot};
 pub(crate) use status::{Dimension, Status};
+pub(crate) use watch::Anchor;
 pub use watching::Target;
+pub(crate) use window::StoredPoint;
 
 use crate::index::{Index, Searchable, Slot, View};
 use crate::parallel::map_chunks;
@@ -76,6 +81,9 @@ pub struct Detector {
     /// Points numbered below this have waited out the delay.
     horizon: u64,
     next_upkeep: u64,
+    /// It has given p-values, and goes on even if a rebuilt calibration is short of points.
+    stays_warm: bool,
+    announcer: Announcer,
     baseline: Option<Arc<Baseline>>,
 }
 
@@ -96,6 +104,8 @@ impl Detector {
             anomalies: 0,
             horizon: 0,
             next_upkeep: ingest::SEGMENT.0,
+            stays_warm: false,
+            announcer: Announcer::Own,
             baseline: None,
             options,
         })
@@ -198,6 +208,7 @@ impl Detector {
             index: &self.index,
             wide_sample: &self.wide_sample,
             model: self.calibration.model(),
+            is_calibrated: self.is_calibrated(),
             label: Box::new(label),
             options: &self.options,
         }

@@ -54,7 +54,7 @@ pub struct Outcome {
 }
 
 /// A point that was turned away, by the detector or before it got there.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Rejected {
     pub id: String,
     pub code: String,

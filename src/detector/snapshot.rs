@@ -1,74 +1,72 @@
-//! Saving a detector's state, and taking it up again exactly where it stood.
+//! Saving a detector's state and taking it up again: exactly where it stood, or from its facts alone.
 
+use super::announced::Announced;
 use super::calibration::Calibration;
-use super::drift::Drift;
+use super::drift::{DriftKind, PerKind};
 use super::incidents::Incidents;
 use super::ingest::SEGMENT;
-use super::watch::{Anchor, Watches};
+use super::watch::{Anchor, SavedWatch, Watches};
 use super::wide::WideSample;
-use super::window::Window;
+use super::window::StoredPoint;
 use super::{Detector, Options};
 use crate::Error;
-use crate::error::require;
-use crate::index::{Index, Searchable, Slot, View};
+use crate::index::{Index, Layout, Pages, Searchable, Slot};
 use crate::vector::is_storable;
 use serde::{Deserialize, Serialize};
 
-/// A detector's state without what can be worked out again, and without its baseline.
-///
-/// Its fields, and theirs, are part of the snapshot format.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Snapshot {
-    options: Options,
-    index: Index,
-    window: Window,
+/// Raise it with any change to a result, or to a type in [`Derived`] or in a baseline's calibration.
+/// What another revision has derived is then rebuilt from the facts.
+pub const REVISION: u32 = 1;
+
+/// A detector's state, without its baseline.
+#[derive(Clone, Default)]
+pub struct Snapshot {
+    pub options: Options,
+    pub accepted: u64,
+    /// Whether it gives p-values.
+    pub is_warm: bool,
+    pub vectors: Pages,
+    /// By rising number.
+    pub points: Vec<(u64, StoredPoint)>,
+    pub watches: Vec<SavedWatch>,
+    pub watches_added: u64,
+    pub announced: Announced,
+    pub derived: Option<Derived>,
+}
+
+/// All that is no fact, and that it takes to go on exactly.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Derived {
+    layout: Layout,
     wide_sample: WideSample,
     calibration: Calibration,
-    drift: Drift,
-    incidents: Incidents,
-    watches: Watches,
+    drift_evidence: PerKind<f64>,
     latest: Vec<(u64, Slot)>,
-    /// `accepted`, `anomalies`, `horizon` and `next_upkeep`.
-    counters: [u64; 4],
+    horizon: u64,
+    next_upkeep: u64,
 }
 
 impl Snapshot {
-    pub fn options(&self) -> &Options {
-        &self.options
-    }
-
     /// A checksum says that a file is as it was written, but a backup may have been written by anyone.
-    fn is_sound(&self) -> bool {
-        let (vectors, dimension) = (self.index.vectors(), self.index.dimension());
-        let [accepted, anomalies, horizon, next_upkeep] = self.counters;
-        let live = |slot| vectors.visible(slot, View::LIVE).map(move |number| (number, slot));
-        let stored = || {
-            let mut stored: Vec<_> = vectors.slots().flat_map(live).collect();
-            stored.sort_unstable();
-            stored
-        };
-        // A point that has left may name any vector, for it is dropped before that can be.
-        let is_readable = |&(number, slot): &(u64, Slot)| {
-            let is_its_own = self.window.get(number).is_none_or(|record| record.slot == slot);
-            number < accepted && vectors.is_used(slot) && is_its_own
-        };
-        let is_anchored = |anchor: &Anchor| match anchor {
+    fn has_sound_facts(&self) -> bool {
+        let (accepted, dimension) = (self.accepted, self.vectors.dimension());
+        let is_anchored = |(_, _, anchor): &SavedWatch| match anchor {
             Anchor::Pinned(vector) => {
                 dimension > 0 && vector.len() == dimension && is_storable(vector)
             }
-            Anchor::Stored(slot) => vectors.is_used(*slot),
+            Anchor::Stored(slot) => (*slot as usize) < self.vectors.len(),
         };
-        self.index.is_sound()
-            && self.options.dimension.unwrap_or(0) == dimension
-            && accepted.max(anomalies).max(self.watches.added()) < 1 << 60
-            && horizon <= accepted
-            && (accepted + 1..=accepted + SEGMENT.1).contains(&next_upkeep)
-            && self.window.iter().map(|(number, record)| (number, record.slot)).eq(stored())
-            && self.window.iter().all(|(number, _)| number < accepted)
-            && self.latest.iter().all(is_readable)
-            && self.wide_sample.points().is_some_and(|mut points| points.all(is_readable))
-            && self.watches.starting_at(0).all(|(_, watch)| is_anchored(&watch.anchor))
-            && self.incidents.all().all(|incident| incident.last_number < accepted)
+        let Announced { anomalies, last_incident, incidents, .. } = &self.announced;
+        self.options.dimension.unwrap_or(0) == dimension
+            && [accepted, *anomalies, *last_incident, self.watches_added]
+                .iter()
+                .all(|&count| count < 1 << 60)
+            && self.points.is_sorted_by(|a, b| a.0 < b.0)
+            && self.points.last().is_none_or(|last| last.0 < accepted)
+            && self.watches.is_sorted_by(|a, b| a.0 < b.0)
+            && self.watches.last().is_none_or(|last| last.0 < self.watches_added)
+            && self.watches.iter().all(is_anchored)
+            && incidents.iter().all(|incident| incident.last_number < accepted)
     }
 }
 
@@ -77,41 +75,70 @@ impl Detector {
     pub(crate) fn snapshot(&self) -> Snapshot {
         Snapshot {
             options: self.options.clone(),
-            index: self.index.snapshot(),
-            window: self.window.snapshot(),
-            wide_sample: self.wide_sample.snapshot(),
-            calibration: self.calibration.clone(),
-            drift: self.drift.clone(),
-            incidents: self.incidents.clone(),
-            watches: self.watches.snapshot(),
-            latest: self.latest.clone(),
-            counters: [self.accepted, self.anomalies, self.horizon, self.next_upkeep],
+            accepted: self.accepted,
+            is_warm: self.is_calibrated(),
+            vectors: self.index.vectors().pages().clone(),
+            points: self.window.iter().map(|(number, point)| (number, point.clone())).collect(),
+            watches: self.watches.save(),
+            watches_added: self.watches.added(),
+            announced: self.announced_since(0),
+            derived: Some(Derived {
+                layout: self.index.layout(),
+                wide_sample: self.wide_sample.snapshot(),
+                calibration: self.calibration.clone(),
+                drift_evidence: PerKind::from_fn(|kind| self.drift.tests[kind].evidence),
+                latest: self.latest.clone(),
+                horizon: self.horizon,
+                next_upkeep: self.next_upkeep,
+            }),
         }
     }
 
-    pub(crate) fn restore(mut saved: Snapshot) -> Result<Self, Error> {
-        saved.options.validate()?;
-        require!(saved.is_sound(), "the parts of the saved state contradict each other");
-        saved.index.restore();
-        saved.window.restore();
-        saved.wide_sample.restore(saved.index.vectors());
-        saved.watches.restore(&saved.index, saved.options.k);
-        let [accepted, anomalies, horizon, next_upkeep] = saved.counters;
-        Ok(Self {
-            options: saved.options,
-            index: saved.index,
-            window: saved.window,
-            wide_sample: saved.wide_sample,
-            calibration: saved.calibration,
-            drift: saved.drift,
-            incidents: saved.incidents,
-            watches: saved.watches,
-            latest: saved.latest,
-            accepted,
-            anomalies,
-            horizon,
-            next_upkeep,
-            baseline: None,
-        })
+    /// With `has_baseline`, nothing is spent on a calibration of its own.
+    pub(crate) fn restore(saved: Snapshot, has_baseline: bool) -> Result<Self, Error> {
+        let contradiction =
+            || Error::Invalid("the parts of the saved state contradict each other".into());
+        let mut detector = Self::new(saved.options.clone())?;
+        saved.has_sound_facts().then_some(()).ok_or_else(contradiction)?;
+        saved.points.into_iter().for_each(|(number, point)| detector.window.enter(number, point));
+        let Announced { anomalies, last_incident, incidents, drift_events, drifting } =
+            saved.announced;
+        (detector.accepted, detector.anomalies) = (saved.accepted, anomalies);
+        detector.incidents = Incidents::of(incidents, last_incident);
+        detector.drift.restate(drift_events, &drifting);
+        detector.stays_warm = saved.is_warm;
+        let resumed = match saved.derived {
+            Some(derived) => detector.resume(saved.vectors, derived),
+            None => detector.rebuild(saved.vectors, has_baseline),
+        };
+        resumed.ok_or_else(contradiction)?;
+        let k = detector.options.k;
+        detector.watches = Watches::restore(saved.watches, saved.watches_added, &detector.index, k);
+        Ok(detector)
+    }
+
+    /// `None` if the derived state is not of these facts.
+    fn resume(&mut self, vectors: Pages, mut derived: Derived) -> Option<()> {
+        self.index =
+            Index::restore(vectors, self.window.slots(), self.options.exact, derived.layout)?;
+        let (vectors, accepted) = (self.index.vectors(), self.accepted);
+        // A point that has left may name any vector, for it is dropped before that can be.
+        let is_readable = |&(number, slot): &(u64, Slot)| {
+            let is_its_own = self.window.get(number).is_none_or(|point| point.slot == slot);
+            number < accepted && vectors.is_used(slot) && is_its_own
+        };
+        let is_sound = derived.horizon <= accepted
+            && (accepted + 1..=accepted + SEGMENT.1).contains(&derived.next_upkeep)
+            && derived.latest.iter().all(is_readable)
+            && derived.wide_sample.points()?.all(is_readable);
+        is_sound.then_some(())?;
+        derived.wide_sample.restore(vectors);
+        for &kind in DriftKind::ALL {
+            self.drift.tests[kind].evidence = derived.drift_evidence[kind];
+        }
+        (self.wide_sample, self.calibration) = (derived.wide_sample, derived.calibration);
+        (self.latest, self.horizon, self.next_upkeep) =
+            (derived.latest, derived.horizon, derived.next_upkeep);
+        Some(())
     }
 }

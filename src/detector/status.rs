@@ -29,16 +29,13 @@ pub struct Dimension {
 impl Detector {
     pub(crate) fn status(&self) -> Status {
         let (k, dimension) = (self.options.k, self.index.dimension());
-        let model = self.reference().model;
-        let is_calibrated =
-            model.is_some_and(|model| model.size() >= needed_for(self.options.alpha));
         let has_neighbours = self.baseline.is_some() || self.population() >= k as u64;
         Status {
             accepted: self.accepted,
             anomalies: self.anomalies,
             stored: self.window.len(),
             watched: self.watches.len(),
-            warm_up: self.warm_up_at(self.population(), is_calibrated && has_neighbours),
+            warm_up: self.warm_up_at(self.population(), self.is_calibrated() && has_neighbours),
             bytes: self.index.bytes()
                 + self.window.bytes()
                 + self.watches.bytes(k, dimension)
@@ -46,6 +43,16 @@ impl Detector {
                 + self.calibration.bytes(),
             drift: self.drift.tests,
         }
+    }
+
+    pub(super) fn is_calibrated(&self) -> bool {
+        let is_enough = |size| self.stays_warm || size >= needed_for(self.options.alpha);
+        self.baseline.is_some()
+            || self.calibration.model().is_some_and(|model| is_enough(model.size()))
+    }
+
+    pub(crate) fn accepted(&self) -> u64 {
+        self.accepted
     }
 
     /// The warm-up takes k neighbours and then enough points to calibrate on.
@@ -75,7 +82,7 @@ impl Detector {
             samples.iter().rev().take(2000).map(|sample| sample.abid).collect()
         };
         let [recent, past] = self.calibration.recent_and_past().map(latest);
-        [recent, self.baseline.as_ref().map_or(past, |baseline| baseline.abids.clone())]
+        [recent, self.baseline.as_ref().map_or(past, |baseline| baseline.abids().to_vec())]
     }
 
     pub(crate) fn incidents(&self) -> impl Iterator<Item = &Incident> {

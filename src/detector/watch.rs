@@ -5,17 +5,16 @@ use crate::estimate::Directions;
 use crate::index::{self, ChangedVectors, Index, Query, Searchable, Slot, Vectors, View};
 use crate::parallel::piece_length;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 /// The memory in each stream for watched points' directions.
 const DIRECTION_BYTES: usize = 256 << 20;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub enum Anchor {
     /// Asked for by name. It has its own copy of the vector, and outlasts the stored point.
-    Pinned(#[serde(with = "crate::floats")] Vec<f32>),
+    Pinned(Arc<[f32]>),
     /// Watched because everything is. It leaves with the stored point.
     Stored(Slot),
 }
@@ -29,28 +28,22 @@ impl Anchor {
     }
 }
 
-#[derive(Serialize, Deserialize)]
 pub struct Watch {
     pub id: Arc<str>,
     pub anchor: Anchor,
-    #[serde(skip, default = "unsearched")]
     pub tracker: Tracker,
 }
 
-fn unsearched() -> Tracker {
-    Tracker::new(false)
-}
+/// A watch with its position in the order of adding, and without its neighbourhood.
+pub type SavedWatch = (u64, Arc<str>, Anchor);
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub struct Watches {
     /// By a number that rises in the order of adding.
     entries: BTreeMap<u64, Watch>,
     added: u64,
-    #[serde(skip)]
     by_id: HashMap<Arc<str>, u64>,
-    #[serde(skip)]
     pinned: usize,
-    #[serde(skip)]
     with_directions: usize,
 }
 
@@ -134,22 +127,20 @@ impl Watches {
         searching.par_chunks_mut(piece).for_each(|watches| search(watches, index, k));
     }
 
-    /// A copy for serialising, without the neighbourhoods.
-    pub fn snapshot(&self) -> Self {
-        let copy = |watch: &Watch| Watch {
-            id: watch.id.clone(),
-            anchor: watch.anchor.clone(),
-            tracker: unsearched(),
-        };
-        let entries = self.starting_at(0).map(|(at, watch)| (at, copy(watch))).collect();
-        Self { entries, added: self.added, ..Self::default() }
+    pub fn save(&self) -> Vec<SavedWatch> {
+        self.starting_at(0)
+            .map(|(at, watch)| (at, watch.id.clone(), watch.anchor.clone()))
+            .collect()
     }
 
-    pub fn restore(&mut self, index: &Index, k: usize) {
-        for (position, watch) in std::mem::take(&mut self.entries) {
-            self.enter(position, watch.id, watch.anchor, k);
+    pub fn restore(saved: Vec<SavedWatch>, added: u64, index: &Index, k: usize) -> Self {
+        let mut watches = Self { added, ..Self::default() };
+        for (position, id, anchor) in saved {
+            watches.remove(&id);
+            watches.enter(position, id, anchor, k);
         }
-        self.refresh(index, Vec::new(), k);
+        watches.refresh(index, Vec::new(), k);
+        watches
     }
 }
 

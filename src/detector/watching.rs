@@ -55,7 +55,7 @@ impl Detector {
         for (id, vector) in self.resolve(targets)? {
             self.set_dimension(vector.len());
             let id = id.unwrap_or_else(|| self.free_probe_id());
-            self.watches.add(&id, Anchor::Pinned(vector), self.options.k);
+            self.watches.add(&id, Anchor::Pinned(vector.into()), self.options.k);
             ids.push(id);
         }
         self.watches.refresh(&self.index, Vec::new(), self.options.k);

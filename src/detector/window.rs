@@ -2,11 +2,10 @@
 
 use super::point::{Point, Tags};
 use crate::index::Slot;
-use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct StoredPoint {
     pub slot: Slot,
     pub timestamp_ms: i64,
@@ -14,14 +13,21 @@ pub struct StoredPoint {
     details: Option<Arc<Details>>,
 }
 
-#[derive(Serialize, Deserialize)]
 struct Details {
     id: Option<Arc<str>>,
     tags: Box<[(Box<str>, Box<str>)]>,
 }
 
 impl StoredPoint {
-    fn name(&self) -> Option<&Arc<str>> {
+    /// Without a `name`, its id is its number.
+    pub fn new(slot: Slot, timestamp_ms: i64, name: Option<Arc<str>>, tags: &Tags) -> Self {
+        let tags = tags.iter().map(|(key, value)| (key[..].into(), value[..].into()));
+        let details = (name.is_some() || tags.len() > 0)
+            .then(|| Arc::new(Details { id: name, tags: tags.collect() }));
+        Self { slot, timestamp_ms, details }
+    }
+
+    pub fn name(&self) -> Option<&Arc<str>> {
         self.details.as_ref()?.id.as_ref()
     }
 
@@ -34,7 +40,7 @@ impl StoredPoint {
         pairs.map(|(key, value)| (key.to_string(), value.to_string())).collect()
     }
 
-    fn bytes(&self) -> usize {
+    pub fn bytes(&self) -> usize {
         let details = self.details.as_ref().map_or(0, |details| {
             let tags = details.tags.iter().map(|(key, value)| 80 + key.len() + value.len());
             64 + details.id.as_ref().map_or(0, |id| 64 + id.len()) + tags.sum::<usize>()
@@ -44,18 +50,14 @@ impl StoredPoint {
 }
 
 /// Points by their number in the order of arrival.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub struct Window {
     points: BTreeMap<u64, StoredPoint>,
     keeps_ages: bool,
-    #[serde(skip)]
     by_name: HashMap<Arc<str>, u64>,
-    #[serde(skip)]
     by_age: BTreeSet<(i64, u64)>,
     /// Points that have left but that a point still being scored may name as a neighbour.
-    #[serde(skip)]
     departed: BTreeMap<u64, StoredPoint>,
-    #[serde(skip)]
     bytes: usize,
 }
 
@@ -86,10 +88,7 @@ impl Window {
     /// Stores a point and returns its id. A given id must be free.
     pub fn insert(&mut self, number: u64, slot: Slot, point: &Point) -> String {
         let id = point.id.as_deref().map(Arc::from).or_else(|| self.stand_in_for(number));
-        let tags = point.tags.iter().map(|(key, value)| (key[..].into(), value[..].into()));
-        let details = (id.is_some() || tags.len() > 0)
-            .then(|| Arc::new(Details { id, tags: tags.collect() }));
-        let stored = StoredPoint { slot, timestamp_ms: point.timestamp_ms, details };
+        let stored = StoredPoint::new(slot, point.timestamp_ms, id, &point.tags);
         let id = stored.id(number);
         self.enter(number, stored);
         id
@@ -104,7 +103,7 @@ impl Window {
         candidates.find(|id| !self.by_name.contains_key(&id[..])).map(Arc::from)
     }
 
-    fn enter(&mut self, number: u64, stored: StoredPoint) {
+    pub fn enter(&mut self, number: u64, stored: StoredPoint) {
         if let Some(name) = stored.name() {
             self.by_name.insert(name.clone(), number);
         }
@@ -133,22 +132,16 @@ impl Window {
         self.points.iter().map(|(&number, stored)| (number, stored))
     }
 
+    /// Each point's number and slot.
+    pub fn slots(&self) -> impl Iterator<Item = (u64, Slot)> + Clone {
+        self.points.iter().map(|(&number, point)| (number, point.slot))
+    }
+
     pub fn first_arrived(&self) -> Option<u64> {
         self.points.keys().next().copied()
     }
 
     pub fn any_older_than(&self, timestamp_ms: i64) -> Option<u64> {
         self.by_age.first().filter(|oldest| oldest.0 < timestamp_ms).map(|oldest| oldest.1)
-    }
-
-    /// A copy for serialising, without the look-up tables.
-    pub fn snapshot(&self) -> Self {
-        Self { points: self.points.clone(), ..Self::new(self.keeps_ages) }
-    }
-
-    pub fn restore(&mut self) {
-        for (number, stored) in std::mem::take(&mut self.points) {
-            self.enter(number, stored);
-        }
     }
 }

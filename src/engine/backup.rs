@@ -3,11 +3,11 @@
 use super::error::ErrorKind::{Aborted, AlreadyExists, Invalid};
 use super::error::Result;
 use super::limits::check_name;
-use super::state::{Saved, State};
+use super::state::State;
 use super::stream::StreamInfo;
 use super::{Engine, blocking, uninterrupted};
-use crate::store::sealed;
-use std::io::{self, Write};
+use crate::schema::streams::Saved;
+use std::io::{self, Read, Write};
 use std::sync::Arc;
 use tokio::sync::mpsc;
 
@@ -32,9 +32,7 @@ impl Engine {
         let saved = self.stream(name)?.read(State::save).await?;
         let (sender, chunks) = mpsc::channel(2);
         // Writing fails only when the client has gone.
-        tokio::task::spawn_blocking(move || {
-            drop(sealed::write(&mut Chunks(sender), sealed::SNAPSHOT, &saved))
-        });
+        tokio::task::spawn_blocking(move || drop(saved.write(&mut Chunks(sender))));
         Ok(chunks)
     }
 
@@ -43,12 +41,12 @@ impl Engine {
         self: &Arc<Self>,
         name: String,
         replace: bool,
-        file: Vec<u8>,
+        mut file: impl Read + Send + 'static,
         may_read: impl Fn(&str) -> Result<()>,
     ) -> Result<StreamInfo> {
         check_name("stream", &name)?;
         let engine = self.clone();
-        let state = blocking(move || engine.read_backup(&file)).await?;
+        let state = blocking(move || engine.read_backup(&mut file)).await?;
         state.baseline().map_or(Ok(()), |(baseline, _)| may_read(baseline))?;
         let engine = self.clone();
         uninterrupted(async move {
@@ -77,11 +75,14 @@ impl Engine {
         .await
     }
 
-    fn read_backup(&self, file: &[u8]) -> Result<State> {
-        let unreadable = |error| Invalid.because(error);
-        let mut saved: Saved =
-            sealed::read(file, sealed::SNAPSHOT, "the backup".as_ref()).map_err(unreadable)?;
-        let options = saved.detector.options();
+    fn read_backup(&self, file: &mut dyn Read) -> Result<State> {
+        let (used, budget) = self.context.memory();
+        let file = &mut file.take(budget.saturating_sub(used) as u64);
+        let (mut saved, _) = Saved::read(file).map_err(|why| match file.limit() {
+            0 => self.context.out_of_memory(),
+            _ => Invalid.because(why.at("the backup")),
+        })?;
+        let options = &saved.detector.options;
         self.context.limits.check_shape(options.k, options.dimension.unwrap_or(0))?;
         // A backup names its baseline but does not hold it, and generations differ between daemons.
         if let Some((name, generation)) = &mut saved.baseline {

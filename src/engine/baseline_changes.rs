@@ -8,6 +8,7 @@ use super::settings::{Choices, Settings};
 use super::{Context, Engine, blocking};
 use crate::detector::{Baseline, Offered};
 use crate::index::Progress;
+use crate::schema::{Age, baselines};
 use crate::store::{DataDir, StoreError};
 use crate::{Options, Point};
 use std::sync::Arc;
@@ -69,16 +70,22 @@ impl BaselineUpload {
 impl Engine {
     pub(super) fn recover_baselines(&self, data: &DataDir) -> std::result::Result<(), StoreError> {
         for (name, generation) in data.baselines()? {
-            let read = data.read_baseline::<Baseline>(&name, generation).map_err(|error| {
+            let read = data.read_baseline(&name, generation, baselines::read).map_err(|error| {
                 tracing::error!(baseline = name, "{error}");
                 DataLoss.because(format!(
                     "{error}; restore the file, or load the baseline again with `abider baseline`"
                 ))
             });
+            if let Ok((baseline, Age::Outdated)) = &read
+                && let Err(error) =
+                    data.write_baseline(&name, generation, |out| baselines::write(baseline, out))
+            {
+                tracing::warn!(baseline = name, "keeping the old file, for want of {error}");
+            }
             self.context.baselines.insert(
                 &name,
                 generation,
-                read.map(|baseline| Arc::new(baseline.restored())),
+                read.map(|(baseline, _)| baseline.into()),
             );
         }
         Ok(())
@@ -110,11 +117,9 @@ impl Engine {
             }
             let generation =
                 engine.context.baselines.newest_generation(&name).map_or(1, |last| last + 1);
-            let written = engine
-                .context
-                .data
-                .iter()
-                .try_for_each(|data| data.write_baseline(&name, generation, &baseline));
+            let written = engine.context.data.iter().try_for_each(|data| {
+                data.write_baseline(&name, generation, |out| baselines::write(&baseline, out))
+            });
             written?;
             let info = info(&name, generation, &baseline);
             engine.context.baselines.insert(&name, generation, Ok(Arc::new(baseline)));

@@ -5,11 +5,12 @@ use super::error::Result;
 use super::limits::Limits;
 use super::producers::Stamp;
 use crate::detector::{self, Offered, PointResult};
+use crate::schema::entries::Kind;
+use crate::schema::stored;
+use crate::store::Unreadable;
 use crate::{Target, WatchedPoint};
-use serde::{Deserialize, Serialize};
 
-/// An entry in the log. Variants are stored by position, so new ones go last.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub enum Command {
     Ingest {
         points: Vec<Offered>,
@@ -47,6 +48,63 @@ pub struct Reply {
 }
 
 impl Command {
+    pub(super) fn to_entry(&self) -> Kind {
+        match self {
+            Self::Ingest { points, explained, stamp } => {
+                let Stamp { producer, sequence, answered_below } =
+                    stamp.clone().unwrap_or_default();
+                let (points, explained) =
+                    (points.iter().map(Into::into).collect(), *explained as u64);
+                Kind::Ingest(stored::Ingest {
+                    points,
+                    explained,
+                    producer,
+                    sequence,
+                    answered_below,
+                })
+            }
+            Self::Watch(targets) => {
+                Kind::Watch(stored::Targets { targets: targets.iter().map(Into::into).collect() })
+            }
+            Self::Unwatch(ids) => Kind::Unwatch(stored::Ids { ids: ids.clone() }),
+            Self::Delete(ids) => Kind::Delete(stored::Ids { ids: ids.clone() }),
+            Self::Rebind(generation) => Kind::Rebind(*generation),
+        }
+    }
+
+    pub(super) fn of_entry(entry: Kind) -> std::result::Result<Self, Unreadable> {
+        Ok(match entry {
+            Kind::Ingest(stored::Ingest {
+                points,
+                explained,
+                producer,
+                sequence,
+                answered_below,
+            }) => Self::Ingest {
+                points: points
+                    .into_iter()
+                    .map(|each| each.into_point())
+                    .collect::<std::result::Result<_, _>>()?,
+                explained: explained as usize,
+                stamp: (!producer.is_empty()).then_some(Stamp {
+                    producer,
+                    sequence,
+                    answered_below,
+                }),
+            },
+            Kind::Watch(stored::Targets { targets }) => Self::Watch(
+                targets
+                    .into_iter()
+                    .map(|each| each.into_target())
+                    .collect::<std::result::Result<_, _>>()?,
+            ),
+            Kind::Unwatch(stored::Ids { ids }) => Self::Unwatch(ids),
+            Kind::Delete(stored::Ids { ids }) => Self::Delete(ids),
+            Kind::Rebind(generation) => Self::Rebind(generation),
+            Kind::Announced(_) => return Err(Unreadable::damaged("an announcement is no command")),
+        })
+    }
+
     /// Whether it creates its stream if there is none.
     pub fn creates_stream(&self) -> bool {
         match self {

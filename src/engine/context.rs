@@ -2,11 +2,13 @@
 
 use super::baselines::Baselines;
 use super::error::ErrorKind::Exhausted;
-use super::error::Result;
+use super::error::{Error, Result};
 use super::limits::Limits;
 use super::mailbox::Pool;
+use crate::detector::Announcer;
 use crate::store::DataDir;
 use bytesize::ByteSize;
+use parking_lot::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
@@ -21,6 +23,8 @@ pub struct Context {
     pub baselines: Baselines,
     /// Set while commands are applied for a second time, which must not be counted or announced.
     pub is_replaying: AtomicBool,
+    /// Another than the detector itself while another revision's commands are applied again.
+    pub announcer: Mutex<Announcer>,
     memory_budget: usize,
     pub(super) stream_bytes: Arc<AtomicUsize>,
     pub(super) runners: Pool,
@@ -37,6 +41,7 @@ impl Context {
             snapshot_interval: Duration::from_secs(600),
             baselines: Baselines::default(),
             is_replaying: false.into(),
+            announcer: Mutex::default(),
             memory_budget: limits.memory_budget(),
             stream_bytes: Arc::default(),
             // More than there are cores, so that small requests need not wait for large ones.
@@ -58,6 +63,7 @@ impl Context {
             snapshot_interval: self.snapshot_interval,
             baselines: Baselines::default(),
             is_replaying: false.into(),
+            announcer: Mutex::default(),
             memory_budget: usize::MAX,
             stream_bytes: self.stream_bytes.clone(),
             runners: self.runners.clone(),
@@ -73,13 +79,14 @@ impl Context {
 
     pub fn check_memory(&self, more: usize) -> Result<()> {
         let (used, budget) = self.memory();
-        if used.saturating_add(more) <= budget {
-            return Ok(());
-        }
-        Err(Exhausted.because(format!(
+        if used.saturating_add(more) <= budget { Ok(()) } else { Err(self.out_of_memory()) }
+    }
+
+    pub fn out_of_memory(&self) -> Error {
+        Exhausted.because(format!(
             "the memory budget of {} is used up (--max-memory); delete a stream, or use smaller windows",
-            ByteSize(budget as u64)
-        )))
+            ByteSize(self.memory_budget as u64)
+        ))
     }
 }
 

@@ -17,6 +17,8 @@ mod state;
 mod stream;
 mod subscribers;
 pub mod telemetry;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 pub use baseline_changes::BaselineUpload;
@@ -28,8 +30,6 @@ pub use error::{Error, ErrorKind, Result};
 pub use limits::{Limits, check_name};
 pub use producers::Stamp;
 pub use settings::{Choices, Settings};
-#[cfg(feature = "kafka")]
-pub use state::Saved;
 pub use state::{State, results_of};
 pub use stream::{Chain, Stream, StreamInfo};
 pub use subscribers::{Interests, Subscription};
@@ -143,8 +143,11 @@ impl Engine {
 
     /// Stores a stream and starts serving it.
     pub fn install(&self, name: &str, state: State) -> Result<Arc<Stream>> {
-        let journal =
-            self.context.data.as_ref().map(|data| data.create_stream(name, &state.save()));
+        let journal = self
+            .context
+            .data
+            .as_ref()
+            .map(|data| data.create_stream(name, |out| state.save().write(out)));
         let journal = journal.transpose()?;
         let shared = Shared::new(name, self.context.clone(), &self.labels);
         let stream = Stream::new(shared.clone(), Some(Writer::new(state, journal, shared)));

@@ -1,7 +1,7 @@
 //! Recognises a batch that is sent again, and keeps its answer for a sender that missed it.
 
+use crate::schema::stored;
 use bytes::Bytes;
-use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, VecDeque};
 
 /// Beyond this many, the producer that has been quiet for longest is forgotten.
@@ -10,14 +10,14 @@ const ANSWERS_EACH: usize = 32;
 const ANSWER_BYTES: usize = 32 << 20;
 
 /// Identifies a batch.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Stamp {
     pub producer: String,
     pub sequence: u64,
     pub answered_below: u64,
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 struct Producer {
     last_sequence: u64,
     last_heard: u64,
@@ -31,7 +31,7 @@ impl Producer {
     }
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Producers {
     by_id: BTreeMap<String, Producer>,
     batches: u64,
@@ -39,6 +39,33 @@ pub struct Producers {
 }
 
 impl Producers {
+    pub fn save(&self) -> Vec<stored::Producer> {
+        let kept = |(sequence, answer): &(u64, Bytes)| stored::KeptAnswer {
+            sequence: *sequence,
+            answer: answer.clone(),
+        };
+        let producer = |(id, producer): (&String, &Producer)| stored::Producer {
+            id: id.clone(),
+            last_sequence: producer.last_sequence,
+            last_heard: producer.last_heard,
+            answers: producer.answers.iter().map(kept).collect(),
+        };
+        self.by_id.iter().map(producer).collect()
+    }
+
+    pub fn restore(saved: Vec<stored::Producer>) -> Self {
+        let producer = |stored::Producer { id, last_sequence, last_heard, answers }| {
+            let answers = answers.into_iter().map(|kept| (kept.sequence, kept.answer)).collect();
+            (id, Producer { last_sequence, last_heard, answers })
+        };
+        let by_id: BTreeMap<_, _> = saved.into_iter().map(producer).collect();
+        Self {
+            batches: by_id.values().map(|producer| producer.last_heard).max().unwrap_or(0),
+            answer_bytes: by_id.values().map(Producer::bytes).sum(),
+            by_id,
+        }
+    }
+
     pub fn bytes(&self) -> usize {
         self.answer_bytes.saturating_add(self.by_id.len() * 200)
     }

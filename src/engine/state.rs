@@ -7,19 +7,12 @@ use super::error::ErrorKind::Conflict;
 use super::error::Result;
 use super::producers::Producers;
 use super::settings::{Choices, Settings};
-use crate::detector::{Offered, PointResult, Rejected, Snapshot};
+use crate::detector::{Announcer, Offered, PointResult, REVISION, Rejected};
 use crate::schema::answers;
+use crate::schema::entries::{self, Kind};
+use crate::schema::streams::Saved;
+use crate::store::Unreadable;
 use crate::{Detector, Outcome, Point, Rejection};
-use serde::{Deserialize, Serialize};
-
-/// The body of a snapshot file.
-#[derive(Serialize, Deserialize)]
-pub struct Saved {
-    pub detector: Snapshot,
-    producers: Producers,
-    /// The name and generation.
-    pub baseline: Option<(String, u64)>,
-}
 
 pub struct State {
     pub detector: Detector,
@@ -42,8 +35,9 @@ impl State {
     }
 
     pub fn restore(saved: Saved, baselines: &Baselines) -> Result<Self> {
-        let detector = Detector::restore(saved.detector)?;
-        Self { detector, producers: saved.producers, baseline: saved.baseline }.bound(baselines)
+        let detector = Detector::restore(saved.detector, saved.baseline.is_some())?;
+        Self { detector, producers: Producers::restore(saved.producers), baseline: saved.baseline }
+            .bound(baselines)
     }
 
     fn bound(mut self, baselines: &Baselines) -> Result<Self> {
@@ -56,7 +50,7 @@ impl State {
     pub fn save(&self) -> Saved {
         Saved {
             detector: self.detector.snapshot(),
-            producers: self.producers.clone(),
+            producers: self.producers.save(),
             baseline: self.baseline.clone(),
         }
     }
@@ -81,6 +75,29 @@ impl State {
         let Command::Ingest { stamp: Some(stamp), .. } = command else { return None };
         let results = answers::decode(&self.producers.earlier_answer(stamp)?);
         Some(Reply { results, is_duplicate: true, ..Reply::default() })
+    }
+
+    /// Applies a record of a log of this format.
+    pub fn replay(
+        &mut self,
+        format: u32,
+        record: &[u8],
+        baselines: &Baselines,
+    ) -> std::result::Result<(), Unreadable> {
+        let (entry, revision) = entries::read(format, record)?;
+        if let Kind::Announced(announced) = entry {
+            self.detector.restate(announced.try_into()?);
+            return Ok(());
+        }
+        self.detector.set_announcer(match revision {
+            REVISION => Announcer::Own,
+            // Logs of format 1 do not say what was announced.
+            _ if format == 1 => Announcer::Unknown,
+            _ => Announcer::Log,
+        });
+        let applied = self.apply(Command::of_entry(entry)?, baselines);
+        self.detector.set_announcer(Announcer::Own);
+        applied.map(drop).map_err(Unreadable::damaged)
     }
 
     /// On an error nothing has changed.

@@ -133,7 +133,7 @@ impl Stream {
 
     /// The state as it stands, even if its baseline's newest generation does not fit it.
     #[cfg(feature = "kafka")]
-    pub async fn save(&self) -> Result<super::Saved> {
+    pub async fn save(&self) -> Result<crate::schema::streams::Saved> {
         self.with_writer(|writer| Ok(writer.state.save())).await
     }
 

@@ -2,15 +2,19 @@
 
 use super::command::{Command, Event, Reply};
 use super::context::{Context, now_ms};
-use super::error::{Error, Result};
+use super::error::Result;
 use super::limits::Limits;
 use super::settings::Choices;
 use super::shared::Shared;
-use super::state::{Saved, State};
+use super::state::State;
 use crate::Target;
 use crate::detector::Baseline;
-use crate::store::{Journal, StoreError, SyncPoint};
+use crate::schema::Age;
+use crate::schema::entries::{Kind, entry};
+use crate::schema::streams::Saved;
+use crate::store::{Journal, StoreError, SyncPoint, Unreadable};
 use crossbeam_channel::{Receiver, bounded};
+use std::io::Read;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -28,6 +32,8 @@ pub struct Writer {
     snapshot_under_way: Option<Receiver<Option<usize>>>,
     /// Baselines that the files still refer to, though the stream has moved on.
     former_baselines: Vec<Arc<Baseline>>,
+    /// From this point on, the log has yet to be told what was announced.
+    unlogged_from: Option<u64>,
     /// When the watched points' trails were last extended.
     last_trail_ms: i64,
 }
@@ -40,6 +46,7 @@ impl Writer {
             snapshot_due: has_backlog.then(|| Instant::now() + soon),
             snapshot_under_way: None,
             former_baselines: Vec::new(),
+            unlogged_from: None,
             last_trail_ms: 0,
             state,
             journal,
@@ -56,17 +63,24 @@ impl Writer {
         data: &crate::store::DataDir,
     ) -> std::result::Result<Self, StoreError> {
         let baselines = &shared.context.baselines;
-        let mut former_baselines = Vec::new();
-        let text = |error: Error| error.message;
-        let load = |saved: Saved| State::restore(saved, baselines).map_err(text);
-        let replay = |state: &mut State, command: Command| {
-            if let Command::Rebind(_) = command {
-                former_baselines.extend(current_baseline(state, &shared.context));
-            }
-            state.apply(command, baselines).map(drop).map_err(text)
+        let (mut former_baselines, mut age) = (Vec::new(), Age::Current);
+        let load = |input: &mut dyn Read| {
+            let saved;
+            (saved, age) = Saved::read(input)?;
+            State::restore(saved, baselines).map_err(Unreadable::damaged)
+        };
+        let replay = |state: &mut State, format, record: &[u8]| {
+            let (bound, baseline) =
+                (state.baseline().cloned(), current_baseline(state, &shared.context));
+            state.replay(format, record, baselines)?;
+            former_baselines.extend(baseline.filter(|_| state.baseline() != bound.as_ref()));
+            Ok(())
         };
         let (journal, state) = data.open_stream(name, load, replay)?;
-        Ok(Self { former_baselines, ..Self::new(state, Some(journal), shared) })
+        let writer = Self { former_baselines, ..Self::new(state, Some(journal), shared) };
+        // A snapshot completes an upgrade. Until then the old files stay, and would be read again.
+        let snapshot_due = (age == Age::Outdated).then(Instant::now).or(writer.snapshot_due);
+        Ok(Self { snapshot_due, ..writer })
     }
 
     /// Where the log ends, for a stream that has one.
@@ -86,9 +100,15 @@ impl Writer {
             return Ok(reply);
         }
         self.admit(&command)?;
-        self.log(&command)?;
+        self.log_announced()?;
+        self.log(|| command.to_entry())?;
         self.log_end().map(on_logged);
+        let first = self.state.detector.accepted();
+        self.state.detector.set_announcer(*self.shared.context.announcer.lock());
         let mut reply = self.state.apply(command, &self.shared.context.baselines)?;
+        self.unlogged_from = (!reply.events.is_empty() && self.journal.is_some()).then_some(first);
+        // The command stands even if the disk is now full. The next one waits for this.
+        let _ = self.log_announced();
 
         if self.shared.subscribers.want_watched() {
             let changed = self.state.detector.take_changed_watches();
@@ -134,9 +154,19 @@ impl Writer {
         if grows || !newly_watched.is_empty() { context.check_memory(0) } else { Ok(()) }
     }
 
-    fn log(&mut self, command: &Command) -> Result<()> {
+    /// Another revision could not work this out again from the commands.
+    fn log_announced(&mut self) -> Result<()> {
+        if let Some(first) = self.unlogged_from {
+            let announced = self.state.detector.announced_since(first);
+            self.log(|| Kind::Announced(announced.into()))?;
+            self.unlogged_from = None;
+        }
+        Ok(())
+    }
+
+    fn log(&mut self, kind: impl FnOnce() -> Kind) -> Result<()> {
         let Some(journal) = &mut self.journal else { return Ok(()) };
-        if let Err(error) = journal.append(command) {
+        if let Err(error) = journal.append(&entry(kind())) {
             self.shared.storage_failed(&error);
             if let Err(error) = journal.check() {
                 self.shared.stop_writing(&error);
@@ -199,7 +229,7 @@ impl Writer {
         let (pending, shared) = (journal.start_snapshot(), self.shared.clone());
         let (saved, released) = (self.state.save(), self.former_baselines.len());
         self.shared.context.snapshot_writers.spawn(move || {
-            let written = pending.and_then(|pending| pending.write(&saved));
+            let written = pending.and_then(|pending| pending.write(|out| saved.write(out)));
             let written = written.inspect_err(|error| shared.storage_failed(error));
             let _ = sender.send(written.ok().map(|()| released));
         });

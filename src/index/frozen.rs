@@ -3,7 +3,7 @@
 //! The graph holds each distinct vector once, since many copies of one would trap its search.
 
 use super::neighbours::{Candidates, Query, Searchable};
-use super::{Slot, Vectors};
+use super::{Pages, Slot, Vectors};
 use crate::simd::kernels;
 use instant_distance::{Builder, Hnsw, Search};
 use parking_lot::Mutex;
@@ -27,75 +27,104 @@ impl Progress {
     }
 }
 
+/// What the nodes of one graph share.
+struct Common {
+    pages: Pages,
+    progress: Progress,
+    /// For each slot, whether its insertion has begun.
+    is_counted: Vec<AtomicBool>,
+}
+
+#[derive(Clone)]
+enum Source {
+    Graph(Arc<Common>),
+    Query(Vec<f32>),
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 struct Node {
     slot: Slot,
-    vector: Arc<Coordinates>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Coordinates {
-    #[serde(with = "crate::floats")]
-    values: Vec<f32>,
-    /// Taken when the node is first measured from, which is when the graph begins to insert it.
+    /// Set before any distance is taken.
     #[serde(skip)]
-    progress: OnceLock<Progress>,
-    #[serde(skip)]
-    is_counted: AtomicBool,
+    source: OnceLock<Source>,
 }
 
 impl Node {
-    fn new(slot: Slot, vector: &[f32], progress: Option<&Progress>) -> Self {
-        let progress = progress.cloned().map(OnceLock::from).unwrap_or_default();
-        let coordinates =
-            Coordinates { values: vector.to_vec(), progress, is_counted: false.into() };
-        Self { slot, vector: Arc::new(coordinates) }
+    fn vector(&self) -> &[f32] {
+        match self.source.get() {
+            Some(Source::Graph(common)) => common.pages.get(self.slot),
+            Some(Source::Query(vector)) => vector,
+            None => &[],
+        }
     }
 }
 
 impl instant_distance::Point for Node {
     fn distance(&self, other: &Self) -> f32 {
-        let Coordinates { values, progress, is_counted } = &*self.vector;
-        if !is_counted.load(Relaxed) && !is_counted.swap(true, Relaxed) {
-            progress.get().map(|progress| progress.0.done.fetch_add(1, Relaxed));
+        // A node is first measured from when the graph begins to insert it.
+        if let Some(Source::Graph(common)) = self.source.get()
+            && let Some(is_counted) = common.is_counted.get(self.slot as usize)
+            && !is_counted.load(Relaxed)
+        {
+            is_counted.store(true, Relaxed);
+            common.progress.0.done.fetch_add(1, Relaxed);
         }
-        kernels().squared_distance(values, &other.vector.values)
+        kernels().squared_distance(self.vector(), other.vector())
     }
 }
 
+/// The links between the vectors. It is derived state.
 #[derive(Serialize, Deserialize)]
+pub struct Graph(Hnsw<Node>);
+
+impl Graph {
+    /// Raise it with any change to how graphs are built or serialised, as by another instant-distance.
+    pub const REVISION: u32 = 1;
+}
+
 pub struct FrozenIndex {
     vectors: Vectors,
-    graph: Hnsw<Node>,
+    graph: Graph,
     /// Search buffers are as large as the graph, so they are kept.
-    #[serde(skip)]
     idle_searches: Mutex<Vec<Search>>,
 }
 
 impl FrozenIndex {
-    /// Builds a graph that can answer for `k` neighbours. Also returns each point's slot.
-    pub fn build<'a>(
-        points: impl IntoIterator<Item = &'a [f32]>,
-        dimension: usize,
-        k: usize,
-        progress: &Progress,
-    ) -> (Self, Vec<Slot>) {
-        let mut vectors = Vectors::new(dimension);
-        let (mut slots, mut nodes) = (Vec::new(), Vec::new());
-        for (number, vector) in (0..).zip(points) {
-            let (slot, is_new) = vectors.arrive(vector, number);
-            slots.push(slot);
-            nodes.extend(is_new.then(|| Node::new(slot, vector, Some(progress))));
-        }
+    /// Builds a graph that can answer for `k` neighbours.
+    pub fn build(vectors: Vectors, k: usize, progress: &Progress) -> Self {
+        let is_counted = vectors.slots().map(|_| false.into()).collect();
+        let common =
+            Common { pages: vectors.pages().clone(), progress: progress.clone(), is_counted };
+        let source = OnceLock::from(Source::Graph(common.into()));
+        let nodes = vectors.slots().map(|slot| Node { slot, source: source.clone() }).collect();
+        progress.0.total.store(vectors.len() as u64, Relaxed);
         let builder = Builder::default().seed(0).ef_construction(100).ef_search(2 * k + 28);
-        progress.0.total.store(nodes.len() as u64, Relaxed);
-        let graph = builder.build_hnsw(nodes).0;
+        let graph = Graph(builder.build_hnsw(nodes).0);
         progress.0.done.store(vectors.len() as u64, Relaxed);
-        (Self { vectors, graph, idle_searches: Mutex::default() }, slots)
+        Self { vectors, graph, idle_searches: Mutex::default() }
+    }
+
+    /// `None` if the graph is of other vectors.
+    pub fn restore(vectors: Vectors, graph: Graph) -> Option<Self> {
+        let common = Common {
+            pages: vectors.pages().clone(),
+            progress: Progress::default(),
+            is_counted: vec![],
+        };
+        let source = Source::Graph(common.into());
+        let adopt = |(_, node): (_, &Node)| {
+            vectors.is_used(node.slot) && node.source.set(source.clone()).is_ok()
+        };
+        let is_sound = graph.0.iter().all(adopt);
+        is_sound.then(|| Self { vectors, graph, idle_searches: Mutex::default() })
+    }
+
+    pub fn graph(&self) -> &Graph {
+        &self.graph
     }
 
     pub fn bytes(&self) -> usize {
-        2 * self.vectors.bytes() + self.vectors.len() * 320
+        self.vectors.bytes() + self.vectors.len() * 360
     }
 }
 
@@ -107,7 +136,8 @@ impl Searchable for FrozenIndex {
     fn candidates(&self, queries: &[Query], _: usize) -> Candidates {
         let mut search = self.idle_searches.lock().pop().unwrap_or_default();
         let slots = |query: &Query| {
-            let items = self.graph.search(&Node::new(0, query.vector, None), &mut search);
+            let node = Node { slot: 0, source: Source::Query(query.vector.to_vec()).into() };
+            let items = self.graph.0.search(&node, &mut search);
             items.map(|item| item.point.slot).collect()
         };
         let candidates = queries.iter().map(slots).enumerate().collect();

@@ -6,8 +6,10 @@
 
 mod cell;
 mod frozen;
+mod layout;
 mod locality;
 mod neighbours;
+mod pages;
 mod reverse;
 mod search;
 mod shortlist;
@@ -17,13 +19,14 @@ mod upkeep;
 mod vectors;
 
 pub use cell::{Cell, Queries, Scratch};
-pub use frozen::{FrozenIndex, Progress};
+pub use frozen::{FrozenIndex, Graph, Progress};
+pub use layout::Layout;
 pub use locality::alike_together;
 pub use neighbours::{Near, Neighbour, Neighbourhood, Query, SAME_PLACE, Searchable, cut, search};
+pub use pages::{Pages, Slot};
 pub use reverse::ChangedVectors;
-pub use vectors::{Slot, Vectors, View};
+pub use vectors::{Vectors, View};
 
-use crate::vector::is_storable;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
@@ -40,7 +43,7 @@ struct Run {
     last: u64,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub struct Index {
     exact: bool,
     vectors: Vectors,
@@ -96,19 +99,22 @@ impl Index {
     pub fn insert(&mut self, vector: &[f32], number: u64) -> Slot {
         let (slot, is_new) = self.vectors.arrive(vector, number);
         if is_new {
-            let has_room = |run: &mut Run| self.cells[run.cell as usize].len() < RUN_LENGTH;
-            let run = self.arrivals.pop_back_if(has_room);
-            let run = run.unwrap_or_else(|| Run {
-                cell: self.add_cell(Cell::new(vector)),
-                first: number,
-                last: number,
-            });
-            self.arrivals.push_back(Run { last: number, ..run });
-            self.cells[run.cell as usize].push(slot, vector);
-            self.homes.resize(self.homes.len().max(slot as usize + 1), 0);
-            self.homes[slot as usize] = run.cell;
+            self.add_to_run(slot, number);
         }
         slot
+    }
+
+    fn add_to_run(&mut self, slot: Slot, number: u64) {
+        let has_room = |run: &mut Run| self.cells[run.cell as usize].len() < RUN_LENGTH;
+        let run = self.arrivals.pop_back_if(has_room).unwrap_or_else(|| Run {
+            cell: self.add_cell(Cell::new(self.vectors.get(slot))),
+            first: number,
+            last: number,
+        });
+        self.arrivals.push_back(Run { last: number, ..run });
+        self.cells[run.cell as usize].push(slot, self.vectors.get(slot));
+        self.homes.resize(self.homes.len().max(slot as usize + 1), 0);
+        self.homes[slot as usize] = run.cell;
     }
 
     /// Hides a point from the arrival numbered `from` onwards. Its vector stays readable until the
@@ -125,54 +131,5 @@ impl Index {
         });
         self.cells[id as usize] = cell;
         id
-    }
-
-    /// A copy for serialising. It shares the vectors and has no codes, so it cannot be searched.
-    pub fn snapshot(&self) -> Self {
-        Self {
-            exact: self.exact,
-            vectors: self.vectors.clone(),
-            cells: self.cells.iter().map(Cell::without_codes).collect(),
-            free_cells: self.free_cells.clone(),
-            router: self.router.without_codes(),
-            arrivals: self.arrivals.clone(),
-            vacated: self.vacated.clone(),
-            homes: self.homes.clone(),
-        }
-    }
-
-    /// Whether a deserialised index's parts fit together.
-    pub fn is_sound(&self) -> bool {
-        let sorted = |mut numbers: Vec<u32>| {
-            numbers.sort_unstable();
-            numbers
-        };
-        let runs = self.arrivals.iter().map(|run| run.cell);
-        let in_use: Vec<_> = self.router.members().iter().copied().chain(runs).collect();
-        let has_centre =
-            |cell: &Cell| cell.centre().len() == self.dimension() && is_storable(cell.centre());
-        let houses = |(id, cell): (CellId, &Cell)| {
-            cell.members().iter().all(|&slot| self.homes.get(slot as usize) == Some(&id))
-        };
-        let members = sorted(self.cells.iter().flat_map(Cell::members).copied().collect());
-        self.vectors.is_sound()
-            && sorted([&in_use[..], &self.free_cells].concat())
-                .into_iter()
-                .eq(0..self.cells.len() as u32)
-            && in_use.iter().all(|&cell| has_centre(&self.cells[cell as usize]))
-            && self.free_cells.iter().all(|&cell| self.cells[cell as usize].len() == 0)
-            && (self.router.len() == 0 || has_centre(&self.router))
-            && self.vectors.slots().filter(|&slot| self.vectors.is_used(slot)).eq(members)
-            && (0..).zip(&self.cells).all(houses)
-            && self.vacated.iter().all(|&slot| self.vectors.is_used(slot))
-    }
-
-    /// Makes a snapshot searchable again.
-    pub fn restore(&mut self) {
-        use rayon::prelude::*;
-        self.vectors.restore();
-        let vector = |slot| self.vectors.get(slot);
-        self.cells.par_iter_mut().for_each(|cell| *cell = cell.with_codes(vector));
-        self.router = self.router.with_codes(|cell| self.cells[cell as usize].centre());
     }
 }

@@ -79,8 +79,11 @@ fn the_growing_index_finds_nearly_all_neighbours_and_in_exact_mode_all() {
 #[test]
 fn the_frozen_index_finds_nearly_all_neighbours() {
     for (name, points, queries) in cases(1500) {
-        let all = points.iter().map(Vec::as_slice);
-        let (index, _) = FrozenIndex::build(all, points[0].len(), K, &Default::default());
+        let mut vectors = Vectors::new(points[0].len());
+        (0..).zip(&points).for_each(|(number, point)| _ = vectors.arrive(point, number));
+        let progress = Progress::default();
+        let index = FrozenIndex::build(vectors, K, &progress);
+        assert_eq!(progress.done_and_total().0, index.vectors().len() as u64);
         let found = recall(&index, &points, &queries);
         assert!(found >= 0.97, "{name}: {found}");
     }

@@ -1,17 +1,10 @@
 //! The exact vectors. Identical ones share a slot, which lists the points that have that vector.
 
-use crate::simd::Aligned;
-use crate::vector::is_storable;
+use super::pages::{Pages, Slot};
 use hashbrown::HashTable;
-use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
-use std::sync::Arc;
 use xxhash_rust::xxh3::xxh3_64;
 
-/// The number of a distinct vector. It is reused once the vector has been released.
-pub type Slot = u32;
-
-const PAGE_BYTES: usize = 128 << 10;
 const ALIVE: u64 = u64::MAX;
 
 /// Which points a search may see. Points are numbered in order of arrival.
@@ -28,23 +21,19 @@ impl View {
     pub const LIVE: Self = Self { before: ALIVE, at: ALIVE - 1 };
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 struct Life {
     arrived: u64,
     /// The first arrival that no longer sees this point.
     left: u64,
 }
 
-/// Pages are shared with clones until written, which makes a snapshot cheap to take.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub struct Vectors {
-    dimension: usize,
-    page_shift: u32,
-    pages: Vec<Arc<Aligned>>,
+    pages: Pages,
     /// For each slot, in order of arrival.
     lives: Vec<SmallVec<[Life; 1]>>,
     free: Vec<Slot>,
-    #[serde(skip)]
     by_content: HashTable<(u32, Slot)>,
 }
 
@@ -59,12 +48,55 @@ fn spread(fingerprint: u32) -> u64 {
 
 impl Vectors {
     pub fn new(dimension: usize) -> Self {
-        let page_shift = (PAGE_BYTES / 4 / dimension.max(1)).clamp(1, 1024).ilog2();
-        Self { dimension, page_shift, ..Self::default() }
+        Self { pages: Pages::new(dimension), ..Self::default() }
+    }
+
+    /// The rows that these points use, given by rising number. `vacated` rows are kept for the next
+    /// upkeep, and the others are free. `None` if a row is missing or unusable.
+    pub fn of(
+        pages: Pages,
+        points: impl Iterator<Item = (u64, Slot)>,
+        vacated: &[Slot],
+    ) -> Option<Self> {
+        let mut all = Self { lives: vec![SmallVec::new(); pages.len()], pages, ..Self::default() };
+        for (arrived, slot) in points {
+            all.lives.get_mut(slot as usize)?.push(Life { arrived, left: ALIVE });
+        }
+        for &slot in vacated {
+            let lives = all.lives.get_mut(slot as usize)?;
+            lives.extend(lives.is_empty().then_some(Life { arrived: 0, left: 0 }));
+        }
+        for slot in all.slots() {
+            if all.is_used(slot) {
+                let print = fingerprint(all.get(slot));
+                all.by_content.insert_unique(spread(print), (print, slot), |entry| spread(entry.0));
+            } else {
+                all.pages.get_mut(slot).fill(0.0);
+                all.free.push(slot);
+            }
+        }
+        all.slots().all(|slot| crate::vector::is_storable(all.get(slot))).then_some(all)
+    }
+
+    pub fn pages(&self) -> &Pages {
+        &self.pages
+    }
+
+    /// The free slots. The last is reused first.
+    pub fn free(&self) -> &[Slot] {
+        &self.free
+    }
+
+    /// Returns false unless `order` has just the free slots.
+    pub fn reuse_in_order(&mut self, order: Vec<Slot>) -> bool {
+        let mut sorted = order.clone();
+        sorted.sort_unstable();
+        self.free.sort_unstable();
+        sorted == std::mem::replace(&mut self.free, order)
     }
 
     pub fn dimension(&self) -> usize {
-        self.dimension
+        self.pages.dimension()
     }
 
     /// The number of distinct vectors.
@@ -73,28 +105,12 @@ impl Vectors {
     }
 
     pub fn bytes(&self) -> usize {
-        self.lives.len() * (4 * self.dimension + size_of::<SmallVec<[Life; 1]>>() + 16)
-    }
-
-    fn place(&self, slot: Slot) -> (usize, std::ops::Range<usize>) {
-        let start = (slot as usize & ((1 << self.page_shift) - 1)) * self.dimension;
-        (slot as usize >> self.page_shift, start..start + self.dimension)
+        self.lives.len() * (4 * self.dimension() + size_of::<SmallVec<[Life; 1]>>() + 16)
     }
 
     #[inline]
     pub fn get(&self, slot: Slot) -> &[f32] {
-        let (page, range) = self.place(slot);
-        &self.pages[page][range]
-    }
-
-    fn get_mut(&mut self, slot: Slot) -> &mut [f32] {
-        let (page, range) = self.place(slot);
-        if page == self.pages.len() {
-            self.pages.push(Arc::default());
-        }
-        let values = Arc::make_mut(&mut self.pages[page]);
-        values.grow_to(range.end, self.dimension << self.page_shift);
-        &mut values[range]
+        self.pages.get(slot)
     }
 
     /// Records a point's arrival. Returns its slot, and whether the vector is new.
@@ -106,11 +122,12 @@ impl Vectors {
             self.lives[slot as usize].push(life);
             return (slot, false);
         }
-        let slot = self.free.pop().unwrap_or_else(|| {
+        let reused =
+            self.free.pop().inspect(|&slot| self.pages.get_mut(slot).copy_from_slice(vector));
+        let slot = reused.unwrap_or_else(|| {
             self.lives.push(SmallVec::new());
-            (self.lives.len() - 1) as Slot
+            self.pages.push(vector)
         });
-        self.get_mut(slot).copy_from_slice(vector);
         self.lives[slot as usize].push(life);
         self.by_content.insert_unique(spread(print), (print, slot), |entry| spread(entry.0));
         (slot, true)
@@ -138,7 +155,7 @@ impl Vectors {
         if let Ok(entry) = self.by_content.find_entry(hash, |entry| entry.1 == slot) {
             entry.remove();
         }
-        self.get_mut(slot).fill(0.0);
+        self.pages.get_mut(slot).fill(0.0);
         self.free.push(slot);
         true
     }
@@ -162,33 +179,5 @@ impl Vectors {
 
     pub fn slots(&self) -> std::ops::Range<Slot> {
         0..self.lives.len() as Slot
-    }
-
-    /// Whether deserialised parts fit together.
-    pub fn is_sound(&self) -> bool {
-        let mut free = self.free.clone();
-        free.sort_unstable();
-        let page_holds = |(at, page): (usize, &Arc<Aligned>)| {
-            let slots = (self.lives.len() - (at << self.page_shift)).min(1 << self.page_shift);
-            page.len() == slots * self.dimension
-        };
-        self.dimension < 1 << 30
-            && (self.dimension > 0 || self.lives.is_empty())
-            && self.page_shift == Self::new(self.dimension).page_shift
-            && self.pages.len() == self.lives.len().div_ceil(1 << self.page_shift)
-            && self.pages.iter().enumerate().all(page_holds)
-            && self.slots().all(|slot| is_storable(self.get(slot)))
-            && self.slots().filter(|&slot| !self.is_used(slot)).eq(free)
-            && self.lives.iter().all(|lives| lives.is_sorted_by(|a, b| a.arrived < b.arrived))
-    }
-
-    /// Rebuilds what a snapshot leaves out.
-    pub fn restore(&mut self) {
-        for slot in self.slots() {
-            if self.is_used(slot) {
-                let print = fingerprint(self.get(slot));
-                self.by_content.insert_unique(spread(print), (print, slot), |e| spread(e.0));
-            }
-        }
     }
 }

@@ -4,8 +4,8 @@ use super::objects::Objects;
 use crate::api::Answer;
 use crate::detector::Baseline;
 use crate::engine::{BaselineInfo, Context, ErrorKind, blocking};
-use crate::store::sealed;
-use anyhow::{Context as _, Result};
+use crate::schema::baselines;
+use anyhow::Result;
 use object_store::path::Path;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -93,16 +93,9 @@ impl StoredBaselines {
         if let Ok(baseline) = self.context.baselines.get(name, generation) {
             return Ok(baseline);
         }
-        let path = self.path(name, generation);
-        let bytes = self
-            .objects
-            .read(&path)
-            .await?
-            .with_context(|| format!("{path} is missing; put it back"))?;
-        let read = move || {
-            sealed::read(&bytes, sealed::BASELINE, path.as_ref().as_ref()).map(Baseline::restored)
-        };
-        Ok(Arc::new(tokio::task::spawn_blocking(read).await??))
+        let (baseline, _) =
+            self.objects.download(&self.path(name, generation), baselines::read).await??;
+        Ok(baseline.into())
     }
 
     pub async fn install(&self, name: String, baseline: Baseline) -> Answer<BaselineInfo> {
@@ -118,7 +111,7 @@ impl StoredBaselines {
         }
         let bytes = blocking(move || {
             let mut bytes = Vec::new();
-            sealed::write(&mut bytes, sealed::BASELINE, &baseline)
+            baselines::write(&baseline, &mut bytes)
                 .map_err(|error| ErrorKind::Internal.because(error))?;
             Ok(bytes)
         });

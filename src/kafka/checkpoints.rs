@@ -2,8 +2,9 @@
 
 use super::objects::Objects;
 use super::rules::History;
-use crate::engine::Saved;
-use crate::store::{StoreError, sealed};
+use crate::schema::checkpoints::{self, Streams};
+use crate::schema::stored;
+use crate::store::{StoreError, Unreadable};
 use anyhow::Result;
 use object_store::path::Path;
 use serde::{Deserialize, Serialize};
@@ -22,20 +23,24 @@ pub struct Mark {
     pub history: u64,
 }
 
-/// The state at a committed offset. Its fields are part of the stored format.
-#[derive(Serialize, Deserialize)]
+/// The state at a committed offset.
 pub struct Checkpoint {
     pub mark: Mark,
     pub history: History,
-    pub streams: Vec<(String, Saved)>,
+    pub streams: Streams,
 }
 
-fn encode(history: &History) -> Vec<u8> {
-    serde_json::to_vec(history).unwrap_or_default()
-}
-
-pub fn fingerprint(history: &History) -> u64 {
-    xxhash_rust::xxh3::xxh3_64(&encode(history))
+impl Checkpoint {
+    fn read(input: &mut dyn std::io::Read) -> Result<Self, Unreadable> {
+        let (stored::Partition { offset, records, rules }, streams) = checkpoints::read(input)?;
+        let history =
+            History::parse(rules).ok_or(Unreadable::damaged("its rules cannot be read"))?;
+        Ok(Self {
+            mark: Mark { offset, records, history: history.fingerprint() },
+            history,
+            streams,
+        })
+    }
 }
 
 #[derive(Clone)]
@@ -70,15 +75,16 @@ impl Checkpoints {
 
     /// The outer error is the store's, and may pass; the inner one is the checkpoint's.
     pub async fn read(&self, offset: i64) -> Result<Result<Checkpoint, StoreError>> {
-        let path = self.path(offset);
-        let bytes = self.objects.read(&path).await?.unwrap_or_default();
-        Ok(sealed::read(&bytes, sealed::CHECKPOINT, path.as_ref().as_ref()))
+        self.objects.download(&self.path(offset), Checkpoint::read).await
     }
 
     /// Stores a checkpoint and prunes the old ones. Blocks.
     pub fn write(&self, checkpoint: &Checkpoint) -> Result<()> {
-        let newest = self.path(checkpoint.mark.offset);
-        self.objects.upload(&newest, sealed::CHECKPOINT, checkpoint)?;
+        let (Mark { offset, records, .. }, newest) =
+            (checkpoint.mark, self.path(checkpoint.mark.offset));
+        let head = stored::Partition { offset, records, rules: checkpoint.history.bytes().clone() };
+        self.objects
+            .upload(&newest, |out| checkpoints::write(&head, checkpoint.streams.clone(), out))?;
         self.objects.sweep_before(&newest);
         tokio::runtime::Handle::current().block_on(async {
             let offsets = self.offsets().await?.into_iter();
@@ -92,13 +98,13 @@ impl Checkpoints {
     /// `None` if it is missing or damaged.
     pub async fn read_history(&self, wanted: u64) -> Result<Option<History>> {
         let bytes = self.objects.read(&self.history_path(wanted)).await?.unwrap_or_default();
-        Ok(serde_json::from_slice(&bytes).ok().filter(|history| fingerprint(history) == wanted))
+        Ok(History::parse(bytes).filter(|history| history.fingerprint() == wanted))
     }
 
     /// It counts only once a mark that names it has been committed.
     pub async fn write_history(&self, history: &History) -> Result<()> {
         self.objects
-            .create(&self.history_path(fingerprint(history)), encode(history))
+            .create(&self.history_path(history.fingerprint()), history.bytes().to_vec())
             .await
             .map(drop)
     }

@@ -1,6 +1,6 @@
 //! The store that all workers share: a folder or an S3 bucket, with one subfolder for each group.
 
-use crate::store::sealed;
+use crate::store::{StoreError, Unreadable};
 use anyhow::{Context, Result, bail};
 use bytes::Bytes;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
@@ -9,10 +9,12 @@ use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use object_store::{ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
+use std::io::{self, Read, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
-use tokio_util::io::SyncIoBridge;
+use tokio_stream::StreamExt;
+use tokio_util::io::{StreamReader, SyncIoBridge};
 use url::Url;
 
 #[derive(Clone)]
@@ -62,6 +64,26 @@ impl Objects {
         }
     }
 
+    /// Reads an object as it arrives. The outer error is the store's, and may pass; the inner one is
+    /// the object's.
+    pub async fn download<T: Send + 'static>(
+        &self,
+        path: &Path,
+        read: fn(&mut dyn Read) -> Result<T, Unreadable>,
+    ) -> Result<Result<T, StoreError>> {
+        let pieces = match self.store.get(path).await {
+            Err(object_store::Error::NotFound { .. }) => {
+                return Ok(Err(Unreadable::damaged("it is missing").at(path.as_ref())));
+            }
+            found => found?.into_stream().map(|piece| piece.map_err(io::Error::other)),
+        };
+        let mut input = SyncIoBridge::new(StreamReader::new(pieces));
+        match tokio::task::spawn_blocking(move || read(&mut input)).await? {
+            Err(Unreadable::Io(error)) => Err(error).with_context(|| format!("cannot read {path}")),
+            read => Ok(read.map_err(|why| why.at(path.as_ref()))),
+        }
+    }
+
     /// Returns false, and leaves the object alone, if there is one already.
     pub async fn create(&self, path: &Path, bytes: Vec<u8>) -> Result<bool> {
         match self.store.put_opts(path, bytes.into(), PutMode::Create.into()).await {
@@ -70,13 +92,12 @@ impl Objects {
         }
     }
 
-    /// Serialises straight into an upload, which appears whole or not at all. Leaves an object that
+    /// Writes straight into an upload, which appears whole or not at all. Leaves an object that
     /// is there already. Blocks.
     pub fn upload(
         &self,
         path: &Path,
-        kind: sealed::Kind,
-        value: &impl serde::Serialize,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<()> {
         let runtime = tokio::runtime::Handle::current();
         match runtime.block_on(self.store.head(path)) {
@@ -85,7 +106,7 @@ impl Objects {
         }
         let upload = BufWriter::new(self.store.clone(), path.clone()).with_max_concurrency(2);
         let mut out = SyncIoBridge::new(upload);
-        if let Err(error) = sealed::write(&mut out, kind, value) {
+        if let Err(error) = write(&mut out) {
             let _ = runtime.block_on(out.into_inner().abort());
             return Err(error.into());
         }

@@ -1,7 +1,7 @@
 //! A partition at work. One thread scores a round of records while a second commits the round
 //! before, and a third stores a checkpoint. Bounded channels between them are the backpressure.
 
-use super::checkpoints::{Checkpoint, Checkpoints, Mark, fingerprint};
+use super::checkpoints::{Checkpoint, Checkpoints, Mark};
 use super::commit::Committer;
 use super::outbound::Output;
 use super::partition::{Halt, Partition};
@@ -152,22 +152,16 @@ impl Pipeline<'_> {
         let Worker { args, runtime, baselines, .. } = &**self.worker;
         // A baseline that this worker has yet to load, or could not, stays as it was.
         let mut generations = state.shard.rules.baselines.clone();
-        generations.extend(
-            state
-                .history
-                .values()
-                .next_back()
-                .into_iter()
-                .flat_map(|rules| rules.baselines.clone()),
-        );
+        generations
+            .extend(state.history.latest().into_iter().flat_map(|rules| rules.baselines.clone()));
         for (name, newest) in runtime.block_on(baselines.generations())? {
             let generation = generations.entry(name).or_default();
             *generation = newest.max(*generation);
         }
         let rules = Rules::new(args, generations);
-        if state.history.values().next_back() != Some(&rules) {
-            state.history.insert(state.mark.offset, rules.clone());
-            (state.mark.history, *is_history_stored) = (fingerprint(&state.history), false);
+        if state.history.latest() != Some(&rules) {
+            state.history.change(|all| drop(all.insert(state.mark.offset, rules.clone())));
+            (state.mark.history, *is_history_stored) = (state.history.fingerprint(), false);
         }
         if !std::mem::replace(is_history_stored, true) {
             self.partition

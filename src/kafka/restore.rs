@@ -1,11 +1,12 @@
 //! Rebuilds a partition's state at its committed offset, from a checkpoint and the records since.
 
-use super::checkpoints::{Checkpoint, Checkpoints, Mark, fingerprint};
+use super::checkpoints::{Checkpoint, Checkpoints, Mark};
 use super::partition::{Halt, Partition};
 use super::reader::{Offsets, Reader};
 use super::rules::{History, Rules};
 use super::shard::{Shard, read_all};
 use super::worker::Worker;
+use crate::detector::{Announcer, REVISION};
 use crate::store::StoreError;
 use anyhow::{Result, bail};
 use std::sync::Arc;
@@ -67,7 +68,7 @@ impl Restore<'_> {
         let loaded = self.newest_usable(&stored, target, history.as_ref())?;
         history = history.or_else(|| loaded.as_ref().map(|(_, _, history)| history.clone()));
         if let Some(mark) =
-            mark.filter(|mark| history.as_ref().map(fingerprint) != Some(mark.history))
+            mark.filter(|mark| history.as_ref().map(History::fingerprint) != Some(mark.history))
         {
             self.gap(format!("{folder}/rules-{:016x}.json is missing or damaged", mark.history))?;
         } else if history.is_none() && !stored.is_empty() && target > oldest {
@@ -75,14 +76,16 @@ impl Restore<'_> {
         }
         let own_rules =
             Rules::new(&self.worker.args, runtime.block_on(self.worker.baselines.generations())?);
-        let mut history = history.unwrap_or_else(|| [(target, own_rules.clone())].into());
-        history.retain(|&from, _| from <= target);
+        let mut history =
+            history.unwrap_or_else(|| History::new([(target, own_rules.clone())].into()));
+        history.change(|rules| rules.retain(|&from, _| from <= target));
 
         let has_checkpoint = loaded.is_some();
         let (shard, from) = match loaded {
             Some((shard, from, _)) => (shard, from),
             None => {
-                let (&offset, rules) = history.first_key_value().unwrap_or((&target, &own_rules));
+                let (&offset, rules) =
+                    history.rules().first_key_value().unwrap_or((&target, &own_rules));
                 let shard = Shard::new(
                     self.worker.clone(),
                     self.partition.number,
@@ -102,7 +105,7 @@ impl Restore<'_> {
         let start = from.offset.clamp(oldest, target);
         let reader = Reader::new(self.offsets.clone(), start)?;
         let is_saved = has_checkpoint && from.offset == target;
-        let reached = Mark { offset: start, records: from.records, history: fingerprint(&history) };
+        let reached = Mark { offset: start, records: from.records, history: history.fingerprint() };
         let mut restored = Restored { shard, reader, history, mark: reached, is_saved };
         self.replay(&mut restored, target)?;
         if let Some(mark) = mark.filter(|mark| mark.records != restored.mark.records) {
@@ -129,9 +132,10 @@ impl Restore<'_> {
                 Err(error @ StoreError::Newer { .. }) => bail!(Halt(error.to_string())),
                 Err(error) => error.to_string(),
                 Ok(Checkpoint { mark, history: own, streams }) => {
-                    let is_ours = history
-                        .is_none_or(|history| history.range(..offset).eq(own.range(..offset)));
-                    match own.values().next_back().filter(|_| is_ours && mark.offset == offset) {
+                    let is_ours = history.is_none_or(|history| {
+                        history.rules().range(..offset).eq(own.rules().range(..offset))
+                    });
+                    match own.latest().filter(|_| is_ours && mark.offset == offset) {
                         None => "it belongs to another run over this topic".into(),
                         Some(rules) => match worker.runtime.block_on(Shard::new(
                             worker.clone(),
@@ -162,11 +166,14 @@ impl Restore<'_> {
             self.partition.check_assigned()?;
             self.partition.progress.lock().restored =
                 (mark.offset - start) as f64 / (target - start) as f64;
-            if let Some((_, rules)) = history.range(..=mark.offset).next_back() {
+            if let Some((_, rules)) = history.rules().range(..=mark.offset).next_back() {
                 runtime.block_on(shard.adopt(rules))?;
+                *shard.engine.context.announcer.lock() =
+                    if rules.revision == REVISION { Announcer::Own } else { Announcer::Unknown };
             }
             shard.engine.context.is_replaying.store(true, SeqCst);
             let limit = history
+                .rules()
                 .range(mark.offset + 1..)
                 .next()
                 .map_or(target, |(&from, _)| from.min(target));
@@ -181,6 +188,7 @@ impl Restore<'_> {
             runtime.block_on(shard.apply(records, inputs))?;
         }
         shard.engine.context.is_replaying.store(false, SeqCst);
+        *shard.engine.context.announcer.lock() = Announcer::Own;
         Ok(())
     }
 }

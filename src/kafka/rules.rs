@@ -5,7 +5,9 @@
 
 use super::args::Args;
 use crate::api::pb;
+use crate::detector::REVISION;
 use crate::engine::Limits;
+use bytes::Bytes;
 use prost::Message;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -18,10 +20,58 @@ pub struct Rules {
     limits: [usize; 8],
     /// The generation of each baseline.
     pub baselines: BTreeMap<String, u64>,
+    /// That of the worker which scored the records.
+    #[serde(default = "first_revision")]
+    pub revision: u32,
+}
+
+fn first_revision() -> u32 {
+    1
 }
 
 /// Each set of rules by the offset from which it holds. The first is where the partition began.
-pub type History = BTreeMap<i64, Rules>;
+///
+/// It keeps the bytes that it was read from, for another version would write other ones, and a
+/// committed offset names them by their hash.
+#[derive(Clone, Debug)]
+pub struct History {
+    rules: BTreeMap<i64, Rules>,
+    bytes: Bytes,
+}
+
+impl History {
+    pub fn new(rules: BTreeMap<i64, Rules>) -> Self {
+        Self { bytes: serde_json::to_vec(&rules).unwrap_or_default().into(), rules }
+    }
+
+    pub fn parse(bytes: Bytes) -> Option<Self> {
+        Some(Self { rules: serde_json::from_slice(&bytes).ok()?, bytes })
+    }
+
+    pub fn bytes(&self) -> &Bytes {
+        &self.bytes
+    }
+
+    pub fn fingerprint(&self) -> u64 {
+        xxhash_rust::xxh3::xxh3_64(&self.bytes)
+    }
+
+    pub fn rules(&self) -> &BTreeMap<i64, Rules> {
+        &self.rules
+    }
+
+    pub fn latest(&self) -> Option<&Rules> {
+        self.rules.values().next_back()
+    }
+
+    pub fn change(&mut self, change: impl FnOnce(&mut BTreeMap<i64, Rules>)) {
+        let mut rules = self.rules.clone();
+        change(&mut rules);
+        if rules != self.rules {
+            *self = Self::new(rules);
+        }
+    }
+}
 
 /// The limits that can turn a record away.
 fn refusing_limits(limits: &mut Limits) -> [&mut usize; 8] {
@@ -43,6 +93,7 @@ impl Rules {
             defaults: pb::StreamOptions::from(&args.options).encode_to_vec(),
             limits: refusing_limits(&mut args.limits.clone()).map(|limit| *limit),
             baselines,
+            revision: REVISION,
         }
     }
 

@@ -1,12 +1,13 @@
 //! One partition's streams, and how records change them.
 
-use super::checkpoints::{Checkpoint, Mark, fingerprint};
+use super::checkpoints::{Checkpoint, Mark};
 use super::inbound::{self, Input};
 use super::reader::Record;
 use super::rules::{History, Rules};
 use super::worker::Worker;
 use crate::api::{Answer, Done, Later, execute, pb};
-use crate::engine::{Chain, Engine, Saved, State};
+use crate::engine::{Chain, Engine, State};
+use crate::schema::streams::Saved;
 use anyhow::Result;
 use pb::command::Kind;
 use rayon::prelude::*;
@@ -90,7 +91,7 @@ impl Shard {
     }
 
     pub async fn checkpoint(&self, mark: Mark, history: &History) -> Result<Checkpoint> {
-        debug_assert_eq!(mark.history, fingerprint(history));
+        debug_assert_eq!(mark.history, history.fingerprint());
         Ok(Checkpoint { mark, history: history.clone(), streams: self.save().await? })
     }
 

@@ -1,7 +1,22 @@
 //! What do the stored bytes mean? The messages of `proto/abider/stored`, and their translation to and
 //! from the detector's types.
+//!
+//! Facts have those messages. Derived state is postcard of whatever types are quickest, under a revision.
 
+mod announced;
 pub mod answers;
+pub mod baselines;
+#[cfg(feature = "kafka")]
+pub mod checkpoints;
+pub mod entries;
+mod files;
+mod format1;
+mod points;
+pub mod streams;
+#[cfg(test)]
+mod tests;
+
+pub use files::Age;
 
 /// Generated from `proto/abider/stored/stored.proto`.
 #[allow(missing_docs, clippy::large_enum_variant)]

@@ -7,7 +7,9 @@ use super::streaming::{self, Outgoing};
 use crate::api::{Answer, pb, reads};
 use crate::engine::Chain;
 use pb::command::Kind;
+use std::io;
 use tokio_stream::{StreamExt, wrappers::ReceiverStream};
+use tokio_util::io::{StreamReader, SyncIoBridge};
 use tonic::{Request, Response, Streaming};
 
 /// Answers with `$here` where the stream lives in this process, and otherwise passes the call on.
@@ -213,11 +215,10 @@ impl pb::abider_server::Abider for Service {
         let engine = self.backend.standalone("RestoreStream")?;
         let first = requests.message().await?.unwrap_or_default();
         caller.grant.check(Right::Write, &first.stream)?;
-        let mut file = first.data.to_vec();
-        while let Some(request) = requests.message().await? {
-            engine.context.check_memory(file.len())?;
-            file.extend_from_slice(&request.data);
-        }
+        let rest =
+            requests.map(|request| request.map(|request| request.data).map_err(io::Error::other));
+        let file =
+            SyncIoBridge::new(StreamReader::new(tokio_stream::once(Ok(first.data)).chain(rest)));
         let may_read = move |baseline: &str| caller.grant.check(Right::Read, baseline);
         Ok(Response::new(engine.restore(first.stream, first.replace, file, may_read).await?.into()))
     }

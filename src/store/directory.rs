@@ -1,10 +1,9 @@
 //! The data directory: its lock, its format, and where streams and baselines live in it.
 
 use super::disk::{Disk, RealDisk, UNFINISHED};
-use super::{At, FORMAT, Journal, Result, StoreError, sealed};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use super::{At, FORMAT, Journal, Result, StoreError, Unreadable};
 use std::fs::{File, TryLockError};
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use xxhash_rust::xxh3::xxh3_64;
@@ -45,19 +44,25 @@ impl DataDir {
 
     pub(super) fn on(disk: Arc<dyn Disk>, root: &Path) -> Result<Self> {
         let path = root.join("format");
-        if disk.list(root).at(root)?.iter().any(|name| name == "format") {
-            match String::from_utf8_lossy(&disk.read_all(&path)?).trim().parse() {
-                Ok(FORMAT) => {}
-                Ok(found) if found > FORMAT => return Err(StoreError::Newer { path, found }),
-                _ => {
-                    return Err(StoreError::damaged(
-                        &path,
-                        format!("it should hold the number {FORMAT}"),
-                    ));
-                }
+        let found = match disk.list(root).at(root)?.iter().any(|name| name == "format") {
+            true => Some(String::from_utf8_lossy(&disk.read_all(&path)?).trim().parse()),
+            false => None,
+        };
+        match found {
+            Some(Ok(FORMAT)) => {}
+            // From here on an earlier release keeps out. Each file says what format it has itself.
+            None | Some(Ok(1..FORMAT)) => {
+                disk.publish(root, "format", |out| writeln!(out, "{FORMAT}"))?
             }
-        } else {
-            disk.publish(root, "format", |out| writeln!(out, "{FORMAT}"))?;
+            Some(Ok(format @ 1..)) => {
+                return Err(Unreadable::Newer(format!("format {format}")).at(path));
+            }
+            _ => {
+                return Err(StoreError::damaged(
+                    &path,
+                    format!("it should hold the number {FORMAT}"),
+                ));
+            }
         }
         let (streams, baselines) = (root.join("streams"), root.join("baselines"));
         for directory in [&streams, &baselines] {
@@ -81,16 +86,20 @@ impl DataDir {
     }
 
     /// Stores a stream in its first state, in the place of any that has the name.
-    pub fn create_stream(&self, name: &str, state: &impl Serialize) -> Result<Journal> {
+    pub fn create_stream(
+        &self,
+        name: &str,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<Journal> {
         let (disk, file) = (&self.disk, file_name(name));
         let directory = self.streams.join(&file);
         if disk.list(&directory).is_ok() {
-            return Journal::begin(disk.clone(), directory, state);
+            return Journal::begin(disk.clone(), directory, write);
         }
         let draft = self.streams.join(format!("{UNFINISHED}{file}"));
         let created = (|| {
             disk.remove(&draft).and_then(|()| disk.create_directory(&draft)).at(&draft)?;
-            let journal = Journal::begin(disk.clone(), draft.clone(), state)?;
+            let journal = Journal::begin(disk.clone(), draft.clone(), write)?;
             disk.rename(&draft, &directory)
                 .and_then(|()| disk.sync_directory(&self.streams))
                 .at(&directory)?;
@@ -104,11 +113,11 @@ impl DataDir {
     }
 
     /// See [`Journal::open`].
-    pub fn open_stream<Saved: DeserializeOwned, Entry: DeserializeOwned, State>(
+    pub fn open_stream<State>(
         &self,
         name: &str,
-        load: impl FnOnce(Saved) -> std::result::Result<State, String>,
-        replay: impl FnMut(&mut State, Entry) -> std::result::Result<(), String>,
+        load: impl FnOnce(&mut dyn Read) -> std::result::Result<State, Unreadable>,
+        replay: impl FnMut(&mut State, u32, &[u8]) -> std::result::Result<(), Unreadable>,
     ) -> Result<(Journal, State)> {
         Journal::open(self.disk.clone(), self.streams.join(file_name(name)), load, replay)
     }
@@ -137,15 +146,19 @@ impl DataDir {
         &self,
         name: &str,
         generation: u64,
-        baseline: &impl Serialize,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<()> {
-        let write = |out: &mut dyn std::io::Write| sealed::write(out, sealed::BASELINE, baseline);
         self.disk.publish(&self.baselines, &baseline_file(name, generation), write)
     }
 
-    pub fn read_baseline<T: DeserializeOwned>(&self, name: &str, generation: u64) -> Result<T> {
+    pub fn read_baseline<T>(
+        &self,
+        name: &str,
+        generation: u64,
+        read: impl FnOnce(&mut dyn Read) -> std::result::Result<T, Unreadable>,
+    ) -> Result<T> {
         let path = self.baselines.join(baseline_file(name, generation));
-        sealed::read(&self.disk.read_all(&path)?, sealed::BASELINE, &path)
+        read(&mut self.disk.read(&path).at(&path)?).map_err(|why| why.at(&path))
     }
 
     pub fn delete_baseline(&self, name: &str, generation: u64) -> Result<()> {

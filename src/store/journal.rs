@@ -4,9 +4,8 @@
 
 use super::disk::Disk;
 use super::log::{self, Log, SyncPoint};
-use super::{At, PREAMBLE, Result, StoreError, sealed};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use super::{At, FORMAT, PREAMBLE, Result, StoreError, Unreadable};
+use std::io::{self, Read, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -19,6 +18,8 @@ pub struct Journal {
     log: Log,
     /// The number of the open log file's first entry.
     log_start: u64,
+    /// An older format takes no more entries.
+    log_format: u32,
     next_entry: u64,
     /// Bytes logged since a snapshot was last begun.
     backlog: u64,
@@ -44,8 +45,7 @@ pub struct PendingSnapshot {
 
 impl PendingSnapshot {
     /// Writes the snapshot, and removes the files that it makes needless.
-    pub fn write(&self, state: &impl Serialize) -> Result<()> {
-        let write = |out: &mut dyn std::io::Write| sealed::write(out, sealed::SNAPSHOT, state);
+    pub fn write(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         self.disk.publish(&self.directory, &name("snapshot", self.number), write)?;
         self.remove_older()
     }
@@ -67,32 +67,38 @@ impl Journal {
     pub(super) fn begin(
         disk: Arc<dyn Disk>,
         directory: PathBuf,
-        state: &impl Serialize,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<Self> {
         let names = disk.list_finished(&directory)?;
         let used = ["snapshot", "log"].into_iter().flat_map(|kind| numbers(&names, kind));
         // Far enough ahead that the old history's entries cannot reach it.
         let number = used.max().map_or(0, |last| last.saturating_add(GAP));
         let log = Log::create(&*disk, &directory, &name("log", number))?;
-        let mut journal =
-            Self { disk, directory, log, log_start: number, next_entry: number, backlog: 0 };
-        journal.start_snapshot()?.write(state)?;
+        let mut journal = Self {
+            disk,
+            directory,
+            log,
+            log_start: number,
+            log_format: FORMAT,
+            next_entry: number,
+            backlog: 0,
+        };
+        journal.start_snapshot()?.write(write)?;
         Ok(journal)
     }
 
-    /// Loads the newest snapshot with `load`, and gives `replay` each later entry.
-    pub(super) fn open<Saved: DeserializeOwned, Entry: DeserializeOwned, State>(
+    /// Loads the newest snapshot with `load`, and gives `replay` each later entry with its format.
+    pub(super) fn open<State>(
         disk: Arc<dyn Disk>,
         directory: PathBuf,
-        load: impl FnOnce(Saved) -> std::result::Result<State, String>,
-        mut replay: impl FnMut(&mut State, Entry) -> std::result::Result<(), String>,
+        load: impl FnOnce(&mut dyn Read) -> std::result::Result<State, Unreadable>,
+        mut replay: impl FnMut(&mut State, u32, &[u8]) -> std::result::Result<(), Unreadable>,
     ) -> Result<(Self, State)> {
         let names = disk.list_finished(&directory)?;
         let missing = |name: &str| StoreError::damaged(&directory.join(name), "it is missing");
         let number = numbers(&names, "snapshot").pop().ok_or_else(|| missing("snapshot-*"))?;
         let path = directory.join(name("snapshot", number));
-        let saved = sealed::read(&disk.read_all(&path)?, sealed::SNAPSHOT, &path)?;
-        let mut state = load(saved).map_err(|why| StoreError::damaged(&path, why))?;
+        let mut state = load(&mut disk.read(&path).at(&path)?).map_err(|why| why.at(&path))?;
 
         let mut logs = numbers(&names, "log");
         logs.retain(|&start| start >= number);
@@ -106,20 +112,22 @@ impl Journal {
                 return Err(missing(&name("log", next_entry)));
             }
             let path = directory.join(name("log", start));
-            let length = log::read(&*disk, &path, Some(&start) == logs.last(), &mut |entry| {
-                next_entry += 1;
-                backlog += entry.len() as u64;
-                replay(&mut state, postcard::from_bytes(entry).map_err(|error| error.to_string())?)
-            })?;
-            newest = Some((start, path, length));
+            let (format, length) =
+                log::read(&*disk, &path, Some(&start) == logs.last(), &mut |format, entry| {
+                    next_entry += 1;
+                    backlog += entry.len() as u64;
+                    replay(&mut state, format, entry)
+                })?;
+            newest = Some((start, format, path, length));
         }
-        let (log_start, path, length) = newest.ok_or_else(|| missing(&name("log", number)))?;
+        let (log_start, log_format, path, length) =
+            newest.ok_or_else(|| missing(&name("log", number)))?;
         // Names that a killed process published may so far be in the page cache only.
         disk.sync_directory(&directory).at(&directory)?;
         let log = Log::resume(&*disk, &path, length)?;
         PendingSnapshot { disk: disk.clone(), directory: directory.clone(), number }
             .remove_older()?;
-        Ok((Self { disk, directory, log, log_start, next_entry, backlog }, state))
+        Ok((Self { disk, directory, log, log_start, log_format, next_entry, backlog }, state))
     }
 
     /// Follows a journal with no entries to its directory's new name.
@@ -147,26 +155,40 @@ impl Journal {
     }
 
     /// Writes an entry, which is durable once [`Self::end`] is reached.
-    pub fn append(&mut self, entry: &impl Serialize) -> Result<()> {
+    pub fn append(&mut self, entry: &impl prost::Message) -> Result<()> {
+        if self.log_format != FORMAT {
+            self.start_log()?;
+        }
         self.backlog += self.log.append(entry)?;
         self.next_entry += 1;
+        Ok(())
+    }
+
+    fn start_log(&mut self) -> Result<()> {
+        self.check()?;
+        self.end().reach()?;
+        let (name, takes_its_place) =
+            (name("log", self.next_entry), self.log_start == self.next_entry);
+        self.log = Log::create(&*self.disk, &self.directory, &name).inspect_err(|cause| {
+            // Of two empty files under one name either will do, and the next try replaces it again.
+            if takes_its_place {
+                return;
+            }
+            // If the new file might exist, more entries in the old one would contradict it.
+            let removed = self.disk.remove(&self.directory.join(&name));
+            if removed.and_then(|()| self.disk.sync_directory(&self.directory)).is_err() {
+                self.log.poison(cause);
+            }
+        })?;
+        (self.log_start, self.log_format) = (self.next_entry, FORMAT);
         Ok(())
     }
 
     /// Starts a new log file, so that a snapshot of the present state can replace all before it.
     pub fn start_snapshot(&mut self) -> Result<PendingSnapshot> {
         self.check()?;
-        if self.log_start != self.next_entry {
-            self.end().reach()?;
-            let name = name("log", self.next_entry);
-            self.log = Log::create(&*self.disk, &self.directory, &name).inspect_err(|cause| {
-                // If the new file might exist, more entries in the old one would contradict it.
-                let removed = self.disk.remove(&self.directory.join(&name));
-                if removed.and_then(|()| self.disk.sync_directory(&self.directory)).is_err() {
-                    self.log.poison(cause);
-                }
-            })?;
-            self.log_start = self.next_entry;
+        if self.log_start != self.next_entry || self.log_format != FORMAT {
+            self.start_log()?;
         }
         self.backlog = 0;
         Ok(PendingSnapshot {

@@ -2,14 +2,14 @@
 
 use super::disk::{Disk, File};
 use super::frame::{self, HEADER, Header};
-use super::{At, PREAMBLE, Result, StoreError, check_preamble, preamble};
-use serde::Serialize;
+use super::{At, LOG, PREAMBLE, Result, StoreError, Unreadable, preamble, read_preamble};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 
-const MAGIC: &[u8; 8] = b"ABIDWLOG";
+/// Takes an entry, after the format of its file.
+pub type Replay<'a> = &'a mut dyn FnMut(u32, &[u8]) -> std::result::Result<(), Unreadable>;
 
 struct Shared {
     path: PathBuf,
@@ -61,7 +61,7 @@ impl SyncPoint {
 
 impl Log {
     pub fn create(disk: &dyn Disk, directory: &Path, name: &str) -> Result<Self> {
-        disk.publish(directory, name, |out| out.write_all(&preamble(MAGIC)))?;
+        disk.publish(directory, name, |out| out.write_all(&preamble(LOG)))?;
         Self::resume(disk, &directory.join(name), PREAMBLE as u64)
     }
 
@@ -95,16 +95,14 @@ impl Log {
 
     /// Appends an entry and returns its size. After an error the entry is not in the log, unless
     /// [`Self::check`] fails too.
-    pub fn append(&mut self, entry: &impl Serialize) -> Result<u64> {
+    pub fn append(&mut self, entry: &impl prost::Message) -> Result<u64> {
         let log = &self.0;
         log.check()?;
-        let size = postcard::experimental::serialized_size(entry)
-            .map_err(io::Error::other)
-            .at(&log.path)?;
+        let size = entry.encoded_len();
         u32::try_from(size).map_err(io::Error::other).at(&log.path)?;
         let mut frame = Vec::with_capacity(HEADER + size + 4);
         frame.resize(HEADER, 0);
-        postcard::to_io(entry, &mut frame).map_err(io::Error::other).at(&log.path)?;
+        entry.encode(&mut frame).map_err(io::Error::other).at(&log.path)?;
         let offset = log.written.load(SeqCst);
         frame::seal(&mut frame, offset, log.synced.load(SeqCst));
         if let Err(cause) = log.file.append(&frame) {
@@ -118,25 +116,20 @@ impl Log {
     }
 }
 
-/// Calls `replay` with each entry, and returns the length of the file's good part. Only the newest
+/// Calls `replay` with each entry, and returns the file's format and the length of its good part. Only the newest
 /// file may end in a torn write.
-pub fn read(
-    disk: &dyn Disk,
-    path: &Path,
-    is_newest: bool,
-    replay: &mut dyn FnMut(&[u8]) -> std::result::Result<(), String>,
-) -> Result<u64> {
+pub fn read(disk: &dyn Disk, path: &Path, is_newest: bool, replay: Replay) -> Result<(u32, u64)> {
     let mut file = io::BufReader::new(disk.read(path).at(path)?);
+    let format = read_preamble(&mut file, LOG).map_err(|why| why.at(path))?;
     let mut take = |count: usize, into: &mut Vec<u8>| {
         (&mut file).take(count as u64).read_to_end(into).at(path)
     };
     let mut bytes = Vec::new();
-    let mut offset = take(PREAMBLE, &mut bytes)? as u64;
-    check_preamble(&bytes, MAGIC, path)?;
+    let mut offset = PREAMBLE as u64;
     loop {
         bytes.clear();
         if take(HEADER, &mut bytes)? == 0 {
-            return Ok(offset);
+            return Ok((format, offset));
         }
         let Some(header) = Header::parse(&bytes, offset) else { break };
         take(header.frame_length() - HEADER, &mut bytes)?;
@@ -144,8 +137,12 @@ pub fn read(
         else {
             break;
         };
-        replay(entry)
-            .map_err(|why| StoreError::damaged(path, format!("at byte {offset}, {why}")))?;
+        replay(format, entry).map_err(|why| match why {
+            Unreadable::Damaged(why) => {
+                StoreError::damaged(path, format!("at byte {offset}, {why}"))
+            }
+            other => other.at(path),
+        })?;
         offset += bytes.len() as u64;
     }
     take(usize::MAX, &mut bytes)?;
@@ -155,7 +152,7 @@ pub fn read(
             bytes = bytes.len(),
             "dropping an unfinished write at the end of the log"
         );
-        return Ok(offset);
+        return Ok((format, offset));
     }
     let why = format!(
         "the record at byte {offset} fails its checksum. To give up that record and all after it, \

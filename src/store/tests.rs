@@ -2,6 +2,7 @@
 
 use super::disk::Disk;
 use super::fake_disk::FakeDisk;
+use super::sections::Section;
 use super::*;
 use crate::synthetic::Random;
 use std::io::ErrorKind;
@@ -13,9 +14,26 @@ fn data_dir(disk: &FakeDisk) -> DataDir {
     DataDir::on(Arc::new(disk.clone()), Path::new("/")).unwrap()
 }
 
+fn snapshot_of(entries: &[Vec<u8>]) -> impl FnOnce(&mut dyn io::Write) -> io::Result<()> {
+    |out| {
+        sections::write(out, SNAPSHOT, |sections| {
+            entries.iter().try_for_each(|entry| sections.put(Section::facts("entry", entry)))
+        })
+    }
+}
+
 fn open(disk: &FakeDisk) -> Result<(Journal, Entries)> {
-    data_dir(disk).open_stream("s", Ok, |entries: &mut Entries, entry| {
-        entries.push(entry);
+    let load = |input: &mut dyn Read| {
+        let mut entries = Entries::new();
+        read_preamble(input, SNAPSHOT)?;
+        sections::read(input, &mut |section| {
+            entries.push(section.body.to_vec());
+            Ok(())
+        })?;
+        Ok(entries)
+    };
+    data_dir(disk).open_stream("s", load, |entries, _, entry| {
+        entries.push(prost::Message::decode(entry).map_err(Unreadable::damaged)?);
         Ok(())
     })
 }
@@ -28,7 +46,7 @@ fn entry(random: &mut Random) -> Vec<u8> {
 fn written(count: usize, kind: &str) -> (FakeDisk, Entries, PathBuf) {
     let (disk, random) = (FakeDisk::new(), &mut Random::new(1));
     let entries: Entries = (0..count).map(|_| entry(random)).collect();
-    let mut journal = data_dir(&disk).create_stream("s", &entries[..1].to_vec()).unwrap();
+    let mut journal = data_dir(&disk).create_stream("s", snapshot_of(&entries[..1])).unwrap();
     entries[1..]
         .iter()
         .for_each(|entry| journal.append(entry).and_then(|()| journal.end().reach()).unwrap());
@@ -40,7 +58,7 @@ fn written(count: usize, kind: &str) -> (FakeDisk, Entries, PathBuf) {
 fn nothing_acknowledged_is_lost_to_power_cuts_short_writes_or_errors() {
     for seed in 0..300 {
         let (disk, random) = (FakeDisk::new(), &mut Random::new(seed));
-        let mut journal = data_dir(&disk).create_stream("s", &Entries::new()).unwrap();
+        let mut journal = data_dir(&disk).create_stream("s", snapshot_of(&[])).unwrap();
         let mut applied = Entries::new();
         for _ in 0..6 {
             let (mut acknowledged, mut in_doubt, mut snapshot) = (applied.len(), None, None);
@@ -51,7 +69,9 @@ fn nothing_acknowledged_is_lost_to_power_cuts_short_writes_or_errors() {
                     0 if snapshot.is_none() => {
                         snapshot = journal.start_snapshot().ok().zip(Some(applied.clone()))
                     }
-                    1 => drop(snapshot.take().map(|(pending, state)| pending.write(&state))),
+                    1 => drop(
+                        snapshot.take().map(|(pending, state)| pending.write(snapshot_of(&state))),
+                    ),
                     2 | 3 if journal.end().reach().is_ok() => acknowledged = applied.len(),
                     _ if journal.check().is_ok() => {
                         let entry = entry(random);
@@ -106,7 +126,7 @@ fn replacing_a_stream_leaves_the_old_or_the_new_one_whole() {
         let (disk, old, _) = written(4, "log");
         let (data, new) = (data_dir(&disk), vec![vec![7u8]]);
         disk.fail(passing, usize::MAX, ErrorKind::Other);
-        let is_replaced = data.create_stream("s", &new).is_ok();
+        let is_replaced = data.create_stream("s", snapshot_of(&new)).is_ok();
         disk.lose_power(&mut Random::new(passing as u64));
         let (_, found) = open(&disk).unwrap();
         assert!(found == new || (found == old && !is_replaced), "{passing}");
@@ -151,11 +171,11 @@ fn a_torn_tail_is_dropped_but_a_hole_in_synced_entries_is_damage() {
 #[test]
 fn a_missing_log_and_a_newer_format_are_refused() {
     let (disk, _, path) = written(2, "log");
-    disk.edit(&path, |bytes| bytes[8] = 2);
-    assert!(matches!(open(&disk), Err(StoreError::Newer { found: 2, .. })));
+    disk.edit(&path, |bytes| bytes[8] = 99);
+    assert!(matches!(open(&disk), Err(StoreError::Newer { .. })));
     disk.remove(&path).unwrap();
     assert!(open(&disk).err().unwrap().to_string().contains("missing"));
-    disk.edit("/format".as_ref(), |bytes| *bytes = b"2\n".to_vec());
+    disk.edit("/format".as_ref(), |bytes| *bytes = b"99\n".to_vec());
     assert!(matches!(DataDir::on(Arc::new(disk), Path::new("/")), Err(StoreError::Newer { .. })));
 }
 
@@ -169,5 +189,34 @@ fn mangled_files_never_yield_an_entry_that_was_not_written() {
         if let Ok((_, found)) = open(&disk) {
             assert!(entries.starts_with(&found), "seed {seed}");
         }
+    }
+}
+
+#[test]
+fn a_fault_at_any_step_of_leaving_an_old_log_loses_nothing() {
+    for (count, passing, failing) in
+        (0..240).map(|case| ([1, 4][case % 2], case / 4 % 30, [1, usize::MAX][case / 2 % 2]))
+    {
+        let (disk, mut entries, log) = written(count, "log");
+        for (path, at, old) in [(&*log, 8, 1), (Path::new("/format"), 0, b'1')] {
+            disk.edit(path, |bytes| bytes[at] = old);
+            disk.append_to(path).unwrap().sync().unwrap();
+        }
+        disk.fail(passing, failing, ErrorKind::StorageFull);
+        if let Ok(data) = DataDir::on(Arc::new(disk.clone()), Path::new("/"))
+            && let Ok((mut journal, ())) = data.open_stream("s", |_| Ok(()), |_, _, _| Ok(()))
+        {
+            // The second try finds room, unless the disk stays full.
+            for entry in [vec![1u8], vec![2]] {
+                if journal.append(&entry).and_then(|()| journal.end().reach()).is_ok() {
+                    entries.push(entry);
+                }
+            }
+            if journal.check().is_ok() {
+                let _ = journal.start_snapshot().and_then(|new| new.write(snapshot_of(&entries)));
+            }
+        }
+        disk.lose_power(&mut Random::new(passing as u64));
+        assert!(open(&disk).unwrap().1.starts_with(&entries), "{count}, {passing}, {failing}");
     }
 }

@@ -73,6 +73,45 @@ async fn a_directory_that_release_1_left_in_a_kill_opens_whole() {
     assert_whole(&Daemon::durable(data.path(), &[])).await;
 }
 
+fn formats(data: &std::path::Path) -> Vec<u8> {
+    let files = files_under(data).into_iter().filter_map(|path| std::fs::read(path).ok());
+    files.filter(|bytes| bytes.starts_with(b"ABID")).map(|bytes| bytes[8]).collect()
+}
+
+#[tokio::test]
+async fn an_upgrade_rewrites_every_file_and_survives_kills_on_the_way() {
+    let data = copy_of(&fixture("release-1/killed"));
+    for life in (0..120).step_by(6) {
+        let mut command = program(&["serve", "--data-dir"]);
+        let command = command.arg(data.path()).args(FREE_PORTS).stderr(std::process::Stdio::null());
+        let mut child = command.spawn().unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(life));
+        child.kill().and_then(|()| child.wait()).unwrap();
+    }
+    let daemon = Daemon::durable(data.path(), &[]);
+    wait_for("the upgrade", || {
+        formats(data.path()).iter().all(|&format| format == 2).then_some(())
+    });
+    drop(daemon);
+    assert_whole(&Daemon::durable(data.path(), &[])).await;
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn an_upgrade_on_a_full_disk_serves_the_old_files_and_loses_nothing() {
+    let data = copy_of(&fixture("release-1/killed"));
+    // Room for a new log's first bytes, and for no snapshot or baseline.
+    let mut command = std::process::Command::new("sh");
+    command.args(["-c", r#"ulimit -f 8; exec "$@""#, "sh", PROGRAM, "serve", "--data-dir"]);
+    let daemon = Daemon::start(command.arg(data.path()).args(FREE_PORTS));
+    let failures = r#"abider_storage_errors_total{stream="s"}"#;
+    wait_for("a failed snapshot", || daemon.metric(failures).filter(|&count| count > 0.0));
+    assert_retry_gets_its_first_answer(&daemon, "in-log").await;
+    drop(daemon);
+    assert!(formats(data.path()).contains(&1) && formats(data.path()).contains(&2));
+    assert_whole(&Daemon::durable(data.path(), &[])).await;
+}
+
 #[tokio::test]
 async fn a_backup_from_release_1_opens_whole() {
     let daemon = Daemon::in_memory(&[]);

@@ -141,7 +141,7 @@ fn each_kind_of_drift_is_named_within_500_points() {
         let mut calm = detector(|_| ());
         feed(&mut calm, topical(96, seed).take(6000));
         for (case, (change, points)) in cases.into_iter().enumerate() {
-            let mut detector = Detector::restore(calm.snapshot()).unwrap();
+            let mut detector = Detector::restore(calm.snapshot(), false).unwrap();
             feed(&mut detector, points);
             assert!(
                 changes(&detector).contains(&change),

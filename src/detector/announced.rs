@@ -1,0 +1,60 @@
+//! What users have been told. It stands, even if a later revision would have judged otherwise.
+
+use super::Detector;
+use super::drift::{DriftEvent, DriftKind};
+use super::incidents::Incident;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Announced {
+    pub anomalies: u64,
+    pub last_incident: u64,
+    pub incidents: Vec<Incident>,
+    pub drift_events: Vec<DriftEvent>,
+    pub drifting: Vec<DriftKind>,
+}
+
+/// Where the announcements about arriving points come from.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Announcer {
+    /// This detector.
+    #[default]
+    Own,
+    /// Another revision has judged the points, and [`Detector::restate`] will say how.
+    Log,
+    /// Another revision has judged them, and kept no record. No id that it may have used is used again.
+    Unknown,
+}
+
+impl Detector {
+    /// The totals, with the incidents and events that points from this number on have changed.
+    pub(crate) fn announced_since(&self, number: u64) -> Announced {
+        let incidents = self.incidents.all().filter(|incident| incident.last_number >= number);
+        let drifting = self.drift.tests.iter().filter(|(_, test)| test.active);
+        Announced {
+            anomalies: self.anomalies,
+            last_incident: self.incidents.last_id,
+            incidents: incidents.cloned().collect(),
+            drift_events: self
+                .drift
+                .events
+                .iter()
+                .filter(|event| event.number >= number)
+                .copied()
+                .collect(),
+            drifting: drifting.map(|(kind, _)| kind).collect(),
+        }
+    }
+
+    /// Takes in what [`Self::announced_since`] said. If this detector has said the same, nothing changes.
+    pub(crate) fn restate(&mut self, mut announced: Announced) {
+        self.anomalies = announced.anomalies;
+        announced.incidents.sort_by_key(|incident| incident.id);
+        announced.incidents.into_iter().for_each(|incident| self.incidents.restate(incident));
+        self.incidents.last_id = announced.last_incident;
+        self.drift.restate(announced.drift_events, &announced.drifting);
+    }
+
+    pub(crate) fn set_announcer(&mut self, announcer: Announcer) {
+        self.announcer = announcer;
+    }
+}

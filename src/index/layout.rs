@@ -1,0 +1,95 @@
+//! How the vectors are filed in cells. It is derived state: an index can do without it, given time.
+
+use super::cell::Cell;
+use super::{CellId, Index, Pages, Run, Slot, Vectors, View};
+use crate::vector::is_storable;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
+
+/// Its cells have no codes.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Layout {
+    free_slots: Vec<Slot>,
+    cells: Vec<Cell>,
+    free_cells: Vec<CellId>,
+    router: Cell,
+    arrivals: VecDeque<Run>,
+    vacated: Vec<Slot>,
+}
+
+impl Index {
+    pub fn layout(&self) -> Layout {
+        Layout {
+            free_slots: self.vectors.free().to_vec(),
+            cells: self.cells.iter().map(Cell::without_codes).collect(),
+            free_cells: self.free_cells.clone(),
+            router: self.router.without_codes(),
+            arrivals: self.arrivals.clone(),
+            vacated: self.vacated.clone(),
+        }
+    }
+
+    /// The index of these points, by rising number, exactly as it was laid out. `None` if the parts do
+    /// not fit together.
+    pub fn restore(
+        pages: Pages,
+        points: impl Iterator<Item = (u64, Slot)>,
+        exact: bool,
+        layout: Layout,
+    ) -> Option<Self> {
+        let Layout { free_slots, cells, free_cells, router, arrivals, vacated } = layout;
+        let (mut homes, mut vectors) =
+            (vec![0; pages.len()], Vectors::of(pages, points, &vacated)?);
+        vectors.reuse_in_order(free_slots).then_some(())?;
+        for (id, cell) in (0..).zip(&cells) {
+            for &slot in cell.members() {
+                *homes.get_mut(slot as usize)? = id;
+            }
+        }
+        let mut index =
+            Self { exact, vectors, cells, free_cells, router, arrivals, vacated, homes };
+        index.is_sound().then_some(())?;
+        let vector = |slot| index.vectors.get(slot);
+        index.cells.par_iter_mut().for_each(|cell| *cell = cell.with_codes(vector));
+        index.router = index.router.with_codes(|cell| index.cells[cell as usize].centre());
+        Some(index)
+    }
+
+    /// Files the points afresh, in their order of arrival.
+    pub fn rebuild(
+        pages: Pages,
+        points: impl Iterator<Item = (u64, Slot)> + Clone,
+        exact: bool,
+    ) -> Option<Self> {
+        let mut index =
+            Self { exact, vectors: Vectors::of(pages, points.clone(), &[])?, ..Self::default() };
+        for (count, (number, slot)) in (1..).zip(points) {
+            if index.vectors.visible(slot, View::LIVE).next() == Some(number) {
+                index.add_to_run(slot, number);
+            }
+            if count % 256 == 0 {
+                index.upkeep(u64::MAX);
+            }
+        }
+        index.upkeep(u64::MAX);
+        Some(index)
+    }
+
+    pub(super) fn is_sound(&self) -> bool {
+        let sorted = |mut numbers: Vec<u32>| {
+            numbers.sort_unstable();
+            numbers
+        };
+        let runs = self.arrivals.iter().map(|run| run.cell);
+        let in_use: Vec<_> = self.router.members().iter().copied().chain(runs).collect();
+        let has_centre =
+            |cell: &Cell| cell.centre().len() == self.dimension() && is_storable(cell.centre());
+        let members = sorted(self.cells.iter().flat_map(Cell::members).copied().collect());
+        sorted([&in_use[..], &self.free_cells].concat()).into_iter().eq(0..self.cells.len() as u32)
+            && in_use.iter().all(|&cell| has_centre(&self.cells[cell as usize]))
+            && self.free_cells.iter().all(|&cell| self.cells[cell as usize].len() == 0)
+            && (self.router.len() == 0 || has_centre(&self.router))
+            && self.vectors.slots().filter(|&slot| self.vectors.is_used(slot)).eq(members)
+    }
+}

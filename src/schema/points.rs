@@ -1,0 +1,107 @@
+//! The sections that streams and baselines share: options, vectors and points.
+
+use super::files::{decode, floats, named, put};
+use super::stored;
+use crate::Options;
+use crate::detector::StoredPoint;
+use crate::index::Pages;
+use crate::store::Unreadable;
+use crate::store::sections::{Section, Sections};
+use prost::Message;
+use std::io;
+
+/// About how large a section of a long list is.
+const PIECE_BYTES: usize = 256 << 10;
+
+pub fn put_options(out: &mut Sections, options: &Options) -> io::Result<()> {
+    let options = stored::Options {
+        k: options.k as u64,
+        metric: options.metric.name().into(),
+        window: options.window,
+        max_age_ms: options.max_age_ms,
+        delay: options.delay,
+        alpha: options.alpha,
+        scorer: options.scorer.name().into(),
+        exact: options.exact,
+        watch_all: options.watch_all,
+        estimators: options.estimators.iter().map(|each| each.name().into()).collect(),
+        dimension: options.dimension.map(|dimension| dimension as u64),
+    };
+    put(out, "options", &options)
+}
+
+/// With empty pages of their dimension.
+pub fn read_options(body: &[u8]) -> Result<(Options, Pages), Unreadable> {
+    let stored: stored::Options = decode(body)?;
+    if stored.dimension >= Some(1 << 30) {
+        return Err(Unreadable::damaged("its dimension is out of range"));
+    }
+    let estimators = stored.estimators.iter().map(|name| named("estimator", name));
+    let options = Options {
+        k: stored.k as usize,
+        metric: named("metric", &stored.metric)?,
+        window: stored.window,
+        max_age_ms: stored.max_age_ms,
+        delay: stored.delay,
+        alpha: stored.alpha,
+        scorer: named("scorer", &stored.scorer)?,
+        exact: stored.exact,
+        watch_all: stored.watch_all,
+        estimators: estimators.collect::<Result<_, _>>()?,
+        dimension: stored.dimension.map(|dimension| dimension as usize),
+    };
+    Ok((options, Pages::new(stored.dimension() as usize)))
+}
+
+pub fn put_vectors(out: &mut Sections, vectors: Pages) -> io::Result<()> {
+    vectors
+        .into_blocks()
+        .try_for_each(|block| out.put(Section::facts("vectors", &crate::floats::to_bytes(&block))))
+}
+
+pub fn read_vectors(body: &[u8], into: &mut Pages) -> Result<(), Unreadable> {
+    let (values, dimension) = (floats(body)?, into.dimension());
+    if dimension == 0 || !values.len().is_multiple_of(dimension) {
+        return Err(Unreadable::damaged("its vectors are not of its dimension"));
+    }
+    values.chunks(dimension).for_each(|vector| _ = into.push(vector));
+    Ok(())
+}
+
+/// Writes as many sections as it takes, each a message whose first field has some of the items.
+pub fn put_list(
+    out: &mut Sections,
+    name: &str,
+    items: impl Iterator<Item = impl Message>,
+) -> io::Result<()> {
+    let (mut items, mut body) = (items.peekable(), Vec::new());
+    while let Some(item) = items.next() {
+        prost::encoding::message::encode(1, &item, &mut body);
+        if body.len() >= PIECE_BYTES || items.peek().is_none() {
+            out.put(Section::facts(name, &body))?;
+            body.clear();
+        }
+    }
+    Ok(())
+}
+
+pub fn put_points(
+    out: &mut Sections,
+    points: impl Iterator<Item = (u64, StoredPoint)>,
+) -> io::Result<()> {
+    let message = |(number, point): (u64, StoredPoint)| stored::Point {
+        number,
+        row: point.slot,
+        id: point.name().map(|name| name.to_string()),
+        timestamp_ms: point.timestamp_ms,
+        tags: point.tags(),
+    };
+    put_list(out, "points", points.map(message))
+}
+
+pub fn read_points(body: &[u8]) -> Result<impl Iterator<Item = (u64, StoredPoint)>, Unreadable> {
+    let point = |stored::Point { number, row, id, timestamp_ms, tags }| {
+        (number, StoredPoint::new(row, timestamp_ms, id.map(Into::into), &tags))
+    };
+    Ok(decode::<stored::Points>(body)?.points.into_iter().map(point))
+}

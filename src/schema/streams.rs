@@ -1,0 +1,99 @@
+//! A stream's sections, in a snapshot, a backup or a checkpoint.
+
+use super::files::{self, Age, decode, decode_derived, floats, put, put_derived, skip};
+use super::points::{
+    put_list, put_options, put_points, put_vectors, read_options, read_points, read_vectors,
+};
+use super::stored::{self, watch};
+use crate::detector::{Anchor, REVISION, Snapshot};
+use crate::store::sections::{self, Section, Sections};
+use crate::store::{SNAPSHOT, Unreadable};
+use std::io::{self, Read, Write};
+
+/// All that a stream remembers.
+#[derive(Clone, Default)]
+pub struct Saved {
+    pub detector: Snapshot,
+    pub producers: Vec<stored::Producer>,
+    /// The name and generation.
+    pub baseline: Option<(String, u64)>,
+}
+
+impl Saved {
+    /// Writes a snapshot file. Each part is let go of once it is written.
+    pub fn write(self, out: &mut dyn Write) -> io::Result<()> {
+        sections::write(out, SNAPSHOT, |sections| self.put(sections))
+    }
+
+    pub fn read(input: &mut dyn Read) -> Result<(Self, Age), Unreadable> {
+        let mut saved = Self::default();
+        let age = files::read(input, SNAPSHOT, &mut |section| saved.take(section))?;
+        let age = if saved.detector.derived.is_some() { age } else { Age::Outdated };
+        Ok((saved, age))
+    }
+
+    pub(super) fn put(self, out: &mut Sections) -> io::Result<()> {
+        let Self { detector, producers, baseline } = self;
+        let (baseline, baseline_generation) = baseline.unwrap_or_default();
+        let Snapshot { accepted, watches_added, is_warm, .. } = detector;
+        put_options(out, &detector.options)?;
+        put(
+            out,
+            "standing",
+            &stored::Standing { accepted, watches_added, is_warm, baseline, baseline_generation },
+        )?;
+        put_vectors(out, detector.vectors)?;
+        put_points(out, detector.points.into_iter())?;
+        let watches = detector.watches.into_iter().map(|(position, id, anchor)| {
+            let anchor = match anchor {
+                Anchor::Pinned(vector) => {
+                    watch::Anchor::Vector(crate::floats::to_bytes(&vector).into_owned().into())
+                }
+                Anchor::Stored(slot) => watch::Anchor::Row(slot),
+            };
+            stored::Watch { position, id: id.to_string(), anchor: Some(anchor) }
+        });
+        put_list(out, "watches", watches)?;
+        put(out, "announced", &stored::Announced::from(detector.announced))?;
+        producers.into_iter().try_for_each(|producer| put(out, "producer", &producer))?;
+        detector
+            .derived
+            .iter()
+            .try_for_each(|derived| put_derived(out, "detector", REVISION, derived))
+    }
+
+    pub(super) fn take(&mut self, section: Section) -> Result<(), Unreadable> {
+        let (detector, body) = (&mut self.detector, section.body);
+        match (section.name, section.revision) {
+            ("options", None) => (detector.options, detector.vectors) = read_options(body)?,
+            ("standing", None) => {
+                let standing: stored::Standing = decode(body)?;
+                (detector.accepted, detector.watches_added) =
+                    (standing.accepted, standing.watches_added);
+                detector.is_warm = standing.is_warm;
+                self.baseline = (!standing.baseline.is_empty())
+                    .then_some((standing.baseline, standing.baseline_generation));
+            }
+            ("vectors", None) => read_vectors(body, &mut detector.vectors)?,
+            ("points", None) => detector.points.extend(read_points(body)?),
+            ("watches", None) => {
+                for stored::Watch { position, id, anchor } in
+                    decode::<stored::Watches>(body)?.watches
+                {
+                    let anchor = match anchor.ok_or(Unreadable::Newer("a kind of watch".into()))? {
+                        watch::Anchor::Vector(bytes) => Anchor::Pinned(floats(&bytes)?.into()),
+                        watch::Anchor::Row(slot) => Anchor::Stored(slot),
+                    };
+                    detector.watches.push((position, id.into(), anchor));
+                }
+            }
+            ("announced", None) => {
+                detector.announced = decode::<stored::Announced>(body)?.try_into()?
+            }
+            ("producer", None) => self.producers.push(decode(body)?),
+            ("detector", Some(REVISION)) => detector.derived = decode_derived(body)?,
+            _ => skip(section)?,
+        }
+        Ok(())
+    }
+}
