@@ -6,6 +6,7 @@
 use super::checkpoints::Mark;
 use super::clients::Logged;
 use super::clients::PATIENCE;
+use super::gaps::Committed;
 use super::outbound::Outgoing;
 use super::partition::Partition;
 use super::reader::Offsets;
@@ -56,8 +57,13 @@ pub struct Committer {
     partition: Arc<Partition>,
     offsets: Offsets,
     producer: BaseProducer<Deliveries>,
-    /// What the brokers hold: nothing, or the offset with its mark.
-    pub committed: Option<(i64, Option<Mark>)>,
+    pub committed: Committed,
+}
+
+/// Whether a transaction from `before` to `after` has yet to go through, by what the brokers hold.
+pub fn must_send(held: Committed, before: Committed, after: Committed) -> Result<bool> {
+    ensure!(held == before || held == after, "another worker has moved the partition on");
+    Ok(held != after)
 }
 
 impl Committer {
@@ -83,8 +89,7 @@ impl Committer {
     /// another worker has moved it on meanwhile.
     pub fn commit(&mut self, records: &[Outgoing], mark: Mark) -> Result<()> {
         let (before, after) = (self.committed, Some((mark.offset, Some(mark))));
-        while self.committed != after {
-            ensure!(self.committed == before, "another worker has moved the partition on");
+        while must_send(self.committed, before, after)? {
             let Err(error) = self.transact(records, mark) else { break };
             // Whether it went through is unknown until a new producer has ended the transaction.
             self.partition.pause_after(&error)?;

@@ -39,7 +39,7 @@ fn unwritten(error: &KafkaError) -> Status {
 
 /// Cuts a batch into requests that each fit in a record. A retry is cut alike, and each piece has a
 /// producer of its own, so no point counts twice.
-fn pieces(mut request: pb::IngestRequest) -> Vec<Kind> {
+pub fn pieces(mut request: pb::IngestRequest) -> Vec<Kind> {
     let runs = fitting(std::mem::take(&mut request.points)).into_iter().enumerate();
     let piece = |(at, points)| {
         let mut piece = pb::IngestRequest { points, ..request.clone() };

@@ -10,6 +10,7 @@ mod baselines;
 mod checkpoints;
 mod clients;
 mod commit;
+mod gaps;
 mod gateway;
 mod group;
 mod inbound;
@@ -22,7 +23,10 @@ mod reader;
 mod restore;
 mod routing;
 mod rules;
+mod schedule;
 mod shard;
+#[cfg(test)]
+mod tests;
 mod worker;
 
 pub use args::Args;

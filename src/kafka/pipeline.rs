@@ -8,6 +8,7 @@ use super::partition::{Halt, Partition};
 use super::reader::Offsets;
 use super::restore::{Restore, Restored};
 use super::rules::Rules;
+use super::schedule::{Circumstances, Next, Schedule};
 use super::shard::{Applied, read_all};
 use super::worker::Worker;
 use anyhow::{Result, anyhow, bail};
@@ -15,9 +16,6 @@ use crossbeam_channel::{Receiver, Sender, bounded};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::{Duration, Instant};
-
-/// While a checkpoint cannot be stored, scoring pauses after this many times the usual work.
-const MOST_UNSAVED: u32 = 8;
 
 enum Step {
     Commit(Vec<Applied>, Mark),
@@ -67,107 +65,29 @@ pub fn run(worker: &Arc<Worker>, partition: &Arc<Partition>) -> Result<()> {
 }
 
 impl Pipeline<'_> {
-    fn score(&self, mut state: Restored, steps: Sender<Step>) -> Result<()> {
-        let (Worker { args, runtime, context, .. }, partition) = (&**self.worker, self.partition);
-        let send =
-            |step| steps.send(step).map_err(|_| anyhow!("the results can no longer be committed"));
-        let mut unsaved_since = None;
+    fn score(&self, state: Restored, steps: Sender<Step>) -> Result<()> {
+        let (args, partition) = (&self.worker.args, self.partition);
+        let mut schedule = Schedule::new(args.checkpoint_work, args.checkpoint_interval);
         // What was replayed is saved at the first chance, or each failure would replay more.
-        let mut unsaved_work = if state.is_saved || state.mark.records == 0 {
-            Duration::ZERO
-        } else {
-            args.checkpoint_work
-        };
-        let mut is_dirty = !unsaved_work.is_zero() || (!state.is_saved && state.mark.records > 0);
-        let (mut is_history_stored, mut is_mark_committed) = (false, false);
+        if !state.is_saved && state.mark.records > 0 {
+            schedule.make_due(Instant::now());
+        }
+        let mut scoring = Scoring { pipeline: self, state, steps, schedule, stored_history: None };
         while !self.has_failed.load(SeqCst) {
-            partition.publish(Some(&state.shard.engine));
-            let (is_leaving, is_saving) =
-                (partition.revoked.is_cancelled(), self.is_saving.load(SeqCst));
-            if is_dirty {
-                let since: Instant = *unsaved_since.get_or_insert_with(Instant::now);
+            partition.publish(Some(&scoring.state.shard.engine));
+            if let Some(since) = scoring.schedule.unsaved_since() {
                 partition.progress.lock().unsaved_since.get_or_insert(since);
-                let is_due = unsaved_work >= args.checkpoint_work
-                    || since.elapsed() >= args.checkpoint_interval;
-                if is_leaving || (is_due && !is_saving) {
-                    self.is_saving.store(true, SeqCst);
-                    if !is_mark_committed {
-                        // After a skipped gap, the brokers' mark is not yet this one.
-                        partition.persist(|| {
-                            runtime.block_on(self.checkpoints.write_history(&state.history))
-                        })?;
-                        send(Step::Commit(Vec::new(), state.mark))?;
-                    }
-                    send(Step::Save(
-                        runtime
-                            .block_on(state.shard.checkpoint(state.mark, &state.history))?
-                            .into(),
-                    ))?;
-                    (is_dirty, unsaved_since, unsaved_work) = (false, None, Duration::ZERO);
-                }
             }
-            if is_leaving {
-                break;
+            let (is_revoked, is_saving) =
+                (partition.revoked.is_cancelled(), self.is_saving.load(SeqCst));
+            match scoring.schedule.next(Instant::now(), Circumstances { is_revoked, is_saving }) {
+                Next::Score => scoring.round()?,
+                Next::Checkpoint => scoring.checkpoint()?,
+                Next::Wait => partition.sleep(Duration::from_millis(100)),
+                Next::Leave => break,
             }
-            if is_saving
-                && unsaved_work > args.checkpoint_work.max(Duration::from_secs(1)) * MOST_UNSAVED
-            {
-                partition.sleep(Duration::from_millis(100));
-                continue;
-            }
-
-            let records = state.reader.round(i64::MAX)?;
-            let Some(last) = records.last().map(|record| record.offset) else {
-                let mut progress = partition.progress.lock();
-                if progress.done >= Some(state.mark.offset) {
-                    progress.done = progress.done.max(state.reader.position());
-                }
-                continue;
-            };
-            let began = Instant::now();
-            let mut inputs = read_all(&records);
-            if state.shard.lacks_baseline_for(&mut inputs) {
-                partition.persist(|| runtime.block_on(self.worker.baselines.refresh()))?;
-            }
-            self.follow_rules(&mut state, &mut is_history_stored)?;
-            let memory = context.memory().0;
-            let applied = runtime.block_on(state.shard.apply(records, inputs))?;
-            if context.memory().0 > memory && context.check_memory(0).is_err() {
-                // Refusing records would lose them, and a replay elsewhere might not refuse the same.
-                bail!(Halt(
-                    "the memory budget is used up; raise --max-memory or add workers".into()
-                ));
-            }
-            state.mark.offset = last + 1;
-            state.mark.records += applied.iter().map(|each| each.records.len() as u64).sum::<u64>();
-            (is_dirty, is_mark_committed) = (true, true);
-            unsaved_work += began.elapsed();
-            send(Step::Commit(applied, state.mark))?;
         }
         Ok(())
-    }
-
-    /// Takes up this worker's flags and the newest baselines from the next record on.
-    fn follow_rules(&self, state: &mut Restored, is_history_stored: &mut bool) -> Result<()> {
-        let Worker { args, runtime, baselines, .. } = &**self.worker;
-        // A baseline that this worker has yet to load, or could not, stays as it was.
-        let mut generations = state.shard.rules.baselines.clone();
-        generations
-            .extend(state.history.latest().into_iter().flat_map(|rules| rules.baselines.clone()));
-        for (name, newest) in runtime.block_on(baselines.generations())? {
-            let generation = generations.entry(name).or_default();
-            *generation = newest.max(*generation);
-        }
-        let rules = Rules::new(args, generations);
-        if state.history.latest() != Some(&rules) {
-            state.history.change(|all| drop(all.insert(state.mark.offset, rules.clone())));
-            (state.mark.history, *is_history_stored) = (state.history.fingerprint(), false);
-        }
-        if !std::mem::replace(is_history_stored, true) {
-            self.partition
-                .persist(|| runtime.block_on(self.checkpoints.write_history(&state.history)))?;
-        }
-        runtime.block_on(state.shard.adopt(&rules))
     }
 
     fn commit(
@@ -228,5 +148,89 @@ impl Pipeline<'_> {
             }
             self.is_saving.store(false, SeqCst);
         }
+    }
+}
+
+/// The state of the thread that scores.
+struct Scoring<'a> {
+    pipeline: &'a Pipeline<'a>,
+    state: Restored,
+    steps: Sender<Step>,
+    schedule: Schedule,
+    /// The fingerprint of the rules that the store is known to have.
+    stored_history: Option<u64>,
+}
+
+impl Scoring<'_> {
+    fn send(&self, step: Step) -> Result<()> {
+        self.steps.send(step).map_err(|_| anyhow!("the results can no longer be committed"))
+    }
+
+    /// The rules that a mark names are stored before it is.
+    fn commit(&mut self, applied: Vec<Applied>) -> Result<()> {
+        let Pipeline { worker, partition, checkpoints, .. } = self.pipeline;
+        let Restored { history, mark, .. } = &self.state;
+        if self.stored_history != Some(mark.history) {
+            partition.persist(|| worker.runtime.block_on(checkpoints.write_history(history)))?;
+            self.stored_history = Some(mark.history);
+        }
+        self.send(Step::Commit(applied, *mark))
+    }
+
+    fn checkpoint(&mut self) -> Result<()> {
+        self.pipeline.is_saving.store(true, SeqCst);
+        // After a skipped gap, the brokers' mark is not yet this one.
+        self.commit(Vec::new())?;
+        let Restored { shard, mark, history, .. } = &self.state;
+        let checkpoint = self.pipeline.worker.runtime.block_on(shard.checkpoint(*mark, history))?;
+        self.send(Step::Save(checkpoint.into()))
+    }
+
+    fn round(&mut self) -> Result<()> {
+        let (partition, Worker { runtime, context, baselines, .. }) =
+            (self.pipeline.partition, &**self.pipeline.worker);
+        let records = self.state.reader.round(i64::MAX)?;
+        let Some(last) = records.last().map(|record| record.offset) else {
+            let mut progress = partition.progress.lock();
+            if progress.done >= Some(self.state.mark.offset) {
+                progress.done = progress.done.max(self.state.reader.position());
+            }
+            return Ok(());
+        };
+        let (began, count, mut inputs) = (Instant::now(), records.len() as u64, read_all(&records));
+        if self.state.shard.lacks_baseline_for(&mut inputs) {
+            partition.persist(|| runtime.block_on(baselines.refresh()))?;
+        }
+        self.follow_rules()?;
+        let memory = context.memory().0;
+        let applied = runtime.block_on(self.state.shard.apply(records, inputs))?;
+        if context.memory().0 > memory && context.check_memory(0).is_err() {
+            // Refusing records would lose them, and a replay elsewhere might not refuse the same.
+            bail!(Halt("the memory budget is used up; raise --max-memory or add workers".into()));
+        }
+        self.state.mark.offset = last + 1;
+        self.state.mark.records += count;
+        self.schedule.note_work(began.elapsed(), began);
+        self.commit(applied)
+    }
+
+    /// Takes up this worker's flags and the newest baselines from the next record on.
+    fn follow_rules(&mut self) -> Result<()> {
+        let (state, Worker { args, runtime, baselines, .. }) =
+            (&mut self.state, &**self.pipeline.worker);
+        // A baseline that this worker has yet to load, or could not, stays as it was.
+        let mut generations = state.shard.rules.baselines.clone();
+        generations
+            .extend(state.history.latest().into_iter().flat_map(|rules| rules.baselines.clone()));
+        for (name, newest) in runtime.block_on(baselines.generations())? {
+            let generation = generations.entry(name).or_default();
+            *generation = newest.max(*generation);
+        }
+        let rules = Rules::new(args, generations);
+        if state.history.latest() != Some(&rules) {
+            state.history.change(|all| drop(all.insert(state.mark.offset, rules.clone())));
+            state.mark.history = state.history.fingerprint();
+        }
+        runtime.block_on(state.shard.adopt(&rules))
     }
 }

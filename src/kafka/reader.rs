@@ -3,6 +3,7 @@
 use super::checkpoints::Mark;
 use super::clients::PATIENCE;
 use super::clients::{Logged, complain};
+use super::gaps::Committed;
 use super::partition::Halt;
 use super::worker::Worker;
 use anyhow::{Context, Result};
@@ -73,8 +74,7 @@ impl Offsets {
         Ok(list)
     }
 
-    /// The group's offset, with its mark unless someone other than a worker has set it.
-    pub fn committed(&self) -> Result<Option<(i64, Option<Mark>)>> {
+    pub fn committed(&self) -> Result<Committed> {
         let found = self.consumer.committed_offsets(self.list(Offset::Invalid, None)?, PATIENCE).context(
             "cannot read the committed offset. If the brokers are up, one may have left a transaction \
              hanging in __consumer_offsets, which `kafka-transactions.sh find-hanging` shows",

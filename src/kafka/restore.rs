@@ -1,6 +1,7 @@
 //! Rebuilds a partition's state at its committed offset, from a checkpoint and the records since.
 
 use super::checkpoints::{Checkpoint, Checkpoints, Mark};
+use super::gaps::{Committed, Gap, Remains};
 use super::partition::{Halt, Partition};
 use super::reader::{Offsets, Reader};
 use super::rules::{History, Rules};
@@ -31,7 +32,9 @@ pub struct Restore<'a> {
 
 impl Restore<'_> {
     /// A gap stops the partition, unless the operator has accepted it.
-    fn gap(&self, what: String) -> Result<()> {
+    fn check(&self, gap: Option<Gap>) -> Result<()> {
+        let Some(gap) = gap else { return Ok(()) };
+        let what = format!("{}: {gap}", self.checkpoints.folder);
         if !self.worker.args.skip_gaps {
             bail!(Halt(format!(
                 "{what}. Put back what is missing; or pass --skip-gaps once, to go on with the newest \
@@ -42,21 +45,16 @@ impl Restore<'_> {
         Ok(())
     }
 
-    pub fn run(self, committed: Option<(i64, Option<Mark>)>) -> Result<Restored> {
-        let (runtime, folder) = (&self.worker.runtime, &self.checkpoints.folder);
-        let (oldest, end) = self.offsets.retained()?;
-        let stored = runtime.block_on(self.checkpoints.offsets())?;
-        let (mut target, mark) = match (committed, stored.first()) {
-            (Some(committed), _) => committed,
-            (None, None) => (oldest, None),
-            (None, Some(&newest)) => {
-                self.gap(format!("the group has no committed offset, but {folder} has a checkpoint at offset {newest}"))?;
-                (newest, None)
-            }
+    pub fn run(self, committed: Committed) -> Result<Restored> {
+        let (runtime, (oldest, end)) = (&self.worker.runtime, self.offsets.retained()?);
+        let remains = Remains {
+            committed,
+            oldest,
+            end,
+            checkpoints: runtime.block_on(self.checkpoints.offsets())?,
         };
-        if target > end {
-            self.gap(format!("the partition ends at offset {end}, before offset {target}, so the topic has been replaced"))?;
-        }
+        let (mut target, mark) = (remains.target(), remains.mark());
+        self.check(remains.gap_at_target())?;
         {
             let mut progress = self.partition.progress.lock();
             (progress.done, progress.end) = (Some(target), Some(end));
@@ -65,15 +63,9 @@ impl Restore<'_> {
             Some(mark) => runtime.block_on(self.checkpoints.read_history(mark.history))?,
             None => None,
         };
-        let loaded = self.newest_usable(&stored, target, history.as_ref())?;
+        let loaded = self.newest_usable(&remains.checkpoints, target, history.as_ref())?;
         history = history.or_else(|| loaded.as_ref().map(|(_, _, history)| history.clone()));
-        if let Some(mark) =
-            mark.filter(|mark| history.as_ref().map(History::fingerprint) != Some(mark.history))
-        {
-            self.gap(format!("{folder}/rules-{:016x}.json is missing or damaged", mark.history))?;
-        } else if history.is_none() && !stored.is_empty() && target > oldest {
-            self.gap(format!("{folder} has no usable checkpoint at or before offset {target}"))?;
-        }
+        self.check(remains.gap_in_rules(history.as_ref()))?;
         let own_rules =
             Rules::new(&self.worker.args, runtime.block_on(self.worker.baselines.generations())?);
         let mut history =
@@ -95,12 +87,7 @@ impl Restore<'_> {
                 (runtime.block_on(shard)?, Mark { offset, ..Mark::default() })
             }
         };
-        if from.offset < oldest {
-            self.gap(format!(
-                "the state in {folder} needs the records from offset {}, but retention has removed those before {oldest}",
-                from.offset
-            ))?;
-        }
+        self.check(remains.gap_before_replay(from))?;
         target = target.clamp(oldest, end.max(oldest));
         let start = from.offset.clamp(oldest, target);
         let reader = Reader::new(self.offsets.clone(), start)?;
@@ -108,14 +95,8 @@ impl Restore<'_> {
         let reached = Mark { offset: start, records: from.records, history: history.fingerprint() };
         let mut restored = Restored { shard, reader, history, mark: reached, is_saved };
         self.replay(&mut restored, target)?;
-        if let Some(mark) = mark.filter(|mark| mark.records != restored.mark.records) {
-            let missing = mark.records.abs_diff(restored.mark.records);
-            self.gap(format!(
-                "{missing} records between offsets {} and {target} are gone, as after compaction",
-                from.offset
-            ))?;
-            restored.mark.records = mark.records;
-        }
+        self.check(remains.gap_after_replay(from, restored.mark))?;
+        restored.mark.records = mark.unwrap_or(restored.mark).records;
         Ok(restored)
     }
 
