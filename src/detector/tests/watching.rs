@@ -108,7 +108,11 @@ fn a_long_run_leaves_the_sums_exactly_as_a_fresh_computation_has_them() {
         || probes.iter().map(|vector| Target::Probe { id: None, vector: vector.clone() }).collect();
     detector.watch(targets()).unwrap();
     let all: Vec<_> = points.take(100_000).collect();
-    all.chunks(4).for_each(|batch| drop(feed(&mut detector, batch.to_vec())));
+    for batch in all.chunks(4) {
+        feed(&mut detector, batch.to_vec());
+        // The sums catch up when they are read, and after so few changes one row at a time.
+        detector.watched();
+    }
     let (running, fresh) = (detector.watched(), detector.watch(targets()).unwrap());
     for ((running, fresh), probe) in running.iter().zip(fresh).zip(&probes) {
         assert_eq!((running.estimates, running.score), (fresh.estimates, fresh.score));
