@@ -1,9 +1,13 @@
 //! Compiles the API and the stored schema with protox, so that building needs no `protoc`.
 
-use prost::Message;
-use std::{env, error::Error, fs, path::PathBuf};
+#[cfg(not(feature = "daemon"))]
+fn main() {}
 
-fn main() -> Result<(), Box<dyn Error>> {
+#[cfg(feature = "daemon")]
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+use prost::Message;
+use std::{env, fs, path::PathBuf};
+
     println!("cargo:rerun-if-changed=proto");
     let descriptors = protox::compile(["abider/v1/abider.proto"], ["proto"])?;
     let out = PathBuf::from(env::var("OUT_DIR")?);

@@ -6,29 +6,41 @@
 //! - [`Estimation`] estimates the intrinsic dimension around every point of a fixed set.
 //!
 //! ABID and RABID are from Thordsen and Schubert, "ABID: Angle Based Intrinsic Dimensionality".
+//!
+//! With `default-features = false` the daemon and its dependencies are left out.
+#![cfg_attr(not(feature = "daemon"), allow(dead_code, unused_imports))]
 
+#[cfg(feature = "daemon")]
 mod api;
+#[cfg(feature = "daemon")]
 #[doc(hidden)]
 pub mod cli;
 mod detector;
+#[cfg(feature = "daemon")]
 mod engine;
 mod error;
 mod estimate;
 mod floats;
 mod index;
+#[cfg(feature = "daemon")]
 mod input;
 #[cfg(feature = "kafka")]
 mod kafka;
 mod named;
 mod parallel;
+#[cfg(feature = "daemon")]
 mod schema;
+#[cfg(feature = "daemon")]
 mod server;
 mod simd;
+#[cfg(feature = "daemon")]
 mod store;
+#[cfg(feature = "daemon")]
 mod synthetic;
 mod vector;
 
 // The generated gRPC code looks for it here.
+#[cfg(feature = "daemon")]
 use api::Codec;
 
 pub use detector::{
