@@ -5,8 +5,8 @@ fn main() {}
 
 #[cfg(feature = "daemon")]
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-use prost::Message;
-use std::{env, fs, path::PathBuf};
+    use prost::Message;
+    use std::{env, fs, path::PathBuf};
 
     println!("cargo:rerun-if-changed=proto");
     let descriptors = protox::compile(["abider/v1/abider.proto"], ["proto"])?;
