@@ -59,14 +59,26 @@ impl Grant {
 #[derive(Clone, Default)]
 pub struct Tokens(Vec<(String, Grant)>);
 
+/// A comment begins with a word, and runs to the end of the line whatever it holds.
+fn without_comment(line: &str) -> &str {
+    let begins_word =
+        |at: usize| line[..at].chars().next_back().is_none_or(|c| c.is_whitespace() || c == ';');
+    &line[..line
+        .match_indices('#')
+        .map(|(at, _)| at)
+        .find(|&at| begins_word(at))
+        .unwrap_or(line.len())]
+}
+
 impl Tokens {
     /// Adds entries of the form `TOKEN [read|write] [STREAM,…]`, divided by new lines or semicolons.
     /// Errors say where, but never what: the text is secret.
     pub fn add(&mut self, text: &str, source: &str) -> Result<()> {
         let before = self.0.len();
         for (line, content) in (1..).zip(text.trim_start_matches('\u{feff}').lines()) {
-            let entries = content.split(';').filter(|_| !content.trim_start().starts_with('#'));
-            for entry in entries.filter(|entry| !entry.trim().is_empty()) {
+            for entry in
+                without_comment(content).split(';').filter(|entry| !entry.trim().is_empty())
+            {
                 self.add_entry(entry).with_context(|| format!("{source}, line {line}"))?;
             }
         }
@@ -75,7 +87,7 @@ impl Tokens {
     }
 
     fn add_entry(&mut self, entry: &str) -> Result<()> {
-        let mut words = entry.split_whitespace().take_while(|word| !word.starts_with('#'));
+        let mut words = entry.split_whitespace();
         let token = words.next().unwrap_or_default();
         ensure!(
             token.len() >= SHORTEST_TOKEN && token.bytes().all(|byte| byte.is_ascii_graphic()),
@@ -89,6 +101,16 @@ impl Tokens {
         };
         let streams: Vec<_> =
             words.flat_map(|word| word.split_terminator(',')).map(String::from).collect();
+        // Or `TOKEN read a#note; more` would pass for two entries.
+        let is_pattern = |pattern: &String| {
+            pattern == "*"
+                || engine::check_name("stream", pattern.strip_suffix('*').unwrap_or(pattern))
+                    .is_ok()
+        };
+        ensure!(
+            streams.iter().all(is_pattern),
+            "expected stream names, or prefixes that end in `*`; put a space before a comment"
+        );
         let streams = if streams.is_empty() { Grant::everything().streams } else { streams.into() };
         self.0.push((token.into(), Grant { right, streams }));
         Ok(())

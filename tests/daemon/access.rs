@@ -119,3 +119,19 @@ async fn names_stay_inside_the_data_directory_and_out_of_the_log() {
     }
     assert!(files_under(root.path()) == before && !daemon.log().contains("\nforged"));
 }
+
+#[test]
+fn nothing_in_a_comment_is_a_token() {
+    let files = Files::new();
+    let lines = "reader-secret read # for Ann; something\nsecond#secret read;# note; anything\n";
+    let daemon = Daemon::in_memory(&["--tokens-file", &files.write("tokens", lines)]);
+    let statuses = ["reader-secret", "second#secret", "something", "anything"]
+        .map(|token| daemon.get("/metrics", Some(token)).0);
+    assert_eq!(statuses, [200, 200, 401, 401]);
+    let tight = files.write("tight", "reader-secret read a#note; something\n");
+    // Were the file accepted, the address would be refused in other words.
+    assert_fails(
+        &mut program(&["serve", "--in-memory", "--tokens-file", &tight, "--grpc", "none"]),
+        "space before a comment",
+    );
+}
