@@ -2,6 +2,7 @@
 
 use super::access::{Grant, Tokens};
 use super::backend::Backend;
+use super::hosts::Hosts;
 use super::listener::Peer;
 use crate::api::{Answer, pb, reads};
 use crate::engine::telemetry::{Series, merge};
@@ -23,6 +24,7 @@ const CONTENT_POLICY: &str = "default-src 'self'; img-src 'self' data:; frame-an
 pub struct Site {
     pub backend: Arc<dyn Backend>,
     pub tokens: Arc<Tokens>,
+    pub hosts: Hosts,
     pub needs_certificate: bool,
     pub is_ready: Arc<AtomicBool>,
 }
@@ -56,6 +58,13 @@ async fn guard(
 ) -> Response {
     if peer.is_over_limit {
         return (StatusCode::SERVICE_UNAVAILABLE, "too many connections (--max-connections)\n")
+            .into_response();
+    }
+    if !site.hosts.admit(request.headers().get(header::HOST).map(|value| value.as_bytes())) {
+        return (
+            StatusCode::FORBIDDEN,
+            "this server does not answer to that name (--allowed-hosts)\n",
+        )
             .into_response();
     }
     if site.needs_certificate && !peer.has_certificate {

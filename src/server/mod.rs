@@ -3,6 +3,7 @@
 mod access;
 pub mod backend;
 mod grpc;
+mod hosts;
 mod http;
 mod listener;
 pub mod service;
@@ -13,6 +14,7 @@ use crate::api::pb;
 use access::Tokens;
 use anyhow::{Context, Result, ensure};
 use backend::Backend;
+use hosts::Hosts;
 use listener::{Incoming, Peer};
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -55,6 +57,16 @@ pub struct ListenArgs {
     /// Listen beyond loopback with neither tokens nor mutual TLS
     #[arg(long, env = "ABIDER_ALLOW_UNAUTHENTICATED", help_heading = "Access")]
     pub allow_unauthenticated: bool,
+    /// Names that the HTTP port answers to, beside localhost and addresses; `*` for any
+    /// [default: none on loopback without tokens or TLS, and otherwise any]
+    #[arg(
+        long,
+        env = "ABIDER_ALLOWED_HOSTS",
+        value_name = "NAMES",
+        value_delimiter = ',',
+        help_heading = "Access"
+    )]
+    pub allowed_hosts: Vec<String>,
 }
 
 /// Both ports, bound but not yet served.
@@ -63,6 +75,7 @@ pub struct Ports {
     http: TcpListener,
     tokens: Arc<Tokens>,
     tls: Option<Tls>,
+    hosts: Hosts,
 }
 
 impl ListenArgs {
@@ -102,7 +115,9 @@ impl ListenArgs {
             TcpListener::bind(&resolved[..]).await.with_context(failed)
         };
         let (grpc, http) = (bind("--grpc", &self.grpc).await?, bind("--http", &self.http).await?);
-        Ok(Ports { grpc, http, tokens: tokens.into(), tls })
+        let is_local = http.local_addr()?.ip().to_canonical().is_loopback();
+        let hosts = Hosts::new(&self.allowed_hosts, is_local && tokens.is_empty() && tls.is_none());
+        Ok(Ports { grpc, http, tokens: tokens.into(), tls, hosts })
     }
 }
 
@@ -121,7 +136,7 @@ impl Ports {
         draining: CancellationToken,
     ) -> Result<()> {
         let (grpc_address, http_address) = self.addresses()?;
-        let Self { grpc, http, tokens, tls } = self;
+        let Self { grpc, http, tokens, tls, hosts } = self;
         let limits = backend.context().limits.clone();
         crate::api::expect_at_most(limits.max_batch_points);
         let is_ready = Arc::new(AtomicBool::new(false));
@@ -130,6 +145,7 @@ impl Ports {
             tokens: tokens.clone(),
             needs_certificate: tls.as_ref().is_some_and(|tls| tls.is_mutual),
             is_ready: is_ready.clone(),
+            hosts,
         };
         let http =
             Incoming::new(http, tls.as_ref().map(|tls| tls.http.clone()), limits.max_connections)?;

@@ -135,3 +135,30 @@ fn nothing_in_a_comment_is_a_token() {
         "space before a comment",
     );
 }
+
+#[test]
+fn the_loopback_page_answers_only_to_its_own_names() {
+    let status = |daemon: &Daemon, path: &str, host: &str| {
+        use std::io::{Read, Write};
+        let (mut socket, mut answer) =
+            (std::net::TcpStream::connect(&daemon.http).unwrap(), [0; 12]);
+        write!(socket, "GET {path} HTTP/1.1\r\nHost: {host}\r\n\r\n").unwrap();
+        socket.read_exact(&mut answer).unwrap();
+        text(&answer[9..])
+    };
+    let daemon = Daemon::in_memory(&[]);
+    for path in ["/", "/metrics", "/page/data"] {
+        for host in ["other.example", "localhost.example:80", "127.0.0.1.example"] {
+            assert_eq!(status(&daemon, path, host), "403", "{host}{path}");
+        }
+        for host in ["LOCALHOST:9464", "127.0.0.1", "[::1]:1"] {
+            assert_eq!(status(&daemon, path, host), "200", "{host}{path}");
+        }
+    }
+    assert_eq!(status(&daemon, "/healthz", "other.example"), "200");
+    let daemon = Daemon::in_memory(&["--allowed-hosts", "Proxy.example"]);
+    assert_eq!(
+        ["proxy.example:443", "other.example"].map(|host| status(&daemon, "/", host)),
+        ["200", "403"]
+    );
+}
