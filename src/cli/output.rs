@@ -4,7 +4,7 @@ use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 use std::borrow::Cow;
-use std::io::{self, BufWriter, Stdout, Write};
+use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 
 /// The reader of standard output has gone, which is no failure.
 #[derive(Debug, thiserror::Error)]
@@ -19,14 +19,19 @@ pub fn to_stdout<T>(result: io::Result<T>) -> Result<T> {
 }
 
 pub fn print(text: impl std::fmt::Display) -> Result<()> {
-    to_stdout(writeln!(io::stdout(), "{text}"))
+    let text = text.to_string();
+    to_stdout(writeln!(
+        io::stdout(),
+        "{}",
+        if io::stdout().is_terminal() { harmless(&text) } else { text }
+    ))
 }
 
 /// Like `eprintln!`, but does not panic on a closed pipe.
 macro_rules! say {
     ($($message:tt)*) => {{
         use std::io::Write;
-        let _ = writeln!(std::io::stderr(), $($message)*);
+        let _ = writeln!(std::io::stderr(), "{}", $crate::cli::output::harmless(&format!($($message)*)));
     }};
 }
 pub(super) use say;
@@ -51,6 +56,8 @@ pub struct Rows {
     format: Format,
     out: BufWriter<Stdout>,
     line: Vec<u8>,
+    /// Programs get every byte of an id, and terminals none that would steer them.
+    is_terminal: bool,
 }
 
 /// A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
@@ -68,8 +75,13 @@ impl Rows {
     ) -> Result<Self> {
         let columns: Vec<_> = columns.into_iter().map(|column| column.to_string()).collect();
         let out = BufWriter::with_capacity(1 << 16, io::stdout());
-        let mut rows =
-            Self { columns: columns.clone(), format: format.output_format, out, line: Vec::new() };
+        let mut rows = Self {
+            columns: columns.clone(),
+            format: format.output_format,
+            out,
+            line: Vec::new(),
+            is_terminal: io::stdout().is_terminal(),
+        };
         if rows.format == Format::Csv {
             rows.write(columns.into_iter().map(Value::from))?;
         }
@@ -101,6 +113,9 @@ impl Rows {
                 line.pop();
             }
         }
+        if self.is_terminal {
+            *line = printable(&String::from_utf8_lossy(line)).into();
+        }
         line.push(b'\n');
         to_stdout(self.out.write_all(line))
     }
@@ -110,10 +125,23 @@ impl Rows {
     }
 }
 
-/// Users' text for a terminal, with control characters made visible.
+/// Users' text for a terminal, on one line. What would steer it is escaped as in JSON.
 pub fn printable(text: &str) -> String {
-    let shown = |c: char| if c.is_control() { c.escape_default().collect() } else { c.to_string() };
-    text.chars().map(shown).collect()
+    let mut shown = String::with_capacity(text.len());
+    for c in text.chars() {
+        let reorders = matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        match c {
+            '\n' => shown.push_str("\\n"),
+            _ if c.is_control() || reorders => shown.push_str(&format!("\\u{:04x}", c as u32)),
+            _ => shown.push(c),
+        }
+    }
+    shown
+}
+
+/// Like [`printable`], for text of several lines.
+pub fn harmless(text: &str) -> String {
+    text.split('\n').map(printable).collect::<Vec<_>>().join("\n")
 }
 
 pub fn table<const N: usize>(
