@@ -1,6 +1,6 @@
 //! Recognises a batch that is sent again, and keeps its answer for a sender that missed it.
 
-use crate::schema::stored;
+use crate::schema::{answers, stored};
 use bytes::Bytes;
 use std::collections::{BTreeMap, VecDeque};
 
@@ -76,6 +76,17 @@ impl Producers {
             self.by_id.get(&stamp.producer).filter(|p| stamp.sequence <= p.last_sequence)?;
         let kept = producer.answers.iter().find(|(sequence, _)| *sequence == stamp.sequence);
         Some(kept.map(|(_, answer)| answer.clone()).unwrap_or_default())
+    }
+
+    /// Takes the points with these ids out of the kept answers.
+    pub fn forget(&mut self, ids: &[String]) {
+        let ids = ids.iter().map(String::as_str).filter(|id| !id.is_empty()).collect();
+        for (_, answer) in self.by_id.values_mut().flat_map(|producer| &mut producer.answers) {
+            if let Some(rest) = answers::without(answer, &ids) {
+                *answer = rest.into();
+            }
+        }
+        self.answer_bytes = self.by_id.values().map(Producer::bytes).sum();
     }
 
     pub fn record(&mut self, stamp: Stamp, answer: Bytes) {

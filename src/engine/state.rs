@@ -118,7 +118,10 @@ impl State {
             }
             Command::Watch(targets) => reply.watched = self.detector.watch(targets)?,
             Command::Unwatch(ids) => reply.count = self.detector.unwatch(&ids) as u64,
-            Command::Delete(ids) => reply.count = self.detector.delete(&ids) as u64,
+            Command::Delete(ids) => {
+                self.producers.forget(&ids);
+                reply.count = self.detector.delete(&ids) as u64;
+            }
             Command::Rebind(generation) => {
                 let unbound = || Conflict.because("the stream has no baseline");
                 let (name, current) = self.baseline.as_mut().ok_or_else(unbound)?;

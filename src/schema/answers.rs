@@ -4,6 +4,7 @@ use super::stored;
 use crate::detector::{PointResult, Rejected};
 use crate::{Deviation, Estimates, Explanation, NearPoint, Outcome, Terms};
 use prost::Message;
+use std::collections::HashSet;
 
 /// Appends to an encoded [`stored::Answer`].
 pub fn append(answer: &mut Vec<u8>, results: &[PointResult]) {
@@ -16,6 +17,20 @@ pub fn append(answer: &mut Vec<u8>, results: &[PointResult]) {
 pub fn decode(answer: &[u8]) -> Vec<PointResult> {
     let results = stored::Answer::decode(answer).unwrap_or_default().results;
     results.into_iter().map(Into::into).collect()
+}
+
+/// The answer without what it says of these points, if it names any. Their results keep their places.
+pub fn without(answer: &[u8], ids: &HashSet<&str>) -> Option<Vec<u8>> {
+    let (mut kept, mut is_changed) = (stored::Answer::decode(answer).ok()?, false);
+    for result in &mut kept.results {
+        if ids.contains(&result.id[..]) {
+            (result.id, result.explanation, is_changed) = (String::new(), None, true);
+        }
+        for neighbours in result.explanation.iter_mut().map(|each| &mut each.neighbours) {
+            is_changed |= neighbours.extract_if(.., |near| ids.contains(&near.id[..])).count() > 0;
+        }
+    }
+    is_changed.then(|| kept.encode_to_vec())
 }
 
 pub(super) fn explanation(from: &Explanation, terms: Option<Terms>) -> stored::Explanation {

@@ -100,7 +100,14 @@ async fn deleted_points_and_streams_leave_the_disk() {
         tags: [("k".into(), "secret-tag".into())].into(),
         ..point(vec![77.125; 4])
     };
-    ingest(client, "s", [points(0..1000, 4), vec![secret], points(1000..1020, 4)].concat()).await;
+    // The kept answer names the point as itself, and as the last one's neighbour.
+    let all = [points(0..1000, 4), vec![secret], points(1000..1020, 4), vec![point(vec![70.0; 4])]];
+    let request = pb::IngestRequest {
+        options: Some(pb::StreamOptions { delay: Some(0), ..Default::default() }),
+        producer: Some(pb::Producer { id: "p".into(), ..Default::default() }),
+        ..batch("s", all.concat())
+    };
+    send(client, request.clone()).await.unwrap();
     let traces = [&b"secret-id"[..], b"secret-tag", &77.125f32.to_le_bytes().repeat(4)];
     assert!(traces.iter().all(|trace| is_on_disk(trace)));
     client
@@ -111,6 +118,9 @@ async fn deleted_points_and_streams_leave_the_disk() {
         .await
         .unwrap();
     wait_for("the erasure", || traces.iter().all(|trace| !is_on_disk(trace)).then_some(()));
+    daemon.run(&["backup", data.path().join("backup").to_str().unwrap(), "--stream", "s"]);
+    assert!(traces.iter().all(|trace| !is_on_disk(trace)));
+    assert_eq!(send(client, request).await.unwrap().results.len(), 1022);
     daemon.run(&["stream", "delete", "s"]);
     assert_eq!(files_under(&data.path().join("streams")), [] as [PathBuf; 0]);
 }
