@@ -93,9 +93,18 @@ impl Detector {
         let (number, k) = (self.accepted, self.options.k);
         self.accepted += 1;
         if let Some(age) = self.options.max_age_ms {
-            let oldest_allowed = point.timestamp_ms.saturating_sub_unsigned(age);
+            let oldest_allowed =
+                self.clock.read(point.timestamp_ms, age).saturating_sub_unsigned(age);
+            let mut has_expired = false;
             while let Some(expired) = self.window.any_older_than(oldest_allowed) {
                 changed.extend(self.evict(expired, number));
+                has_expired = true;
+            }
+            // A point with a wrong clock leaves with those that came before it.
+            while let Some((first, stored)) = self.window.first().filter(|_| has_expired)
+                && self.clock.is_far_ahead(stored.timestamp_ms, age)
+            {
+                changed.extend(self.evict(first, number));
             }
         }
         if let Some(replaced) = point.id.as_ref().and_then(|id| self.window.find(id)) {
@@ -116,7 +125,10 @@ impl Detector {
         }
         if self.options.window.is_some_and(|window| self.window.len() > window) {
             changed.extend(
-                self.window.first_arrived().and_then(|first| self.evict(first, number + 1)),
+                self.window
+                    .first()
+                    .map(|first| first.0)
+                    .and_then(|first| self.evict(first, number + 1)),
             );
         }
         Arrival { position, id, view, population, recency: self.latest.len() - 1 }

@@ -4,6 +4,7 @@ mod announced;
 mod assess;
 mod baseline;
 mod calibration;
+mod clock;
 mod drift;
 mod explain;
 mod incidents;
@@ -24,6 +25,7 @@ mod window;
 
 pub(crate) use announced::{Announced, Announcer};
 pub(crate) use baseline::{Baseline, SavedBaseline};
+pub(crate) use clock::Clock;
 pub(crate) use drift::{DriftEvent, DriftKind, PerKind};
 pub(crate) use incidents::{Anomaly, Incident};
 pub(crate) use ingest::Event;
@@ -69,6 +71,7 @@ pub struct Detector {
     options: Options,
     index: Index,
     window: Window,
+    clock: Clock,
     wide_sample: WideSample,
     calibration: Calibration,
     drift: Drift,
@@ -94,6 +97,7 @@ impl Detector {
         Ok(Self {
             index: Index::new(options.dimension.unwrap_or(0), options.exact),
             window: Window::new(options.max_age_ms.is_some()),
+            clock: Clock::default(),
             wide_sample: WideSample::default(),
             calibration: Calibration::default(),
             drift: Drift::default(),

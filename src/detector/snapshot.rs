@@ -2,6 +2,7 @@
 
 use super::announced::Announced;
 use super::calibration::Calibration;
+use super::clock::Clock;
 use super::drift::{DriftKind, PerKind};
 use super::incidents::Incidents;
 use super::ingest::SEGMENT;
@@ -25,6 +26,7 @@ pub struct Snapshot {
     pub accepted: u64,
     /// Whether it gives p-values.
     pub is_warm: bool,
+    pub clock: Clock,
     pub vectors: Pages,
     /// By rising number.
     pub points: Vec<(u64, StoredPoint)>,
@@ -77,6 +79,7 @@ impl Detector {
             options: self.options.clone(),
             accepted: self.accepted,
             is_warm: self.is_calibrated(),
+            clock: self.clock.clone(),
             vectors: self.index.vectors().pages().clone(),
             points: self.window.iter().map(|(number, point)| (number, point.clone())).collect(),
             watches: self.watches.save(),
@@ -100,6 +103,10 @@ impl Detector {
             || Error::Invalid("the parts of the saved state contradict each other".into());
         let mut detector = Self::new(saved.options.clone())?;
         saved.has_sound_facts().then_some(()).ok_or_else(contradiction)?;
+        detector.clock = match saved.options.max_age_ms.is_some() && saved.clock.votes.is_empty() {
+            true => Clock::after(saved.points.iter().map(|(_, point)| point.timestamp_ms)),
+            false => saved.clock,
+        };
         saved.points.into_iter().for_each(|(number, point)| detector.window.enter(number, point));
         let Announced { anomalies, last_incident, incidents, drift_events, drifting } =
             saved.announced;

@@ -137,8 +137,9 @@ impl Window {
         self.points.iter().map(|(&number, point)| (number, point.slot))
     }
 
-    pub fn first_arrived(&self) -> Option<u64> {
-        self.points.keys().next().copied()
+    /// The earliest arrival.
+    pub fn first(&self) -> Option<(u64, &StoredPoint)> {
+        self.iter().next()
     }
 
     pub fn any_older_than(&self, timestamp_ms: i64) -> Option<u64> {

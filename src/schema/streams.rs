@@ -5,7 +5,7 @@ use super::points::{
     put_list, put_options, put_points, put_vectors, read_options, read_points, read_vectors,
 };
 use super::stored::{self, watch};
-use crate::detector::{Anchor, REVISION, Snapshot};
+use crate::detector::{Anchor, Clock, REVISION, Snapshot};
 use crate::store::sections::{self, Section, Sections};
 use crate::store::{SNAPSHOT, Unreadable};
 use std::io::{self, Read, Write};
@@ -36,11 +36,20 @@ impl Saved {
         let Self { detector, producers, baseline } = self;
         let (baseline, baseline_generation) = baseline.unwrap_or_default();
         let Snapshot { accepted, watches_added, is_warm, .. } = detector;
+        let Clock { votes, believed, wild_run } = detector.clock;
+        let clock = Some(stored::Clock { votes: votes.into(), believed, wild_run });
         put_options(out, &detector.options)?;
         put(
             out,
             "standing",
-            &stored::Standing { accepted, watches_added, is_warm, baseline, baseline_generation },
+            &stored::Standing {
+                accepted,
+                watches_added,
+                is_warm,
+                baseline,
+                baseline_generation,
+                clock,
+            },
         )?;
         put_vectors(out, detector.vectors)?;
         put_points(out, detector.points.into_iter())?;
@@ -70,7 +79,10 @@ impl Saved {
                 let standing: stored::Standing = decode(body)?;
                 (detector.accepted, detector.watches_added) =
                     (standing.accepted, standing.watches_added);
-                detector.is_warm = standing.is_warm;
+                let stored::Clock { votes, believed, wild_run } =
+                    standing.clock.unwrap_or_default();
+                (detector.is_warm, detector.clock) =
+                    (standing.is_warm, Clock { votes: votes.into(), believed, wild_run });
                 self.baseline = (!standing.baseline.is_empty())
                     .then_some((standing.baseline, standing.baseline_generation));
             }

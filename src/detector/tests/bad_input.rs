@@ -132,3 +132,38 @@ fn options_out_of_range_are_named() {
         assert!(Detector::new(options).err().unwrap().to_string().contains(words));
     }
 }
+
+#[test]
+fn a_wrong_clock_costs_nothing_and_a_real_pause_expires_the_old_points() {
+    const HOUR: i64 = 3_600_000;
+    const START: i64 = 1_800_000_000_000;
+    type Case = (fn(i64) -> i64, usize, usize);
+    // A wrong time, how many points in a row have it, and how often.
+    let cases: [Case; 5] = [
+        (|time| time + 3650 * 24 * HOUR, 1, 9999),
+        (|time| time * 1000, 300, 9999),
+        (|time| time + HOUR / 2, 3, 9999),
+        (|time| time + 2 * HOUR, 1, 4),
+        (|_| i64::MAX, 1, 9999),
+    ];
+    for (case, (wrong, run, every)) in cases.into_iter().enumerate() {
+        let mut detector = detector(|options| options.max_age_ms = Some(HOUR as u64));
+        let mut vectors = topical(4, 1);
+        let mut arrive = |timestamp_ms| {
+            let point = Point { timestamp_ms, ..vectors.next().unwrap().into() };
+            let outcome = detector.ingest(vec![point]).remove(0).unwrap();
+            (detector.status().stored, outcome.p_value.is_some())
+        };
+        let mut stored = 0;
+        for number in 0..2500 {
+            let time = START + number as i64 * 6000;
+            let is_wrong = number >= 700 && (number - 700) % every < run;
+            let is_scored;
+            (stored, is_scored) = arrive(if is_wrong { wrong(time) } else { time });
+            assert!(number < 700 || (stored > 600 && is_scored), "case {case}, point {number}");
+        }
+        assert!(stored == 601 || every == 4, "case {case}: {stored}");
+        let after_pause: Vec<_> = (0..8).map(|step| arrive(START + 100 * HOUR + step).0).collect();
+        assert_eq!(after_pause[7], 8, "case {case}");
+    }
+}

@@ -6,11 +6,14 @@ use std::collections::BTreeMap;
 struct Model {
     stored: Vec<Point>,
     pinned: BTreeMap<String, Vec<f32>>,
+    clock: Clock,
 }
 
 impl Model {
     fn ingest(&mut self, point: Point, options: &Options) {
-        let oldest = options.max_age_ms.map_or(i64::MIN, |age| point.timestamp_ms - age as i64);
+        let oldest = options
+            .max_age_ms
+            .map_or(i64::MIN, |age| self.clock.read(point.timestamp_ms, age) - age as i64);
         self.stored.retain(|other| other.id != point.id && other.timestamp_ms >= oldest);
         let id = point.id.clone().unwrap();
         if point.watch || self.pinned.contains_key(&id) {
