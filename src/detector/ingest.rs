@@ -114,7 +114,7 @@ impl Detector {
         let (view, population) = (View { before: self.horizon, at: number }, self.population());
 
         let slot = self.index.insert(&point.vector, number);
-        let id = self.window.insert(number, slot, &point);
+        let id = self.window.insert(number, slot, &point, |id| self.watches.is_pinned(id));
         changed.push(slot);
         self.wide_sample.consider(number, slot, self.window.len());
         self.latest.push((number, slot));

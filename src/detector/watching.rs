@@ -79,6 +79,10 @@ impl Detector {
         targets.into_iter().enumerate().map(resolve).collect()
     }
 
+    pub(crate) fn is_stored(&self, id: &str) -> bool {
+        self.window.find(id).is_some()
+    }
+
     fn free_probe_id(&self) -> String {
         let mut candidates = (self.watches.added()..).map(|number| format!("probe-{number}"));
         let is_free =

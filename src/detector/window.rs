@@ -86,8 +86,15 @@ impl Window {
     }
 
     /// Stores a point and returns its id. A given id must be free.
-    pub fn insert(&mut self, number: u64, slot: Slot, point: &Point) -> String {
-        let id = point.id.as_deref().map(Arc::from).or_else(|| self.stand_in_for(number));
+    pub fn insert(
+        &mut self,
+        number: u64,
+        slot: Slot,
+        point: &Point,
+        is_watched: impl Fn(&str) -> bool,
+    ) -> String {
+        let id =
+            point.id.as_deref().map(Arc::from).or_else(|| self.stand_in_for(number, is_watched));
         let stored = StoredPoint::new(slot, point.timestamp_ms, id, &point.tags);
         let id = stored.id(number);
         self.enter(number, stored);
@@ -95,12 +102,10 @@ impl Window {
     }
 
     /// An assigned id must not displace a given one that happens to be the same number.
-    fn stand_in_for(&self, number: u64) -> Option<Arc<str>> {
-        if self.by_name.is_empty() || !self.by_name.contains_key(&number.to_string()[..]) {
-            return None;
-        }
+    fn stand_in_for(&self, number: u64, is_watched: impl Fn(&str) -> bool) -> Option<Arc<str>> {
+        let is_taken = |id: &str| self.by_name.contains_key(id) || is_watched(id);
         let mut candidates = (1..).map(|attempt| format!("{number}.{attempt}"));
-        candidates.find(|id| !self.by_name.contains_key(&id[..])).map(Arc::from)
+        is_taken(&number.to_string()).then(|| candidates.find(|id| !is_taken(id)))?.map(Arc::from)
     }
 
     pub fn enter(&mut self, number: u64, stored: StoredPoint) {

@@ -12,7 +12,7 @@ use crate::schema::answers;
 use crate::schema::entries::{self, Kind};
 use crate::schema::streams::Saved;
 use crate::store::Unreadable;
-use crate::{Detector, Outcome, Point, Rejection};
+use crate::{Detector, Outcome, Point, Rejection, Target};
 
 pub struct State {
     pub detector: Detector,
@@ -95,7 +95,14 @@ impl State {
             _ if format == 1 => Announcer::Unknown,
             _ => Announcer::Log,
         });
-        let applied = self.apply(Command::of_entry(entry)?, baselines);
+        let mut command = Command::of_entry(entry)?;
+        if let Command::Watch(targets) = &mut command {
+            // An earlier version may have assigned an id that this one leaves to a probe.
+            targets.retain(
+                |target| !matches!(target, Target::Stored(id) if !self.detector.is_stored(id)),
+            );
+        }
+        let applied = self.apply(command, baselines);
         self.detector.set_announcer(Announcer::Own);
         applied.map(drop).map_err(Unreadable::damaged)
     }

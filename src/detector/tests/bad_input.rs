@@ -167,3 +167,12 @@ fn a_wrong_clock_costs_nothing_and_a_real_pause_expires_the_old_points() {
         assert_eq!(after_pause[7], 8, "case {case}");
     }
 }
+
+#[test]
+fn an_assigned_id_leaves_a_probe_of_that_name_alone() {
+    let mut detector = detector(|options| options.k = 2);
+    detector.watch(vec![Target::Probe { id: Some("1".into()), vector: vec![100.0] }]).unwrap();
+    let outcomes = feed(&mut detector, [vec![0.0], vec![2.0]]);
+    assert_eq!(outcomes[1].id, "1.1");
+    assert_eq!(detector.watched()[0].estimates.unwrap().mean_distance, 99.0);
+}
