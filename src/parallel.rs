@@ -41,3 +41,11 @@ pub fn map_finely<S: Default, R: Send>(
 pub fn enter_pool<R: Send>(items: usize, work: impl FnOnce() -> R + Send) -> R {
     if items <= SMALLEST_PIECE { work() } else { rayon::scope(|_| work()) }
 }
+
+/// Runs work whose parallel steps must happen in order. Without a thread to spare, they do not.
+pub fn on_one_thread<R: Send>(work: impl FnOnce() -> R + Send) -> R {
+    match rayon::ThreadPoolBuilder::new().num_threads(1).build() {
+        Ok(pool) => pool.install(work),
+        Err(_) => work(),
+    }
+}

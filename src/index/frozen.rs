@@ -99,7 +99,8 @@ impl FrozenIndex {
         let nodes = vectors.slots().map(|slot| Node { slot, source: source.clone() }).collect();
         progress.0.total.store(vectors.len() as u64, Relaxed);
         let builder = Builder::default().seed(0).ef_construction(100).ef_search(2 * k + 28);
-        let graph = Graph(builder.build_hnsw(nodes).0);
+        // On several threads the links would depend on which insertion comes first.
+        let graph = Graph(crate::parallel::on_one_thread(|| builder.build_hnsw(nodes).0));
         progress.0.done.store(vectors.len() as u64, Relaxed);
         Self { vectors, graph, idle_searches: Mutex::default() }
     }

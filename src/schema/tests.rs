@@ -166,3 +166,22 @@ fn any_damage_to_a_file_of_format_1_is_noticed() {
         assert!(mangled == file || opened(&mangled).is_err(), "seed {seed}");
     }
 }
+
+#[test]
+fn a_baseline_is_the_same_on_any_number_of_threads() {
+    let file = |threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        let build = || {
+            Baseline::build(
+                topical(8).take(1500).collect(),
+                10,
+                Metric::Euclidean,
+                &Default::default(),
+            )
+        };
+        let mut file = Vec::new();
+        baselines::write(&pool.install(build).unwrap(), &mut file).unwrap();
+        file
+    };
+    assert!(file(4) == file(1));
+}
