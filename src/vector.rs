@@ -5,6 +5,17 @@ use crate::named::named_enum;
 /// Squared distances between vectors up to this long still fit in an f32, with room for error bounds.
 const LONGEST_SQ: f64 = 1e36;
 
+/// Coordinates are multiples of this, so two vectors are either equal or far enough apart to have a
+/// direction, and no square is subnormal. Above 2⁻²⁶ every f32 is one already.
+const FINEST: f32 = 1.0 / (1u64 << 49) as f32;
+
+/// Also turns −0 into 0, so that equal vectors have equal bytes.
+fn on_grid(value: f32) -> f32 {
+    const COARSE: f32 = FINEST * (1 << 23) as f32;
+    let shift = COARSE.copysign(value);
+    if value.abs() < COARSE { (value + shift) - shift } else { value }
+}
+
 named_enum! {
     /// How the distance between two vectors is measured.
     Metric {
@@ -90,14 +101,13 @@ impl Metric {
             let position = vector.iter().position(|value| !value.is_finite());
             return Err(Rejection::NotFinite(position.unwrap_or_default()));
         }
-        // Adding zero turns −0 into 0, so that equal vectors have equal bytes.
         match self {
             Self::Euclidean if length_sq > LONGEST_SQ => return Err(Rejection::Overflow),
-            Self::Euclidean => vector.iter_mut().for_each(|value| *value += 0.0),
+            Self::Euclidean => vector.iter_mut().for_each(|value| *value = on_grid(*value)),
             Self::Cosine if length_sq == 0.0 => return Err(Rejection::ZeroVector),
             Self::Cosine => {
                 let scale = 1.0 / length_sq.sqrt();
-                vector.iter_mut().for_each(|v| *v = (f64::from(*v) * scale) as f32 + 0.0);
+                vector.iter_mut().for_each(|v| *v = on_grid((f64::from(*v) * scale) as f32));
             }
         }
         Ok(())

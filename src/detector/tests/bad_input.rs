@@ -176,3 +176,15 @@ fn an_assigned_id_leaves_a_probe_of_that_name_alone() {
     assert_eq!(outcomes[1].id, "1.1");
     assert_eq!(detector.watched()[0].estimates.unwrap().mean_distance, 99.0);
 }
+
+#[test]
+fn vectors_too_close_to_tell_apart_are_stored_once() {
+    for (scale, distinct) in [(1e-20, 1), (1e-40, 1), (1e-12, 3000)] {
+        let mut detector = detector(|_| ());
+        feed(
+            &mut detector,
+            topical(16, 1).take(3000).map(|v| v.iter().map(|x| x * scale).collect()),
+        );
+        assert_eq!(detector.index.vectors().len(), distinct, "{scale}");
+    }
+}
