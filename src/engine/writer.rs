@@ -77,6 +77,13 @@ impl Writer {
             Ok(())
         };
         let (journal, state) = data.open_stream(name, load, replay)?;
+        if let Some(path) = &journal.set_aside {
+            shared.storage_failed(&StoreError::damaged(
+                path,
+                "it is the end of the log, which was set aside. After a power cut it is an unfinished write; \
+                 otherwise the disk has lost acknowledged points. The stream's next deletion removes the file",
+            ));
+        }
         let writer = Self { former_baselines, ..Self::new(state, Some(journal), shared) };
         // A snapshot completes an upgrade. Until then the old files stay, and would be read again.
         let snapshot_due = (age == Age::Outdated).then(Instant::now).or(writer.snapshot_due);
@@ -101,6 +108,9 @@ impl Writer {
         }
         self.admit(&command)?;
         self.log_announced()?;
+        if let (Command::Delete(_), Some(journal)) = (&command, &self.journal) {
+            journal.discard_set_aside()?;
+        }
         self.log(|| command.to_entry())?;
         self.log_end().map(on_logged);
         let first = self.state.detector.accepted();

@@ -2,13 +2,16 @@
 
 use super::{At, Result};
 use std::fs;
-use std::io::{self, Read, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::path::Path;
 
 pub trait Disk: Send + Sync {
     /// Opens a file for appending, and creates it if there is none.
     fn append_to(&self, path: &Path) -> io::Result<Box<dyn File>>;
     fn read(&self, path: &Path) -> io::Result<Box<dyn Read>>;
+    /// Writes part of a file over itself, so that the next sync does write it.
+    fn rewrite(&self, path: &Path, part: Range<u64>) -> io::Result<()>;
     /// The names in a directory, sorted.
     fn list(&self, directory: &Path) -> io::Result<Vec<String>>;
     fn create_directory(&self, path: &Path) -> io::Result<()>;
@@ -100,6 +103,19 @@ impl Disk for RealDisk {
 
     fn read(&self, path: &Path) -> io::Result<Box<dyn Read>> {
         Ok(Box::new(fs::File::open(path)?))
+    }
+
+    fn rewrite(&self, path: &Path, part: Range<u64>) -> io::Result<()> {
+        let (mut file, mut buffer) =
+            (fs::File::options().read(true).write(true).open(path)?, Vec::new());
+        for start in part.clone().step_by(1 << 20) {
+            buffer.resize((part.end - start).min(1 << 20) as usize, 0);
+            file.seek(SeekFrom::Start(start))?;
+            file.read_exact(&mut buffer)?;
+            file.seek(SeekFrom::Start(start))?;
+            file.write_all(&buffer)?;
+        }
+        Ok(())
     }
 
     fn list(&self, directory: &Path) -> io::Result<Vec<String>> {

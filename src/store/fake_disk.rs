@@ -5,6 +5,7 @@ use crate::synthetic::Random;
 use parking_lot::Mutex;
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind, Read};
+use std::ops::Range;
 use std::path::{Component, Path};
 use std::sync::Arc;
 
@@ -20,6 +21,8 @@ struct State {
     nodes: Vec<(Node, Node)>,
     /// How many more changes succeed, how many then fail, and how.
     fault: Option<(usize, usize, ErrorKind)>,
+    /// The parts of files that a failed sync has marked as written, as Linux does.
+    dropped: Vec<(usize, Range<usize>)>,
 }
 
 impl State {
@@ -75,8 +78,18 @@ impl State {
     }
 
     fn sync(&mut self, node: usize) -> io::Result<()> {
-        self.attempt()?;
+        let attempt = self.attempt();
+        if let (Err(_), (Node::File(seen), Node::File(kept))) = (&attempt, &self.nodes[node]) {
+            self.dropped.push((node, kept.len()..seen.len()));
+        }
+        attempt?;
         self.nodes[node].1 = self.nodes[node].0.clone();
+        if let Node::File(kept) = &mut self.nodes[node].1 {
+            let dropped = self.dropped.iter().filter(|(file, _)| *file == node);
+            dropped.for_each(|(_, part)| {
+                kept.iter_mut().take(part.end).skip(part.start).for_each(|byte| *byte = 0)
+            });
+        }
         Ok(())
     }
 }
@@ -87,7 +100,7 @@ pub struct FakeDisk(Arc<Mutex<State>>);
 impl FakeDisk {
     pub fn new() -> Self {
         let root = Node::Directory(BTreeMap::new());
-        Self(Arc::new(Mutex::new(State { nodes: vec![(root.clone(), root)], fault: None })))
+        Self(Arc::new(Mutex::new(State { nodes: vec![(root.clone(), root)], ..State::default() })))
     }
 
     /// After `passing` more changes, `failing` of them fail.
@@ -98,7 +111,7 @@ impl FakeDisk {
     /// Keeps what was synced, and an arbitrary part of the rest.
     pub fn lose_power(&self, random: &mut Random) {
         let mut state = self.0.lock();
-        state.fault = None;
+        (state.fault, state.dropped) = (None, Vec::new());
         for (seen, kept) in &mut state.nodes {
             match (&*seen, &mut *kept) {
                 (Node::File(written), Node::File(synced)) if written.starts_with(synced) => {
@@ -133,6 +146,15 @@ impl Disk for FakeDisk {
         let mut state = self.0.lock();
         let node = state.find(path)?;
         Ok(Box::new(io::Cursor::new(state.bytes(node).clone())))
+    }
+
+    fn rewrite(&self, path: &Path, part: Range<u64>) -> io::Result<()> {
+        let mut state = self.0.lock();
+        let node = state.find(path)?;
+        state
+            .dropped
+            .retain(|(file, dropped)| *file != node || (dropped.start as u64) < part.start);
+        Ok(())
     }
 
     fn list(&self, directory: &Path) -> io::Result<Vec<String>> {

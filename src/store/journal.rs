@@ -12,6 +12,8 @@ use std::sync::Arc;
 /// More entries than any one log file has.
 const GAP: u64 = 1 << 40;
 
+const SET_ASIDE: &str = "doubtful-";
+
 pub struct Journal {
     disk: Arc<dyn Disk>,
     directory: PathBuf,
@@ -23,6 +25,8 @@ pub struct Journal {
     next_entry: u64,
     /// Bytes logged since a snapshot was last begun.
     backlog: u64,
+    /// The file to which opening has moved the log's end, which may have been acknowledged.
+    pub set_aside: Option<PathBuf>,
 }
 
 fn name(kind: &str, number: u64) -> String {
@@ -82,6 +86,7 @@ impl Journal {
             log_format: FORMAT,
             next_entry: number,
             backlog: 0,
+            set_aside: None,
         };
         journal.start_snapshot()?.write(write)?;
         Ok(journal)
@@ -112,22 +117,37 @@ impl Journal {
                 return Err(missing(&name("log", next_entry)));
             }
             let path = directory.join(name("log", start));
-            let (format, length) =
+            let found =
                 log::read(&*disk, &path, Some(&start) == logs.last(), &mut |format, entry| {
                     next_entry += 1;
                     backlog += entry.len() as u64;
                     replay(&mut state, format, entry)
                 })?;
-            newest = Some((start, format, path, length));
+            newest = Some((start, path, found));
         }
-        let (log_start, log_format, path, length) =
-            newest.ok_or_else(|| missing(&name("log", number)))?;
+        let (log_start, path, found) = newest.ok_or_else(|| missing(&name("log", number)))?;
         // Names that a killed process published may so far be in the page cache only.
         disk.sync_directory(&directory).at(&directory)?;
-        let log = Log::resume(&*disk, &path, length)?;
+        let set_aside = found.doubtful.map(|bytes| {
+            let name =
+                format!("{SET_ASIDE}{}-{:08x}", name("log", log_start), crc32fast::hash(&bytes));
+            disk.publish(&directory, &name, |out| out.write_all(&bytes))
+                .map(|()| directory.join(name))
+        });
+        let set_aside = set_aside.transpose()?;
+        // After a failed sync the system calls pages written that only its cache has.
+        // On a full disk that fails, and so will the writes that would have come to depend on them.
+        match disk.rewrite(&path, found.synced..found.length).at(&path) {
+            Err(error) if error.is_disk_full() => tracing::warn!("cannot write {error}"),
+            rewritten => rewritten?,
+        }
+        let (log, log_format) = (Log::resume(&*disk, &path, found.length)?, found.format);
         PendingSnapshot { disk: disk.clone(), directory: directory.clone(), number }
             .remove_older()?;
-        Ok((Self { disk, directory, log, log_start, log_format, next_entry, backlog }, state))
+        Ok((
+            Self { disk, directory, log, log_start, log_format, next_entry, backlog, set_aside },
+            state,
+        ))
     }
 
     /// Follows a journal with no entries to its directory's new name.
@@ -138,6 +158,16 @@ impl Journal {
             PREAMBLE as u64,
         )?;
         Ok(Self { directory, log, ..self })
+    }
+
+    /// Removes the ends of logs that were ever set aside, since nothing can be erased from them.
+    pub fn discard_set_aside(&self) -> Result<()> {
+        let names = self.disk.list(&self.directory).at(&self.directory)?;
+        let mut paths = names
+            .iter()
+            .filter(|name| name.starts_with(SET_ASIDE))
+            .map(|name| self.directory.join(name));
+        paths.try_for_each(|path| self.disk.remove(&path).at(&path))
     }
 
     pub fn backlog(&self) -> u64 {

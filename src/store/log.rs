@@ -1,7 +1,7 @@
 //! One file of the log: appending to it, making it durable, and reading it back.
 
 use super::disk::{Disk, File};
-use super::frame::{self, HEADER, Header};
+use super::frame::{self, HEADER, Header, Tail};
 use super::{At, LOG, PREAMBLE, Result, StoreError, Unreadable, preamble, read_preamble};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -116,43 +116,57 @@ impl Log {
     }
 }
 
-/// Calls `replay` with each entry, and returns the file's format and the length of its good part. Only the newest
-/// file may end in a torn write.
-pub fn read(disk: &dyn Disk, path: &Path, is_newest: bool, replay: Replay) -> Result<(u32, u64)> {
+/// What reading a log file has found.
+pub struct Found {
+    pub format: u32,
+    /// That of its good part.
+    pub length: u64,
+    /// How much of that is known to have been on disk.
+    pub synced: u64,
+    /// What follows the good part, if it may be more than an unfinished write.
+    pub doubtful: Option<Vec<u8>>,
+}
+
+/// Calls `replay` with each entry. Only the newest file may end in a torn write.
+pub fn read(disk: &dyn Disk, path: &Path, is_newest: bool, replay: Replay) -> Result<Found> {
     let mut file = io::BufReader::new(disk.read(path).at(path)?);
     let format = read_preamble(&mut file, LOG).map_err(|why| why.at(path))?;
     let mut take = |count: usize, into: &mut Vec<u8>| {
         (&mut file).take(count as u64).read_to_end(into).at(path)
     };
+    let mut found =
+        Found { format, length: PREAMBLE as u64, synced: PREAMBLE as u64, doubtful: None };
     let mut bytes = Vec::new();
-    let mut offset = PREAMBLE as u64;
     loop {
         bytes.clear();
-        if take(HEADER, &mut bytes)? == 0 {
-            return Ok((format, offset));
+        let offset = found.length;
+        if take(frame::header_size(format), &mut bytes)? == 0 {
+            return Ok(found);
         }
-        let Some(header) = Header::parse(&bytes, offset) else { break };
-        take(header.frame_length() - HEADER, &mut bytes)?;
-        let Some(entry) = frame::payload(&bytes).filter(|entry| entry.len() == header.length)
-        else {
-            break;
-        };
+        let Some(header) = Header::parse(&bytes, offset, format) else { break };
+        take(header.frame_length() - bytes.len(), &mut bytes)?;
+        let Some(entry) = header.payload(&bytes) else { break };
         replay(format, entry).map_err(|why| match why {
             Unreadable::Damaged(why) => {
                 StoreError::damaged(path, format!("at byte {offset}, {why}"))
             }
             other => other.at(path),
         })?;
-        offset += bytes.len() as u64;
+        (found.length, found.synced) = (offset + bytes.len() as u64, header.synced);
     }
     take(usize::MAX, &mut bytes)?;
-    if is_newest && frame::is_torn(&bytes, offset) {
-        tracing::warn!(
-            ?path,
-            bytes = bytes.len(),
-            "dropping an unfinished write at the end of the log"
-        );
-        return Ok((format, offset));
+    let offset = found.length;
+    match frame::judge(&bytes, offset, format) {
+        Tail::CutShort if is_newest => {
+            tracing::warn!(
+                ?path,
+                bytes = bytes.len(),
+                "dropping an unfinished write at the end of the log"
+            );
+            return Ok(found);
+        }
+        Tail::Doubtful if is_newest => return Ok(Found { doubtful: Some(bytes), ..found }),
+        _ => {}
     }
     let why = format!(
         "the record at byte {offset} fails its checksum. To give up that record and all after it, \

@@ -192,6 +192,61 @@ fn mangled_files_never_yield_an_entry_that_was_not_written() {
     }
 }
 
+fn append_in_format_1(log: &mut Vec<u8>, entry: &Vec<u8>) {
+    let (payload, offset) =
+        (prost::Message::encode_to_vec(entry), (log.len() as u64).to_le_bytes());
+    let fields = [&(payload.len() as u32).to_le_bytes()[..], &offset].concat();
+    let checksums = [&[&fields[..], &offset].concat(), &payload]
+        .map(|bytes| crc32fast::hash(bytes).to_le_bytes());
+    log.extend([&fields[..], &checksums[0], &payload, &checksums[1]].concat());
+}
+
+#[test]
+fn a_flipped_bit_among_zeros_is_damage_and_a_doubtful_end_is_set_aside() {
+    let one_hot: Vec<u8> = (0..8000).map(|at| u8::from(at % 1500 == 0)).collect();
+    for is_format_1 in [false, true] {
+        let (disk, entries, path) = written(1, "log");
+        if is_format_1 {
+            disk.edit(&path, |bytes| bytes[8] = 1);
+            disk.edit(&path, |bytes| append_in_format_1(bytes, &one_hot));
+        } else {
+            open(&disk).unwrap().0.append(&one_hot).unwrap();
+        }
+        let mut tail = Vec::new();
+        disk.edit(&path, |bytes| {
+            bytes[4000] ^= 4;
+            tail = bytes[PREAMBLE..].to_vec();
+        });
+        // Format 1 does not say how many sectors were blank from the start.
+        let Ok((journal, found)) = open(&disk) else {
+            assert!(!is_format_1);
+            continue;
+        };
+        let aside = journal.set_aside.clone().unwrap();
+        assert!(
+            is_format_1
+                && found == entries
+                && (&disk as &dyn Disk).read_all(&aside).unwrap() == tail
+        );
+        journal.discard_set_aside().unwrap();
+        assert!(disk.read(&aside).is_err());
+    }
+}
+
+#[test]
+fn a_restart_after_a_failed_sync_writes_the_cached_entries_again() {
+    let (disk, mut entries, _) = written(2, "log");
+    entries.extend([vec![1; 2000], vec![2; 2000]]);
+    let (mut journal, _) = open(&disk).unwrap();
+    journal.append(&entries[2]).unwrap();
+    disk.fail(0, 1, ErrorKind::Other);
+    assert!(journal.end().reach().is_err());
+    let (mut journal, _) = open(&disk).unwrap();
+    journal.append(&entries[3]).and_then(|()| journal.end().reach()).unwrap();
+    disk.lose_power(&mut Random::new(0));
+    assert_eq!(open(&disk).unwrap().1, entries);
+}
+
 #[test]
 fn a_fault_at_any_step_of_leaving_an_old_log_loses_nothing() {
     for (count, passing, failing) in
@@ -199,7 +254,13 @@ fn a_fault_at_any_step_of_leaving_an_old_log_loses_nothing() {
     {
         let (disk, mut entries, log) = written(count, "log");
         for (path, at, old) in [(&*log, 8, 1), (Path::new("/format"), 0, b'1')] {
-            disk.edit(path, |bytes| bytes[at] = old);
+            disk.edit(path, |bytes| {
+                bytes[at] = old;
+                if at > 0 {
+                    bytes.truncate(PREAMBLE);
+                    entries[1..].iter().for_each(|entry| append_in_format_1(bytes, entry));
+                }
+            });
             disk.append_to(path).unwrap().sync().unwrap();
         }
         disk.fail(passing, failing, ErrorKind::StorageFull);
