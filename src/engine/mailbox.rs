@@ -56,6 +56,10 @@ impl<S: Send + 'static> Mailbox<S> {
         }
     }
 
+    pub fn is_idle(&self) -> bool {
+        self.pending.load(SeqCst) == 0
+    }
+
     fn schedule(self: Arc<Self>) {
         self.pool.clone().spawn(move || {
             if let Ok(job) = self.jobs.recv() {

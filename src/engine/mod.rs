@@ -19,6 +19,7 @@ mod subscribers;
 pub mod telemetry;
 #[cfg(test)]
 mod tests;
+mod unsynced;
 mod writer;
 
 pub use baseline_changes::BaselineUpload;
@@ -187,7 +188,8 @@ impl Engine {
     pub fn start_maintenance(self: &Arc<Self>) {
         self.repeat(Duration::from_secs(1), |engine| async move { engine.maintain().await });
         if let Some(interval) = self.context.fsync_interval {
-            self.repeat(interval, |engine| async move { engine.sync().await });
+            // Twice as often, which leaves half the time for the sync itself.
+            self.repeat(interval / 2, |engine| async move { engine.sync().await });
         }
     }
 
@@ -211,7 +213,7 @@ impl Engine {
         let _ = tokio::task::spawn_blocking(move || engine.drop_unused_baselines()).await;
     }
 
-    /// Makes everything logged so far durable.
+    /// Makes everything answered so far durable.
     pub async fn sync(&self) {
         self.on_every_stream(|stream| async move { stream.sync().await }).await;
     }

@@ -10,6 +10,7 @@ use super::settings::Settings;
 use super::state::State;
 use super::subscribers::Subscribers;
 use super::telemetry::{self, Labels, Reading, Telemetry};
+use super::unsynced::Unsynced;
 use crate::detector;
 use crate::store::StoreError;
 use parking_lot::Mutex;
@@ -26,6 +27,7 @@ pub struct Shared {
     pub context: Arc<Context>,
     pub subscribers: Subscribers,
     pub telemetry: Telemetry,
+    pub(super) unsynced: Unsynced,
     pub charts: Mutex<Charts>,
     pub(super) summary: Mutex<(Settings, detector::Status)>,
     pub(super) reading: Mutex<Reading>,
@@ -42,6 +44,7 @@ impl Shared {
             context,
             subscribers: Subscribers::default(),
             telemetry: Telemetry::new(telemetry::with(labels, "stream", name)),
+            unsynced: Unsynced::default(),
             charts: Mutex::default(),
             summary: Mutex::default(),
             reading: Mutex::default(),

@@ -154,7 +154,13 @@ impl Stream {
                         commits.post(move |()| drop(end.reach()));
                     }
                 });
-                log_end = writer.log_end().filter(|_| waits_for_disk);
+                let may_answer = |end: &_| {
+                    shared
+                        .context
+                        .fsync_interval
+                        .is_some_and(|interval| shared.unsynced.admit(end, interval))
+                };
+                log_end = writer.log_end().filter(|end| !may_answer(end));
                 executed
             });
             if executed.is_err() {
@@ -172,7 +178,8 @@ impl Stream {
                 let _ = sender.send(reply);
                 drop(place);
             };
-            if is_durable { answer(&mut ()) } else { commits.post(answer) }
+            // Answers keep their order, as one may wait for the disk and the next need not.
+            if is_durable && commits.is_idle() { answer(&mut ()) } else { commits.post(answer) }
         });
         Ok(Pending(answer))
     }
@@ -191,10 +198,12 @@ impl Stream {
         }
     }
 
-    /// Makes everything logged so far durable.
+    /// Makes everything answered so far durable. It takes no turn of the writer, which may be busy.
     pub async fn sync(&self) {
-        let end = self.with_writer(|writer| Ok(writer.log_end())).await;
-        let Some(end) = end.ok().flatten().filter(|end| !end.is_reached()) else { return };
+        let Some(end) = self.shared.unsynced.end().filter(|_| self.shared.check_running().is_ok())
+        else {
+            return;
+        };
         if let Ok(Err(error)) = tokio::task::spawn_blocking(move || end.reach()).await {
             self.shared.storage_failed(&error);
             self.shared.stop_writing(&error);

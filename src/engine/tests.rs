@@ -1,11 +1,14 @@
 //! A stream's state through its log.
 
-use super::{Baselines, Choices, Command, State};
+use super::{Baselines, Choices, Command, Context, Engine, Limits, State};
 use crate::schema::entries::{Kind, entry};
 use crate::schema::stored;
-use crate::store::FORMAT;
+use crate::store::fake_disk::FakeDisk;
+use crate::store::{DataDir, FORMAT};
 use crate::synthetic::Random;
 use prost::Message;
+use std::sync::Arc;
+use std::time::Duration;
 
 #[test]
 fn a_log_of_another_revision_gives_its_points_and_just_what_it_announced() {
@@ -37,4 +40,58 @@ fn a_log_of_another_revision_gives_its_points_and_just_what_it_announced() {
     assert!(announced.last_incident > 100 && !announced.drifting.is_empty());
     assert_eq!(new.detector.announced_since(0), announced);
     assert_eq!(new.detector.status().stored, old.detector.status().stored);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn with_a_sync_interval_a_power_cut_loses_no_older_answer() {
+    let interval = Duration::from_millis(100);
+    // The clock syncs even while the writer is busy; and where it does not, the next answer waits.
+    for has_clock in [true, false] {
+        let disk = FakeDisk::new();
+        let engine = || {
+            let mut context = Context::new(Limits::default()).unwrap();
+            context.data = Some(DataDir::on(Arc::new(disk.clone()), "/".as_ref()).unwrap());
+            context.fsync_interval = Some(interval);
+            Engine::new(context.into(), Vec::new())
+        };
+        let first = engine();
+        let ingest = async || {
+            let command = Command::Ingest {
+                points: vec![Ok(vec![1.0; 9000].into())],
+                explained: 0,
+                stamp: None,
+            };
+            first
+                .write("s", command, Choices::default(), Default::default())
+                .await
+                .unwrap()
+                .answer()
+                .await
+                .unwrap();
+        };
+        ingest().await;
+        let (stream, (_release, held)) =
+            (first.stream("s").unwrap(), std::sync::mpsc::channel::<()>());
+        if has_clock {
+            let busy = stream.clone();
+            tokio::spawn(async move { busy.read(move |_| held.recv()).await });
+            tokio::time::sleep(interval).await;
+            first.start_maintenance();
+            let deadline = std::time::Instant::now() + Duration::from_secs(30);
+            while stream.shared.unsynced.end().is_some() {
+                assert!(std::time::Instant::now() < deadline, "the log was never synced");
+                tokio::time::sleep(interval / 10).await;
+            }
+        } else {
+            tokio::time::sleep(interval).await;
+            ingest().await;
+        }
+        disk.lose_power(&mut Random::new(1));
+        let second = engine();
+        second.recover().unwrap();
+        assert_eq!(
+            second.stream("s").unwrap().info().status.accepted,
+            if has_clock { 1 } else { 2 }
+        );
+    }
 }

@@ -42,7 +42,7 @@ impl DataDir {
         }
     }
 
-    pub(super) fn on(disk: Arc<dyn Disk>, root: &Path) -> Result<Self> {
+    pub(crate) fn on(disk: Arc<dyn Disk>, root: &Path) -> Result<Self> {
         let path = root.join("format");
         let found = match disk.list(root).at(root)?.iter().any(|name| name == "format") {
             true => Some(String::from_utf8_lossy(&disk.read_all(&path)?).trim().parse()),

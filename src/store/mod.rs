@@ -6,7 +6,7 @@
 mod directory;
 mod disk;
 #[cfg(test)]
-mod fake_disk;
+pub mod fake_disk;
 mod frame;
 mod journal;
 mod log;
