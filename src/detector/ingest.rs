@@ -239,6 +239,16 @@ impl Detector {
                 None => calibration.advance(options.alpha, options.scorer, population),
             },
         );
+        self.compact();
+    }
+
+    /// Gives back the memory of points that have left. Nothing may still refer to them.
+    pub(super) fn compact(&mut self) {
+        let Some(new) = self.index.compact() else { return };
+        self.window.renumber(&new);
+        self.wide_sample.renumber(&new);
+        self.watches.renumber(&new);
+        self.latest.iter_mut().for_each(|(_, slot)| *slot = new[*slot as usize]);
     }
 
     /// Old and new points must be measured against the same wide sample, or their scores differ by

@@ -169,6 +169,7 @@ impl Detector {
             let is_stored = |number| self.window.get(number).is_some();
             self.wide_sample.update(self.horizon, is_stored, self.index.vectors());
             self.index.erase_vacated();
+            self.compact();
         }
         deleted
     }

@@ -5,7 +5,7 @@
 //! so depend only on which points are in the window. Nothing here is stored.
 
 use crate::estimate::{CosineSums, Directions, Local};
-use crate::index::{Near, Neighbour, Neighbourhood, SAME_PLACE, Vectors, View, cut};
+use crate::index::{Near, Neighbour, Neighbourhood, SAME_PLACE, Slot, Vectors, View, cut};
 use parking_lot::Mutex;
 
 pub struct Tracker {
@@ -80,6 +80,10 @@ impl Tracker {
         kth.is_some()
             || self.radius_sq.is_infinite()
             || self.neighbourhood(vectors, k).neighbours.len() >= k
+    }
+
+    pub fn renumber(&mut self, new: &[Slot]) {
+        self.near.iter_mut().for_each(|near| near.slot = new[near.slot as usize]);
     }
 
     fn neighbourhood(&self, vectors: &Vectors, k: usize) -> Neighbourhood {

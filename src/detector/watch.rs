@@ -127,6 +127,16 @@ impl Watches {
         searching.par_chunks_mut(piece).for_each(|watches| search(watches, index, k));
     }
 
+    pub fn renumber(&mut self, new: &[Slot]) {
+        for watch in self.entries.values_mut() {
+            watch.tracker.renumber(new);
+            if let Anchor::Stored(slot) = &mut watch.anchor {
+                *slot = new[*slot as usize];
+            }
+        }
+        self.by_id.shrink_to_fit();
+    }
+
     pub fn save(&self) -> Vec<SavedWatch> {
         self.starting_at(0)
             .map(|(at, watch)| (at, watch.id.clone(), watch.anchor.clone()))

@@ -81,6 +81,10 @@ impl WideSample {
         (self.in_use <= self.sample.len().min(SAMPLE_SIZE)).then(|| self.sample.iter())
     }
 
+    pub fn renumber(&mut self, new: &[Slot]) {
+        self.sample.iter_mut().for_each(|(_, slot)| *slot = new[*slot as usize]);
+    }
+
     pub fn snapshot(&self) -> Self {
         Self { sample: self.sample.clone(), in_use: self.in_use, ..Self::default() }
     }

@@ -129,6 +129,11 @@ impl Window {
         Some(self.departed.entry(number).or_insert(stored))
     }
 
+    pub fn renumber(&mut self, new: &[Slot]) {
+        self.points.values_mut().for_each(|point| point.slot = new[point.slot as usize]);
+        self.by_name.shrink_to_fit();
+    }
+
     pub fn forget_departed(&mut self) {
         self.departed.clear();
     }

@@ -108,6 +108,10 @@ impl Cell {
         &self.members
     }
 
+    pub fn renumber(&mut self, new: &[u32]) {
+        self.members.iter_mut().for_each(|member| *member = new[*member as usize]);
+    }
+
     pub fn len(&self) -> usize {
         self.members.len()
     }

@@ -59,6 +59,18 @@ impl Pages {
         (self.rows - 1) as Slot
     }
 
+    /// Keeps these rows, which must be ascending, and numbers them from zero.
+    pub fn keep(&mut self, slots: impl Iterator<Item = Slot>) {
+        let mut old = std::mem::replace(self, Self::new(self.dimension));
+        let mut freed = 0;
+        for slot in slots {
+            let page = old.place(slot).0;
+            old.pages[freed..page].fill(Arc::default());
+            freed = page;
+            self.push(old.get(slot));
+        }
+    }
+
     /// Runs of whole rows, in order. Each is let go of once the next is asked for.
     pub fn into_blocks(self) -> impl Iterator<Item = Arc<Aligned>> {
         self.pages.into_iter()

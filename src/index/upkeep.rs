@@ -51,6 +51,18 @@ impl Index {
         self.recentre_router();
     }
 
+    /// After many points have left, closes the gaps between the slots and returns each one's new number.
+    /// Their order stays. It must follow an upkeep or an erasure.
+    pub fn compact(&mut self) -> Option<Vec<Slot>> {
+        let renumbered = self.vectors.compact()?;
+        self.homes = vec![0; self.vectors.len()];
+        for (id, cell) in (0..).zip(&mut self.cells) {
+            cell.renumber(&renumbered);
+            cell.members().iter().for_each(|&slot| self.homes[slot as usize] = id);
+        }
+        Some(renumbered)
+    }
+
     fn is_run(&self, cell: CellId) -> bool {
         self.arrivals.iter().any(|run| run.cell == cell)
     }

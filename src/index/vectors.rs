@@ -5,6 +5,7 @@ use hashbrown::HashTable;
 use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64;
 
+const WORTH_FREEING: usize = 64 << 10;
 const ALIVE: u64 = u64::MAX;
 
 /// Which points a search may see. Points are numbered in order of arrival.
@@ -105,7 +106,11 @@ impl Vectors {
     }
 
     pub fn bytes(&self) -> usize {
-        self.lives.len() * (4 * self.dimension() + size_of::<SmallVec<[Life; 1]>>() + 16)
+        self.lives.len() * self.bytes_each()
+    }
+
+    pub fn bytes_each(&self) -> usize {
+        4 * self.dimension() + size_of::<SmallVec<[Life; 1]>>() + 16
     }
 
     #[inline]
@@ -170,6 +175,25 @@ impl Vectors {
     #[inline]
     pub fn is_visible(&self, slot: Slot, view: View) -> bool {
         self.visible(slot, view).next().is_some()
+    }
+
+    /// Gives the free slots' memory back if that is worth it, and returns each slot's new number.
+    pub fn compact(&mut self) -> Option<Vec<Slot>> {
+        let free = self.free.len();
+        (4 * free > self.lives.len() && free * self.bytes_each() > WORTH_FREEING).then_some(())?;
+        let mut used = 0;
+        let next = |lives: &SmallVec<_>| {
+            used += Slot::from(!lives.is_empty());
+            used.saturating_sub(1)
+        };
+        let renumbered: Vec<_> = self.lives.iter().map(next).collect();
+        self.pages.keep(self.slots().filter(|&slot| !self.lives[slot as usize].is_empty()));
+        self.lives.retain(|lives| !lives.is_empty());
+        self.lives.shrink_to_fit();
+        self.free = Vec::new();
+        self.by_content.iter_mut().for_each(|(_, slot)| *slot = renumbered[*slot as usize]);
+        self.by_content.shrink_to_fit(|entry| spread(entry.0));
+        Some(renumbered)
     }
 
     /// Whether the slot holds a vector, even if only for departed points.

@@ -152,3 +152,20 @@ fn a_watch_outlasts_its_stored_point_but_not_its_deletion() {
     assert!(detector.watched()[0].estimates.is_some());
     assert_eq!((detector.delete(&["3".into()]), detector.watched().len()), (0, 0));
 }
+
+#[test]
+fn a_stream_that_is_nearly_emptied_gives_its_memory_back_and_goes_on() {
+    let mut detector =
+        detector(|options| (options.k, options.watch_all, options.delay) = (10, true, 0));
+    let all: Vec<_> = topical(256, 4).take(3050).collect();
+    feed(&mut detector, all[..3000].to_vec());
+    let full = detector.index.bytes();
+    detector.delete(&(0..3000).filter(|n| n % 30 > 0).map(|n| n.to_string()).collect::<Vec<_>>());
+    assert!(detector.index.bytes() < full / 8, "{} of {full}", detector.index.bytes());
+    feed(&mut detector, all[3000..].to_vec());
+    let kept = || all[..3000].iter().step_by(30).chain(&all[3000..]);
+    for (watched, point) in detector.watched().into_iter().zip(kept()) {
+        assert_close(watched.estimates, brute_force(point, kept(), 10).unwrap(), watched.id);
+    }
+    assert_eq!(detector.watched().len(), 150);
+}
