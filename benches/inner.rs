@@ -21,7 +21,6 @@ use instant_distance::{Builder, Search};
 use rayon::prelude::*;
 use std::hint::black_box;
 use std::time::Instant;
-use tonic_prost::ProstCodec as Codec;
 
 #[derive(Clone, Copy)]
 struct Row<'a>(&'a [f32]);

@@ -39,10 +39,6 @@ mod store;
 mod synthetic;
 mod vector;
 
-// The generated gRPC code looks for it here.
-#[cfg(feature = "daemon")]
-use api::Codec;
-
 pub use detector::{
     Detector, Deviation, Explanation, NearPoint, Options, Outcome, Point, Scorer, Tags, Target,
     Terms, WatchedPoint,

@@ -4,7 +4,7 @@ use super::inbound::points;
 use super::options::choices;
 use super::{Answer, pb};
 use crate::Target;
-use crate::engine::{Chain, Command, Engine, Reply, Stamp, StreamInfo};
+use crate::engine::{Command, Engine, Origin, Reply, Stamp, StreamInfo};
 use pb::command::Kind;
 use std::pin::Pin;
 use std::sync::Arc;
@@ -58,7 +58,7 @@ pub async fn execute(
     engine: &Arc<Engine>,
     mut request: Kind,
     now_ms: i64,
-    chain: Chain,
+    origin: Origin,
 ) -> Answer<Later<Done>> {
     let done = |done| -> Answer<Later<Done>> { Ok(Box::pin(std::future::ready(Ok(done)))) };
     let (name, is_ingest) = (std::mem::take(request.stream()), matches!(request, Kind::Ingest(_)));
@@ -87,7 +87,7 @@ pub async fn execute(
             return done(Done::default());
         }
     };
-    let pending = engine.write(&name, command, choices, chain).await?;
+    let pending = engine.write(&name, command, choices, origin).await?;
     let later = async { Ok(Done { reply: pending.answer().await?, stream: None }) };
     if is_ingest { Ok(Box::pin(later)) } else { done(later.await?) }
 }

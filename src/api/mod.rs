@@ -1,6 +1,5 @@
 //! What do clients see? The protobuf messages, and their translation to and from the engine's types.
 
-mod codec;
 mod commands;
 mod endpoint;
 pub mod flags;
@@ -9,13 +8,14 @@ mod options;
 mod outbound;
 pub mod reads;
 pub mod rows;
+mod weight;
 
-pub use codec::{Codec, expect_at_most};
 pub use commands::{Done, Later, execute};
 pub use endpoint::{endpoint, read_text};
 pub use inbound::points;
 pub use options::{choices, settings};
 pub use outbound::result;
+pub use weight::{COPIES, weigh};
 
 use crate::engine::{self, ErrorKind};
 use tonic::Code;

@@ -3,12 +3,16 @@
 use super::inbound::points;
 use super::outbound::{incident, result};
 use super::{Answer, pb};
-use crate::engine::{Engine, IncidentOrder, Interests};
+use crate::engine::{Engine, IncidentOrder, Interests, Reservation};
 use tonic::Status;
 
-pub async fn score(engine: &Engine, request: pb::ScoreRequest) -> Answer<pb::ScoreResponse> {
+pub async fn score(
+    engine: &Engine,
+    request: pb::ScoreRequest,
+    memory: &Reservation,
+) -> Answer<pb::ScoreResponse> {
     let (points, explained) = (points(request.points, 0), request.explain_neighbours as usize);
-    let results = engine.score(&request.stream, points, explained).await?;
+    let results = engine.score(&request.stream, points, explained, memory).await?;
     Ok(pb::ScoreResponse { results: results.into_iter().map(result).collect() })
 }
 
@@ -32,6 +36,7 @@ pub async fn list_watched(
 pub async fn list_incidents(
     engine: &Engine,
     request: pb::ListIncidentsRequest,
+    memory: &Reservation,
 ) -> Answer<pb::ListIncidentsResponse> {
     let order = match request.order() {
         pb::IncidentOrder::Unspecified => IncidentOrder::Recent,
@@ -39,7 +44,7 @@ pub async fn list_incidents(
         pb::IncidentOrder::Size => IncidentOrder::Size,
     };
     let limit = if request.limit == 0 { usize::MAX } else { request.limit as usize };
-    let (incidents, drift) = engine.incidents(&request.stream, order, limit).await?;
+    let (incidents, drift) = engine.incidents(&request.stream, order, limit, memory).await?;
     Ok(pb::ListIncidentsResponse {
         incidents: incidents.into_iter().map(incident).collect(),
         drift_events: drift.into_iter().map(Into::into).collect(),

@@ -171,6 +171,7 @@ fn as_client(work: impl Future<Output = Result<()>>) -> Result<()> {
 fn as_server(work: impl Future<Output = Result<()>>) -> Result<()> {
     // Each stream keeps a file open. If the limit cannot be raised, the error comes when it is met.
     let _ = rlimit::increase_nofile_limit(1 << 20);
+    crate::simd::heap::keep_few_heaps(rayon::current_num_threads() + 1);
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     builder.worker_threads(rayon::current_num_threads().div_ceil(4));
     block_on(builder, work)

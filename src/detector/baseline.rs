@@ -23,6 +23,8 @@ pub struct Baseline {
     /// By number.
     points: Vec<StoredPoint>,
     calibration: FrozenCalibration,
+    point_bytes: usize,
+    largest_label: usize,
 }
 
 /// It is derived state.
@@ -87,8 +89,11 @@ impl Baseline {
             }
             None => (FrozenIndex::build(vectors, k, progress), None),
         };
+        let point_bytes = points.iter().map(StoredPoint::bytes).sum();
+        let largest_label = points.iter().map(StoredPoint::label_bytes).max().unwrap_or(0);
+        let calibration = calibration.unwrap_or_default();
         let mut baseline =
-            Self { k, metric, index, points, calibration: calibration.unwrap_or_default() };
+            Self { k, metric, index, points, calibration, point_bytes, largest_label };
         let (vectors, sample) = (baseline.index.vectors(), &mut baseline.calibration.wide_sample);
         let is_sound =
             sample.points().is_some_and(|mut all| all.all(|point| vectors.is_used(point.1)));
@@ -163,7 +168,11 @@ impl Baseline {
     }
 
     pub fn bytes(&self) -> usize {
-        self.index.bytes() + self.points.len() * 64
+        self.index.bytes() + self.point_bytes
+    }
+
+    pub(super) fn largest_label(&self) -> usize {
+        self.largest_label
     }
 
     /// Checks that a stream with these options can be scored against this baseline.

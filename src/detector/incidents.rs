@@ -1,7 +1,7 @@
 //! A bounded list of anomalies, grouped so that a burst reads as one incident.
 
 use super::explain::SHOWN;
-use super::point::{Explanation, Outcome, Tags, Terms};
+use super::point::{Explanation, Outcome, Tags, Terms, label_bytes};
 use super::window::StoredPoint;
 use std::collections::{HashSet, VecDeque};
 
@@ -25,6 +25,10 @@ pub struct Anomaly {
 }
 
 impl Anomaly {
+    pub fn bytes(&self) -> usize {
+        400 + label_bytes(Some(&self.id), &self.tags) + self.explanation.bytes()
+    }
+
     /// `None` unless the outcome is flagged.
     pub(super) fn of(outcome: &Outcome, number: u64, record: &StoredPoint) -> Option<Self> {
         let estimates = outcome.estimates.filter(|_| outcome.anomaly == Some(true))?;
@@ -130,6 +134,10 @@ impl Incidents {
             rest.sort_by_key(|incident| std::cmp::Reverse((incident.anomalies, incident.id)));
         }
         self.older.truncate(2 * TOP_KEPT);
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.all().flat_map(|incident| &incident.examples).map(Anomaly::bytes).sum()
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Incident> {

@@ -13,6 +13,7 @@ mod options;
 mod point;
 mod rebuild;
 mod score;
+mod sizes;
 mod snapshot;
 mod status;
 #[cfg(test)]
@@ -27,14 +28,16 @@ pub(crate) use announced::{Announced, Announcer};
 pub(crate) use baseline::{Baseline, SavedBaseline};
 pub(crate) use clock::Clock;
 pub(crate) use drift::{DriftEvent, DriftKind, PerKind};
+pub(crate) use explain::SHOWN;
 pub(crate) use incidents::{Anomaly, Incident};
 pub(crate) use ingest::Event;
 pub use options::{Options, Scorer};
 pub use point::{Deviation, Explanation, NearPoint, Outcome, Point, Tags, Terms, WatchedPoint};
 pub(crate) use point::{Offered, PointResult, Rejected};
+pub(crate) use sizes::{Growth, Shape};
 pub(crate) use snapshot::{REVISION, Snapshot};
 pub(crate) use status::{Dimension, Status};
-pub(crate) use watch::Anchor;
+pub(crate) use watch::{Anchor, bytes_each as watch_bytes};
 pub use watching::Target;
 pub(crate) use window::StoredPoint;
 
@@ -180,16 +183,6 @@ impl Detector {
         self.set_dimension(baseline.dimension());
         self.baseline = Some(baseline);
         Ok(())
-    }
-
-    /// Whether these points would take more memory, rather than the place of ones that leave.
-    pub(crate) fn would_grow<'a>(&self, mut points: impl Iterator<Item = &'a Point>) -> bool {
-        let expires = |point: &Point| {
-            let oldest_allowed =
-                self.options.max_age_ms.map(|age| point.timestamp_ms.saturating_sub_unsigned(age));
-            oldest_allowed.and_then(|time| self.window.any_older_than(time)).is_some()
-        };
-        self.options.window != Some(self.window.len()) && !points.any(expires)
     }
 
     /// How many of the latest arrivals the next one does not see.

@@ -7,6 +7,21 @@ use std::collections::BTreeMap;
 /// Short labels that travel with a point and come back in explanations.
 pub type Tags = BTreeMap<String, String>;
 
+/// The memory of an id and tags in an explanation, given the length of each tag with its key.
+pub(super) fn label_bytes_of(
+    id: Option<&str>,
+    tags: impl ExactSizeIterator<Item = usize>,
+) -> usize {
+    // A map's nodes have room for eleven entries, and may be half full.
+    128 + id.map_or(0, str::len)
+        + tags.len().div_ceil(6) * 560
+        + tags.map(|bytes| 64 + bytes).sum::<usize>()
+}
+
+pub(super) fn label_bytes(id: Option<&str>, tags: &Tags) -> usize {
+    label_bytes_of(id, tags.iter().map(|(key, value)| key.len() + value.len()))
+}
+
 /// One embedding and what is known about it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -93,6 +108,12 @@ pub struct Explanation {
     pub neighbours: Vec<NearPoint>,
     /// The coordinates that are most unlike the neighbours', most unlike first.
     pub deviations: Vec<Deviation>,
+}
+
+impl Explanation {
+    pub(crate) fn bytes(&self) -> usize {
+        self.neighbours.iter().map(|near| label_bytes(Some(&near.id), &near.tags)).sum()
+    }
 }
 
 /// A neighbour in an [`Explanation`].

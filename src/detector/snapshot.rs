@@ -6,7 +6,7 @@ use super::clock::Clock;
 use super::drift::{DriftKind, PerKind};
 use super::incidents::Incidents;
 use super::ingest::SEGMENT;
-use super::watch::{Anchor, SavedWatch, Watches};
+use super::watch::{Anchor, SavedWatch, Watches, bytes_each};
 use super::wide::WideSample;
 use super::window::StoredPoint;
 use super::{Detector, Options};
@@ -49,6 +49,17 @@ pub struct Derived {
 }
 
 impl Snapshot {
+    /// About how much memory it takes as a detector.
+    pub fn bytes(&self) -> usize {
+        let (k, dimension) = (self.options.k, self.vectors.dimension());
+        let pinned =
+            self.watches.iter().filter(|watch| matches!(watch.2, Anchor::Pinned(_))).count();
+        self.vectors.len() * (5 * dimension + 64)
+            + self.points.iter().map(|(_, point)| point.bytes()).sum::<usize>()
+            + (self.watches.len() - pinned) * bytes_each(k)
+            + Watches::default().bytes_for_pinned(pinned, k, dimension)
+    }
+
     /// A checksum says that a file is as it was written, but a backup may have been written by anyone.
     fn has_sound_facts(&self) -> bool {
         let (accepted, dimension) = (self.accepted, self.vectors.dimension());

@@ -5,6 +5,7 @@ use super::calibration::needed_for;
 use super::drift::{DriftEvent, PerKind, TestState};
 use super::incidents::Incident;
 use super::score::quantile;
+use super::sizes::Shape;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Status {
@@ -14,6 +15,7 @@ pub struct Status {
     pub watched: usize,
     pub warm_up: f64,
     pub bytes: usize,
+    pub shape: Shape,
     pub drift: PerKind<TestState>,
 }
 
@@ -28,7 +30,7 @@ pub struct Dimension {
 
 impl Detector {
     pub(crate) fn status(&self) -> Status {
-        let (k, dimension) = (self.options.k, self.index.dimension());
+        let k = self.options.k;
         let has_neighbours = self.baseline.is_some() || self.population() >= k as u64;
         Status {
             accepted: self.accepted,
@@ -36,11 +38,8 @@ impl Detector {
             stored: self.window.len(),
             watched: self.watches.len(),
             warm_up: self.warm_up_at(self.population(), self.is_calibrated() && has_neighbours),
-            bytes: self.index.bytes()
-                + self.window.bytes()
-                + self.watches.bytes(k, dimension)
-                + self.wide_sample.bytes()
-                + self.calibration.bytes(),
+            bytes: self.bytes(),
+            shape: self.shape(),
             drift: self.drift.tests,
         }
     }

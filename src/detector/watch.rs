@@ -45,6 +45,12 @@ pub struct Watches {
     by_id: HashMap<Arc<str>, u64>,
     pinned: usize,
     with_directions: usize,
+    id_bytes: usize,
+}
+
+/// Without a vector of its own.
+pub fn bytes_each(k: usize) -> usize {
+    400 + 8 * (k + 2 * with_spares(k))
 }
 
 impl Watches {
@@ -61,9 +67,16 @@ impl Watches {
     }
 
     pub fn bytes(&self, k: usize, dimension: usize) -> usize {
-        self.len() * (400 + 8 * (k + 2 * with_spares(k)))
+        self.len() * bytes_each(k)
+            + self.id_bytes
             + self.pinned * 4 * dimension
             + self.with_directions * Directions::bytes_for(k, dimension)
+    }
+
+    pub fn bytes_for_pinned(&self, count: usize, k: usize, dimension: usize) -> usize {
+        let directions = Directions::bytes_for(k, dimension);
+        let room = (DIRECTION_BYTES / directions).saturating_sub(self.with_directions);
+        count * (bytes_each(k) + 4 * dimension) + count.min(room) * directions
     }
 
     pub fn get(&self, id: &str) -> Option<&Watch> {
@@ -95,6 +108,7 @@ impl Watches {
             self.pinned += 1;
             self.with_directions += usize::from(keeps_directions);
         }
+        self.id_bytes += id.len();
         self.by_id.insert(id.clone(), position);
         let tracker = Tracker::new(keeps_directions);
         self.entries.insert(position, Watch { id, anchor, tracker });
@@ -104,6 +118,7 @@ impl Watches {
         let Some(watch) = self.by_id.remove(id).and_then(|at| self.entries.remove(&at)) else {
             return false;
         };
+        self.id_bytes -= id.len();
         self.pinned -= usize::from(matches!(watch.anchor, Anchor::Pinned(_)));
         self.with_directions -= usize::from(watch.tracker.keeps_directions());
         true

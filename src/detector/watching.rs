@@ -52,7 +52,7 @@ impl Detector {
     /// ```
     pub fn watch(&mut self, targets: Vec<Target>) -> Result<Vec<WatchedPoint>, Error> {
         let mut ids = Vec::new();
-        for (id, vector) in self.resolve(targets)? {
+        for (id, vector) in self.resolve(targets.into_iter()).collect::<Result<Vec<_>, _>>()? {
             self.set_dimension(vector.len());
             let id = id.unwrap_or_else(|| self.free_probe_id());
             self.watches.add(&id, Anchor::Pinned(vector.into()), self.options.k);
@@ -62,9 +62,19 @@ impl Detector {
         Ok(self.watched_by_id(&ids))
     }
 
-    pub(crate) fn resolve(&self, targets: Vec<Target>) -> Result<Vec<Resolved>, Error> {
+    /// Fails as [`Self::watch`] would, and otherwise returns the targets' dimension.
+    pub(crate) fn check_targets(&self, targets: &[Target]) -> Result<usize, Error> {
+        let mut lengths =
+            self.resolve(targets.iter().cloned()).map(|each| each.map(|(_, vector)| vector.len()));
+        lengths.try_fold(0, |_, length| length)
+    }
+
+    fn resolve(
+        &self,
+        targets: impl Iterator<Item = Target>,
+    ) -> impl Iterator<Item = Result<Resolved, Error>> {
         let mut dimension = self.options.dimension;
-        let resolve = |(position, target)| match target {
+        targets.enumerate().map(move |(position, target)| match target {
             Target::Stored(id) => match self.window.find(&id).and_then(|n| self.window.get(n)) {
                 Some(record) => Ok((Some(id), self.index.vectors().get(record.slot).to_vec())),
                 None => Err(Error::UnknownId(id)),
@@ -75,8 +85,7 @@ impl Detector {
                 dimension = Some(vector.len());
                 Ok((id, vector))
             }
-        };
-        targets.into_iter().enumerate().map(resolve).collect()
+        })
     }
 
     pub(crate) fn is_stored(&self, id: &str) -> bool {

@@ -1,7 +1,8 @@
 //! The stored points' ids, tags and times, and the order in which they leave.
 
-use super::point::{Point, Tags};
+use super::point::{Point, Tags, label_bytes_of};
 use crate::index::Slot;
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
@@ -40,13 +41,30 @@ impl StoredPoint {
         pairs.map(|(key, value)| (key.to_string(), value.to_string())).collect()
     }
 
-    pub fn bytes(&self) -> usize {
-        let details = self.details.as_ref().map_or(0, |details| {
-            let tags = details.tags.iter().map(|(key, value)| 80 + key.len() + value.len());
-            64 + details.id.as_ref().map_or(0, |id| 64 + id.len()) + tags.sum::<usize>()
-        });
-        64 + details
+    fn tag_lengths(&self) -> impl ExactSizeIterator<Item = usize> {
+        let tags = self.details.as_ref().map_or(&[][..], |details| &details.tags);
+        tags.iter().map(|(key, value)| key.len() + value.len())
     }
+
+    pub fn bytes(&self) -> usize {
+        stored_bytes(self.name().map(|name| &**name), self.tag_lengths())
+    }
+
+    pub fn bytes_for(point: &Point) -> usize {
+        stored_bytes(
+            point.id.as_deref(),
+            point.tags.iter().map(|(key, value)| key.len() + value.len()),
+        )
+    }
+
+    pub fn label_bytes(&self) -> usize {
+        label_bytes_of(self.name().map(|name| &**name), self.tag_lengths())
+    }
+}
+
+fn stored_bytes(id: Option<&str>, tags: impl ExactSizeIterator<Item = usize>) -> usize {
+    let details = if id.is_some() || tags.len() > 0 { 80 } else { 0 };
+    80 + details + id.map_or(0, |id| 96 + id.len()) + tags.map(|bytes| 96 + bytes).sum::<usize>()
 }
 
 /// Points by their number in the order of arrival.
@@ -59,6 +77,8 @@ pub struct Window {
     /// Points that have left but that a point still being scored may name as a neighbour.
     departed: BTreeMap<u64, StoredPoint>,
     bytes: usize,
+    /// How many points have a label of each size.
+    label_sizes: BTreeMap<usize, usize>,
 }
 
 impl Window {
@@ -71,7 +91,16 @@ impl Window {
     }
 
     pub fn bytes(&self) -> usize {
-        self.bytes
+        self.bytes + 40 * self.by_age.len()
+    }
+
+    pub fn largest_label(&self) -> usize {
+        self.label_sizes.last_key_value().map_or(0, |(&bytes, _)| bytes)
+    }
+
+    /// Times and numbers, oldest first, if it keeps ages.
+    pub fn by_age(&self) -> impl Iterator<Item = (i64, u64)> {
+        self.by_age.iter().copied()
     }
 
     pub fn find(&self, id: &str) -> Option<u64> {
@@ -116,6 +145,7 @@ impl Window {
             self.by_age.insert((stored.timestamp_ms, number));
         }
         self.bytes += stored.bytes();
+        *self.label_sizes.entry(stored.label_bytes()).or_default() += 1;
         self.points.insert(number, stored);
     }
 
@@ -126,6 +156,12 @@ impl Window {
         }
         self.by_age.remove(&(stored.timestamp_ms, number));
         self.bytes -= stored.bytes();
+        if let Entry::Occupied(mut count) = self.label_sizes.entry(stored.label_bytes()) {
+            *count.get_mut() -= 1;
+            if *count.get() == 0 {
+                count.remove();
+            }
+        }
         Some(self.departed.entry(number).or_insert(stored))
     }
 

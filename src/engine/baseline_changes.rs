@@ -4,9 +4,10 @@ use super::baselines::{BaselineInfo, info};
 use super::error::ErrorKind::{Conflict, DataLoss, Internal, Invalid, NotFound};
 use super::error::Result;
 use super::limits::{Limits, check_name};
+use super::memory::Claim;
 use super::settings::{Choices, Settings};
 use super::{Context, Engine, blocking};
-use crate::detector::{Baseline, Offered};
+use crate::detector::{Baseline, Growth, Offered, Shape};
 use crate::index::Progress;
 use crate::schema::{Age, baselines};
 use crate::store::{DataDir, StoreError};
@@ -19,7 +20,7 @@ pub struct BaselineUpload {
     options: Options,
     total_points: Option<u64>,
     points: Vec<Point>,
-    bytes: usize,
+    claim: Claim,
 }
 
 impl BaselineUpload {
@@ -40,16 +41,20 @@ impl BaselineUpload {
         }
         let options = defaults.overlaid(choices)?.options;
         context.limits.check_shape(options.k, 0)?;
-        Ok(Self { name, options, total_points, points: vec![], bytes: 0 })
+        Ok(Self { name, options, total_points, points: vec![], claim: Claim::new(&context.memory) })
     }
 
     pub fn add(&mut self, points: Vec<Offered>, context: &Context) -> Result<()> {
-        for point in context.limits.screen_all(points, self.points.len())? {
-            // The build holds each vector three times.
-            self.bytes += 12 * point.vector.len() + 512;
-            self.points.push(point);
-        }
-        context.check_memory(self.bytes)
+        let points = context.limits.screen_all(points, self.points.len())?;
+        // As it came, as it is kept, and its links in the graph.
+        let bytes = |point: &Point| {
+            8 * point.vector.len()
+                + 2 * Shape::default().with([point].into_iter()).largest_label
+                + 1024
+        };
+        self.claim.grow(Growth { bytes: points.iter().map(bytes).sum(), turns_over: false })?;
+        self.points.extend(points);
+        Ok(())
     }
 
     /// Builds on threads of its own, so that no stream's work waits in line behind it.

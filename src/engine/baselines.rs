@@ -2,6 +2,7 @@
 
 use super::error::ErrorKind::NotFound;
 use super::error::Result;
+use super::memory::{Claim, Memory};
 use crate::Metric;
 use crate::detector::Baseline;
 use parking_lot::RwLock;
@@ -12,7 +13,7 @@ use std::sync::Arc;
 type Generations = BTreeMap<u64, Result<Arc<Baseline>>>;
 
 #[derive(Default)]
-pub struct Baselines(RwLock<BTreeMap<String, Generations>>);
+pub struct Baselines(RwLock<BTreeMap<String, Generations>>, Option<Claim>);
 
 #[derive(Clone, Debug)]
 pub struct BaselineInfo {
@@ -37,14 +38,26 @@ pub fn info(name: &str, generation: u64, baseline: &Baseline) -> BaselineInfo {
 }
 
 impl Baselines {
+    pub fn counted_in(memory: &Arc<Memory>) -> Self {
+        Self(RwLock::default(), Some(Claim::new(memory)))
+    }
+
+    fn change<T>(&self, change: impl FnOnce(&mut BTreeMap<String, Generations>) -> T) -> T {
+        let mut all = self.0.write();
+        let result = change(&mut all);
+        let loaded = all.values().flat_map(Generations::values).flatten();
+        self.1.as_ref().inspect(|claim| claim.set(loaded.map(|baseline| baseline.bytes()).sum()));
+        result
+    }
+
     pub fn insert(&self, name: &str, generation: u64, baseline: Result<Arc<Baseline>>) {
-        self.0.write().entry(name.into()).or_default().insert(generation, baseline);
+        self.change(|all| all.entry(name.into()).or_default().insert(generation, baseline));
     }
 
     /// Makes this the name's only generation.
     #[cfg(feature = "kafka")]
     pub fn replace(&self, name: &str, generation: u64, baseline: Arc<Baseline>) {
-        self.0.write().insert(name.into(), [(generation, Ok(baseline))].into());
+        self.change(|all| all.insert(name.into(), [(generation, Ok(baseline))].into()));
     }
 
     pub fn newest_generation(&self, name: &str) -> Option<u64> {
@@ -76,34 +89,26 @@ impl Baselines {
         self.0.read().iter().filter_map(newest).collect()
     }
 
-    pub fn bytes(&self) -> usize {
-        self.0
-            .read()
-            .values()
-            .flat_map(Generations::values)
-            .flatten()
-            .map(|baseline| baseline.bytes())
-            .sum()
-    }
-
     /// Returns the generations that there were.
     pub fn remove(&self, name: &str) -> Vec<u64> {
-        self.0.write().remove(name).unwrap_or_default().into_keys().collect()
+        self.change(|all| all.remove(name)).unwrap_or_default().into_keys().collect()
     }
 
     /// Drops and returns the replaced generations that nothing else holds.
     pub fn drop_unused(&self) -> Vec<(String, u64)> {
         let mut dropped = Vec::new();
-        for (name, all) in self.0.write().iter_mut() {
-            let newest = all.keys().next_back().copied();
-            all.retain(|&generation, baseline| {
-                let is_held =
-                    baseline.as_ref().is_ok_and(|baseline| Arc::strong_count(baseline) > 1);
-                let is_kept = is_held || Some(generation) == newest;
-                dropped.extend((!is_kept).then(|| (name.clone(), generation)));
-                is_kept
-            });
-        }
+        self.change(|names| {
+            for (name, all) in names {
+                let newest = all.keys().next_back().copied();
+                all.retain(|&generation, baseline| {
+                    let is_held =
+                        baseline.as_ref().is_ok_and(|baseline| Arc::strong_count(baseline) > 1);
+                    let is_kept = is_held || Some(generation) == newest;
+                    dropped.extend((!is_kept).then(|| (name.clone(), generation)));
+                    is_kept
+                });
+            }
+        });
         dropped
     }
 }

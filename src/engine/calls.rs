@@ -1,37 +1,32 @@
 //! What clients ask of streams.
 
 use super::Engine;
+use super::admission::{admit, scoring_bytes, working_bytes};
 use super::command::{Command, Reply};
-use super::error::ErrorKind::{AlreadyExists, Exhausted};
+use super::error::ErrorKind::AlreadyExists;
 use super::error::Result;
+use super::limits::check_name;
+use super::memory::{Claim, Reservation};
 use super::settings::Choices;
-use super::state::{State, results_of};
-use super::stream::{Chain, Pending, Stream, StreamInfo, Write};
+use super::state::State;
+use super::stream::{Pending, StreamInfo};
 use super::subscribers::{Interests, Subscription};
+use super::task::{cut_unasked, results_of};
+use super::write::{Origin, Write};
 use crate::WatchedPoint;
-use crate::detector::{DriftEvent, Incident, Offered, PointResult};
+use crate::detector::{Anomaly, DriftEvent, Incident, Offered, PointResult, Shape};
 use std::cmp::Reverse;
 use std::sync::Arc;
 
 const LARGEST_PAGE: usize = 10_000;
-/// Neighbours named in one response.
-const MOST_EXPLAINED: usize = 1_000_000;
+/// Of ids, so that a page stays under the 4 MiB that stock clients take.
+const PAGE_BYTES: usize = 2 << 20;
 
 #[derive(Clone, Copy)]
 pub enum IncidentOrder {
     Recent,
     Score,
     Size,
-}
-
-fn check_explained(stream: &Stream, neighbours: usize, points: usize) -> Result<usize> {
-    let neighbours = stream.settings().options.k.min(neighbours);
-    if neighbours * points > MOST_EXPLAINED {
-        return Err(Exhausted.because(format!(
-            "one response names at most {MOST_EXPLAINED} neighbours; send fewer points, or explain fewer"
-        )));
-    }
-    Ok(neighbours)
 }
 
 impl Engine {
@@ -53,17 +48,40 @@ impl Engine {
         name: &str,
         command: Command,
         choices: Choices,
-        chain: Chain,
+        origin: Origin,
     ) -> Result<Pending<Reply>> {
-        let mut command = command.screened(&self.context.limits, self.find(name).is_none())?;
+        let (context, found) = (&self.context, self.find(name));
+        let mut command = command.screened(&context.limits, found.is_none())?;
+        let (options, shape) = match found {
+            None if command.creates_stream() => {
+                // Tried on a stand-in first, for a refused request must not leave a stream behind.
+                check_name("stream", name)?;
+                origin.chain.check()?;
+                let State { detector, .. } = State::create(&choices, &context.baselines)?;
+                let growth = admit(&command, &detector, context)?;
+                if !context.is_isolated {
+                    Claim::new(&context.memory).grow(growth)?;
+                }
+                (detector.options().clone(), detector.shape())
+            }
+            _ => self
+                .stream(name)
+                .map(|stream| stream.info())
+                .map(|info| (info.settings.options, info.status.shape))?,
+        };
+        if let Command::Ingest { explained, .. } = &mut command {
+            *explained = options.k.min(*explained);
+        }
+        let request_bytes = origin.memory.bytes();
+        origin
+            .memory
+            .raise(request_bytes + working_bytes(&command, shape, options.watch_all)?)
+            .await?;
         let stream = match command.creates_stream() {
             true => self.find_or_create(name, &choices).await?.0,
             false => self.stream(name)?,
         };
-        if let Command::Ingest { points, explained, .. } = &mut command {
-            *explained = check_explained(&stream, *explained, points.len())?;
-        }
-        stream.submit(Write { command, choices, chain }).await
+        stream.submit(Write { command, choices, origin, request_bytes }).await
     }
 
     pub async fn score(
@@ -71,14 +89,30 @@ impl Engine {
         name: &str,
         points: Vec<Offered>,
         explained: usize,
+        memory: &Reservation,
     ) -> Result<Vec<PointResult>> {
-        let stream = self.stream(name)?;
-        let points = self.context.limits.screen(points)?;
-        let explained = check_explained(&stream, explained, points.len())?;
-        let score = move |state: &State| {
-            results_of(points, |usable| state.detector.score_explaining(usable, explained))
+        let (stream, points) = (self.stream(name)?, self.context.limits.screen(points)?);
+        let (shape, request_bytes) = (stream.info().status.shape, memory.bytes());
+        memory.raise(request_bytes + scoring_bytes(&points, explained, shape)?).await?;
+        let (explained, memory) = (explained.min(shape.k), memory.clone());
+        let (mut results, mut points, mut named_bytes) =
+            (Vec::with_capacity(points.len()), points.into_iter(), 0);
+        let score = move |State { detector, .. }: &State| {
+            if results.is_empty() {
+                let working = scoring_bytes(points.as_slice(), explained, detector.shape());
+                if let Err(error) =
+                    working.and_then(|bytes| memory.try_raise(request_bytes + bytes))
+                {
+                    return Some(Err(error));
+                }
+            }
+            let turn = points.by_ref().take(detector.shape().turn(explained)).collect();
+            let mut more = results_of(turn, |usable| detector.score_explaining(usable, explained));
+            cut_unasked(&mut more, explained, &mut named_bytes);
+            results.extend(more);
+            (points.len() == 0).then(|| Ok(std::mem::take(&mut results)))
         };
-        stream.read(score).await
+        stream.read_in_turns(score).await?
     }
 
     /// The watched points among `ids`. Without any, a page of all from the position `first`, and where
@@ -92,11 +126,23 @@ impl Engine {
     ) -> Result<(Vec<WatchedPoint>, Option<u64>)> {
         self.context.limits.check_batch(ids.len())?;
         let size = if (1..LARGEST_PAGE).contains(&page_size) { page_size } else { LARGEST_PAGE };
-        let read = move |state: &State| match &ids[..] {
-            [] => state.detector.watched_page(first, size),
-            ids => (state.detector.watched_by_id(ids), None),
+        let (mut points, mut next, mut done, mut bytes) = (Vec::new(), Some(first), 0, 0);
+        let read = move |State { detector, .. }: &State| {
+            let turn = Shape { compared: 0, ..detector.shape() }.turn(0);
+            if !ids.is_empty() {
+                points.extend(detector.watched_by_id(&ids[done..ids.len().min(done + turn)]));
+                done += turn;
+                return (done >= ids.len()).then(|| (std::mem::take(&mut points), None));
+            }
+            let more;
+            (more, next) =
+                detector.watched_page(next.unwrap_or(first), turn.min(size - points.len()));
+            bytes += more.iter().map(|point| point.id.len()).sum::<usize>();
+            points.extend(more);
+            (next.is_none() || points.len() == size || bytes > PAGE_BYTES)
+                .then(|| (std::mem::take(&mut points), next))
         };
-        self.stream(name)?.read(read).await
+        self.stream(name)?.read_in_turns(read).await
     }
 
     pub fn subscribe(&self, name: &str, interests: Interests) -> Result<Subscription> {
@@ -111,7 +157,18 @@ impl Engine {
         name: &str,
         order: IncidentOrder,
         limit: usize,
+        memory: &Reservation,
     ) -> Result<(Vec<Incident>, Vec<DriftEvent>)> {
+        let stream = self.stream(name)?;
+        let bytes = stream.read(|state| {
+            state
+                .detector
+                .incidents()
+                .flat_map(|each| &each.examples)
+                .map(Anomaly::bytes)
+                .sum::<usize>()
+        });
+        memory.raise(memory.bytes() + bytes.await?).await?;
         let read = move |State { detector, .. }: &State| {
             let mut incidents: Vec<_> = detector.incidents().collect();
             incidents.sort_by_key(|incident| Reverse(incident.id));
@@ -127,6 +184,6 @@ impl Engine {
             let incidents = incidents.into_iter().take(limit).cloned().collect();
             (incidents, detector.drift_events().rev().copied().collect())
         };
-        self.stream(name)?.read(read).await
+        stream.read(read).await
     }
 }

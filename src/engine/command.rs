@@ -47,6 +47,16 @@ pub struct Reply {
     pub events: Vec<Event>,
 }
 
+impl Event {
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Detected(detector::Event::Anomaly { anomaly, .. }) => anomaly.bytes(),
+            Self::Watched(point) => 300 + point.id.len(),
+            _ => 100,
+        }
+    }
+}
+
 impl Command {
     pub(super) fn to_entry(&self) -> Kind {
         match self {
@@ -115,6 +125,11 @@ impl Command {
             }
             _ => false,
         }
+    }
+
+    pub(super) fn may_grow(&self) -> bool {
+        matches!(self, Self::Ingest { points, .. } if !points.is_empty())
+            || matches!(self, Self::Watch(_))
     }
 
     /// Applies the limits that hold whatever the stream. `is_first` if the stream has yet to be created.

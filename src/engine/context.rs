@@ -1,16 +1,14 @@
 //! The limits, threads, baselines and data directory of a process.
 
 use super::baselines::Baselines;
-use super::error::ErrorKind::Exhausted;
-use super::error::{Error, Result};
 use super::limits::Limits;
 use super::mailbox::Pool;
+use super::memory::Memory;
 use crate::detector::Announcer;
 use crate::store::DataDir;
-use bytesize::ByteSize;
 use parking_lot::Mutex;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 /// What all streams of a process share.
@@ -25,8 +23,10 @@ pub struct Context {
     pub is_replaying: AtomicBool,
     /// Another than the detector itself while another revision's commands are applied again.
     pub announcer: Mutex<Announcer>,
-    memory_budget: usize,
-    pub(super) stream_bytes: Arc<AtomicUsize>,
+    pub memory: Arc<Memory>,
+    /// Its answers depend on nothing but its commands: memory is counted but never refused, and no event
+    /// is left out.
+    pub is_isolated: bool,
     pub(super) runners: Pool,
     pub(super) syncers: Pool,
     pub(super) snapshot_writers: Pool,
@@ -35,15 +35,16 @@ pub struct Context {
 impl Context {
     /// For streams that live in memory only.
     pub fn new(limits: Limits) -> std::io::Result<Self> {
+        let memory = Memory::new(limits.memory_budget());
         Ok(Self {
             data: None,
             fsync_interval: None,
             snapshot_interval: Duration::from_secs(600),
-            baselines: Baselines::default(),
+            baselines: Baselines::counted_in(&memory),
             is_replaying: false.into(),
             announcer: Mutex::default(),
-            memory_budget: limits.memory_budget(),
-            stream_bytes: Arc::default(),
+            memory,
+            is_isolated: false,
             // More than there are cores, so that small requests need not wait for large ones.
             runners: Pool::new("stream", rayon::current_num_threads() + 2)?,
             syncers: Pool::new("sync", 8)?,
@@ -52,8 +53,7 @@ impl Context {
         })
     }
 
-    /// A context on the same threads, whose answers depend on nothing outside it: it has its own
-    /// limits and baselines, and its memory counts here but is never refused.
+    /// An isolated context on the same threads, with its own limits and baselines.
     #[cfg(feature = "kafka")]
     pub fn isolated(&self, limits: Limits) -> Self {
         Self {
@@ -64,29 +64,12 @@ impl Context {
             baselines: Baselines::default(),
             is_replaying: false.into(),
             announcer: Mutex::default(),
-            memory_budget: usize::MAX,
-            stream_bytes: self.stream_bytes.clone(),
+            memory: self.memory.clone(),
+            is_isolated: true,
             runners: self.runners.clone(),
             syncers: self.syncers.clone(),
             snapshot_writers: self.snapshot_writers.clone(),
         }
-    }
-
-    /// The estimated memory in use, and the budget.
-    pub fn memory(&self) -> (usize, usize) {
-        (self.stream_bytes.load(SeqCst) + self.baselines.bytes(), self.memory_budget)
-    }
-
-    pub fn check_memory(&self, more: usize) -> Result<()> {
-        let (used, budget) = self.memory();
-        if used.saturating_add(more) <= budget { Ok(()) } else { Err(self.out_of_memory()) }
-    }
-
-    pub fn out_of_memory(&self) -> Error {
-        Exhausted.because(format!(
-            "the memory budget of {} is used up (--max-memory); delete a stream, or use smaller windows",
-            ByteSize(self.memory_budget as u64)
-        ))
     }
 }
 

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 type Task = Box<dyn FnOnce() + Send>;
-type Job<S> = Box<dyn FnOnce(&mut S) + Send>;
+/// Returns whether it needs another turn.
+type Job<S> = Box<dyn FnMut(&mut S) -> bool + Send>;
 
 /// Threads that may block. They end when the last handle is dropped.
 #[derive(Clone)]
@@ -49,10 +50,19 @@ impl<S: Send + 'static> Mailbox<S> {
 
     /// Blocks while the queue is full, so async callers first make sure of their place.
     pub fn post(self: &Arc<Self>, job: impl FnOnce(&mut S) + Send + 'static) {
+        let mut job = Some(job);
+        self.post_in_turns(move |state| {
+            job.take().into_iter().for_each(|job| job(state));
+            false
+        });
+    }
+
+    /// The job keeps the head of this queue for as long as it returns true.
+    pub fn post_in_turns(self: &Arc<Self>, job: impl FnMut(&mut S) -> bool + Send + 'static) {
         // This holds the receiver, so the channel is open.
         let _ = self.sender.send(Box::new(job));
         if self.pending.fetch_add(1, SeqCst) == 0 {
-            self.clone().schedule();
+            self.clone().schedule(None);
         }
     }
 
@@ -60,14 +70,15 @@ impl<S: Send + 'static> Mailbox<S> {
         self.pending.load(SeqCst) == 0
     }
 
-    fn schedule(self: Arc<Self>) {
+    /// Every turn goes to the back of the line, so that a busy queue cannot starve the others.
+    fn schedule(self: Arc<Self>, begun: Option<Job<S>>) {
         self.pool.clone().spawn(move || {
-            if let Ok(job) = self.jobs.recv() {
-                let _ = catch_unwind(AssertUnwindSafe(|| job(&mut self.state.lock())));
-            }
-            // To the back of the line, so that a busy queue cannot starve the others.
-            if self.pending.fetch_sub(1, SeqCst) > 1 {
-                self.schedule();
+            let mut job = begun.or_else(|| self.jobs.recv().ok());
+            job.take_if(|job| {
+                !catch_unwind(AssertUnwindSafe(|| job(&mut self.state.lock()))).unwrap_or(false)
+            });
+            if job.is_some() || self.pending.fetch_sub(1, SeqCst) > 1 {
+                self.schedule(job);
             }
         });
     }

@@ -1,5 +1,6 @@
 //! Who does the work? Named streams, each with one writer, sharing a few threads.
 
+mod admission;
 mod backup;
 mod baseline_changes;
 mod baselines;
@@ -10,16 +11,19 @@ mod context;
 mod error;
 mod limits;
 mod mailbox;
+mod memory;
 mod producers;
 mod settings;
 mod shared;
 mod state;
 mod stream;
 mod subscribers;
+mod task;
 pub mod telemetry;
 #[cfg(test)]
 mod tests;
 mod unsynced;
+mod write;
 mod writer;
 
 pub use baseline_changes::BaselineUpload;
@@ -29,11 +33,14 @@ pub use command::{Command, Event, Reply};
 pub use context::{Context, now_ms};
 pub use error::{Error, ErrorKind, Result};
 pub use limits::{Limits, check_name};
+pub use memory::{Memory, RECEIVE_WINDOW, Reservation};
 pub use producers::Stamp;
 pub use settings::{Choices, Settings};
-pub use state::{State, results_of};
-pub use stream::{Chain, Stream, StreamInfo};
+pub use state::State;
+pub use stream::{Stream, StreamInfo};
 pub use subscribers::{Interests, Subscription};
+pub use task::results_of;
+pub use write::{Chain, Origin};
 
 use crate::store::{DataDir, StoreError};
 use error::ErrorKind::{DataLoss, NotFound};
@@ -139,7 +146,11 @@ impl Engine {
         let (limits, streams) = (&self.context.limits, self.streams.read().len() + 1 - replaced);
         limits.check_shape(options.k, options.dimension.unwrap_or(0))?;
         Limits::check_room("streams", streams, limits.max_streams, "max-streams")?;
-        self.context.check_memory(0)
+        if self.context.is_isolated || replaced > 0 {
+            Ok(())
+        } else {
+            self.context.memory.check_budget()
+        }
     }
 
     /// Stores a stream and starts serving it.
@@ -210,7 +221,11 @@ impl Engine {
     async fn maintain(self: &Arc<Self>) {
         self.on_every_stream(|stream| async move { stream.maintain().await }).await;
         let engine = self.clone();
-        let _ = tokio::task::spawn_blocking(move || engine.drop_unused_baselines()).await;
+        let _ = tokio::task::spawn_blocking(move || {
+            engine.drop_unused_baselines();
+            engine.context.memory.tidy();
+        })
+        .await;
     }
 
     /// Makes everything answered so far durable.

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, VecDeque};
 /// Beyond this many, the producer that has been quiet for longest is forgotten.
 const MOST_PRODUCERS: usize = 4096;
 const ANSWERS_EACH: usize = 32;
-const ANSWER_BYTES: usize = 32 << 20;
+pub const ANSWER_BYTES: usize = 32 << 20;
 
 /// Identifies a batch.
 #[derive(Clone, Debug, Default)]
@@ -67,7 +67,7 @@ impl Producers {
     }
 
     pub fn bytes(&self) -> usize {
-        self.answer_bytes.saturating_add(self.by_id.len() * 200)
+        self.answer_bytes.saturating_add(self.by_id.keys().map(|id| 300 + id.len()).sum())
     }
 
     /// If the batch has been applied, its answer, which is empty once it is no longer kept.

@@ -6,6 +6,7 @@ use super::context::Context;
 use super::context::now_ms;
 use super::error::ErrorKind::DataLoss;
 use super::error::{Error, Result};
+use super::memory::Claim;
 use super::settings::Settings;
 use super::state::State;
 use super::subscribers::Subscribers;
@@ -25,6 +26,7 @@ const FIXED_BYTES: usize = 48 << 10;
 pub struct Shared {
     pub name: String,
     pub context: Arc<Context>,
+    pub(super) claim: Claim,
     pub subscribers: Subscribers,
     pub telemetry: Telemetry,
     pub(super) unsynced: Unsynced,
@@ -41,8 +43,9 @@ impl Shared {
     pub fn new(name: &str, context: Arc<Context>, labels: &Labels) -> Arc<Self> {
         Arc::new(Self {
             name: name.into(),
+            claim: Claim::new(&context.memory),
+            subscribers: Subscribers::new(&context.memory),
             context,
-            subscribers: Subscribers::default(),
             telemetry: Telemetry::new(telemetry::with(labels, "stream", name)),
             unsynced: Unsynced::default(),
             charts: Mutex::default(),
@@ -59,16 +62,15 @@ impl Shared {
         let mut status = state.detector.status();
         status.bytes += FIXED_BYTES + state.producers().bytes();
         let bytes = status.bytes;
-        let (_, before) = std::mem::replace(&mut *self.summary.lock(), (state.settings(), status));
-        self.context.stream_bytes.fetch_add(bytes.wrapping_sub(before.bytes), SeqCst);
+        *self.summary.lock() = (state.settings(), status);
+        self.claim.set(bytes);
         self.reading_is_stale.store(true, SeqCst);
         bytes
     }
 
     pub(super) fn release_memory(&self) {
-        self.context
-            .stream_bytes
-            .fetch_sub(std::mem::take(&mut self.summary.lock().1.bytes), SeqCst);
+        self.summary.lock().1.bytes = 0;
+        self.claim.set(0);
     }
 
     pub fn storage_failed(&self, error: &StoreError) {
@@ -109,11 +111,5 @@ impl Shared {
             }
         }
         self.subscribers.publish(&reply.events);
-    }
-}
-
-impl Drop for Shared {
-    fn drop(&mut self) {
-        self.release_memory();
     }
 }

@@ -2,17 +2,18 @@
 //! same state and the same answers.
 
 use super::baselines::Baselines;
-use super::command::{Command, Event, Reply};
+use super::command::{Command, Reply};
 use super::error::ErrorKind::Conflict;
 use super::error::Result;
-use super::producers::Producers;
+use super::producers::{ANSWER_BYTES, Producers};
 use super::settings::{Choices, Settings};
-use crate::detector::{Announcer, Offered, PointResult, REVISION, Rejected};
+use super::task::{Audience, Task};
+use crate::detector::{Announcer, REVISION};
 use crate::schema::answers;
 use crate::schema::entries::{self, Kind};
 use crate::schema::streams::Saved;
 use crate::store::Unreadable;
-use crate::{Detector, Outcome, Point, Rejection, Target};
+use crate::{Detector, Target};
 
 pub struct State {
     pub detector: Detector,
@@ -42,7 +43,7 @@ impl State {
 
     fn bound(mut self, baselines: &Baselines) -> Result<Self> {
         if let Some((_, generation)) = self.baseline {
-            self.apply(Command::Rebind(generation), baselines)?;
+            self.apply(Command::Rebind(generation), Audience::Nobody, baselines)?;
         }
         Ok(self)
     }
@@ -102,64 +103,50 @@ impl State {
                 |target| !matches!(target, Target::Stored(id) if !self.detector.is_stored(id)),
             );
         }
-        let applied = self.apply(command, baselines);
+        let applied = self.apply(command, Audience::Nobody, baselines);
         self.detector.set_announcer(Announcer::Own);
         applied.map(drop).map_err(Unreadable::damaged)
     }
 
-    /// On an error nothing has changed.
-    pub fn apply(&mut self, command: Command, baselines: &Baselines) -> Result<Reply> {
-        let mut reply = Reply::default();
-        match command {
-            Command::Ingest { points, explained, stamp } => {
-                reply.results = results_of(points, |usable| {
-                    let (outcomes, events) = self.detector.ingest_reporting(usable, explained);
-                    reply.events = events.into_iter().map(Event::Detected).collect();
-                    outcomes
-                });
-                if let Some(stamp) = stamp {
-                    let mut answer = Vec::new();
-                    answers::append(&mut answer, &reply.results);
-                    self.producers.record(stamp, answer.into_boxed_slice().into());
+    /// Carries out a whole command. On an error nothing has changed.
+    pub fn apply(
+        &mut self,
+        command: Command,
+        audience: Audience,
+        baselines: &Baselines,
+    ) -> Result<Reply> {
+        let mut task = Task::new(command, &self.detector, audience);
+        while self.advance(&mut task, baselines)? {}
+        Ok(task.reply)
+    }
+
+    /// Takes one turn of a command, and returns whether any is left.
+    pub fn advance(&mut self, task: &mut Task, baselines: &Baselines) -> Result<bool> {
+        if task.advance(&mut self.detector, ANSWER_BYTES)? {
+            return Ok(true);
+        }
+        match &mut task.command {
+            Command::Ingest { stamp, .. } => {
+                if let Some(stamp) = stamp.take() {
+                    self.producers.record(
+                        stamp,
+                        task.answer.take().unwrap_or_default().into_boxed_slice().into(),
+                    );
                 }
             }
-            Command::Watch(targets) => reply.watched = self.detector.watch(targets)?,
-            Command::Unwatch(ids) => reply.count = self.detector.unwatch(&ids) as u64,
+            Command::Watch(_) => {}
+            Command::Unwatch(ids) => task.reply.count = self.detector.unwatch(ids) as u64,
             Command::Delete(ids) => {
-                self.producers.forget(&ids);
-                reply.count = self.detector.delete(&ids) as u64;
+                self.producers.forget(ids);
+                task.reply.count = self.detector.delete(ids) as u64;
             }
             Command::Rebind(generation) => {
                 let unbound = || Conflict.because("the stream has no baseline");
                 let (name, current) = self.baseline.as_mut().ok_or_else(unbound)?;
-                self.detector.bind(baselines.get(name, generation)?)?;
-                *current = generation;
+                self.detector.bind(baselines.get(name, *generation)?)?;
+                *current = *generation;
             }
         }
-        Ok(reply)
+        Ok(false)
     }
-}
-
-/// Runs the usable points through `detect`, and gives every point its result in its place.
-pub fn results_of(
-    points: Vec<Offered>,
-    detect: impl FnOnce(Vec<Point>) -> Vec<std::result::Result<Outcome, Rejection>> + Send,
-) -> Vec<PointResult> {
-    let mut usable = Vec::with_capacity(points.len());
-    let mut set_aside = |point: Point| {
-        let id = point.id.clone().unwrap_or_default();
-        usable.push(point);
-        id
-    };
-    let ids: Vec<_> = points.into_iter().map(|point| point.map(&mut set_aside)).collect();
-    let mut outcomes = crate::parallel::enter_pool(usable.len(), || detect(usable)).into_iter();
-    let outcome = |id: std::result::Result<String, Rejected>| {
-        let id = id?;
-        outcomes.next().unwrap_or(Err(Rejection::Empty)).map_err(|rejection| Rejected {
-            id,
-            code: rejection.code().into(),
-            message: rejection.to_string(),
-        })
-    };
-    ids.into_iter().map(outcome).collect()
 }

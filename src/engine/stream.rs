@@ -1,18 +1,19 @@
 //! A stream as the rest of the daemon sees it: a bounded queue in front of its writer.
 
-use super::command::{Command, Reply};
-use super::error::ErrorKind::{Aborted, Internal, Unavailable};
+use super::command::Reply;
+use super::error::ErrorKind::{Internal, Unavailable};
 use super::error::{Error, Result};
 use super::mailbox::Mailbox;
-use super::settings::{Choices, Settings};
+use super::settings::Settings;
 use super::shared::Shared;
 use super::state::State;
 use super::telemetry::{self, Reading, Series, Telemetry};
+use super::write::{Receipt, Stage, Write};
 use super::writer::Writer;
 use crate::detector;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
@@ -20,32 +21,6 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 const QUEUE: usize = 8;
 /// A scrape waits this long for a busy stream before it uses the last reading.
 const READING_PATIENCE: Duration = Duration::from_secs(2);
-
-/// Links one sender's queued commands. Once one fails the others are refused, or they would overtake
-/// its retry.
-#[derive(Clone, Default)]
-pub struct Chain(Arc<AtomicBool>);
-
-impl Chain {
-    pub fn check(&self) -> Result<()> {
-        match self.0.load(SeqCst) {
-            true => Err(Aborted.because("an earlier request of this call was refused")),
-            false => Ok(()),
-        }
-    }
-
-    pub fn break_off(&self) {
-        self.0.store(true, SeqCst);
-    }
-}
-
-/// A command with the conditions on carrying it out.
-pub struct Write {
-    pub command: Command,
-    /// They must agree with the stream's options.
-    pub choices: Choices,
-    pub chain: Chain,
-}
 
 #[derive(Clone, Debug)]
 pub struct StreamInfo {
@@ -94,21 +69,40 @@ impl Stream {
             .map_err(|_| Unavailable.because("the stream has closed"))
     }
 
-    /// Queues a turn of the writer, which gets the reason instead if the stream has stopped.
-    fn post(&self, turn: impl FnOnce(Result<&mut Writer>) + Send + 'static) {
+    /// Queues turns of the writer, for as long as `turn` returns true. It gets the reason instead if the
+    /// stream has stopped.
+    fn post(&self, mut turn: impl FnMut(Result<&mut Writer>) -> bool + Send + 'static) {
         let shared = self.shared.clone();
-        self.writer.post(move |slot| {
+        self.writer.post_in_turns(move |slot| {
             let writer =
                 shared.check_running().and_then(|()| slot.as_mut().ok_or(Unavailable.because("")));
-            if catch_unwind(AssertUnwindSafe(|| turn(writer))).is_err() {
-                shared.stop(
-                    Internal.because(
+            let has_more =
+                catch_unwind(AssertUnwindSafe(|| turn(writer))).unwrap_or_else(|_| {
+                    shared.stop(Internal.because(
                         "the stream has stopped after an internal error; restart the daemon",
-                    ),
-                );
-            }
+                    ));
+                    false
+                });
             shared.has_duties.store(slot.as_ref().is_some_and(Writer::has_duties), SeqCst);
+            has_more
         });
+    }
+
+    /// Runs `work` after every command queued before it, and again until it has a result.
+    async fn in_turns<T: Send + 'static>(
+        &self,
+        mut work: impl FnMut(&mut Writer) -> Result<Option<T>> + Send + 'static,
+    ) -> Result<T> {
+        let (place, (sender, answer)) = (self.place().await?, oneshot::channel());
+        let mut asker = Some((sender, place));
+        self.post(move |writer| {
+            let Some(result) = writer.and_then(&mut work).transpose() else {
+                return asker.as_ref().is_some_and(|(sender, _)| !sender.is_closed());
+            };
+            asker.take().map(|(sender, _)| sender.send(result).is_ok());
+            false
+        });
+        Pending(answer).answer().await
     }
 
     /// Runs `work` after every command queued before it.
@@ -116,12 +110,8 @@ impl Stream {
         &self,
         work: impl FnOnce(&mut Writer) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let (place, (sender, answer)) = (self.place().await?, oneshot::channel());
-        self.post(move |writer| {
-            let _ = sender.send(writer.and_then(work));
-            drop(place);
-        });
-        Pending(answer).answer().await
+        let mut work = Some(work);
+        self.in_turns(move |writer| work.take().map(|work| work(writer)).transpose()).await
     }
 
     pub async fn read<T: Send + 'static>(
@@ -129,6 +119,21 @@ impl Stream {
         read: impl FnOnce(&State) -> T + Send + 'static,
     ) -> Result<T> {
         self.with_writer(|writer| writer.follow_baseline().map(|()| read(&writer.state))).await
+    }
+
+    /// For a long read. The state stays as it is until `read` has a result.
+    pub async fn read_in_turns<T: Send + 'static>(
+        &self,
+        mut read: impl FnMut(&State) -> Option<T> + Send + 'static,
+    ) -> Result<T> {
+        let mut is_first = true;
+        self.in_turns(move |writer| {
+            if std::mem::take(&mut is_first) {
+                writer.follow_baseline()?;
+            }
+            Ok(read(&writer.state))
+        })
+        .await
     }
 
     /// The state as it stands, even if its baseline's newest generation does not fit it.
@@ -141,45 +146,42 @@ impl Stream {
     pub async fn submit(&self, write: Write) -> Result<Pending<Reply>> {
         let (queued, place) = (Instant::now(), self.place().await?);
         let (shared, commits) = (self.shared.clone(), self.commits.clone());
-        let (sender, answer) = oneshot::channel();
+        let ((sender, answer), origin) = (oneshot::channel(), write.origin.clone());
+        let mut job =
+            Some((Stage::Queued(write.into()), Receipt { sender, origin, queued, _place: place }));
         self.post(move |writer| {
-            let waits_for_disk = shared.context.fsync_interval.is_none();
-            let mut log_end = None;
-            let executed = writer.and_then(|writer| {
-                write.chain.check()?;
-                writer.follow_baseline()?;
-                let executed = writer.execute(write.command, &write.choices, |end| {
-                    if waits_for_disk {
-                        // A failure is met again below.
+            let Some((stage, receipt)) = job.take() else { return false };
+            let (interval, mut log_end) = (shared.context.fsync_interval, None);
+            let advanced = writer.and_then(|writer| {
+                let advanced = stage.advance(writer, |end| {
+                    if interval.is_none() {
+                        // A failure is met again by the answer.
                         commits.post(move |()| drop(end.reach()));
                     }
                 });
-                let may_answer = |end: &_| {
-                    shared
-                        .context
-                        .fsync_interval
-                        .is_some_and(|interval| shared.unsynced.admit(end, interval))
-                };
-                log_end = writer.log_end().filter(|end| !may_answer(end));
-                executed
+                log_end = writer.log_end();
+                advanced
             });
-            if executed.is_err() {
-                shared.telemetry.refusals.increment(1);
-                write.chain.break_off();
-            }
-            let is_durable = log_end.is_none();
-            let answer = move |(): &mut ()| {
-                let synced = log_end.map_or(Ok(()), |end| end.reach()).map_err(|error| {
-                    shared.storage_failed(&error);
-                    shared.stop_writing(&error);
-                    Error::from(error)
-                });
-                let reply = synced.and(executed).inspect(|reply| shared.announce(reply, queued));
-                let _ = sender.send(reply);
-                drop(place);
+            let result = match advanced {
+                Ok(Stage::Done(reply)) => Ok(reply),
+                Ok(stage) => return job.replace((stage, receipt)).is_none(),
+                Err(error) => {
+                    shared.telemetry.refusals.increment(1);
+                    receipt.origin.chain.break_off();
+                    Err(error)
+                }
             };
+            log_end.take_if(|end| {
+                interval.is_some_and(|interval| shared.unsynced.admit(end, interval))
+            });
             // Answers keep their order, as one may wait for the disk and the next need not.
-            if is_durable && commits.is_idle() { answer(&mut ()) } else { commits.post(answer) }
+            if log_end.is_none() && commits.is_idle() {
+                receipt.send(result, None, &shared);
+            } else {
+                let shared = shared.clone();
+                commits.post(move |()| receipt.send(result, log_end, &shared));
+            }
+            false
         });
         Ok(Pending(answer))
     }

@@ -3,12 +3,16 @@
 use super::command::Event;
 use super::error::Result;
 use super::limits::Limits;
+use super::memory::Memory;
 use crate::detector;
 use parking_lot::Mutex;
-use std::sync::Arc;
-use tokio::sync::broadcast::{self, error::RecvError};
+use std::collections::VecDeque;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, Weak};
+use tokio::sync::Notify;
 
 const RING: usize = 4096;
+const RING_BYTES: usize = 8 << 20;
 
 /// The kinds of event that a subscriber wants.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -26,37 +30,88 @@ impl Interests {
             Event::Detected(detector::Event::Anomaly { .. }) => self.anomalies,
             Event::Detected(detector::Event::Drift(_)) => self.drift,
             Event::Watched(_) => self.watched,
-            Event::Missed(_) => true,
+            Event::Missed(_) => self.anomalies,
         }
+    }
+}
+
+/// An event that counts among the queued ones until its last subscriber has it.
+struct Queued {
+    event: Event,
+    bytes: usize,
+    memory: Arc<Memory>,
+}
+
+impl Drop for Queued {
+    fn drop(&mut self) {
+        self.memory.queued_events.fetch_sub(self.bytes, SeqCst);
+    }
+}
+
+#[derive(Default)]
+struct Ring {
+    events: VecDeque<Arc<Queued>>,
+    bytes: usize,
+    /// How many were dropped before the first.
+    missed: u64,
+    is_closed: bool,
+}
+
+impl Ring {
+    fn pop(&mut self) -> Option<Arc<Queued>> {
+        self.events.pop_front().inspect(|queued| self.bytes -= queued.bytes)
+    }
+
+    fn push(&mut self, queued: Arc<Queued>) {
+        let memory = &queued.memory;
+        let is_crowded = || memory.queued_events.load(SeqCst) > RING_BYTES + memory.budget / 50;
+        while (self.events.len() >= RING || self.bytes > RING_BYTES || is_crowded())
+            && let Some(oldest) = self.pop()
+        {
+            self.missed += if let Event::Missed(count) = oldest.event { count } else { 1 };
+        }
+        self.bytes += queued.bytes;
+        self.events.push_back(queued);
     }
 }
 
 struct Subscriber {
     wants: Interests,
-    ring: broadcast::Sender<Arc<Event>>,
+    ring: Mutex<Ring>,
+    stirred: Notify,
 }
 
-#[derive(Default)]
-pub struct Subscribers(Mutex<Vec<Subscriber>>);
+pub struct Subscribers {
+    all: Mutex<Vec<Weak<Subscriber>>>,
+    memory: Arc<Memory>,
+}
 
-pub struct Subscription(broadcast::Receiver<Arc<Event>>);
+pub struct Subscription(Arc<Subscriber>);
 
 impl Subscription {
     /// `None` once the stream has gone.
     pub async fn next(&mut self) -> Option<Event> {
-        match self.0.recv().await {
-            Ok(event) => Some(Arc::unwrap_or_clone(event)),
-            Err(RecvError::Lagged(missed)) => Some(Event::Missed(missed)),
-            Err(RecvError::Closed) => None,
+        loop {
+            {
+                let mut ring = self.0.ring.lock();
+                match std::mem::take(&mut ring.missed) {
+                    0 if ring.events.is_empty() && !ring.is_closed => {}
+                    0 => return ring.pop().map(|queued| queued.event.clone()),
+                    missed => return Some(Event::Missed(missed)),
+                }
+            }
+            self.0.stirred.notified().await;
         }
     }
 }
 
 impl Subscribers {
-    fn present(&self) -> parking_lot::MutexGuard<'_, Vec<Subscriber>> {
-        let mut all = self.0.lock();
-        all.retain(|subscriber| subscriber.ring.receiver_count() > 0);
-        all
+    pub fn new(memory: &Arc<Memory>) -> Self {
+        Self { all: Mutex::default(), memory: memory.clone() }
+    }
+
+    fn present(&self) -> Vec<Arc<Subscriber>> {
+        self.all.lock().iter().filter_map(Weak::upgrade).collect()
     }
 
     pub fn count(&self) -> usize {
@@ -68,31 +123,40 @@ impl Subscribers {
     }
 
     pub fn add(&self, wants: Interests, limits: &Limits) -> Result<Subscription> {
-        let mut all = self.present();
+        let mut all = self.all.lock();
+        all.retain(|subscriber| subscriber.strong_count() > 0);
         Limits::check_room(
             "subscribers",
             all.len() + 1,
             limits.max_subscribers,
             "max-subscribers",
         )?;
-        let (ring, receiver) = broadcast::channel(RING);
-        all.push(Subscriber { wants, ring });
-        Ok(Subscription(receiver))
+        let subscriber =
+            Arc::new(Subscriber { wants, ring: Mutex::default(), stirred: Notify::new() });
+        all.push(Arc::downgrade(&subscriber));
+        Ok(Subscription(subscriber))
     }
 
     pub fn publish(&self, events: &[Event]) {
         let all = self.present();
-        for event in events.iter().filter(|_| !all.is_empty()).cloned().map(Arc::new) {
-            for Subscriber { wants, ring } in all.iter() {
-                if wants.include(&event) {
-                    // Fails only for a subscriber that has just left.
-                    let _ = ring.send(event.clone());
-                }
+        for event in events.iter().filter(|_| !all.is_empty()) {
+            let queued = Arc::new(Queued {
+                event: event.clone(),
+                bytes: event.bytes(),
+                memory: self.memory.clone(),
+            });
+            self.memory.queued_events.fetch_add(queued.bytes, SeqCst);
+            for subscriber in all.iter().filter(|subscriber| subscriber.wants.include(event)) {
+                subscriber.ring.lock().push(queued.clone());
+                subscriber.stirred.notify_one();
             }
         }
     }
 
     pub fn close(&self) {
-        self.0.lock().clear();
+        for subscriber in self.all.lock().drain(..).filter_map(|each| each.upgrade()) {
+            subscriber.ring.lock().is_closed = true;
+            subscriber.stirred.notify_one();
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! A stream's state through its log.
 
+use super::task::Audience;
 use super::{Baselines, Choices, Command, Context, Engine, Limits, State};
 use crate::schema::entries::{Kind, entry};
 use crate::schema::stored;
@@ -32,7 +33,7 @@ fn a_log_of_another_revision_gives_its_points_and_just_what_it_announced() {
         };
         let first = old.detector.accepted();
         replay(command.to_entry());
-        if !old.apply(command, &baselines).unwrap().events.is_empty() {
+        if !old.apply(command, Audience::Clients, &baselines).unwrap().events.is_empty() {
             replay(Kind::Announced(old.detector.announced_since(first).into()));
         }
     }

@@ -1,14 +1,13 @@
 //! A stream's single writer: it admits a command, logs it, applies it, and takes snapshots.
 
+use super::admission::admit;
 use super::command::{Command, Event, Reply};
 use super::context::{Context, now_ms};
 use super::error::Result;
-use super::limits::Limits;
-use super::settings::Choices;
 use super::shared::Shared;
 use super::state::State;
-use crate::Target;
-use crate::detector::Baseline;
+use super::task::{Audience, Task};
+use crate::detector::{Baseline, Growth};
 use crate::schema::Age;
 use crate::schema::entries::{Kind, entry};
 use crate::schema::streams::Saved;
@@ -32,6 +31,11 @@ pub struct Writer {
     snapshot_under_way: Option<Receiver<Option<usize>>>,
     /// Baselines that the files still refer to, though the stream has moved on.
     former_baselines: Vec<Arc<Baseline>>,
+    /// The number of the first point of the command under way.
+    first_arrival: u64,
+    /// The most memory that the stream has had, and what it had when all streams were last under the ceiling.
+    most_bytes: usize,
+    bytes_under_ceiling: usize,
     /// From this point on, the log has yet to be told what was announced.
     unlogged_from: Option<u64>,
     /// When the watched points' trails were last extended.
@@ -42,17 +46,20 @@ impl Writer {
     pub fn new(state: State, journal: Option<Journal>, shared: Arc<Shared>) -> Self {
         let has_backlog = journal.as_ref().is_some_and(|journal| journal.backlog() > 0);
         let soon = SNAPSHOT_RETRY.min(shared.context.snapshot_interval);
-        let writer = Self {
+        let mut writer = Self {
             snapshot_due: has_backlog.then(|| Instant::now() + soon),
             snapshot_under_way: None,
             former_baselines: Vec::new(),
+            first_arrival: 0,
+            most_bytes: 0,
+            bytes_under_ceiling: 0,
             unlogged_from: None,
             last_trail_ms: 0,
             state,
             journal,
             shared,
         };
-        writer.shared.summarise(&writer.state);
+        writer.most_bytes = writer.shared.summarise(&writer.state);
         writer
     }
 
@@ -95,27 +102,50 @@ impl Writer {
         self.journal.as_ref().map(Journal::end)
     }
 
-    /// Carries out a command. `on_logged` is called before the work, so that the disk can sync meanwhile.
-    pub fn execute(
-        &mut self,
-        command: Command,
-        choices: &Choices,
-        on_logged: impl FnOnce(SyncPoint),
-    ) -> Result<Reply> {
-        self.state.settings().check_agree(choices)?;
-        if let Some(reply) = self.state.repeated(&command) {
-            return Ok(reply);
+    /// Admits a command and logs it, so that the disk can sync during its turns.
+    pub fn begin(&mut self, command: Command) -> Result<Task> {
+        let context = self.shared.context.clone();
+        let growth = admit(&command, &self.state.detector, &context)?;
+        if !context.is_isolated && command.may_grow() {
+            self.claim(growth)?;
         }
-        self.admit(&command)?;
+        let logged = self.log_command(&command);
+        logged.inspect_err(|_| _ = self.shared.summarise(&self.state))?;
+        self.first_arrival = self.state.detector.accepted();
+        self.state.detector.set_announcer(*context.announcer.lock());
+        let audience = if context.is_isolated { Audience::Topic } else { Audience::Clients };
+        Ok(Task::new(command, &self.state.detector, audience))
+    }
+
+    fn claim(&mut self, mut growth: Growth) -> Result<()> {
+        let (memory, claim) = (&self.shared.context.memory, &self.shared.claim);
+        let bytes = claim.bytes();
+        // Kept answers, incidents and the calibration grow unforeseen, but not on and on.
+        if memory.stored() <= memory.ceiling() || self.bytes_under_ceiling == 0 {
+            self.bytes_under_ceiling = bytes;
+        } else if bytes > self.bytes_under_ceiling + self.bytes_under_ceiling / 50 + (256 << 10) {
+            return Err(memory.used_up());
+        }
+        // It may also take back what deletions have freed.
+        self.most_bytes = self.most_bytes.max(bytes);
+        growth.turns_over |= bytes + growth.bytes <= self.most_bytes + growth.bytes / 4;
+        claim.grow(growth)
+    }
+
+    fn log_command(&mut self, command: &Command) -> Result<()> {
         self.log_announced()?;
-        if let (Command::Delete(_), Some(journal)) = (&command, &self.journal) {
+        if let (Command::Delete(_), Some(journal)) = (command, &self.journal) {
             journal.discard_set_aside()?;
         }
-        self.log(|| command.to_entry())?;
-        self.log_end().map(on_logged);
-        let first = self.state.detector.accepted();
-        self.state.detector.set_announcer(*self.shared.context.announcer.lock());
-        let mut reply = self.state.apply(command, &self.shared.context.baselines)?;
+        self.log(|| command.to_entry())
+    }
+
+    /// Takes one turn of a command. After its last, returns the reply.
+    pub fn advance(&mut self, task: &mut Task) -> Result<Option<Reply>> {
+        if self.state.advance(task, &self.shared.context.baselines)? {
+            return Ok(None);
+        }
+        let (mut reply, first) = (std::mem::take(&mut task.reply), self.first_arrival);
         self.unlogged_from = (!reply.events.is_empty() && self.journal.is_some()).then_some(first);
         // The command stands even if the disk is now full. The next one waits for this.
         let _ = self.log_announced();
@@ -134,34 +164,7 @@ impl Writer {
         {
             self.start_snapshot();
         }
-        Ok(reply)
-    }
-
-    /// Refuses what would fail or pass a limit, so that every logged command can be applied.
-    fn admit(&self, command: &Command) -> Result<()> {
-        let (context, detector) = (&self.shared.context, &self.state.detector);
-        let (newly_watched, grows): (Vec<Option<&str>>, _) = match command {
-            Command::Ingest { points, .. } => {
-                let watched = points.iter().flatten().filter(|point| point.watch);
-                let grows = !points.is_empty() && detector.would_grow(points.iter().flatten());
-                (watched.map(|point| point.id.as_deref()).collect(), grows)
-            }
-            Command::Watch(targets) => {
-                detector.resolve(targets.clone())?;
-                (targets.iter().map(Target::id).collect(), true)
-            }
-            Command::Unwatch(_) | Command::Delete(_) | Command::Rebind(_) => return Ok(()),
-        };
-        if !newly_watched.is_empty() {
-            let watched = detector.pinned_with(newly_watched.iter().copied());
-            Limits::check_room(
-                "watched points",
-                watched,
-                context.limits.max_watched,
-                "max-watched",
-            )?;
-        }
-        if grows || !newly_watched.is_empty() { context.check_memory(0) } else { Ok(()) }
+        Ok(Some(reply))
     }
 
     /// Another revision could not work this out again from the commands.
@@ -205,7 +208,8 @@ impl Writer {
         if newest != *current {
             baseline.accepts(self.state.detector.options())?;
             let former = current_baseline(&self.state, &context).filter(|_| self.journal.is_some());
-            self.execute(Command::Rebind(newest), &Choices::default(), drop)?;
+            let mut task = self.begin(Command::Rebind(newest))?;
+            while self.advance(&mut task)?.is_none() {}
             self.former_baselines.extend(former);
             self.snapshot_due = self.snapshot_due.map(|_| Instant::now());
         }
@@ -248,10 +252,12 @@ impl Writer {
     /// Waits for the snapshot that is being written, if one is.
     pub fn await_snapshot(&mut self) {
         match self.snapshot_under_way.take().map(|result| result.recv()) {
-            None => {}
+            None => return,
             Some(Ok(Some(released))) => drop(self.former_baselines.drain(..released)),
             Some(_) => self.snapshot_due = Some(Instant::now() + SNAPSHOT_RETRY),
         }
+        // The pages that it held are free.
+        self.shared.summarise(&self.state);
     }
 
     /// Leaves everything in a snapshot, so that the next start has no log to replay.

@@ -2,7 +2,7 @@
 
 use crate::simd::Aligned;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 /// The number of a distinct vector. It is reused once the vector has been released.
 pub type Slot = u32;
@@ -15,6 +15,8 @@ pub struct Pages {
     page_shift: u32,
     pages: Vec<Arc<Aligned>>,
     rows: usize,
+    /// Pages that have been overwritten here, and that a snapshot may still hold.
+    lent: Vec<Weak<Aligned>>,
 }
 
 impl Pages {
@@ -31,6 +33,11 @@ impl Pages {
         self.rows
     }
 
+    /// The memory that only snapshots still need.
+    pub fn lent_bytes(&self) -> usize {
+        self.lent.iter().filter_map(Weak::upgrade).map(|page| 4 * page.len()).sum()
+    }
+
     fn place(&self, slot: Slot) -> (usize, Range<usize>) {
         let start = (slot as usize & ((1 << self.page_shift) - 1)) * self.dimension;
         (slot as usize >> self.page_shift, start..start + self.dimension)
@@ -44,6 +51,10 @@ impl Pages {
 
     pub fn get_mut(&mut self, slot: Slot) -> &mut [f32] {
         let (page, range) = self.place(slot);
+        if Arc::strong_count(&self.pages[page]) > 1 {
+            self.lent.retain(|page| page.strong_count() > 0);
+            self.lent.push(Arc::downgrade(&self.pages[page]));
+        }
         &mut Arc::make_mut(&mut self.pages[page])[range]
     }
 

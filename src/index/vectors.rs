@@ -106,10 +106,10 @@ impl Vectors {
     }
 
     pub fn bytes(&self) -> usize {
-        self.lives.len() * self.bytes_each()
+        self.lives.len() * self.bytes_each() + self.pages.lent_bytes()
     }
 
-    pub fn bytes_each(&self) -> usize {
+    fn bytes_each(&self) -> usize {
         4 * self.dimension() + size_of::<SmallVec<[Life; 1]>>() + 16
     }
 

@@ -11,7 +11,7 @@ use super::worker::Worker;
 use crate::api::{self, Answer, Done, Later, pb};
 use crate::detector::Baseline;
 use crate::engine::telemetry::Series;
-use crate::engine::{BaselineInfo, Chain, Context, Engine};
+use crate::engine::{BaselineInfo, Context, Engine, Origin};
 use crate::server::backend::{Backend, Client, Home};
 use pb::command::Kind;
 use prost::Message;
@@ -132,7 +132,7 @@ impl Backend for Gateway {
         self.router.others(caller).await
     }
 
-    async fn submit(&self, mut command: Kind, _: Chain) -> Answer<Later<Done>> {
+    async fn submit(&self, mut command: Kind, _: Origin) -> Answer<Later<Done>> {
         let moved = || Status::unavailable("the stream's partition is changing hands");
         let local = self.router.local(command.stream()).await;
         let (partition, engine) =

@@ -202,9 +202,9 @@ impl Scoring<'_> {
             partition.persist(|| runtime.block_on(baselines.refresh()))?;
         }
         self.follow_rules()?;
-        let memory = context.memory().0;
+        let memory = context.memory.stored();
         let applied = runtime.block_on(self.state.shard.apply(records, inputs))?;
-        if context.memory().0 > memory && context.check_memory(0).is_err() {
+        if context.memory.stored() > memory && context.memory.check_budget().is_err() {
             // Refusing records would lose them, and a replay elsewhere might not refuse the same.
             bail!(Halt("the memory budget is used up; raise --max-memory or add workers".into()));
         }

@@ -6,7 +6,7 @@ use super::reader::Record;
 use super::rules::{History, Rules};
 use super::worker::Worker;
 use crate::api::{Answer, Done, Later, execute, pb};
-use crate::engine::{Chain, Engine, State};
+use crate::engine::{Engine, Origin, State};
 use crate::schema::streams::Saved;
 use anyhow::Result;
 use pb::command::Kind;
@@ -169,7 +169,7 @@ impl Shard {
         {
             *options = Some(self.rules.complete(options.take()));
         }
-        execute(&self.engine, command, now_ms, Chain::default()).await
+        execute(&self.engine, command, now_ms, Origin::default()).await
     }
 
     /// Whether an input would create a stream on a baseline that the rules do not have.

@@ -6,8 +6,10 @@ use super::points::{
 };
 use super::stored::{self, watch};
 use crate::detector::{Anchor, Clock, REVISION, Snapshot};
+use crate::index::Pages;
 use crate::store::sections::{self, Section, Sections};
 use crate::store::{SNAPSHOT, Unreadable};
+use prost::Message;
 use std::io::{self, Read, Write};
 
 /// All that a stream remembers.
@@ -30,6 +32,24 @@ impl Saved {
         let age = files::read(input, SNAPSHOT, &mut |section| saved.take(section))?;
         let age = if saved.detector.derived.is_some() { age } else { Age::Outdated };
         Ok((saved, age))
+    }
+
+    /// Checks a snapshot file without keeping it, and estimates the memory of the stream that it holds.
+    pub fn measure(input: &mut dyn Read) -> Result<usize, Unreadable> {
+        let (mut part, mut bytes) = (Self::default(), 0);
+        files::read(input, SNAPSHOT, &mut |section| {
+            part.take(section)?;
+            bytes += part.detector.bytes()
+                + part.producers.drain(..).map(|each| each.encoded_len()).sum::<usize>();
+            let Snapshot { options, vectors, .. } = std::mem::take(&mut part.detector);
+            part.detector = Snapshot {
+                options,
+                vectors: Pages::new(vectors.dimension()),
+                ..Snapshot::default()
+            };
+            Ok(())
+        })?;
+        Ok(bytes)
     }
 
     pub(super) fn put(self, out: &mut Sections) -> io::Result<()> {

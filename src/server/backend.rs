@@ -3,7 +3,7 @@
 use crate::api::{Answer, Done, Later, execute, pb};
 use crate::detector::Baseline;
 use crate::engine::telemetry::Series;
-use crate::engine::{BaselineInfo, Chain, Context, Engine, now_ms};
+use crate::engine::{BaselineInfo, Context, Engine, Origin, now_ms};
 use std::sync::Arc;
 use tonic::metadata::MetadataMap;
 
@@ -31,7 +31,7 @@ pub trait Backend: Send + Sync {
     }
 
     /// Queues a command for a stream whose home is here, behind those submitted before it.
-    async fn submit(&self, command: pb::command::Kind, chain: Chain) -> Answer<Later<Done>>;
+    async fn submit(&self, command: pb::command::Kind, origin: Origin) -> Answer<Later<Done>>;
 
     /// The engine, for calls that reach past the order of commands and so suit a daemon only.
     fn standalone(&self, call: &str) -> Answer<&Arc<Engine>>;
@@ -60,8 +60,8 @@ impl Backend for Arc<Engine> {
         Ok(Home::Here(self.clone()))
     }
 
-    async fn submit(&self, command: pb::command::Kind, chain: Chain) -> Answer<Later<Done>> {
-        execute(self, command, now_ms(), chain).await
+    async fn submit(&self, command: pb::command::Kind, origin: Origin) -> Answer<Later<Done>> {
+        execute(self, command, now_ms(), origin).await
     }
 
     fn standalone(&self, _: &str) -> Answer<&Arc<Engine>> {

@@ -5,7 +5,7 @@ use super::backend::Home;
 use super::service::{Caller, Service};
 use super::streaming::{self, Outgoing};
 use crate::api::{Answer, pb, reads};
-use crate::engine::Chain;
+use crate::engine::Origin;
 use pb::command::Kind;
 use std::io;
 use tokio_stream::{StreamExt, wrappers::ReceiverStream};
@@ -14,8 +14,9 @@ use tonic::{Request, Response, Streaming};
 
 /// Answers with `$here` where the stream lives in this process, and otherwise passes the call on.
 macro_rules! at_home {
-    ($service:ident.$method:ident($call:ident), $right:ident, |$engine:pat_param, $request:ident| $here:expr) => {{
+    ($service:ident.$method:ident($call:ident), $right:ident, |$engine:pat_param, $request:ident, $memory:ident| $here:expr) => {{
         let (caller, $request) = Caller::of($call)?;
+        let $memory = caller.ticket.take();
         match $service.home(&caller, Right::$right, &$request.stream).await? {
             Home::Here($engine) => Ok(Response::new($here)),
             Home::Elsewhere(mut client) => client.$method(caller.forward($request)).await,
@@ -26,9 +27,9 @@ macro_rules! at_home {
 /// Like `at_home`, for a call that changes the stream.
 macro_rules! command {
     ($service:ident.$method:ident($call:ident), $kind:ident, |$done:pat_param| $response:expr) => {
-        at_home!($service.$method($call), Write, |_, request| {
-            let $done =
-                $service.backend.submit(Kind::$kind(request), Chain::default()).await?.await?;
+        at_home!($service.$method($call), Write, |_, request, memory| {
+            let origin = Origin { memory: memory.clone(), ..Origin::default() };
+            let $done = $service.backend.submit(Kind::$kind(request), origin).await?.await?;
             $response
         })
     };
@@ -54,7 +55,7 @@ impl pb::abider_server::Abider for Service {
         &self,
         call: Request<pb::DescribeStreamRequest>,
     ) -> Reply<pb::StreamInfo> {
-        at_home!(self.describe_stream(call), Read, |engine, request| engine
+        at_home!(self.describe_stream(call), Read, |engine, request, _memory| engine
             .stream(&request.stream)?
             .info()
             .into())
@@ -93,7 +94,10 @@ impl pb::abider_server::Abider for Service {
     }
 
     async fn score(&self, call: Request<pb::ScoreRequest>) -> Reply<pb::ScoreResponse> {
-        at_home!(self.score(call), Read, |engine, request| reads::score(&engine, request).await?)
+        at_home!(self.score(call), Read, |engine, request, memory| reads::score(
+            &engine, request, &memory
+        )
+        .await?)
     }
 
     async fn delete_points(
@@ -122,7 +126,7 @@ impl pb::abider_server::Abider for Service {
         &self,
         call: Request<pb::ListWatchedRequest>,
     ) -> Reply<pb::ListWatchedResponse> {
-        at_home!(self.list_watched(call), Read, |engine, request| reads::list_watched(
+        at_home!(self.list_watched(call), Read, |engine, request, _memory| reads::list_watched(
             &engine, request
         )
         .await?)
@@ -148,8 +152,8 @@ impl pb::abider_server::Abider for Service {
         &self,
         call: Request<pb::ListIncidentsRequest>,
     ) -> Reply<pb::ListIncidentsResponse> {
-        at_home!(self.list_incidents(call), Read, |engine, request| reads::list_incidents(
-            &engine, request
+        at_home!(self.list_incidents(call), Read, |engine, request, memory| reads::list_incidents(
+            &engine, request, &memory
         )
         .await?)
     }
@@ -197,7 +201,9 @@ impl pb::abider_server::Abider for Service {
         // A backup holds the raw vectors, which no other read gives away.
         let chunks: Outgoing<_> = match self.home(&caller, Right::Write, &request.stream).await? {
             Home::Here(engine) => {
-                let chunks = ReceiverStream::new(engine.backup(&request.stream).await?);
+                let chunks = ReceiverStream::new(
+                    engine.backup(&request.stream, caller.ticket.take()).await?,
+                );
                 Box::pin(chunks.map(|data| Ok(pb::BackupChunk { data: data.into() })))
             }
             Home::Elsewhere(mut client) => {

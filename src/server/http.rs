@@ -6,7 +6,7 @@ use super::hosts::Hosts;
 use super::listener::Peer;
 use crate::api::{Answer, pb, reads};
 use crate::engine::telemetry::{Series, merge};
-use crate::engine::{Engine, Stream, blocking, now_ms};
+use crate::engine::{Engine, Reservation, Stream, blocking, now_ms};
 use axum::extract::{ConnectInfo, Query, Request, State};
 use axum::http::{StatusCode, header};
 use axum::middleware::{self, Next};
@@ -111,7 +111,8 @@ async fn metrics(State(site): State<Site>, Extension(grant): Extension<Grant>) -
     streams.iter().cloned().map(refresh).collect::<tokio::task::JoinSet<_>>().join_all().await;
     let render = move || {
         let series = Series::default();
-        let (used, budget) = site.backend.context().memory();
+        let memory = &site.backend.context().memory;
+        let (used, budget) = (memory.stored(), memory.budget);
         let build = vec![
             ("version", env!("CARGO_PKG_VERSION").into()),
             ("simd", crate::simd::kernels().name().into()),
@@ -174,7 +175,10 @@ async fn page_data(
 async fn detail(engine: &Engine, stream: &Stream) -> Answer<Value> {
     let request =
         pb::ListIncidentsRequest { stream: stream.shared.name.clone(), ..Default::default() };
-    let findings = reads::list_incidents(engine, request).await?;
+    let memory = Reservation::new(&engine.context.memory);
+    let findings = reads::list_incidents(engine, request, &memory).await?;
+    // As a tree of JSON values, and as text.
+    memory.raise(4 * memory.bytes()).await?;
     let [recent, past] = stream.read(|state| state.detector.recent_and_past_abids()).await?;
     let history = stream.shared.charts.lock().clone();
     Ok(

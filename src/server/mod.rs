@@ -5,12 +5,14 @@ pub mod backend;
 mod grpc;
 mod hosts;
 mod http;
+mod intake;
 mod listener;
 pub mod service;
 mod streaming;
 mod tls;
 
 use crate::api::pb;
+use crate::engine::RECEIVE_WINDOW;
 use access::Tokens;
 use anyhow::{Context, Result, ensure};
 use backend::Backend;
@@ -27,6 +29,7 @@ use tokio_stream::{StreamExt, wrappers::ReceiverStream};
 use tokio_util::sync::CancellationToken;
 use tonic::service::interceptor::InterceptedService;
 use tonic::{Request, Status};
+use tower::util::{MapRequestLayer, MapResponseLayer};
 
 pub const DEFAULT_GRPC: &str = "127.0.0.1:50051";
 pub const DEFAULT_HTTP: &str = "127.0.0.1:9464";
@@ -138,7 +141,7 @@ impl Ports {
         let (grpc_address, http_address) = self.addresses()?;
         let Self { grpc, http, tokens, tls, hosts } = self;
         let limits = backend.context().limits.clone();
-        crate::api::expect_at_most(limits.max_batch_points);
+        let memory = backend.context().memory.clone();
         let is_ready = Arc::new(AtomicBool::new(false));
         let site = http::Site {
             backend: backend.clone(),
@@ -167,7 +170,7 @@ impl Ports {
             backend,
             draining: draining.clone(),
         })
-        .max_decoding_message_size(usize::try_from(limits.max_batch_bytes.0).unwrap_or(usize::MAX));
+        .max_decoding_message_size(usize::MAX);
         let (health_reporter, health) = tonic_health::server::health_reporter();
         health_reporter.set_serving::<pb::abider_server::AbiderServer<service::Service>>().await;
         let reflection = || {
@@ -176,13 +179,16 @@ impl Ports {
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
         let incoming = Incoming::new(grpc, tls.map(|tls| tls.grpc), limits.max_connections)?;
+        let (limits, answers) = (Arc::new(limits), memory.clone());
+        let take_in = move |request| intake::request(request, limits.clone(), memory.clone());
         let serving = tonic::transport::Server::builder()
-            .initial_stream_window_size(4 << 20)
-            .initial_connection_window_size(16 << 20)
-            .max_frame_size(1 << 20)
+            .initial_stream_window_size(RECEIVE_WINDOW as u32)
+            .initial_connection_window_size(16 * RECEIVE_WINDOW as u32)
+            .max_frame_size(256 << 10)
             .max_concurrent_streams(1024)
             .http2_keepalive_interval(Some(Duration::from_secs(30)))
-            .layer(tower::util::MapResponseLayer::new(rename_size_limit))
+            .layer(MapRequestLayer::new(take_in))
+            .layer(MapResponseLayer::new(move |response| intake::response(response, &answers)))
             .add_service(InterceptedService::new(service, admit.clone()))
             .add_service(InterceptedService::new(reflection().build_v1()?, admit.clone()))
             .add_service(InterceptedService::new(reflection().build_v1alpha()?, admit))
@@ -198,13 +204,4 @@ impl Ports {
         tracing::info!(grpc = %grpc_address, http = %http_address, simd = %crate::simd::kernels().name(), "ready");
         Ok(serving.await?)
     }
-}
-
-/// For single requests, which tonic refuses before any method sees them.
-fn rename_size_limit<Body>(mut response: axum::http::Response<Body>) -> axum::http::Response<Body> {
-    if let Some(status) = Status::from_header_map(response.headers()) {
-        // The header can hold any status that came out of it.
-        let _ = streaming::as_limit(status).add_header(response.headers_mut());
-    }
-    response
 }

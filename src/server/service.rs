@@ -2,6 +2,7 @@
 
 use super::access::{Grant, Right};
 use super::backend::{Backend, Home};
+use super::intake::Ticket;
 use crate::api::Answer;
 use std::sync::Arc;
 use tokio_util::sync::CancellationToken;
@@ -23,6 +24,7 @@ pub struct Service {
 pub struct Caller {
     pub grant: Grant,
     pub metadata: MetadataMap,
+    pub ticket: Ticket,
 }
 
 impl Caller {
@@ -31,7 +33,7 @@ impl Caller {
         let grant = extensions
             .remove()
             .ok_or_else(|| Status::unauthenticated("the call was not authenticated"))?;
-        Ok((Self { grant, metadata }, message))
+        Ok((Self { grant, metadata, ticket: extensions.remove().unwrap_or_default() }, message))
     }
 
     /// The same call, for another worker.

@@ -4,7 +4,7 @@ use super::access::Right;
 use super::backend::{Backend, Client, Home};
 use super::service::{Caller, Service};
 use crate::api::{self, Answer, Later, pb};
-use crate::engine::{BaselineUpload, Chain, Stream, Subscription, blocking};
+use crate::engine::{BaselineUpload, Chain, Origin, Reservation, Stream, Subscription, blocking};
 use crate::index::Progress;
 use std::pin::Pin;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use std::time::Duration;
 use tokio::sync::{Mutex, mpsc};
 use tokio_stream::{StreamExt, wrappers::ReceiverStream};
 use tokio_util::sync::CancellationToken;
-use tonic::{Code, Status, Streaming};
+use tonic::{Status, Streaming};
 
 pub type Outgoing<T> = Pin<Box<dyn tokio_stream::Stream<Item = Answer<T>> + Send>>;
 
@@ -21,16 +21,6 @@ const PIPELINE: usize = 16;
 
 fn shutting_down() -> Status {
     Status::unavailable("the server is shutting down")
-}
-
-/// tonic calls an oversized message out of range; other gRPC servers, and our other limits, do not.
-pub fn as_limit(status: Status) -> Status {
-    match status.code() {
-        Code::OutOfRange => {
-            Status::resource_exhausted(format!("{} (--max-batch-bytes)", status.message()))
-        }
-        _ => status,
-    }
 }
 
 /// Sends what `produce` does, and then its error. It is dropped as soon as the client goes.
@@ -80,31 +70,51 @@ pub fn ingest(
     caller: Caller,
     mut requests: Streaming<pb::IngestRequest>,
 ) -> Outgoing<pb::IngestResponse> {
-    let (queue, answers) = mpsc::channel::<Later<pb::IngestResponse>>(PIPELINE);
+    let (queue, answers) = mpsc::channel::<(Later<pb::IngestResponse>, Reservation)>(PIPELINE);
+    // Of the requests that have yet to be answered.
+    let (held, holding) = tokio::sync::watch::channel(0);
+    let (answered, memory) = (held.clone(), service.backend.context().memory.clone());
     let mut call =
         IngestCall { service, caller, stream: String::new(), chain: Chain::default(), relay: None };
     tokio::spawn(async move {
         let draining = call.service.draining.clone();
         // Holding a place before reading is what pushes back on a client that does not read its answers.
+        let mut holding = holding;
         while let Ok(place) = queue.reserve().await {
+            let read = async {
+                let _ = holding.wait_for(|&bytes| bytes <= memory.room() / 4).await;
+                requests.message().await
+            };
             let request = tokio::select! {
                 biased;
                 () = draining.cancelled() => Err(shutting_down()),
                 () = queue.closed() => return,
-                request = requests.message() => request.map_err(as_limit),
+                request = read => request,
             };
+            let reservation = call.caller.ticket.take();
             let queued = match request {
-                Ok(Some(request)) => call.submit(request).await,
+                Ok(Some(request)) => call.submit(request, reservation.clone()).await,
                 Ok(None) => return,
                 Err(status) => Err(status),
             };
             match queued {
-                Ok(answer) => place.send(answer),
-                Err(status) => return place.send(Box::pin(std::future::ready(Err(status)))),
+                Ok(answer) => {
+                    let (bytes, answered) = (reservation.bytes(), answered.clone());
+                    held.send_modify(|held| *held += bytes);
+                    let answer = async move {
+                        let response = answer.await;
+                        answered.send_modify(|held| *held -= bytes);
+                        response
+                    };
+                    place.send((Box::pin(answer), reservation));
+                }
+                Err(status) => {
+                    return place.send((Box::pin(std::future::ready(Err(status))), reservation));
+                }
             }
         }
     });
-    Box::pin(ReceiverStream::new(answers).then(|answer| answer))
+    Box::pin(ReceiverStream::new(answers).then(async |(answer, _reservation)| answer.await))
 }
 
 struct IngestCall {
@@ -120,6 +130,7 @@ impl IngestCall {
     async fn submit(
         &mut self,
         mut request: pb::IngestRequest,
+        memory: Reservation,
     ) -> Answer<Later<pb::IngestResponse>> {
         if request.stream.is_empty() {
             request.stream.clone_from(&self.stream);
@@ -136,7 +147,11 @@ impl IngestCall {
                 Home::Elsewhere(client) => Relay::open(client, &self.caller).await?,
                 Home::Here(_) => {
                     let command = pb::command::Kind::Ingest(request);
-                    let done = self.service.backend.submit(command, self.chain.clone()).await?;
+                    let done = self
+                        .service
+                        .backend
+                        .submit(command, Origin { chain: self.chain.clone(), memory })
+                        .await?;
                     return Ok(Box::pin(async { Ok(done.await?.reply.into()) }));
                 }
             },
@@ -193,7 +208,7 @@ pub fn create_baseline(
     mut requests: Streaming<pb::CreateBaselineRequest>,
 ) -> Outgoing<pb::BaselineProgress> {
     spawn(|sender| async move {
-        let first = requests.message().await.map_err(as_limit)?.unwrap_or_default();
+        let first = requests.message().await?.unwrap_or_default();
         caller.grant.check(Right::Write, &first.baseline)?;
         // Brings a worker's view of the baselines up to date.
         backend.list_baselines().await?;
@@ -205,7 +220,7 @@ pub fn create_baseline(
             backend.context(),
         )?;
         upload.add(api::points(first.points, 0), backend.context())?;
-        while let Some(request) = requests.message().await.map_err(as_limit)? {
+        while let Some(request) = requests.message().await? {
             upload.add(api::points(request.points, 0), backend.context())?;
         }
 

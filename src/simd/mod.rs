@@ -2,7 +2,8 @@
 //!
 //! Every path gives the same bits: integer sums are exact, and each float sum has one fixed order
 //! that does not depend on the register width. This is the only module with `unsafe` code, which it
-//! needs to call instructions that are detected at run time and to load registers from pointers.
+//! needs to call instructions that are detected at run time and to load registers from pointers,
+//! and for two calls to the allocator.
 #![allow(unsafe_code)]
 
 mod aligned;
@@ -12,6 +13,7 @@ mod avx2;
 mod avx512;
 mod check;
 mod floats;
+pub mod heap;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod order;

@@ -76,6 +76,11 @@ impl DataDir {
         Ok(Self { disk, streams, baselines, _lock: None })
     }
 
+    /// A file without a name, on the same disk.
+    pub fn scratch_file(&self) -> io::Result<File> {
+        tempfile::tempfile_in(&self.streams)
+    }
+
     pub fn stream_names(&self) -> Result<Vec<String>> {
         Ok(self
             .disk

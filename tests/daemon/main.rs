@@ -8,11 +8,9 @@ mod cli;
 mod crashes;
 mod golden;
 mod limits;
+mod memory;
 mod metrics;
 mod release_1_library;
 mod storage;
 mod support;
 mod upgrades;
-
-// The generated gRPC code looks for it here.
-use tonic_prost::ProstCodec as Codec;

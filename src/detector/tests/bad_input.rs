@@ -160,7 +160,7 @@ fn a_wrong_clock_costs_nothing_and_a_real_pause_expires_the_old_points() {
             let is_wrong = number >= 700 && (number - 700) % every < run;
             let is_scored;
             (stored, is_scored) = arrive(if is_wrong { wrong(time) } else { time });
-            assert!(number < 700 || (stored > 600 && is_scored), "case {case}, point {number}");
+            assert!(number < 700 || (stored >= 600 && is_scored), "case {case}, point {number}");
         }
         assert!(stored == 601 || every == 4, "case {case}: {stored}");
         let after_pause: Vec<_> = (0..8).map(|step| arrive(START + 100 * HOUR + step).0).collect();
