@@ -40,6 +40,9 @@ pub struct Limits {
     /// Watched points in each stream that get metrics of their own
     #[arg(long, env = "ABIDER_MAX_WATCHED_SERIES", default_value_t = 1_000, value_name = "N")]
     pub max_watched_series: usize,
+    /// Streams that get all their metrics; later ones by name get what the alerts need
+    #[arg(long, env = "ABIDER_MAX_DETAILED_STREAMS", default_value_t = 1_000, value_name = "N")]
+    pub max_detailed_streams: usize,
     /// Subscribers of each stream
     #[arg(long, env = "ABIDER_MAX_SUBSCRIBERS", default_value_t = 256, value_name = "N")]
     pub max_subscribers: usize,
@@ -73,6 +76,7 @@ impl Limits {
         max_streams: usize::MAX,
         max_watched: usize::MAX,
         max_watched_series: usize::MAX,
+        max_detailed_streams: usize::MAX,
         max_subscribers: usize::MAX,
         max_connections: usize::MAX,
         max_memory: None,

@@ -74,7 +74,7 @@ impl Shared {
     }
 
     pub fn storage_failed(&self, error: &StoreError) {
-        self.telemetry.storage_errors.increment(1);
+        self.telemetry.counts.storage_errors.increment(1);
         tracing::error!(stream = self.name, "{error}");
     }
 

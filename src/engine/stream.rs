@@ -7,7 +7,7 @@ use super::mailbox::Mailbox;
 use super::settings::Settings;
 use super::shared::Shared;
 use super::state::State;
-use super::telemetry::{self, Reading, Series, Telemetry};
+use super::telemetry::{self, Detail, Reading, Series};
 use super::write::{Receipt, Stage, Write};
 use super::writer::Writer;
 use crate::detector;
@@ -166,7 +166,7 @@ impl Stream {
                 Ok(Stage::Done(reply)) => Ok(reply),
                 Ok(stage) => return job.replace((stage, receipt)).is_none(),
                 Err(error) => {
-                    shared.telemetry.refusals.increment(1);
+                    shared.telemetry.counts.refusals.increment(1);
                     receipt.origin.chain.break_off();
                     Err(error)
                 }
@@ -253,22 +253,27 @@ impl Stream {
         }
     }
 
-    pub fn set_gauges(&self, series: &Series) {
-        let Shared { telemetry: Telemetry { labels, .. }, summary, reading, .. } = &*self.shared;
-        let gauge = |name, help, value: f64| series.gauge(name, help, labels, value);
+    pub fn set_series(&self, series: &Series, detail: Detail) {
+        let Shared { telemetry, summary, reading, .. } = &*self.shared;
+        let gauge = |name, help, value: f64| series.gauge(name, help, &telemetry.labels, value);
         let is_running = self.shared.check_running().is_ok();
+        telemetry.set_counters(series, detail);
         gauge(
             "stream_up",
             "0 if the stream has stopped, as after damage to its files.",
             is_running.into(),
         );
-        if is_running {
-            let (settings, status) = summary.lock().clone();
+        if !is_running {
+            return;
+        }
+        let (settings, status) = summary.lock().clone();
+        gauge("alpha", "The share of ordinary points that is flagged.", settings.options.alpha);
+        telemetry::set_alarms(series, &telemetry.labels, &status, detail);
+        if detail == Detail::Full {
             let queued = QUEUE - self.places.available_permits();
             gauge("queue_depth", "Requests queued or under way, of at most 8.", queued as f64);
             gauge("subscribers", "Open subscriptions.", self.shared.subscribers.count() as f64);
-            gauge("alpha", "The share of ordinary points that is flagged.", settings.options.alpha);
-            telemetry::set_gauges(series, labels, &status, &reading.lock());
+            telemetry::set_gauges(series, &telemetry.labels, &status, &reading.lock());
         }
     }
 }

@@ -1,13 +1,14 @@
 //! Prometheus metrics.
 //!
-//! The exporter cannot remove a series. So each stream has a recorder of its own that goes when it
-//! does, gauges are set on a fresh recorder at each scrape, and the texts are merged.
+//! The exporter cannot remove a series. So each stream has a recorder of its own for its histograms,
+//! counters and gauges are set on a fresh recorder at each scrape, and the texts are merged.
 
 use super::command::{Event, Reply};
 use crate::detector::{self, Dimension, DriftKind, PerKind, Status};
 use metrics::{Counter, Histogram, Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusRecorder};
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 static METADATA: Metadata = Metadata::new(module_path!(), Level::INFO, None);
@@ -101,18 +102,40 @@ pub fn merge(texts: &[String]) -> String {
     lines.flat_map(|line| [line, "\n"]).collect()
 }
 
+#[derive(Default)]
+pub struct Count(AtomicU64);
+
+impl Count {
+    pub fn increment(&self, by: u64) {
+        self.0.fetch_add(by, Relaxed);
+    }
+}
+
+#[derive(Default)]
+pub struct Counts {
+    points: Count,
+    scored: Count,
+    anomalies: Count,
+    rejections: [Count; REJECTIONS.len()],
+    drift_events: PerKind<Count>,
+    duplicates: Count,
+    pub refusals: Count,
+    pub storage_errors: Count,
+}
+
+/// How much a scrape says of a stream.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Detail {
+    Full,
+    /// What the alerts need, and of that the rare events only once they have happened.
+    Brief,
+}
+
 /// What a stream counts as it runs.
 pub struct Telemetry {
-    pub series: Series,
+    pub histograms: Series,
     pub labels: Labels,
-    points: Counter,
-    scored: Counter,
-    anomalies: Counter,
-    rejections: [Counter; REJECTIONS.len()],
-    drift_events: PerKind<Counter>,
-    duplicates: Counter,
-    pub refusals: Counter,
-    pub storage_errors: Counter,
+    pub counts: Counts,
     score: Histogram,
     abid: Histogram,
     mean_cosine: Histogram,
@@ -127,40 +150,9 @@ fn drift_labels(labels: &Labels, change: DriftKind) -> Labels {
 impl Telemetry {
     pub fn new(labels: Labels) -> Self {
         let series = Series::default();
-        let counter = |name, help| series.counter(name, help, &labels);
         let histogram = |name, help| series.histogram(name, help, &labels);
-        let rejections = |reason| {
-            series.counter(
-                "rejections_total",
-                "Points rejected, by reason.",
-                &with(&labels, "reason", reason),
-            )
-        };
-        let drift_events = |change| {
-            series.counter(
-                "drift_events_total",
-                "Changes found in the stream.",
-                &drift_labels(&labels, change),
-            )
-        };
         Self {
-            points: counter("points_total", "Points accepted."),
-            scored: counter("scored_points_total", "Points given a p-value, after the warm-up."),
-            anomalies: counter("anomalies_total", "Points flagged as anomalies."),
-            rejections: REJECTIONS.map(rejections),
-            drift_events: PerKind::from_fn(drift_events),
-            duplicates: counter(
-                "duplicate_batches_total",
-                "Retried batches that had been applied already.",
-            ),
-            refusals: counter(
-                "refused_requests_total",
-                "Writes refused as a whole, as past a limit.",
-            ),
-            storage_errors: counter(
-                "storage_errors_total",
-                "Failed writes to the log or a snapshot.",
-            ),
+            counts: Counts::default(),
             score: histogram("score", "Anomaly scores."),
             abid: histogram("abid", "ABID of arriving points."),
             mean_cosine: histogram("mean_cosine", "Mean cosine E[C] of arriving points."),
@@ -168,7 +160,7 @@ impl Telemetry {
                 "ingest_duration_seconds",
                 "From queueing a batch to its durable answer.",
             ),
-            series,
+            histograms: series,
             labels,
         }
     }
@@ -178,11 +170,11 @@ impl Telemetry {
             self.latency.record(latency);
         }
         if reply.is_duplicate {
-            return self.duplicates.increment(1);
+            return self.counts.duplicates.increment(1);
         }
         for rejected in reply.results.iter().filter_map(|result| result.as_ref().err()) {
             let reason = REJECTIONS.iter().position(|&code| code == rejected.code);
-            reason.into_iter().for_each(|reason| self.rejections[reason].increment(1));
+            reason.into_iter().for_each(|reason| self.counts.rejections[reason].increment(1));
         }
         let outcomes = || reply.results.iter().flatten();
         outcomes().filter_map(|outcome| outcome.score).for_each(|score| self.score.record(score));
@@ -191,19 +183,74 @@ impl Telemetry {
             self.mean_cosine.record(estimates.mean_cosine);
         }
         let flags = || outcomes().filter_map(|outcome| outcome.anomaly);
-        self.points.increment(outcomes().count() as u64);
-        self.scored.increment(flags().count() as u64);
-        self.anomalies.increment(flags().map(u64::from).sum());
+        self.counts.points.increment(outcomes().count() as u64);
+        self.counts.scored.increment(flags().count() as u64);
+        self.counts.anomalies.increment(flags().map(u64::from).sum());
         for event in &reply.events {
             if let Event::Detected(detector::Event::Drift(drift)) = event {
-                self.drift_events[drift.kind].increment(drift.active.into());
+                self.counts.drift_events[drift.kind].increment(drift.active.into());
             }
+        }
+    }
+
+    pub fn set_counters(&self, series: &Series, detail: Detail) {
+        let (counts, labels) = (&self.counts, &self.labels);
+        let always = |name, help, labels: &Labels, count: &Count| {
+            series.counter(name, help, labels).absolute(count.0.load(Relaxed))
+        };
+        let rare = |name, help, labels: &dyn Fn() -> Labels, count: &Count| {
+            if detail == Detail::Full || count.0.load(Relaxed) > 0 {
+                always(name, help, &labels(), count);
+            }
+        };
+        always("points_total", "Points accepted.", labels, &counts.points);
+        always(
+            "scored_points_total",
+            "Points given a p-value, after the warm-up.",
+            labels,
+            &counts.scored,
+        );
+        always("anomalies_total", "Points flagged as anomalies.", labels, &counts.anomalies);
+        always(
+            "storage_errors_total",
+            "Failed writes to the log or a snapshot.",
+            labels,
+            &counts.storage_errors,
+        );
+        let own = &|| labels.clone();
+        rare(
+            "duplicate_batches_total",
+            "Retried batches that had been applied already.",
+            own,
+            &counts.duplicates,
+        );
+        rare(
+            "refused_requests_total",
+            "Writes refused as a whole, as past a limit.",
+            own,
+            &counts.refusals,
+        );
+        for (reason, count) in REJECTIONS.into_iter().zip(&counts.rejections) {
+            rare(
+                "rejections_total",
+                "Points rejected, by reason.",
+                &|| with(labels, "reason", reason),
+                count,
+            );
+        }
+        for (kind, count) in counts.drift_events.iter() {
+            rare(
+                "drift_events_total",
+                "Changes found in the stream.",
+                &|| drift_labels(labels, kind),
+                count,
+            );
         }
     }
 
     /// Folds recorded values into their buckets. Without it they pile up until a scrape.
     pub fn upkeep(&self) {
-        self.series.0.handle().run_upkeep();
+        self.histograms.0.handle().run_upkeep();
     }
 }
 
@@ -212,6 +259,19 @@ impl Telemetry {
 pub struct Reading {
     pub dimension: Option<Dimension>,
     pub watched: Vec<crate::WatchedPoint>,
+}
+
+pub fn set_alarms(series: &Series, labels: &Labels, status: &Status, detail: Detail) {
+    for (kind, test) in
+        status.drift.iter().filter(|(_, test)| test.active || detail == Detail::Full)
+    {
+        series.gauge(
+            "drift_active",
+            "1 while a change is going on.",
+            &drift_labels(labels, kind),
+            test.active.into(),
+        );
+    }
 }
 
 pub fn set_gauges(series: &Series, labels: &Labels, status: &Status, reading: &Reading) {
@@ -226,12 +286,6 @@ pub fn set_gauges(series: &Series, labels: &Labels, status: &Status, reading: &R
     );
     for (change, test) in status.drift.iter() {
         let labels = drift_labels(labels, change);
-        series.gauge(
-            "drift_active",
-            "1 while a change is going on.",
-            &labels,
-            f64::from(test.active),
-        );
         series.gauge(
             "drift_evidence_ratio",
             "Evidence of a change; it is reported at 1.",

@@ -5,7 +5,7 @@ use super::backend::Backend;
 use super::hosts::Hosts;
 use super::listener::Peer;
 use crate::api::{Answer, pb, reads};
-use crate::engine::telemetry::{Series, merge};
+use crate::engine::telemetry::{Detail, Series, merge};
 use crate::engine::{Engine, Reservation, Stream, blocking, now_ms};
 use axum::extract::{ConnectInfo, Query, Request, State};
 use axum::http::{StatusCode, header};
@@ -108,7 +108,14 @@ fn visible(site: &Site, grant: &Grant) -> Vec<(Arc<Engine>, Arc<Stream>)> {
 async fn metrics(State(site): State<Site>, Extension(grant): Extension<Grant>) -> Response {
     let streams: Vec<_> = visible(&site, &grant).into_iter().map(|(_, stream)| stream).collect();
     let refresh = |stream: Arc<Stream>| async move { stream.refresh_reading().await };
-    streams.iter().cloned().map(refresh).collect::<tokio::task::JoinSet<_>>().join_all().await;
+    let detailed = streams.len().min(site.backend.context().limits.max_detailed_streams);
+    streams[..detailed]
+        .iter()
+        .cloned()
+        .map(refresh)
+        .collect::<tokio::task::JoinSet<_>>()
+        .join_all()
+        .await;
     let render = move || {
         let series = Series::default();
         let memory = &site.backend.context().memory;
@@ -132,8 +139,11 @@ async fn metrics(State(site): State<Site>, Extension(grant): Extension<Grant>) -
             budget as f64,
         );
         site.backend.set_gauges(&series);
-        streams.iter().for_each(|stream| stream.set_gauges(&series));
-        let counted = streams.iter().map(|stream| stream.shared.telemetry.series.render());
+        for (at, stream) in streams.iter().enumerate() {
+            stream.set_series(&series, if at < detailed { Detail::Full } else { Detail::Brief });
+        }
+        let counted =
+            streams[..detailed].iter().map(|stream| stream.shared.telemetry.histograms.render());
         Ok(merge(&counted.chain([series.render()]).collect::<Vec<_>>()))
     };
     match blocking(render).await {

@@ -49,3 +49,17 @@ async fn an_id_cannot_forge_a_series_or_merge_with_another() {
         );
     }
 }
+
+#[tokio::test]
+async fn past_the_detailed_streams_a_scrape_has_what_the_alerts_need() {
+    let daemon = Daemon::in_memory(&["--max-detailed-streams", "1"]);
+    let client = &mut daemon.client().await;
+    for stream in ["a", "b"] {
+        ingest(client, stream, [points(0..300, 4), vec![point(vec![])]].concat()).await;
+    }
+    let scrape = daemon.scrape();
+    let series = |stream: &str| scrape.matches(&format!("stream=\"{stream}\"")).count();
+    assert!(series("a") > 100 && series("b") <= 8, "{scrape}");
+    assert_eq!(daemon.metric(r#"abider_points_total{stream="b"}"#), Some(300.0));
+    assert_eq!(daemon.metric(r#"abider_rejections_total{stream="b",reason="empty"}"#), Some(1.0));
+}
