@@ -14,6 +14,8 @@ pub use commands::{Done, Later, execute};
 pub use endpoint::{endpoint, read_text};
 pub use inbound::points;
 pub use options::{choices, settings};
+#[cfg(feature = "kafka")]
+pub use outbound::fitting;
 pub use outbound::result;
 pub use weight::{COPIES, weigh};
 

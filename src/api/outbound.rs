@@ -125,7 +125,38 @@ impl From<Reply> for pb::IngestResponse {
         Self {
             results: reply.results.into_iter().map(result).collect(),
             duplicate: reply.is_duplicate,
+            more: false,
         }
+    }
+}
+
+/// Cuts `items` into runs whose encodings each fit in `most` bytes, unless one alone is larger. There is
+/// always at least one.
+pub fn fitting<T: prost::Message>(items: Vec<T>, most: usize) -> Vec<Vec<T>> {
+    let (mut runs, mut run, mut bytes) = (Vec::new(), Vec::new(), 0);
+    for item in items {
+        let size = item.encoded_len() + 6;
+        if bytes + size > most && !run.is_empty() {
+            runs.push(std::mem::take(&mut run));
+            bytes = 0;
+        }
+        bytes += size;
+        run.push(item);
+    }
+    runs.push(run);
+    runs
+}
+
+impl pb::IngestResponse {
+    /// In parts of at most `most` bytes, or whole if that is zero.
+    pub fn in_parts(self, most: usize) -> Vec<Self> {
+        if most == 0 {
+            return vec![self];
+        }
+        let runs = fitting(self.results, most.saturating_sub(4));
+        let last = runs.len() - 1;
+        let part = |(at, results)| Self { results, duplicate: self.duplicate, more: at < last };
+        runs.into_iter().enumerate().map(part).collect()
     }
 }
 

@@ -19,6 +19,9 @@ pub struct Limits {
     /// Size of one request
     #[arg(long, env = "ABIDER_MAX_BATCH_BYTES", default_value = "32MiB", value_name = "SIZE")]
     pub max_batch_bytes: ByteSize,
+    /// Cut longer answers to Ingest into parts, for clients that take no more but do not say so
+    #[arg(long, env = "ABIDER_MAX_RESPONSE_BYTES", value_name = "SIZE")]
+    pub max_response_bytes: Option<ByteSize>,
     /// Points in one request
     #[arg(long, env = "ABIDER_MAX_BATCH_POINTS", default_value_t = 100_000, value_name = "N")]
     pub max_batch_points: usize,
@@ -69,6 +72,7 @@ impl Limits {
         max_dimension: usize::MAX,
         max_k: usize::MAX,
         max_batch_bytes: ByteSize(u64::MAX),
+        max_response_bytes: None,
         max_batch_points: usize::MAX,
         max_id_bytes: usize::MAX,
         max_tags: usize::MAX,

@@ -2,9 +2,8 @@
 //! answered once its results are committed.
 
 use super::baselines::store_is_away;
-use super::clients::Logged;
+use super::clients::{LARGEST_VALUE, Logged};
 use super::group::Member;
-use super::outbound::fitting;
 use super::reader::CALL_HEADER;
 use super::routing::Router;
 use super::worker::Worker;
@@ -40,7 +39,8 @@ fn unwritten(error: &KafkaError) -> Status {
 /// Cuts a batch into requests that each fit in a record. A retry is cut alike, and each piece has a
 /// producer of its own, so no point counts twice.
 pub fn pieces(mut request: pb::IngestRequest) -> Vec<Kind> {
-    let runs = fitting(std::mem::take(&mut request.points)).into_iter().enumerate();
+    let runs =
+        api::fitting(std::mem::take(&mut request.points), LARGEST_VALUE).into_iter().enumerate();
     let piece = |(at, points)| {
         let mut piece = pb::IngestRequest { points, ..request.clone() };
         if let Some(producer) =

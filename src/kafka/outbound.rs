@@ -32,22 +32,6 @@ pub struct Output<'a> {
     pub dead_letters: u64,
 }
 
-/// Cuts `items` into runs that each fit in a record. There is always at least one.
-pub fn fitting<T: Message>(items: Vec<T>) -> Vec<Vec<T>> {
-    let (mut runs, mut run, mut bytes) = (Vec::new(), Vec::new(), 0);
-    for item in items {
-        let size = item.encoded_len() + 4;
-        if bytes + size > LARGEST_VALUE && !run.is_empty() {
-            runs.push(std::mem::take(&mut run));
-            bytes = 0;
-        }
-        bytes += size;
-        run.push(item);
-    }
-    runs.push(run);
-    runs
-}
-
 impl<'a> Output<'a> {
     pub fn new(args: &'a Args, partition: i32) -> Self {
         Self { args, partition, records: Vec::new(), dead_letters: 0 }
@@ -109,8 +93,9 @@ impl<'a> Output<'a> {
                         ..result.clone()
                     }
                 };
-                for results in
-                    fitting(wanted.map(bounded).collect()).into_iter().filter(|run| !run.is_empty())
+                for results in api::fitting(wanted.map(bounded).collect(), LARGEST_VALUE)
+                    .into_iter()
+                    .filter(|run| !run.is_empty())
                 {
                     self.push(
                         &args.output,

@@ -90,7 +90,7 @@ impl pb::abider_server::Abider for Service {
         call: Request<Streaming<pb::IngestRequest>>,
     ) -> Reply<Self::IngestStream> {
         let (caller, requests) = Caller::of(call)?;
-        Ok(Response::new(streaming::ingest(self.clone(), caller, requests)))
+        Ok(Response::new(super::ingest::ingest(self.clone(), caller, requests)))
     }
 
     async fn score(&self, call: Request<pb::ScoreRequest>) -> Reply<pb::ScoreResponse> {

@@ -5,6 +5,7 @@ pub mod backend;
 mod grpc;
 mod hosts;
 mod http;
+mod ingest;
 mod intake;
 mod listener;
 pub mod service;

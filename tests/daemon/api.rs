@@ -33,6 +33,27 @@ async fn a_stream_warms_up_and_then_flags_and_explains_an_outlier() {
 }
 
 #[tokio::test]
+async fn a_stock_client_gets_a_long_answer_in_parts() {
+    for (flags, max_response_bytes) in [(&[][..], 4 << 20), (&["--max-response-bytes", "4MiB"], 0)]
+    {
+        let daemon = Daemon::in_memory(flags);
+        let request = pb::IngestRequest {
+            explain_neighbours: 50,
+            max_response_bytes,
+            ..batch("s", points(0..6000, 4))
+        };
+        let mut stock = Client::connect(format!("http://{}", daemon.grpc)).await.unwrap();
+        let mut responses = stock.ingest(tokio_stream::once(request)).await.unwrap().into_inner();
+        let (mut ids, mut marks) = (Vec::new(), Vec::new());
+        while let Some(part) = responses.message().await.unwrap() {
+            ids.extend(part.results.into_iter().map(|result| result.id));
+            marks.push(part.more);
+        }
+        assert!(marks == [true, false] && ids.into_iter().eq((0..6000).map(|n| n.to_string())));
+    }
+}
+
+#[tokio::test]
 async fn the_three_encodings_of_a_vector_agree() {
     let daemon = Daemon::in_memory(&[]);
     let client = &mut daemon.client().await;
