@@ -2,6 +2,7 @@
 
 mod access;
 pub mod backend;
+mod deadlines;
 mod grpc;
 mod hosts;
 mod http;
@@ -188,6 +189,7 @@ impl Ports {
             .max_frame_size(256 << 10)
             .max_concurrent_streams(1024)
             .http2_keepalive_interval(Some(Duration::from_secs(30)))
+            .layer(tower::layer::layer_fn(deadlines::Deadlines))
             .layer(MapRequestLayer::new(take_in))
             .layer(MapResponseLayer::new(move |response| intake::response(response, &answers)))
             .add_service(InterceptedService::new(service, admit.clone()))

@@ -19,6 +19,10 @@ class AbiderError(Exception):
         self.acknowledged: Results | None = None
         """For `ingest`, the results of the first points, which were stored before the failure."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Lets the error cross from one process to another."""
+        return type(self), (self.code, self.message), self.__dict__
+
 
 @contextmanager
 def translated(address: str) -> Iterator[None]:

@@ -245,18 +245,20 @@ class DeleteStreamResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class IngestRequest(_message.Message):
-    __slots__ = ("stream", "points", "options", "producer", "explain_neighbours")
+    __slots__ = ("stream", "points", "options", "producer", "explain_neighbours", "max_response_bytes")
     STREAM_FIELD_NUMBER: _ClassVar[int]
     POINTS_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
     PRODUCER_FIELD_NUMBER: _ClassVar[int]
     EXPLAIN_NEIGHBOURS_FIELD_NUMBER: _ClassVar[int]
+    MAX_RESPONSE_BYTES_FIELD_NUMBER: _ClassVar[int]
     stream: str
     points: _containers.RepeatedCompositeFieldContainer[Point]
     options: StreamOptions
     producer: Producer
     explain_neighbours: int
-    def __init__(self, stream: _Optional[str] = ..., points: _Optional[_Iterable[_Union[Point, _Mapping]]] = ..., options: _Optional[_Union[StreamOptions, _Mapping]] = ..., producer: _Optional[_Union[Producer, _Mapping]] = ..., explain_neighbours: _Optional[int] = ...) -> None: ...
+    max_response_bytes: int
+    def __init__(self, stream: _Optional[str] = ..., points: _Optional[_Iterable[_Union[Point, _Mapping]]] = ..., options: _Optional[_Union[StreamOptions, _Mapping]] = ..., producer: _Optional[_Union[Producer, _Mapping]] = ..., explain_neighbours: _Optional[int] = ..., max_response_bytes: _Optional[int] = ...) -> None: ...
 
 class Producer(_message.Message):
     __slots__ = ("id", "sequence", "answered_below")
@@ -269,12 +271,14 @@ class Producer(_message.Message):
     def __init__(self, id: _Optional[str] = ..., sequence: _Optional[int] = ..., answered_below: _Optional[int] = ...) -> None: ...
 
 class IngestResponse(_message.Message):
-    __slots__ = ("results", "duplicate")
+    __slots__ = ("results", "duplicate", "more")
     RESULTS_FIELD_NUMBER: _ClassVar[int]
     DUPLICATE_FIELD_NUMBER: _ClassVar[int]
+    MORE_FIELD_NUMBER: _ClassVar[int]
     results: _containers.RepeatedCompositeFieldContainer[PointResult]
     duplicate: bool
-    def __init__(self, results: _Optional[_Iterable[_Union[PointResult, _Mapping]]] = ..., duplicate: bool = ...) -> None: ...
+    more: bool
+    def __init__(self, results: _Optional[_Iterable[_Union[PointResult, _Mapping]]] = ..., duplicate: bool = ..., more: bool = ...) -> None: ...
 
 class ScoreRequest(_message.Message):
     __slots__ = ("stream", "points", "explain_neighbours")

@@ -152,8 +152,9 @@ class AbiderServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def Ingest(self, request_iterator, context):
-        """Scores and learns points. Each request gets one response, in order, once it is durable. If a
-        request is refused, the call ends, and no later request of it for that stream is applied.
+        """Scores and learns points. Each request gets one response, in order, once it is durable (but see
+        `max_response_bytes`). If a request is refused, the call ends, and no later request of it for
+        that stream is applied.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
