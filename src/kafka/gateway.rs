@@ -2,7 +2,7 @@
 //! answered once its results are committed.
 
 use super::baselines::store_is_away;
-use super::clients::{LARGEST_VALUE, Logged};
+use super::clients::{LARGEST_VALUE, Logged, PATIENCE};
 use super::group::Member;
 use super::reader::CALL_HEADER;
 use super::routing::Router;
@@ -10,13 +10,14 @@ use super::worker::Worker;
 use crate::api::{self, Answer, Done, Later, pb};
 use crate::detector::Baseline;
 use crate::engine::telemetry::Series;
-use crate::engine::{BaselineInfo, Context, Engine, Origin};
+use crate::engine::{BaselineInfo, Context, Engine, ErrorKind::Unavailable, Origin, blocking};
 use crate::server::backend::{Backend, Client, Home};
+use futures_util::future::try_join_all;
 use pb::command::Kind;
 use prost::Message;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::{Header, OwnedHeaders};
-use rdkafka::producer::{FutureProducer, FutureRecord};
+use rdkafka::producer::{FutureProducer, FutureRecord, Producer};
 use std::sync::Arc;
 use std::time::Duration;
 use tonic::Status;
@@ -112,6 +113,60 @@ impl Gateway {
             delivered.map(drop).map_err(|(error, _)| unwritten(&error))
         }))
     }
+
+    /// Asks the brokers, which also tells the producer of any partition that has been added.
+    async fn count_partitions(&self) -> Answer<i32> {
+        let (producer, topic) = (self.producer.clone(), self.router.worker.args.input.clone());
+        let count = move || {
+            let found = producer.client().fetch_metadata(Some(&topic), PATIENCE);
+            let found = found.map_err(|error| {
+                Unavailable.because(format!("cannot reach the brokers: {error}"))
+            })?;
+            Ok(found.topics().first().map_or(0, |topic| topic.partitions().len() as i32))
+        };
+        Ok(blocking(count).await?)
+    }
+
+    /// Returns once the brokers have the records, or a later request could overtake one that they refuse.
+    async fn write_all(&self, mut command: Kind) -> Answer<Later<Done>> {
+        let moved = || Status::unavailable("the stream's partition is changing hands");
+        let local = self.router.local(command.stream()).await;
+        let (partition, engine) =
+            local.map_err(
+                |status| if status.code() == tonic::Code::NotFound { moved() } else { status },
+            )?;
+        let (mut writes, mut answers) = (Vec::new(), Vec::new());
+        if command.concerns_every_shard() && engine.stream(command.stream()).is_ok() {
+            for other in
+                (0..self.count_partitions().await?).filter(|&other| other != partition.number)
+            {
+                writes.push(self.write(other, command.clone(), rand::random()).await?);
+            }
+            try_join_all(writes.drain(..)).await?;
+        }
+        let (may_pipeline, commands) = match command {
+            Kind::Ingest(request) => {
+                engine.context.limits.check_batch(request.points.len())?;
+                (is_routine(&request, &engine), pieces(request))
+            }
+            other => (false, vec![other]),
+        };
+        for command in commands {
+            let call = rand::random();
+            answers.push(partition.expect(call));
+            writes.push(self.write(partition.number, command, call).await?);
+        }
+        try_join_all(writes).await?;
+        let done = async move {
+            let all = try_join_all(answers).await.map_err(|_| moved())?;
+            all.into_iter().collect::<Answer<Vec<_>>>()?.into_iter().reduce(join).ok_or_else(moved)
+        };
+        Ok(if may_pipeline {
+            Box::pin(done)
+        } else {
+            Box::pin(std::future::ready(Ok(done.await?)))
+        })
+    }
 }
 
 #[tonic::async_trait]
@@ -132,51 +187,10 @@ impl Backend for Gateway {
         self.router.others(caller).await
     }
 
-    async fn submit(&self, mut command: Kind, _: Origin) -> Answer<Later<Done>> {
-        let moved = || Status::unavailable("the stream's partition is changing hands");
-        let local = self.router.local(command.stream()).await;
-        let (partition, engine) =
-            local.map_err(
-                |status| if status.code() == tonic::Code::NotFound { moved() } else { status },
-            )?;
-        if command.concerns_every_shard() && engine.stream(command.stream()).is_ok() {
-            let mut writes = Vec::new();
-            for other in (0..self.router.partition_count().await? as i32)
-                .filter(|&other| other != partition.number)
-            {
-                writes.push(self.write(other, command.clone(), rand::random()).await?);
-            }
-            for write in writes {
-                write.await?;
-            }
-        }
-        let (may_pipeline, commands) = match command {
-            Kind::Ingest(request) => {
-                engine.context.limits.check_batch(request.points.len())?;
-                (is_routine(&request, &engine), pieces(request))
-            }
-            other => (false, vec![other]),
-        };
-        let mut waits = Vec::new();
-        for command in commands {
-            let call = rand::random();
-            let answer = partition.expect(call);
-            waits.push((self.write(partition.number, command, call).await?, answer));
-        }
-        let done = async move {
-            let mut all: Option<Done> = None;
-            for (written, answer) in waits {
-                written.await?;
-                let done = answer.await.map_err(|_| moved())??;
-                all = all.into_iter().chain([done]).reduce(join);
-            }
-            all.ok_or_else(moved)
-        };
-        Ok(if may_pipeline {
-            Box::pin(done)
-        } else {
-            Box::pin(std::future::ready(Ok(done.await?)))
-        })
+    async fn submit(&self, command: Kind, Origin { chain, .. }: Origin) -> Answer<Later<Done>> {
+        chain.check()?;
+        let done = self.write_all(command).await.inspect_err(|_| chain.break_off())?;
+        Ok(Box::pin(async move { done.await.inspect_err(|_| chain.break_off()) }))
     }
 
     fn standalone(&self, call: &str) -> Answer<&Arc<Engine>> {

@@ -56,7 +56,7 @@ impl Router {
         Ok(known.insert((Instant::now(), owners.into())).1.clone())
     }
 
-    pub async fn partition_count(&self) -> Answer<usize> {
+    async fn partition_count(&self) -> Answer<usize> {
         let known = *self.partition_count.lock();
         match known {
             Some(count) => Ok(count),

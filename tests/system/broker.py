@@ -73,13 +73,13 @@ class Kafka:
 class Topics:
     """One group's topics, under names of their own."""
 
-    def __init__(self, kafka, partitions, group=None):
+    def __init__(self, kafka, partitions, group=None, settings=None):
         self.kafka, self.readers, self.seen = kafka, {}, {}
         self.group = group or uuid.uuid4().hex[:8]
         roles = ("input", "output", "dead-letter", "events")
         self.names = {role: f"{self.group}-{role}" for role in roles}
         topics = [
-            NewTopic(name, partitions if role == "input" else 1, 1)
+            NewTopic(name, partitions if role == "input" else 1, 1, config=(settings or {}).get(role, {}))
             for role, name in self.names.items()
         ]
         for created in kafka.admin.create_topics(topics).values():

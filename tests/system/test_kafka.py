@@ -16,6 +16,7 @@ import pytest
 from abider import pb
 from broker import S3, Kafka, Topics
 from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka.admin import NewPartitions
 from monitoring import check_scrape, dashboard_queries, prometheus
 from programs import PROGRAM, ROOT, clusters, wait_for
 
@@ -364,3 +365,27 @@ def test_workers_take_over_from_release_1_and_give_each_result_once(kafka, worke
     topics.write("s", as_json(points[100:]))
     earlier = np.array([json.loads(value)["vector"] for value in earlier])
     assert results(topics.await_records(200), "s") == scored([*earlier, *points], "--k", "8")[900:]
+
+
+def test_a_deletion_reaches_a_partition_that_was_added_later(kafka, worker):
+    topics = Topics(kafka, 1)
+    running = worker(topics)
+    running.client.ingest("s", clusters(5), ids=list("abcde"))
+    for added in kafka.admin.create_partitions([NewPartitions(topics.names["input"], 2)]).values():
+        added.result()
+    topics.producer = kafka.producer()
+    topics.write("s", [json.dumps({"id": "a", "vector": [0] * 16})], partition=1)
+    wait_for(lambda: sorted(running.values("abider_index_points")) == [1, 5])
+    running.client.delete_points("s", ["a"])
+    wait_for(lambda: sorted(running.values("abider_index_points")) == [0, 4], 20)
+
+
+def test_no_request_overtakes_one_that_the_brokers_refuse(kafka, worker):
+    topics = Topics(kafka, 1, settings={"input": {"max.message.bytes": "20000"}})
+    running = worker(topics)
+    running.client.create_stream("s")
+    batches = [[pb.Point(values=row) for row in clusters(count)] for count in (1000, 1, 1)]
+    requests = (pb.IngestRequest(stream="s", points=batch) for batch in batches)
+    with pytest.raises(grpc.RpcError, match="Kafka record"):
+        list(running.client._stub.Ingest(requests))
+    assert running.client.ingest("s", clusters(1)).ids == ["0"]
