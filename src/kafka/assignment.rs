@@ -3,6 +3,7 @@
 use super::partition::{Halt, Partition};
 use super::pipeline;
 use super::worker::Worker;
+use crate::store::StoreError;
 use anyhow::anyhow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -28,7 +29,8 @@ fn run(worker: &Arc<Worker>, partition: &Arc<Partition>) {
         partition.publish(None);
         match scored.unwrap_or_else(|_| Err(anyhow!("an internal error"))) {
             Ok(()) => {}
-            Err(error) if error.is::<Halt>() => {
+            // A baseline that is missing or damaged stays so.
+            Err(error) if error.is::<Halt>() || error.is::<StoreError>() => {
                 tracing::error!(
                     topic = worker.args.input,
                     partition = partition.number,

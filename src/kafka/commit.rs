@@ -8,10 +8,10 @@ use super::clients::Logged;
 use super::clients::PATIENCE;
 use super::gaps::Committed;
 use super::outbound::Outgoing;
-use super::partition::Partition;
+use super::partition::{Halt, Partition};
 use super::reader::Offsets;
 use super::worker::Worker;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use parking_lot::Mutex;
 use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::consumer::Consumer;
@@ -26,9 +26,35 @@ use std::time::{Duration, Instant};
 const LONGEST_WAIT: Duration = Duration::from_secs(45);
 const POLL: Duration = Duration::from_millis(2);
 
+/// What no retry can mend stops the partition, so that someone is told.
+pub fn failure(what: String, error: &KafkaError) -> anyhow::Error {
+    use RDKafkaErrorCode::*;
+    let way_out = match error.rdkafka_error_code() {
+        Some(MessageSizeTooLarge | MessageBatchTooLarge) => {
+            "raise the topic's max.message.bytes to 1 MB, or lower -X batch.size"
+        }
+        Some(UnknownTopic | InvalidTopic) => "create the topic",
+        Some(
+            TopicAuthorizationFailed
+            | GroupAuthorizationFailed
+            | ClusterAuthorizationFailed
+            | TransactionalIdAuthorizationFailed,
+        ) => "grant the worker that right",
+        Some(InvalidRecord | PolicyViolation | InvalidTimestamp | InvalidTransactionTimeout) => {
+            "see the topic's and the brokers' settings"
+        }
+        _ => return anyhow::anyhow!("{what}: {error}"),
+    };
+    Halt(format!("{what}: {error}; {way_out}")).into()
+}
+
+fn undelivered(topic: &str, error: &KafkaError) -> anyhow::Error {
+    failure(format!("cannot write to {topic}"), error)
+}
+
 /// Keeps the first failed delivery, which says more than the failed commit does.
 #[derive(Default)]
-struct Deliveries(Mutex<Option<String>>);
+struct Deliveries(Mutex<Option<anyhow::Error>>);
 
 impl ClientContext for Deliveries {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
@@ -45,9 +71,7 @@ impl ProducerContext for Deliveries {
 
     fn delivery(&self, result: &DeliveryResult, (): ()) {
         if let Err((error, message)) = result {
-            self.0
-                .lock()
-                .get_or_insert_with(|| format!("cannot write to {}: {error}", message.topic()));
+            self.0.lock().get_or_insert_with(|| undelivered(message.topic(), error));
         }
     }
 }
@@ -81,8 +105,36 @@ impl Committer {
         let initialised = producer.init_transactions(PATIENCE);
         // Passes on the reasons.
         producer.poll(Duration::ZERO);
-        initialised.context("cannot take the partition's transactional id")?;
+        initialised
+            .map_err(|error| failure(format!("cannot take the transactional id {id}"), &error))?;
         Ok(Self { committed: offsets.committed()?, worker, partition, offsets, producer })
+    }
+
+    /// A producer would wait for a missing topic until its transaction had timed out, again and again.
+    pub fn check_topics(&self) -> Result<()> {
+        let args = &self.worker.args;
+        for topic in [&args.output].into_iter().chain(&args.dead_letter).chain(&args.events) {
+            // Asking may create it, and the brokers take a moment to agree on a new one.
+            for tries_left in (0..5).rev() {
+                let found = self.producer.client().fetch_metadata(Some(topic), PATIENCE)?;
+                match found
+                    .topics()
+                    .first()
+                    .and_then(|topic| topic.error())
+                    .map(RDKafkaErrorCode::from)
+                {
+                    Some(RDKafkaErrorCode::UnknownTopicOrPartition) if tries_left > 0 => {
+                        self.partition.sleep(Duration::from_secs(1))
+                    }
+                    Some(RDKafkaErrorCode::UnknownTopicOrPartition) => {
+                        bail!(Halt(format!("there is no topic {topic}; create it")))
+                    }
+                    Some(code) => return Err(undelivered(topic, &KafkaError::MetadataFetch(code))),
+                    None => break,
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Tries until the records are committed once. Fails if the partition is given up, or if
@@ -105,7 +157,7 @@ impl Committer {
         let (producer, started) = (&self.producer, Instant::now());
         let wait = || {
             producer.poll(POLL);
-            producer.context().0.lock().take().map_or(Ok(()), |why| Err(anyhow::anyhow!(why)))?;
+            producer.context().0.lock().take().map_or(Ok(()), Err)?;
             ensure!(started.elapsed() < LONGEST_WAIT, "the brokers do not take the results");
             Ok(())
         };
@@ -119,10 +171,9 @@ impl Committer {
             record.headers =
                 (!headers.is_empty()).then(|| headers.iter().fold(OwnedHeaders::new(), add));
             while let Err((error, unsent)) = producer.send(record) {
-                ensure!(
-                    error.rdkafka_error_code() == Some(RDKafkaErrorCode::QueueFull),
-                    "cannot write to {topic}: {error}"
-                );
+                if error.rdkafka_error_code() != Some(RDKafkaErrorCode::QueueFull) {
+                    return Err(undelivered(topic, &error));
+                }
                 record = unsent;
                 wait()?;
             }
@@ -131,11 +182,14 @@ impl Committer {
         let group = self.offsets.consumer.group_metadata().context("the reader has no group")?;
         let offset =
             self.offsets.list(Offset::Offset(mark.offset), Some(serde_json::to_string(&mark)?))?;
-        producer.send_offsets_to_transaction(&offset, &group, PATIENCE)?;
+        let sent = producer.send_offsets_to_transaction(&offset, &group, PATIENCE);
+        // A failed delivery fails this too, and says more.
+        sent.or_else(|error| wait().and(Err(failure("cannot commit the offset".into(), &error))))?;
         // rdkafka's own flush waits in steps of 100 ms.
         while producer.in_flight_count() > 0 {
             wait()?;
         }
+        producer.context().0.lock().take().map_or(Ok(()), Err)?;
         Ok(producer.commit_transaction(PATIENCE)?)
     }
 }

@@ -68,6 +68,9 @@ impl Remains {
 
     /// For a replay that starts at `from`.
     pub fn gap_before_replay(&self, from: Mark) -> Option<Gap> {
+        // Between a checkpoint and the committed offset there may be nothing but markers.
+        let needs_none = self.mark().is_some_and(|mark| mark.records == from.records);
+        let from = if needs_none { Mark { offset: self.target(), ..from } } else { from };
         (from.offset < self.oldest)
             .then_some(Gap::Retention { needed: from.offset, oldest: self.oldest })
     }

@@ -54,8 +54,7 @@ impl Partition {
         {
             stream.shared.stop(Unavailable.because("the stream's partition is changing hands"));
         }
-        let mut progress = self.progress.lock();
-        (progress.halted, progress.restored) = (None, engine.is_some().into());
+        self.progress.lock().restored = engine.is_some().into();
         if engine.is_none() {
             self.calls.lock().clear();
         }
@@ -92,6 +91,9 @@ impl Partition {
 
     /// Reports a failure and waits for the next try. Fails if there is to be none.
     pub fn pause_after(&self, error: &anyhow::Error) -> Result<()> {
+        if let Some(Halt(why)) = error.downcast_ref() {
+            return Err(Halt(why.clone()).into());
+        }
         self.check_assigned()?;
         self.progress.lock().failures += 1;
         tracing::warn!(partition = self.number, "{error:#}; trying again");

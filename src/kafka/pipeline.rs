@@ -34,6 +34,7 @@ struct Pipeline<'a> {
 pub fn run(worker: &Arc<Worker>, partition: &Arc<Partition>) -> Result<()> {
     let (started, offsets) = (Instant::now(), Offsets::new(worker, partition.number)?);
     let committer = Committer::take_over(worker.clone(), partition.clone(), offsets.clone())?;
+    committer.check_topics()?;
     let checkpoints = Checkpoints::new(&worker.objects, &worker.args.input, partition.number);
     let restored = Restore { worker, partition, checkpoints: &checkpoints, offsets }
         .run(committer.committed)?;
@@ -119,7 +120,7 @@ impl Pipeline<'_> {
             committer.commit(&output.records, mark)?;
             {
                 let mut progress = self.partition.progress.lock();
-                progress.done = Some(mark.offset);
+                (progress.done, progress.halted) = (Some(mark.offset), None);
                 progress.dead_letters += output.dead_letters;
                 progress.records +=
                     applied.iter().map(|each| each.records.len() as u64).sum::<u64>();
@@ -191,10 +192,7 @@ impl Scoring<'_> {
             (self.pipeline.partition, &**self.pipeline.worker);
         let records = self.state.reader.round(i64::MAX)?;
         let Some(last) = records.last().map(|record| record.offset) else {
-            let mut progress = partition.progress.lock();
-            if progress.done >= Some(self.state.mark.offset) {
-                progress.done = progress.done.max(self.state.reader.position());
-            }
+            self.idle()?;
             return Ok(());
         };
         let (began, count, mut inputs) = (Instant::now(), records.len() as u64, read_all(&records));
@@ -212,6 +210,23 @@ impl Scoring<'_> {
         self.state.mark.records += count;
         self.schedule.note_work(began.elapsed(), began);
         self.commit(applied)
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        let mut progress = self.pipeline.partition.progress.lock();
+        if progress.done < Some(self.state.mark.offset) || !self.state.reader.is_exhausted() {
+            return Ok(());
+        }
+        progress.halted = None;
+        drop(progress);
+        // Markers of transactions follow the last record. Left behind them, the offset would seem to
+        // have lost records once retention has removed them.
+        let Some(position) = self.state.reader.position().filter(|&at| at > self.state.mark.offset)
+        else {
+            return Ok(());
+        };
+        self.state.mark.offset = position;
+        self.commit(Vec::new())
     }
 
     /// Takes up this worker's flags and the newest baselines from the next record on.

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 #[derive(Clone, Default)]
 pub struct Progress {
-    /// Why the partition has stopped.
+    /// Why the partition has stopped. It stays until results are committed again, or none are due.
     pub halted: Option<String>,
     /// From 0 to 1.
     pub restored: f64,

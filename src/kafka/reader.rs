@@ -111,8 +111,9 @@ impl Reader {
         self.is_at_end || self.held.is_some()
     }
 
-    /// How far the reader has come, past any transaction markers.
+    /// How far the reader has come, past any transaction markers, unless it holds a record back.
     pub fn position(&self) -> Option<i64> {
+        self.held.is_none().then_some(())?;
         self.offsets
             .consumer
             .position()

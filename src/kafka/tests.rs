@@ -115,3 +115,18 @@ fn a_batch_that_is_sent_again_is_cut_alike_and_each_piece_counts_apart() {
     let described: Vec<_> = pieces(request).iter().map(describe).collect();
     assert_eq!(described, ["2 p 7", "2 p/1 7", "1 p/2 7"]);
 }
+
+#[test]
+fn markers_that_retention_has_removed_are_no_gap() {
+    let emptied = Remains { oldest: 51, end: 51, ..committed_at(mark(51, 50)) };
+    assert_eq!(emptied.gap_before_replay(mark(50, 50)), None);
+    assert_eq!(
+        emptied.gap_before_replay(mark(49, 49)),
+        Some(Gap::Retention { needed: 49, oldest: 51 })
+    );
+    let unread_are_gone = Remains { oldest: 60, end: 60, ..emptied };
+    assert_eq!(
+        unread_are_gone.gap_before_replay(mark(50, 50)),
+        Some(Gap::Retention { needed: 51, oldest: 60 })
+    );
+}

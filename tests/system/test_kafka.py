@@ -389,3 +389,31 @@ def test_no_request_overtakes_one_that_the_brokers_refuse(kafka, worker):
     with pytest.raises(grpc.RpcError, match="Kafka record"):
         list(running.client._stub.Ingest(requests))
     assert running.client.ingest("s", clusters(1)).ids == ["0"]
+
+
+def test_an_idle_partition_of_a_transactional_producer_outlasts_retention(kafka, worker):
+    topics, points = Topics(kafka, 1), clusters(20)
+    topics.producer = kafka.producer({"transactional.id": topics.group})
+    topics.producer.init_transactions()
+    topics.producer.begin_transaction()
+    topics.write("s", as_json(points[:10]))
+    topics.producer.commit_transaction()
+    running = worker(topics)
+    topics.await_records(10)
+    wait_for(lambda: running.values("abider_kafka_lag_records") == [0])
+    stop(running)
+    everything = TopicPartition(topics.names["input"], 0, 11)
+    for deleted in kafka.admin.delete_records([everything]).values():
+        deleted.result()
+    assert worker(topics).client.ingest("s", points[10:]).ids[0] == "10"
+
+
+@pytest.mark.parametrize("cause", ["max.message.bytes", "no topic absent"])
+def test_a_fault_that_no_retry_mends_shows_as_a_stopped_partition(kafka, worker, cause):
+    topics = Topics(kafka, 1, settings={"output": {"max.message.bytes": "1000"}})
+    if "absent" in cause:
+        topics.flags[topics.flags.index("--dead-letter") + 1] = "absent"
+    running = worker(topics, "--output-format", "protobuf")
+    topics.write("s", [as_batch(clusters(500))])
+    wait_for(lambda: running.values("abider_kafka_partition_up") == [0], 30)
+    assert cause in running.log
