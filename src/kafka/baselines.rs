@@ -1,9 +1,10 @@
 //! The group's frozen baselines. Each generation is one object, which is never changed.
 
+use super::checkpoints::Checkpoints;
 use super::objects::Objects;
 use crate::api::Answer;
 use crate::detector::Baseline;
-use crate::engine::{BaselineInfo, Context, ErrorKind, blocking};
+use crate::engine::{BaselineInfo, Context, ErrorKind, blocking, now_ms};
 use crate::schema::baselines;
 use anyhow::Result;
 use object_store::path::Path;
@@ -14,6 +15,12 @@ use std::time::Duration;
 use tonic::Status;
 
 const REFRESH: Duration = Duration::from_secs(5);
+const PRUNING_ROUNDS: u32 = 120;
+/// By then every worker has taken up a replacement, or has recorded that it uses the old generation.
+const GRACE_MS: i64 = 600_000;
+
+/// A name, a generation, and when it was written.
+type Stored = (String, u64, i64);
 
 /// Keeps the newest generation of each baseline in the worker's context.
 pub struct StoredBaselines {
@@ -33,12 +40,37 @@ impl StoredBaselines {
     }
 
     pub async fn keep_fresh(&self) {
-        loop {
-            if let Err(error) = self.refresh().await {
+        for round in (0..PRUNING_ROUNDS).cycle() {
+            let pruned = async { if round == 0 { self.prune().await } else { Ok(()) } };
+            if let Err(error) = self.refresh().await.and(pruned.await) {
                 tracing::warn!("cannot read the baselines: {error:#}");
             }
             tokio::time::sleep(REFRESH).await;
         }
+    }
+
+    /// Deletes the generations that were replaced a while ago, and that no partition could need.
+    async fn prune(&self) -> Result<()> {
+        let all = self.all_stored().await?;
+        let is_long_replaced =
+            |(old, new): &(&Stored, &Stored)| old.0 == new.0 && new.2 < now_ms() - GRACE_MS;
+        let mut unused: Vec<_> = all
+            .iter()
+            .zip(all.iter().skip(1))
+            .filter(is_long_replaced)
+            .map(|(old, _)| (old.0.clone(), old.1))
+            .collect();
+        if unused.is_empty() {
+            return Ok(());
+        }
+        for folder in self.objects.folders().await? {
+            let in_use = Checkpoints::in_folder(&self.objects, folder).baselines_in_use().await?;
+            unused.retain(|each| !in_use.contains(each));
+        }
+        for (name, generation) in unused {
+            self.objects.delete(&self.path(&name, generation)).await?;
+        }
+        Ok(())
     }
 
     fn path(&self, name: &str, generation: u64) -> Path {
@@ -59,15 +91,26 @@ impl StoredBaselines {
             .collect())
     }
 
-    async fn stored(&self) -> Result<BTreeMap<String, u64>> {
-        let files = self.objects.names_in(&self.objects.folder("baselines")).await?;
-        let parse = |file: &String| {
+    /// Sorted.
+    async fn all_stored(&self) -> Result<Vec<Stored>> {
+        let files = self.objects.list(&self.objects.folder("baselines")).await?;
+        let parse = |(file, written_ms): &(String, i64)| {
             let (name, generation) = file.rsplit_once('.')?;
-            Some((name.to_string(), generation.parse::<u64>().ok()?))
+            Some((name.to_string(), generation.parse().ok()?, *written_ms))
         };
         let mut all: Vec<_> = files.iter().filter_map(parse).collect();
         all.sort();
-        Ok(all.into_iter().collect())
+        Ok(all)
+    }
+
+    /// The newest generation of each name.
+    async fn stored(&self) -> Result<BTreeMap<String, u64>> {
+        Ok(self
+            .all_stored()
+            .await?
+            .into_iter()
+            .map(|(name, generation, _)| (name, generation))
+            .collect())
     }
 
     pub async fn refresh(&self) -> Result<()> {

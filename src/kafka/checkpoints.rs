@@ -54,6 +54,39 @@ impl Checkpoints {
         Self { objects: objects.clone(), folder: objects.folder(&format!("{topic}-{partition}")) }
     }
 
+    pub fn in_folder(objects: &Objects, folder: Path) -> Self {
+        Self { objects: objects.clone(), folder }
+    }
+
+    async fn histories(&self) -> Result<Vec<History>> {
+        let mut all = Vec::new();
+        for name in self.objects.names_in(&self.folder).await? {
+            let hash = name.strip_prefix("rules-").and_then(|name| name.strip_suffix(".json"));
+            if let Some(fingerprint) = hash.and_then(|hash| u64::from_str_radix(hash, 16).ok()) {
+                all.extend(self.read_history(fingerprint).await?);
+            }
+        }
+        Ok(all)
+    }
+
+    /// The name and generation of each baseline that a restore from any checkpoint could ask for.
+    pub async fn baselines_in_use(&self) -> Result<Vec<(String, u64)>> {
+        // Until there are enough checkpoints, the last to fall back to is the partition's beginning.
+        let from = self
+            .offsets()
+            .await?
+            .get(KEPT - 1..)
+            .and_then(<[_]>::last)
+            .copied()
+            .unwrap_or(i64::MIN);
+        let histories = self.histories().await?;
+        Ok(histories
+            .iter()
+            .flat_map(|history| history.since(from))
+            .flat_map(|rules| rules.baselines.clone())
+            .collect())
+    }
+
     fn path(&self, offset: i64) -> Path {
         self.folder.clone().join(format!("{offset:020}.checkpoint"))
     }
@@ -90,6 +123,13 @@ impl Checkpoints {
             let offsets = self.offsets().await?.into_iter();
             for old in offsets.filter(|&offset| offset <= checkpoint.mark.offset).skip(KEPT) {
                 self.objects.delete(&self.path(old)).await?;
+            }
+            // Each file has all the rules so far, and no mark from here on names a shorter one.
+            let reach = |history: &History| history.rules().keys().next_back().copied();
+            for old in
+                self.histories().await?.iter().filter(|old| reach(old) < reach(&checkpoint.history))
+            {
+                self.objects.delete(&self.history_path(old.fingerprint())).await?;
             }
             Ok(())
         })

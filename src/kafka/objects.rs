@@ -8,7 +8,9 @@ use object_store::buffered::BufWriter;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
-use object_store::{ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
+use object_store::{
+    ClientConfigKey, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, RetryConfig,
+};
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -48,12 +50,22 @@ impl Objects {
         self.group.clone().join(name)
     }
 
-    pub async fn names_in(&self, folder: &Path) -> Result<Vec<String>> {
+    /// The group's folders.
+    pub async fn folders(&self) -> Result<Vec<Path>> {
+        Ok(self.store.list_with_delimiter(Some(&self.group)).await?.common_prefixes)
+    }
+
+    /// Each object's name, and when it was written.
+    pub async fn list(&self, folder: &Path) -> Result<Vec<(String, i64)>> {
         let listed = self.store.list_with_delimiter(Some(folder)).await?.objects;
-        Ok(listed
-            .iter()
-            .filter_map(|object| object.location.filename().map(String::from))
-            .collect())
+        let describe = |object: &ObjectMeta| {
+            Some((object.location.filename()?.into(), object.last_modified.timestamp_millis()))
+        };
+        Ok(listed.iter().filter_map(describe).collect())
+    }
+
+    pub async fn names_in(&self, folder: &Path) -> Result<Vec<String>> {
+        Ok(self.list(folder).await?.into_iter().map(|(name, _)| name).collect())
     }
 
     /// `None` if there is no such object.
@@ -147,11 +159,20 @@ fn bucket(url: &Url) -> Result<Arc<dyn ObjectStore>> {
         ..Default::default()
     };
     let mut builder = AmazonS3Builder::from_env().with_bucket_name(name).with_retry(retry);
-    if builder
-        .get_config_value(&AmazonS3ConfigKey::Endpoint)
-        .is_some_and(|at| at.starts_with("http://"))
-    {
+    let endpoint = [AmazonS3ConfigKey::S3Endpoint, AmazonS3ConfigKey::Endpoint]
+        .iter()
+        .find_map(|key| builder.get_config_value(key));
+    if endpoint.is_some_and(|at| at.starts_with("http://")) {
         builder = builder.with_allow_http(true);
+    }
+    // The usual 30 s are for a whole request, however large the object. A stalled one still fails.
+    for (variable, key, usual) in [
+        ("AWS_TIMEOUT", ClientConfigKey::Timeout, "24h"),
+        ("AWS_READ_TIMEOUT", ClientConfigKey::ReadTimeout, "60s"),
+    ] {
+        if std::env::var_os(variable).is_none() {
+            builder = builder.with_config(AmazonS3ConfigKey::Client(key), usual);
+        }
     }
     Ok(Arc::new(PrefixStore::new(builder.build()?, Path::from_url_path(url.path())?)))
 }

@@ -64,6 +64,12 @@ impl History {
         self.rules.values().next_back()
     }
 
+    /// The rules under which a checkpoint at this offset was taken, and all later ones.
+    pub fn since(&self, offset: i64) -> impl Iterator<Item = &Rules> {
+        let earlier = self.rules.range(..offset).next_back();
+        earlier.into_iter().chain(self.rules.range(offset..)).map(|(_, rules)| rules)
+    }
+
     pub fn change(&mut self, change: impl FnOnce(&mut BTreeMap<i64, Rules>)) {
         let mut rules = self.rules.clone();
         change(&mut rules);

@@ -41,13 +41,14 @@ impl Shard {
         let context = worker.context.isolated(rules.limits(worker.args.limits.clone()));
         let engine = Engine::new(context.into(), vec![("partition", partition.to_string())]);
         let baselines = &engine.context.baselines;
-        for (name, saved) in streams {
-            if let Some((name, generation)) = &saved.baseline {
-                baselines.replace(
-                    name,
-                    *generation,
-                    worker.baselines.get(name, *generation).await?,
-                );
+        for (name, mut saved) in streams {
+            if let Some((name, generation)) = &mut saved.baseline {
+                let mut baseline = worker.baselines.get(name, *generation).await;
+                // The stream had yet to take up the generation of the rules, and its own has been pruned.
+                if let (Err(_), Some(&ruled)) = (&baseline, rules.baselines.get(name)) {
+                    (baseline, *generation) = (worker.baselines.get(name, ruled).await, ruled);
+                }
+                baselines.replace(name, *generation, baseline?);
             }
             engine.install(&name, State::restore(saved, baselines)?)?;
         }

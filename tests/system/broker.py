@@ -1,6 +1,10 @@
 """A real Kafka broker and a real S3 server. `.ci/tools` installs both."""
 
+import socket
+import socketserver
 import subprocess
+import threading
+import time
 import uuid
 
 from confluent_kafka import Consumer, Producer, TopicPartition
@@ -119,7 +123,6 @@ class S3:
         self.bucket.mkdir(parents=True)
         # With these the client asks no other address for keys.
         self.env = {
-            "AWS_ENDPOINT": f"http://127.0.0.1:{self.port}",
             "AWS_ENDPOINT_URL_S3": f"http://127.0.0.1:{self.port}",
             "AWS_REGION": "us-east-1",
             "AWS_ACCESS_KEY_ID": "test-key",
@@ -143,3 +146,26 @@ class S3:
             self.folder / "s3.log", [TOOLS / "bin/s3s-fs", *flags, self.bucket.parent]
         )
         await_port(self.port)
+
+
+class SlowLink(socketserver.ThreadingTCPServer):
+    """Passes connections on to a port, and their answers back at some bytes a second."""
+
+    daemon_threads = True
+
+    def __init__(self, port, rate):
+        def copy(source, target, pause):
+            try:
+                while data := source.recv(1000):
+                    target.sendall(data)
+                    time.sleep(pause * len(data))
+            except OSError:
+                pass
+
+        def relay(client, *_):
+            with socket.create_connection(("127.0.0.1", port)) as server:
+                threading.Thread(target=copy, args=(server, client, 1 / rate), daemon=True).start()
+                copy(client, server, 0)
+
+        super().__init__(("127.0.0.1", 0), relay)
+        threading.Thread(target=self.serve_forever, daemon=True).start()

@@ -14,7 +14,7 @@ import grpc
 import numpy as np
 import pytest
 from abider import pb
-from broker import S3, Kafka, Topics
+from broker import S3, Kafka, SlowLink, Topics
 from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import NewPartitions
 from monitoring import check_scrape, dashboard_queries, prometheus
@@ -417,3 +417,41 @@ def test_a_fault_that_no_retry_mends_shows_as_a_stopped_partition(kafka, worker,
     topics.write("s", [as_batch(clusters(500))])
     wait_for(lambda: running.values("abider_kafka_partition_up") == [0], 30)
     assert cause in running.log
+
+
+def test_a_checkpoint_that_takes_over_half_a_minute_to_download_restores(kafka, s3, start):
+    topics = Topics(kafka, 1)
+    flags = ["worker", *topics.flags, "--checkpoints", "s3://bucket/state"]
+    first = start(*flags, env=s3.env)
+    first.client.ingest("s", clusters(2000))
+    stop(first)
+    size = max(path.stat().st_size for path in s3.bucket.rglob("*.checkpoint"))
+    with SlowLink(s3.port, size / 33) as link:
+        address = f"http://127.0.0.1:{link.server_address[1]}"
+        second = start(*flags, env=s3.env | {"AWS_ENDPOINT_URL_S3": address})
+        wait_for(lambda: second.values("abider_index_points") == [2000])
+        assert second.values("abider_kafka_failures_total") == [0]
+        link.shutdown()
+
+
+def test_baselines_and_rules_that_no_restore_needs_are_pruned(kafka, worker, tmp_path):
+    topics, store, bound = Topics(kafka, 1), tmp_path / "store", abider.Options(baseline="b")
+    running = worker(topics, "--checkpoint-work", "0")
+
+    def names(pattern):
+        return sorted(path.name for path in store.rglob(pattern))
+
+    for generation in range(1, 6):
+        running.client.create_baseline("b", clusters(300, seed=generation), k=5)
+        running.client.ingest("s", clusters(1), options=bound)
+        wait_for(lambda offset=generation: names(f"{offset:020}.checkpoint"))
+    stop(running)
+    assert len(names("rules-*")) == 1 and len(names("b.*")) == 5
+    for path in store.rglob("b.*"):
+        os.utime(path, (0, 0))
+    # The oldest of the three checkpoints is the one to fall back to.
+    for path in sorted(store.rglob("*.checkpoint"))[1:]:
+        path.write_bytes(b"")
+    running = worker(topics)
+    wait_for(lambda: names("b.*") == ["b.3", "b.4", "b.5"])
+    assert running.client.ingest("s", clusters(1)).ids == ["5"]
