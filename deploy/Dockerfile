@@ -10,7 +10,7 @@ RUN cargo install --locked --path . --root /usr/local --features "$FEATURES"
 
 FROM debian:bookworm-slim
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends ca-certificates libssl3 \
+    && apt-get install -y --no-install-recommends ca-certificates libcurl4 libssl3 \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 10001 abider \
     && install -d -o abider /var/lib/abider

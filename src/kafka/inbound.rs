@@ -3,8 +3,10 @@
 use super::reader::Record;
 use crate::api::pb;
 use crate::engine::check_name;
+use bytes::Bytes;
 use pb::command::Kind;
 use prost::Message;
+use prost::encoding::decode_varint;
 use serde::Deserialize;
 use serde_json::Value;
 use std::collections::BTreeMap;
@@ -37,16 +39,33 @@ fn text(value: Value) -> String {
     }
 }
 
+/// Takes off Schema Registry's framing: a zero, the schema's id, and for protobuf the message's path in
+/// its file. Neither JSON nor a bare message begins with a zero.
+fn unframed(mut value: Bytes) -> Option<Bytes> {
+    if value.first() != Some(&0) {
+        return Some(value);
+    }
+    value = value.slice((value.len() >= 5).then_some(5)?..);
+    if !value.trim_ascii_start().starts_with(b"{") {
+        // The path's length and steps, in zigzag coding.
+        for _ in 0..decode_varint(&mut value).ok()? / 2 {
+            decode_varint(&mut value).ok()?;
+        }
+    }
+    Some(value)
+}
+
 /// The error is the reason that the record cannot be used.
 pub fn read(record: &Record) -> Result<Input, String> {
     let key = record.key.as_ref().ok_or("the record has no key, which must name the stream")?;
     let stream = String::from_utf8_lossy(key).into_owned();
     check_name("stream", &stream).map_err(|error| error.message)?;
-    let json = record.value.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&record.value);
+    let value = unframed(record.value.clone())
+        .ok_or("the value is cut short in its Schema Registry framing")?;
+    let json = value.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&value);
     // A command's first byte can be a line feed, but never a brace.
     if !json.starts_with(b"{")
-        && let Ok(pb::Command { kind: Some(mut command) }) =
-            pb::Command::decode(record.value.clone())
+        && let Ok(pb::Command { kind: Some(mut command) }) = pb::Command::decode(value.clone())
     {
         let named = std::mem::replace(command.stream(), stream.clone());
         if !named.is_empty() && named != stream {

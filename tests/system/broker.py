@@ -1,5 +1,8 @@
 """A real Kafka broker and a real S3 server. `.ci/tools` installs both."""
 
+import base64
+import http.server
+import json
 import socket
 import socketserver
 import subprocess
@@ -7,8 +10,15 @@ import threading
 import time
 import uuid
 
+import trustme
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
+from cryptography.hazmat.primitives.serialization import (
+    Encoding,
+    NoEncryption,
+    PrivateFormat,
+    load_pem_private_key,
+)
 from programs import TOOLS, Process, await_port, free_port, wait_for
 
 JAVA = ["java", "-Xmx1g", "-cp", f"{TOOLS}/kafka/*"]
@@ -16,14 +26,17 @@ JAVA = ["java", "-Xmx1g", "-cp", f"{TOOLS}/kafka/*"]
 
 class Kafka:
     def __init__(self, folder):
-        self.folder, self.port, self.sasl_port, controller = (
-            folder,
-            free_port(),
-            free_port(),
-            free_port(),
-        )
+        self.folder = folder
+        self.port, self.sasl_port, self.tls_port, controller = (free_port() for _ in range(4))
         self.address = f"127.0.0.1:{self.port}"
         listeners = f"PLAINTEXT://{self.address},SASL_PLAINTEXT://127.0.0.1:{self.sasl_port}"
+        listeners += f",SASL_SSL://127.0.0.1:{self.tls_port}"
+        authority, self.authority = trustme.CA(), folder / "authority.pem"
+        authority.cert_pem.write_to_path(self.authority)
+        certificate = authority.issue_cert("127.0.0.1", key_type=trustme.KeyType.RSA)
+        key = load_pem_private_key(certificate.private_key_pem.bytes(), None)
+        pem = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+        (folder / "keystore.pem").write_bytes(pem + certificate.cert_chain_pems[0].bytes())
         login = 'org.apache.kafka.common.security.plain.PlainLoginModule required user_abider="open-sesame";'
         settings = {
             "node.id": 1,
@@ -31,12 +44,21 @@ class Kafka:
             "listeners": f"{listeners},CONTROLLER://127.0.0.1:{controller}",
             "advertised.listeners": listeners,
             "listener.security.protocol.map": (
-                "PLAINTEXT:PLAINTEXT,SASL_PLAINTEXT:SASL_PLAINTEXT,CONTROLLER:PLAINTEXT"
+                "PLAINTEXT:PLAINTEXT,SASL_PLAINTEXT:SASL_PLAINTEXT,SASL_SSL:SASL_SSL,"
+                "CONTROLLER:PLAINTEXT"
             ),
             "controller.listener.names": "CONTROLLER",
             "controller.quorum.voters": f"1@127.0.0.1:{controller}",
             "sasl.enabled.mechanisms": "PLAIN",
             "listener.name.sasl_plaintext.plain.sasl.jaas.config": login,
+            "listener.name.sasl_ssl.sasl.enabled.mechanisms": "OAUTHBEARER",
+            # It takes any token that is not signed.
+            "listener.name.sasl_ssl.oauthbearer.sasl.jaas.config": (
+                "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required"
+                ' unsecuredLoginStringClaim_sub="broker";'
+            ),
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": folder / "keystore.pem",
             "log.dirs": folder / "data",
             "auto.create.topics.enable": "false",
             "group.initial.rebalance.delay.ms": 0,
@@ -169,3 +191,28 @@ class SlowLink(socketserver.ThreadingTCPServer):
 
         super().__init__(("127.0.0.1", 0), relay)
         threading.Thread(target=self.serve_forever, daemon=True).start()
+
+
+class TokenIssuer(http.server.ThreadingHTTPServer):
+    """An OIDC token endpoint for one client, whose secret is `open-sesame`."""
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_POST(self):
+            self.rfile.read(int(self.headers["content-length"]))
+            if self.headers["authorization"] != "Basic " + encoded(b"abider:open-sesame"):
+                return self.send_error(401)
+            claims = {"sub": "abider", "iat": int(time.time()) - 5, "exp": int(time.time()) + 3600}
+            parts = (encoded(json.dumps(part).encode()) for part in ({"alg": "none"}, claims))
+            self.send_response(200)
+            self.send_header("content-type", "application/json")
+            self.end_headers()
+            self.wfile.write(json.dumps({"access_token": ".".join(parts) + "."}).encode())
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), self.Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}/token"
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+
+def encoded(data):
+    return base64.urlsafe_b64encode(data).decode().rstrip("=")

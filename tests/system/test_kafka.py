@@ -14,7 +14,7 @@ import grpc
 import numpy as np
 import pytest
 from abider import pb
-from broker import S3, Kafka, SlowLink, Topics
+from broker import S3, Kafka, SlowLink, TokenIssuer, Topics
 from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import NewPartitions
 from monitoring import check_scrape, dashboard_queries, prometheus
@@ -455,3 +455,26 @@ def test_baselines_and_rules_that_no_restore_needs_are_pruned(kafka, worker, tmp
     running = worker(topics)
     wait_for(lambda: names("b.*") == ["b.3", "b.4", "b.5"])
     assert running.client.ingest("s", clusters(1)).ids == ["5"]
+
+
+def test_schema_registry_framing_over_tls_with_oidc(kafka, worker):
+    topics, points, issuer = Topics(kafka, 1), clusters(300), TokenIssuer()
+    topics.flags[1] = f"127.0.0.1:{kafka.tls_port}"
+    settings = {
+        "security.protocol": "SASL_SSL",
+        "ssl.ca.location": kafka.authority,
+        "sasl.mechanism": "OAUTHBEARER",
+        "sasl.oauthbearer.method": "oidc",
+        "sasl.oauthbearer.client.id": "abider",
+        "sasl.oauthbearer.client.secret": "open-sesame",
+        "sasl.oauthbearer.token.endpoint.url": issuer.url,
+    }
+    flags = [f"-X{key}={value}" for key, value in settings.items()]
+    running = worker(topics, *flags, env={"no_proxy": "127.0.0.1"})
+    frame = b"\0" + (123).to_bytes(4, "big")
+    topics.write("s", [frame + value.encode() for value in as_json(points[:100])])
+    topics.write("s", [frame + b"\0" + as_batch(points[100:200])])
+    topics.write("s", [frame + b"\x02\x52" + as_batch(points[200:]), b"\0\0"])
+    assert results(topics.await_records(300), "s") == scored(points)
+    assert len(topics.await_records(1, "dead-letter")) == 1 and "open-sesame" not in running.log
+    issuer.shutdown()
