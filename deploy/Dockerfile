@@ -1,7 +1,8 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t abider .
-FROM rust:1-bookworm AS build
+FROM rust:1.95.0-bookworm AS build
 WORKDIR /source
 COPY Cargo.toml Cargo.lock build.rs README.md ./
+COPY benches/inner.rs benches/
 COPY proto proto
 COPY src src
 # --build-arg FEATURES=kafka adds `abider worker`.

@@ -72,11 +72,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has used 90% of its memory budget."
       - alert: AbiderDown
-        expr: up{job="abider"} == 0
+        # Under DNS discovery, a daemon that is gone has no target that could be down.
+        expr: up{job="abider"} == 0 or absent(up{job="abider"})
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} cannot be scraped."
+          summary: "{{ or $labels.instance \"abider\" }} cannot be scraped."
   - name: abider-kafka
     rules:
       - alert: AbiderKafkaLag

@@ -59,6 +59,7 @@ tests:
       - {series: 'abider_kafka_partition_up{partition="2"}', values: 1x40}
       - {series: 'abider_kafka_restore_ratio{partition="2"}', values: 1x20 0.5x19}
       - {series: 'abider_kafka_assigned_partitions{job="other"}', values: 2x20 0x19}
+      - {series: 'up{job="abider",instance="a"}', values: 1x40}
     promql_expr_test:
       - {expr: *firing, eval_time: 20m}
       - expr: *firing
@@ -70,3 +71,14 @@ tests:
           - {labels: '{alertname="AbiderKafkaPartitionStopped",partition="1"}', value: 1}
           - {labels: '{alertname="AbiderKafkaRestoreSlow",partition="2"}', value: 1}
           - {labels: '{alertname="AbiderKafkaNoPartitions"}', value: 1}
+
+  - name: the only daemon's name stops resolving
+    interval: 1m
+    input_series:
+      - {series: 'up{job="abider",instance="a"}', values: 1x10 stale}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 10m}
+      - expr: *firing
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="AbiderDown"}', value: 1}

@@ -1,5 +1,5 @@
 //! Drives the real program over loopback. One binary, so that it links once.
-#![cfg(unix)]
+#![cfg(all(unix, feature = "daemon"))]
 
 mod access;
 mod api;
