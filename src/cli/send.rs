@@ -21,7 +21,7 @@ const IN_FLIGHT: usize = 6;
 
 #[derive(clap::Args)]
 pub struct Input {
-    /// The points: .npy, .npz, CSV, JSON Lines, Parquet or fvecs, gzipped or not; `-` for standard input
+    /// The points: NumPy, CSV, JSON Lines, Parquet, safetensors, word vectors or fvecs; `-` for standard input
     file: PathBuf,
     /// Points in each batch; it does not affect the results
     #[arg(long, default_value_t = 256, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]

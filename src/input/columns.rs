@@ -277,7 +277,7 @@ fn find_coordinates(columns: &[Column], roles: &mut [Option<Role>]) -> Result<()
     let (numeric, others): (Vec<_>, Vec<_>) =
         open(columns, roles).into_iter().partition(|column| column.is_numeric());
     let is_formatted_number = |value: &Value| {
-        let text = value.text();
+        let Value::Text(text) = value else { return false };
         let is_part = |c: char| c.is_ascii_digit() || c.is_whitespace() || ".,'%$€£()".contains(c);
         text.trim_start_matches(['-', '+']).chars().all(is_part) && text.matches('.').count() < 2
     };

@@ -2,14 +2,17 @@
 
 mod columns;
 mod delimited;
+mod element;
 mod fvecs;
 mod json;
 pub mod npy;
 mod parquet;
+mod safetensors;
 #[cfg(test)]
 mod tests;
 mod text;
 mod value;
+mod words;
 
 use crate::Tags;
 use crate::named::named_enum;
@@ -33,6 +36,10 @@ named_enum! {
         Parquet = "parquet",
         /// Vectors that each begin with their length.
         Fvecs = "fvecs",
+        /// Tensors after a JSON header.
+        Safetensors = "safetensors",
+        /// The text of GloVe and word2vec.
+        Words = "words",
     }
 }
 
@@ -40,10 +47,10 @@ named_enum! {
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Reading files")]
 pub struct Hints {
-    /// npy, npz, csv, jsonl, parquet or fvecs [default: from the contents]
+    /// npy, npz, csv, jsonl, parquet, fvecs, safetensors or words [default: from the contents]
     #[arg(long)]
     pub format: Option<Format>,
-    /// The array to read from an .npz file
+    /// The array to read from an .npz or a safetensors file
     #[arg(long, value_name = "NAME")]
     pub array: Option<String>,
     /// Whether the first row of a table names its columns
@@ -61,6 +68,9 @@ pub struct Hints {
     /// The column or field that holds the whole vector
     #[arg(long, value_name = "COLUMN")]
     pub vector_column: Option<String>,
+    /// The type of the elements, where a Parquet column has each vector as bytes
+    #[arg(long, value_name = "TYPE", value_parser = ["f16", "bf16", "f32", "f64", "i8", "u8"])]
+    pub packed: Option<String>,
     /// The column or field of ids
     #[arg(long, value_name = "COLUMN")]
     pub id_column: Option<String>,
@@ -79,6 +89,22 @@ pub struct Hints {
     /// Takes a one-dimensional array for one vector, rather than asking.
     #[arg(skip)]
     pub flat_is_one_vector: bool,
+}
+
+impl Hints {
+    fn describe_a_table(&self) -> bool {
+        let single = [
+            &self.delimiter,
+            &self.decimal,
+            &self.vector_column,
+            &self.id_column,
+            &self.time_column,
+        ];
+        let lists = [&self.tag_columns, &self.ignore_columns, &self.coordinate_columns];
+        self.header.is_some()
+            || single.iter().any(|hint| hint.is_some())
+            || lists.iter().any(|hint| !hint.is_empty())
+    }
 }
 
 /// One point of a file.
@@ -138,6 +164,10 @@ pub fn open(path: &Path, hints: &Hints) -> Result<Source> {
 
 fn open_unnamed(path: &Path, hints: &Hints) -> Result<Source> {
     let is_stdin = path == Path::new("-");
+    if path.is_dir() {
+        let (rows, total) = parquet::folder_rows(path, hints)?;
+        return Ok(Source { rows, total, is_live: false });
+    }
     let is_live = is_stdin || !path.is_file();
     let raw: Bytes = if is_stdin { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
     let (mut head, mut bytes) = peek(raw)?;
@@ -153,7 +183,7 @@ fn open_unnamed(path: &Path, hints: &Hints) -> Result<Source> {
         [0x93, b'N', b'U', b'M', ..] => Some(Format::Npy),
         [b'P', b'K', 3 | 5, 4 | 6, ..] => Some(Format::Npz),
         [b'P', b'A', b'R', b'1', ..] => Some(Format::Parquet),
-        _ => [Format::Fvecs, Format::Npy, Format::Npz, Format::Parquet]
+        _ => [Format::Safetensors, Format::Fvecs, Format::Npy, Format::Npz, Format::Parquet]
             .into_iter()
             .find(|format| name.trim_end_matches(".gz").ends_with(&format!(".{format}"))),
     };
@@ -161,17 +191,22 @@ fn open_unnamed(path: &Path, hints: &Hints) -> Result<Source> {
         Some(Format::Npy) => npy::rows(bytes, hints)?,
         Some(Format::Npz) => npy::rows(Box::new(npy::extract(seekable(bytes)?, hints)?), hints)?,
         Some(Format::Parquet) => parquet::rows(seekable(bytes)?, hints)?,
+        Some(Format::Safetensors) => safetensors::rows(bytes, hints)?,
         Some(Format::Fvecs) => (fvecs::rows(bytes), None),
         format => {
             let text = text::Text::open(bytes, &head, hints, is_live)?;
-            match format.unwrap_or(if json::recognises(&text) {
-                Format::Jsonl
-            } else {
-                Format::Csv
-            }) {
-                Format::Jsonl => (json::rows(text, hints), None),
-                _ => (delimited::rows(text, hints)?, None),
-            }
+            let may_be_words =
+                format.map_or(!hints.describe_a_table(), |format| format == Format::Words);
+            let rows = match (words::dimension(&text).filter(|_| may_be_words), format) {
+                (Some(dimension), _) => words::rows(text, dimension),
+                (None, Some(Format::Words)) => {
+                    bail!("its lines are not each a word and as many numbers")
+                }
+                (None, Some(Format::Jsonl)) => json::rows(text, hints),
+                (None, None) if json::recognises(&text) => json::rows(text, hints),
+                _ => delimited::rows(text, hints)?,
+            };
+            (rows, None)
         }
     };
     Ok(Source { rows, total, is_live })

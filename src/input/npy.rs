@@ -1,9 +1,8 @@
 //! NumPy's .npy and .npz files. The header is read here, with bounds, rather than as a Python literal.
 
+use super::element::Element;
 use super::{Bytes, Hints, Row, Rows, spool};
 use anyhow::{Context, Result, bail, ensure};
-use half::f16;
-use half::slice::HalfFloatSliceExt;
 use std::fs::File;
 use std::io::{BufReader, Read, Seek, SeekFrom, Write};
 
@@ -13,75 +12,10 @@ const LONGEST_VECTOR: u64 = 1 << 24;
 /// How much of a column-major array is turned into rows at a time.
 const BLOCK_BYTES: u64 = 32 << 20;
 
-#[derive(Clone, Copy)]
-struct Element {
-    size: usize,
-    is_big_endian: bool,
-    /// From little-endian bytes.
-    decode: fn(&[u8]) -> Vec<f32>,
-}
-
-impl Element {
-    fn parse(descr: &str) -> Result<Self> {
-        macro_rules! of {
-            ($type:ty) => {
-                |bytes| {
-                    bytes.as_chunks().0.iter().map(|&b| <$type>::from_le_bytes(b) as f32).collect()
-                }
-            };
-        }
-        let code = descr.trim_start_matches(['<', '>', '|', '=']);
-        let decode: fn(&[u8]) -> Vec<f32> = match code {
-            "f2" => |bytes| {
-                bytes
-                    .as_chunks()
-                    .0
-                    .iter()
-                    .map(|&b| f16::from_le_bytes(b))
-                    .collect::<Vec<_>>()
-                    .to_f32_vec()
-            },
-            "f4" => |bytes| crate::floats::from_bytes(bytes).unwrap_or_default(),
-            "f8" => of!(f64),
-            "f16" => |bytes| bytes.as_chunks().0.iter().map(long_double).collect(),
-            "i1" => of!(i8),
-            "i2" => of!(i16),
-            "i4" => of!(i32),
-            "i8" => of!(i64),
-            "u1" | "b1" => of!(u8),
-            "u2" => of!(u16),
-            "u4" => of!(u32),
-            "u8" => of!(u64),
-            _ => bail!(
-                "the array's type is {descr:?}, not floats or integers; save `np.stack(a).astype('f4')`"
-            ),
-        };
-        Ok(Self { size: code[1..].parse()?, is_big_endian: descr.starts_with('>'), decode })
-    }
-
-    fn vector(&self, bytes: &mut [u8]) -> Vec<f32> {
-        if self.is_big_endian {
-            bytes.chunks_mut(self.size).for_each(<[u8]>::reverse);
-        }
-        (self.decode)(bytes)
-    }
-}
-
-/// x86's 80-bit float. Another machine's long double has no explicit leading one, and gives NaN.
-fn long_double(bytes: &[u8; 16]) -> f32 {
-    let bits = u128::from_le_bytes(*bytes);
-    let (mantissa, exponent) = (bits as u64, (bits >> 64) as i32 & 0x7fff);
-    let sign = if bits >> 79 & 1 == 1 { -1.0 } else { 1.0 };
-    match mantissa >> 63 == 1 || (exponent == 0 && mantissa == 0) {
-        true => (sign * libm::ldexp(mantissa as f64, exponent - 16_383 - 63)) as f32,
-        false => f32::NAN,
-    }
-}
-
-struct Header {
-    element: Element,
-    is_column_major: bool,
-    shape: Vec<u64>,
+pub(super) struct Header {
+    pub element: Element,
+    pub is_column_major: bool,
+    pub shape: Vec<u64>,
 }
 
 impl Header {
@@ -123,7 +57,17 @@ impl Header {
 
 /// Axes after the first are flattened.
 pub(super) fn rows(mut bytes: Bytes, hints: &Hints) -> Result<(Rows, Option<u64>)> {
-    let Header { element, is_column_major, mut shape } = Header::read(&mut bytes)?;
+    let header = Header::read(&mut bytes)?;
+    array_rows(bytes, header, hints)
+}
+
+/// The rows of an array whose values come next.
+pub(super) fn array_rows(
+    mut bytes: Bytes,
+    header: Header,
+    hints: &Hints,
+) -> Result<(Rows, Option<u64>)> {
+    let Header { element, is_column_major, mut shape } = header;
     match shape[..] {
         [] => bail!("the array is a single number"),
         [_] if hints.flat_is_one_vector => shape.insert(0, 1),

@@ -268,3 +268,48 @@ fn markdown_fences_and_a_row_of_totals_are_not_points() {
         6
     );
 }
+
+#[test]
+fn word_vectors_keep_their_words_whatever_those_are() {
+    let words = ["the", "\"", ",", "#", "1990", ". . .", "of", "a", "and"];
+    let lines: String = words.iter().map(|word| format!("{word} 0.5 -1 2e-1 4 \n")).collect();
+    for text in [format!("9 4\n{lines}"), lines] {
+        let rows = read("vectors.txt", text.as_bytes(), &Hints::default()).unwrap();
+        assert!(rows.iter().map(|row| row.index.as_deref().unwrap()).eq(words), "{rows:?}");
+        assert!(rows.iter().all(|row| row.vector == [0.5, -1.0, 0.2, 4.0]));
+    }
+}
+
+#[test]
+fn a_safetensors_file_gives_its_one_matrix_or_the_one_asked_for() {
+    let tensor = |name, shape, start, end| {
+        format!(
+            r#""{name}": {{"dtype": "BF16", "shape": {shape}, "data_offsets": [{start}, {end}]}}"#
+        )
+    };
+    let file = |shape| {
+        let header = format!(
+            r#"{{"__metadata__": {{}}, {}, {}}} "#,
+            tensor("a", shape, 0, 4),
+            tensor("b", "[5, 3]", 4, 34)
+        );
+        let values = [9.0, 9.0]
+            .into_iter()
+            .chain(POINTS.concat())
+            .flat_map(|x| half::bf16::from_f32(x).to_le_bytes());
+        (header.len() as u64)
+            .to_le_bytes()
+            .into_iter()
+            .chain(header.bytes())
+            .chain(values)
+            .collect::<Vec<_>>()
+    };
+    assert_points("a.safetensors", &file("[2]"), &Hints::default());
+    let refusal = read("a.safetensors", &file("[1, 2]"), &Hints::default()).unwrap_err();
+    assert!(format!("{refusal:#}").contains("--array"));
+    assert_points(
+        "a.safetensors",
+        &file("[1, 2]"),
+        &Hints { array: Some("b".into()), ..Hints::default() },
+    );
+}

@@ -7,6 +7,12 @@ pub enum Value<'a> {
     Text(Cow<'a, str>),
     Number(f64),
     List(Vec<f32>),
+    /// Milliseconds since 1970, from a column whose type says so.
+    Time(i64),
+    /// Of a type that is no number, however it reads.
+    Other(String),
+    /// A vector that cannot be read, and why.
+    Broken(&'static str),
 }
 
 /// Trims spaces, with the invisible characters that copying and joining files leave.
@@ -71,7 +77,7 @@ impl Value<'_> {
         match self {
             Self::Text(text) => number(text, has_decimal_comma),
             Self::Number(value) => Some(*value),
-            Self::List(_) => None,
+            _ => None,
         }
     }
 
@@ -90,8 +96,8 @@ impl Value<'_> {
             Self::Text(text) => {
                 list(text).is_ok_and(|values| values.len() > 2) && text.matches('.').count() > 1
             }
-            Self::Number(_) => false,
-            Self::List(_) => true,
+            Self::List(_) | Self::Broken(_) => true,
+            _ => false,
         }
     }
 
@@ -100,6 +106,10 @@ impl Value<'_> {
             Self::Text(text) => list(text),
             Self::Number(value) => Ok(vec![*value as f32]),
             Self::List(values) => Ok(values.clone()),
+            Self::Broken(why) => Err(why.to_string()),
+            Self::Time(_) | Self::Other(_) => {
+                Err(format!("{} is not a list of numbers", quoted(&self.text())))
+            }
         }
     }
 
@@ -108,12 +118,24 @@ impl Value<'_> {
             Self::Text(text) => text.to_string(),
             Self::Number(value) => value.to_string(),
             Self::List(values) => format!("{values:?}"),
+            Self::Time(ms) => jiff::Timestamp::from_millisecond(*ms)
+                .map_or(ms.to_string(), |time| time.to_string()),
+            Self::Other(text) => text.clone(),
+            Self::Broken(why) => why.to_string(),
         }
     }
 
     /// Milliseconds since 1970. A number's unit is the one that puts it before the year 5000.
     pub fn time(&self, has_decimal_comma: bool) -> Option<i64> {
-        if let Some(count) = self.number(has_decimal_comma).filter(|count| count.is_finite()) {
+        if let Self::Time(ms) = *self {
+            return Some(ms);
+        }
+        let count = if let Self::Other(text) = self {
+            text.parse().ok()
+        } else {
+            self.number(has_decimal_comma)
+        };
+        if let Some(count) = count.filter(|count| count.is_finite()) {
             let mut in_units = [1e3, 1.0, 1e-3, 1e-6].into_iter().map(|unit| count * unit);
             return in_units.find(|ms| ms.abs() < 1e14).map(|ms| ms.round() as i64);
         }

@@ -1,0 +1,82 @@
+"""Parquet as Arrow and Spark write it. Every file must give the scores of the plain array."""
+
+import datetime
+import decimal
+import subprocess
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from programs import PROGRAM, clusters
+
+POINTS = np.maximum(clusters(240, 6), 0).astype("f2").astype("f4")
+COUNT = len(POINTS)
+COORDINATES = {f"x{at}": column for at, column in enumerate(POINTS.T)}
+SPARK = pa.struct(
+    [
+        ("type", pa.int8()),
+        ("size", pa.int32()),
+        ("indices", pa.list_(pa.int32())),
+        ("values", pa.list_(pa.float64())),
+    ]
+)
+
+
+def spark(at, row):
+    indices = np.flatnonzero(row)
+    sparse = {"type": 0, "size": len(row), "indices": indices, "values": row[indices].tolist()}
+    return sparse if at % 2 else {"type": 1, "values": row.tolist()}
+
+
+def amid(column):
+    """The coordinates, with another column in their middle."""
+    pairs = list(COORDINATES.items())
+    return dict([*pairs[:3], ("other", column), *pairs[3:]])
+
+
+TABLES = {
+    "spark": {"features": pa.array([spark(*each) for each in enumerate(POINTS)], SPARK)},
+    "binary": amid(pa.array([b"%016d" % n for n in range(COUNT)], pa.binary(16))),
+    "uuid": amid(pa.array([b"%016d" % n for n in range(COUNT)], pa.uuid())),
+    "digits": amid([f"{n:05}" for n in range(COUNT)]),
+    "date": amid(pa.array(range(COUNT), pa.int32()).cast(pa.date32())),
+    "clock": amid(pa.array(range(COUNT), pa.time64("ns"))),
+    "times": amid([[datetime.datetime.fromtimestamp(n, datetime.UTC)] * 2 for n in range(COUNT)]),
+    "decimal": COORDINATES | {"x0": [decimal.Decimal(float(x)) for x in POINTS[:, 0]]},
+} | {unit: amid(pa.array(range(COUNT), pa.timestamp(unit))) for unit in ("ms", "us", "ns")}
+
+
+def score(path, *flags):
+    done = subprocess.run([PROGRAM, "score", path, *flags], capture_output=True, text=True, check=False)
+    return [row.partition(",")[2] for row in done.stdout.splitlines()] or done.stderr
+
+
+@pytest.fixture
+def expected(tmp_path):
+    np.save(tmp_path / "plain.npy", POINTS)
+    return score(tmp_path / "plain.npy")
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_only_numbers_are_coordinates(name, tmp_path, expected):
+    pq.write_table(pa.table(TABLES[name]), tmp_path / "file", compression="brotli")
+    assert score(tmp_path / "file") == expected
+
+
+def test_packed_vectors_ask_for_their_type(tmp_path, expected):
+    for name, dtype in ("f32", "f4"), ("f16", "f2"):
+        table = pa.table({"embedding": [row.astype(dtype).tobytes() for row in POINTS]})
+        pq.write_table(table, tmp_path / "file")
+        assert "--packed" in score(tmp_path / "file")
+        assert score(tmp_path / "file", "--packed", name) == expected
+
+
+def test_a_folder_of_parts_is_read_in_their_order(tmp_path, expected):
+    (folder := tmp_path / "parts").mkdir()
+    (folder / "_SUCCESS").touch()
+    for number, rows in enumerate(np.split(POINTS, 12)):
+        pq.write_table(pa.table({"vector": list(rows)}), folder / f"part-{number}.parquet")
+    assert score(folder) == expected
+    pq.write_table(pa.table(COORDINATES), folder / "part-99.parquet")
+    assert "part-99.parquet has other columns" in score(folder)
