@@ -105,7 +105,9 @@ class Topics:
         roles = ("input", "output", "dead-letter", "events")
         self.names = {role: f"{self.group}-{role}" for role in roles}
         topics = [
-            NewTopic(name, partitions if role == "input" else 1, 1, config=(settings or {}).get(role, {}))
+            NewTopic(
+                name, partitions if role == "input" else 1, 1, config=(settings or {}).get(role, {})
+            )
             for role, name in self.names.items()
         ]
         for created in kafka.admin.create_topics(topics).values():

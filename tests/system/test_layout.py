@@ -22,7 +22,9 @@ def assert_no_circle(uses):
 
 def test_folders_have_no_circles():
     def uses(folder):
-        files = (path for path in folder.rglob("*.rs") if "tests" not in str(path.relative_to(ROOT)))
+        files = (
+            path for path in folder.rglob("*.rs") if "tests" not in str(path.relative_to(ROOT))
+        )
         return named_after("crate::", "".join(path.read_text() for path in files))
 
     assert_no_circle({folder.name: uses(folder) for folder in SOURCE.iterdir() if folder.is_dir()})

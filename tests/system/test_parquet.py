@@ -48,7 +48,9 @@ TABLES = {
 
 
 def score(path, *flags):
-    done = subprocess.run([PROGRAM, "score", path, *flags], capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        [PROGRAM, "score", path, *flags], capture_output=True, text=True, check=False
+    )
     return [row.partition(",")[2] for row in done.stdout.splitlines()] or done.stderr
 
 

@@ -14,7 +14,9 @@ def on_terminal(*arguments):
     leader, follower = pty.openpty()
     # A dumb terminal gets no progress bar, which has escape sequences of its own.
     environment = os.environ | {"TERM": "dumb"}
-    process = subprocess.Popen([PROGRAM, *arguments], stdout=follower, stderr=follower, env=environment)
+    process = subprocess.Popen(
+        [PROGRAM, *arguments], stdout=follower, stderr=follower, env=environment
+    )
     os.close(follower)
     shown = b""
     with open(leader, "rb", buffering=0) as screen:
