@@ -1,7 +1,7 @@
 //! From requests to the engine's types.
 
 use super::pb;
-use crate::detector::{Offered, Rejected};
+use crate::detector::{Offered, Rejected, kept_text};
 use crate::{Point, floats};
 use half::f16;
 use half::slice::HalfFloatSliceExt;
@@ -31,6 +31,7 @@ fn point(mut point: pb::Point, now_ms: i64) -> Offered {
             timestamp_ms: point.timestamp_ms.unwrap_or(now_ms),
             tags: point.tags,
             watch: point.watch,
+            text: Some(kept_text(&point.text)).filter(|text| !text.is_empty()).map(Into::into),
         }),
     }
 }

@@ -6,7 +6,7 @@ use super::output::{self, print, say, table};
 use crate::api::{self, pb};
 use crate::detector::Baseline;
 use crate::index::Progress;
-use crate::input::{self, Hints, Row};
+use crate::input::{self, Hints};
 use crate::{Metric, Point};
 use anyhow::{Context, Result, bail};
 use std::path::{Path, PathBuf};
@@ -117,8 +117,7 @@ async fn load(args: Args) -> Result<()> {
 /// Builds a baseline in this process, for a stream with these options.
 pub fn build_here(path: &Path, hints: &Hints, given: &pb::StreamOptions) -> Result<Baseline> {
     let options = api::settings(given.clone())?.options;
-    let point = |row: Row| Point { id: row.id, tags: row.tags, ..row.vector.into() };
-    let points = input::read_all(path, hints)?.into_iter().map(point).collect();
+    let points = input::read_all(path, hints)?.into_iter().map(Point::from).collect();
     let (progress, bar) = (Progress::default(), output::progress(Some(0), "indexing"));
     let (building, ended) = crossbeam_channel::bounded::<()>(0);
     let built = std::thread::scope(|scope| {

@@ -34,6 +34,7 @@ pub fn point(mut row: Row) -> pb::Point {
         timestamp_ms: row.timestamp_ms,
         tags: row.tags,
         watch: row.watch,
+        text: row.text.unwrap_or_default(),
         ..Default::default()
     }
 }

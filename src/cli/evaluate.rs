@@ -160,14 +160,9 @@ fn evaluate(file: &Path, args: &Args, options: Options) -> Result<Figures> {
         "{} has {points} points, but there are {count} labels",
         file.display()
     );
-    let point = |row: Row| Point {
-        id: row.id,
-        timestamp_ms: row.timestamp_ms.unwrap_or(0),
-        ..row.vector.into()
-    };
     let kept = rows
         .into_iter()
-        .map(point)
+        .map(Point::from)
         .zip(labels)
         .filter(|(_, is_anomaly)| !(args.clean && *is_anomaly));
     let (points, labels): (Vec<_>, Vec<_>) = kept.unzip();

@@ -62,7 +62,13 @@ impl Baseline {
                 .prepare(&mut point.vector, Some(dimension))
                 .map_err(|e| Error::Vector(number, e))?;
             let (slot, _) = vectors.arrive(&point.vector, number as u64);
-            stored.push(StoredPoint::new(slot, 0, point.id.map(Into::into), &point.tags));
+            stored.push(StoredPoint::new(
+                slot,
+                0,
+                point.id.map(Into::into),
+                &point.tags,
+                point.text.as_deref(),
+            ));
         }
         let (options, pages) =
             (Options { k, metric, ..Options::default() }, vectors.pages().clone());

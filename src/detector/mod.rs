@@ -33,7 +33,7 @@ pub(crate) use incidents::{Anomaly, Incident};
 pub(crate) use ingest::Event;
 pub use options::{Options, Scorer};
 pub use point::{Deviation, Explanation, NearPoint, Outcome, Point, Tags, Terms, WatchedPoint};
-pub(crate) use point::{Offered, PointResult, Rejected};
+pub(crate) use point::{Offered, PointResult, Rejected, kept_text};
 pub(crate) use sizes::{Growth, Shape};
 pub(crate) use snapshot::{REVISION, Snapshot};
 pub(crate) use status::{Dimension, Status};

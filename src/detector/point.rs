@@ -38,6 +38,14 @@ pub struct Point {
     pub tags: Tags,
     /// Whether to watch the point from now on.
     pub watch: bool,
+    /// What the vector stands for. Findings are labelled from it. The first 1,000 bytes are kept.
+    #[serde(default)]
+    pub text: Option<String>,
+}
+
+/// What is kept of a text.
+pub(crate) fn kept_text(text: &str) -> &str {
+    &text[..text.floor_char_boundary(1000)]
 }
 
 impl From<Vec<f32>> for Point {

@@ -128,7 +128,8 @@ impl Detector {
         let pinned = points.filter(|point| point.watch).count();
         Growth {
             bytes: most + self.growth_by_watches(pinned, dimension),
-            turns_over: !left.is_empty() || (pinned == 0 && own.len() <= self.index.vectors().free().len()),
+            turns_over: !left.is_empty()
+                || (pinned == 0 && own.len() <= self.index.vectors().free().len()),
         }
     }
 }

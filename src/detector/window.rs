@@ -1,6 +1,6 @@
 //! The stored points' ids, tags and times, and the order in which they leave.
 
-use super::point::{Point, Tags, label_bytes_of};
+use super::point::{Point, Tags, kept_text, label_bytes_of};
 use crate::index::Slot;
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -10,21 +10,29 @@ use std::sync::Arc;
 pub struct StoredPoint {
     pub slot: Slot,
     pub timestamp_ms: i64,
-    /// Absent for a point whose id is its number and that has no tags.
+    /// Absent for a point whose id is its number and that has no tags or text.
     details: Option<Arc<Details>>,
 }
 
 struct Details {
     id: Option<Arc<str>>,
     tags: Box<[(Box<str>, Box<str>)]>,
+    text: Option<Box<str>>,
 }
 
 impl StoredPoint {
     /// Without a `name`, its id is its number.
-    pub fn new(slot: Slot, timestamp_ms: i64, name: Option<Arc<str>>, tags: &Tags) -> Self {
+    pub fn new(
+        slot: Slot,
+        timestamp_ms: i64,
+        name: Option<Arc<str>>,
+        tags: &Tags,
+        text: Option<&str>,
+    ) -> Self {
+        let text = text.map(kept_text).filter(|text| !text.is_empty()).map(Box::from);
         let tags = tags.iter().map(|(key, value)| (key[..].into(), value[..].into()));
-        let details = (name.is_some() || tags.len() > 0)
-            .then(|| Arc::new(Details { id: name, tags: tags.collect() }));
+        let details = (name.is_some() || tags.len() > 0 || text.is_some())
+            .then(|| Arc::new(Details { id: name, tags: tags.collect(), text }));
         Self { slot, timestamp_ms, details }
     }
 
@@ -36,9 +44,20 @@ impl StoredPoint {
         self.name().map_or_else(|| number.to_string(), |name| name.to_string())
     }
 
+    pub fn text(&self) -> Option<&str> {
+        self.details.as_ref()?.text.as_deref()
+    }
+
+    pub fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.details.iter().flat_map(|details| &details.tags).map(|(key, value)| (&**key, &**value))
+    }
+
+    pub fn tag(&self, key: &str) -> Option<&str> {
+        self.pairs().find(|pair| pair.0 == key).map(|pair| pair.1)
+    }
+
     pub fn tags(&self) -> Tags {
-        let pairs = self.details.iter().flat_map(|details| &details.tags);
-        pairs.map(|(key, value)| (key.to_string(), value.to_string())).collect()
+        self.pairs().map(|(key, value)| (key.to_string(), value.to_string())).collect()
     }
 
     fn tag_lengths(&self) -> impl ExactSizeIterator<Item = usize> {
@@ -47,13 +66,14 @@ impl StoredPoint {
     }
 
     pub fn bytes(&self) -> usize {
-        stored_bytes(self.name().map(|name| &**name), self.tag_lengths())
+        stored_bytes(self.name().map(|name| &**name), self.tag_lengths(), self.text())
     }
 
     pub fn bytes_for(point: &Point) -> usize {
         stored_bytes(
             point.id.as_deref(),
             point.tags.iter().map(|(key, value)| key.len() + value.len()),
+            point.text.as_deref().map(kept_text),
         )
     }
 
@@ -62,9 +82,17 @@ impl StoredPoint {
     }
 }
 
-fn stored_bytes(id: Option<&str>, tags: impl ExactSizeIterator<Item = usize>) -> usize {
-    let details = if id.is_some() || tags.len() > 0 { 80 } else { 0 };
-    80 + details + id.map_or(0, |id| 96 + id.len()) + tags.map(|bytes| 96 + bytes).sum::<usize>()
+fn stored_bytes(
+    id: Option<&str>,
+    tags: impl ExactSizeIterator<Item = usize>,
+    text: Option<&str>,
+) -> usize {
+    let details = if id.is_some() || tags.len() > 0 || text.is_some() { 96 } else { 0 };
+    let text = text.map_or(0, |text| 24 + text.len());
+    80 + details
+        + text
+        + id.map_or(0, |id| 96 + id.len())
+        + tags.map(|bytes| 96 + bytes).sum::<usize>()
 }
 
 /// Points by their number in the order of arrival.
@@ -124,7 +152,8 @@ impl Window {
     ) -> String {
         let id =
             point.id.as_deref().map(Arc::from).or_else(|| self.stand_in_for(number, is_watched));
-        let stored = StoredPoint::new(slot, point.timestamp_ms, id, &point.tags);
+        let stored =
+            StoredPoint::new(slot, point.timestamp_ms, id, &point.tags, point.text.as_deref());
         let id = stored.id(number);
         self.enter(number, stored);
         id

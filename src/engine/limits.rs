@@ -55,6 +55,9 @@ pub struct Limits {
     /// Memory for all streams and baselines [default: 70% of the machine's or the container's]
     #[arg(long, env = "ABIDER_MAX_MEMORY", value_name = "SIZE")]
     pub max_memory: Option<ByteSize>,
+    /// Keep no texts. Findings are then labelled from tags or numbers
+    #[arg(long, env = "ABIDER_NO_TEXT")]
+    pub no_text: bool,
 }
 
 impl Default for Limits {
@@ -84,6 +87,7 @@ impl Limits {
         max_subscribers: usize::MAX,
         max_connections: usize::MAX,
         max_memory: None,
+        no_text: false,
     };
 
     /// Why `amount` is too much, if it is. `flag` raises the limit.
@@ -127,6 +131,7 @@ impl Limits {
                 });
         match excess {
             Some(why) => Err(too_large(point.id.unwrap_or_default(), why)),
+            None if self.no_text => Ok(crate::Point { text: None, ..point }),
             None => Ok(point),
         }
     }

@@ -221,7 +221,9 @@ impl<'a> Waiting<'a> {
     fn join(memory: &'a Memory, held: usize, wanted: usize) -> Result<Self> {
         let mut waiting = memory.waiting.lock();
         let has_place = waiting.0 < 8 + memory.budget / 25 / RECEIVE_WINDOW;
-        (has_place && (held == 0 || waiting.1 + wanted <= memory.room())).then_some(()).ok_or_else(busy)?;
+        (has_place && (held == 0 || waiting.1 + wanted <= memory.room()))
+            .then_some(())
+            .ok_or_else(busy)?;
         *waiting = (waiting.0 + 1, waiting.1 + held);
         Ok(Self(memory, held))
     }

@@ -9,6 +9,7 @@ pub const VECTOR_NAMES: &[&str] = &["embedding", "vector", "embeddings", "values
 pub const ID_NAMES: &[&str] = &["id", "_id", "custom_id", "point_id", "uuid"];
 pub const TIME_NAMES: &[&str] =
     &["timestamp", "timestamp_ms", "time", "ts", "datetime", "date", "created_at"];
+pub const TEXT_NAMES: &[&str] = &["text"];
 pub const LABEL_NAMES: &[&str] = &[
     "label",
     "is_anomaly",
@@ -97,6 +98,8 @@ pub struct Layout {
     roles: Vec<Role>,
     titles: Vec<String>,
     has_decimal_comma: bool,
+    /// The column of texts. It may have a role as well.
+    text: Option<usize>,
 }
 
 impl Layout {
@@ -123,8 +126,21 @@ impl Layout {
         if !roles.contains(&Some(Role::Vector)) {
             find_coordinates(&columns, &mut roles)?;
         }
+        let is_text = |column: &Column| {
+            column.is_named(TEXT_NAMES)
+                && matches!(
+                    roles[column.position - 1],
+                    None | Some(Role::Tag | Role::Index | Role::Id)
+                )
+        };
+        let text = match &hints.text_column {
+            Some(wanted) => Some(find(&columns, wanted)?),
+            None => columns.iter().position(is_text),
+        };
         let left_out = columns.iter().zip(&roles).filter(|(column, role)| {
-            matches!(role, None | Some(Role::Label)) && !column.values.is_empty()
+            matches!(role, None | Some(Role::Label))
+                && !column.values.is_empty()
+                && text != Some(column.position - 1)
         });
         let left_out: Vec<_> = left_out.map(|(column, _)| quoted(&column.title())).collect();
         if !left_out.is_empty() {
@@ -137,12 +153,16 @@ impl Layout {
             roles: roles.into_iter().map(|role| role.unwrap_or(Role::Ignored)).collect(),
             titles: columns.iter().map(Column::title).collect(),
             has_decimal_comma,
+            text,
         })
     }
 
     /// `place` says where the row is, for a fault.
     pub fn row(&self, values: &[Value], place: impl Fn() -> String) -> Result<Row> {
-        let mut row = Row::default();
+        let mut row = Row {
+            text: self.text.and_then(|at| values.get(at)).map(Value::text),
+            ..Row::default()
+        };
         let (width, found) = (self.roles.len(), values.len());
         let needed =
             self.roles.iter().rposition(|role| matches!(role, Role::Coordinate | Role::Vector));
@@ -191,6 +211,7 @@ impl Layout {
 fn hinted_roles(columns: &[Column], hints: &Hints) -> Result<Vec<Option<Role>>> {
     let mut roles = vec![None; columns.len()];
     let given = [
+        (Role::Ignored, hints.text_column.as_slice()),
         (Role::Vector, hints.vector_column.as_slice()),
         (Role::Id, hints.id_column.as_slice()),
         (Role::Time, hints.time_column.as_slice()),
@@ -201,16 +222,20 @@ fn hinted_roles(columns: &[Column], hints: &Hints) -> Result<Vec<Option<Role>>> 
     for (role, wanted) in
         given.into_iter().flat_map(|(role, all)| all.iter().map(move |one| (role, one)))
     {
-        let by_name = columns.iter().find(|column| column.is_named(&[wanted]));
-        let column =
-            by_name.or_else(|| columns.iter().find(|column| wanted.parse() == Ok(column.position)));
-        let first_titles = || columns.iter().take(12).map(Column::title).collect::<Vec<_>>();
-        let column = column.with_context(|| {
-            format!("there is no column {wanted:?}; the first are {:?}", first_titles())
-        })?;
-        roles[column.position - 1] = Some(role);
+        roles[find(columns, wanted)?] = Some(role);
     }
     Ok(roles)
+}
+
+/// The place of the column with this name or position.
+fn find(columns: &[Column], wanted: &str) -> Result<usize> {
+    let by_name = columns.iter().position(|column| column.is_named(&[wanted]));
+    let first_titles = || columns.iter().take(12).map(Column::title).collect::<Vec<_>>();
+    by_name
+        .or_else(|| columns.iter().position(|column| wanted.parse() == Ok(column.position)))
+        .with_context(|| {
+            format!("there is no column {wanted:?}; the first are {:?}", first_titles())
+        })
 }
 
 fn open<'a>(columns: &'a [Column<'a>], roles: &[Option<Role>]) -> Vec<&'a Column<'a>> {

@@ -1,6 +1,6 @@
 //! JSON Lines and JSON: bare arrays, records, and the responses of embedding APIs.
 
-use super::columns::{ID_NAMES, LABEL_NAMES, Layout, TIME_NAMES, VECTOR_NAMES};
+use super::columns::{ID_NAMES, LABEL_NAMES, Layout, TEXT_NAMES, TIME_NAMES, VECTOR_NAMES};
 use super::text::{FENCE, Text};
 use super::value::{self, quoted, trim};
 use super::{Hints, Row, Rows};
@@ -181,6 +181,8 @@ impl Records {
                 _ => pick(&hints.time_column, TIME_NAMES)?.time(false),
             });
             row.label = row.label.take().or_else(|| Some(pick(&None, LABEL_NAMES)?.text()));
+            let text = || pick(&hints.text_column, TEXT_NAMES).filter(|_| !is_several);
+            row.text = row.text.take().or_else(|| Some(text()?.text()));
             row.watch |= field(record, "watch") == Some(&Value::Bool(true));
             let own_tags = field(record, "tags").and_then(Value::as_object).into_iter().flatten();
             let chosen =

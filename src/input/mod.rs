@@ -15,6 +15,7 @@ mod value;
 mod words;
 
 use crate::Tags;
+use crate::detector::kept_text;
 use crate::named::named_enum;
 use anyhow::{Context, Result, bail};
 use std::fs::File;
@@ -77,6 +78,12 @@ pub struct Hints {
     /// The column or field of times: RFC 3339, or seconds or milliseconds since 1970
     #[arg(long, value_name = "COLUMN")]
     pub time_column: Option<String>,
+    /// The column or field of texts, from which findings are labelled [default: text]
+    #[arg(long, value_name = "COLUMN")]
+    pub text_column: Option<String>,
+    /// Take no texts
+    #[arg(long, conflicts_with = "text_column")]
+    pub no_text: bool,
     /// Columns or fields to send as tags
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
     pub tag_columns: Vec<String>,
@@ -99,6 +106,7 @@ impl Hints {
             &self.vector_column,
             &self.id_column,
             &self.time_column,
+            &self.text_column,
         ];
         let lists = [&self.tag_columns, &self.ignore_columns, &self.coordinate_columns];
         self.header.is_some()
@@ -117,6 +125,7 @@ pub struct Row {
     pub timestamp_ms: Option<i64>,
     pub tags: Tags,
     pub watch: bool,
+    pub text: Option<String>,
     /// The value in a column of labels.
     pub label: Option<String>,
     /// Why the row cannot be a point, and where it is. Its vector is then empty.
@@ -126,6 +135,13 @@ pub struct Row {
 impl From<Vec<f32>> for Row {
     fn from(vector: Vec<f32>) -> Self {
         Self { vector, ..Self::default() }
+    }
+}
+
+/// A point without a time has that of 1970, which stands for none.
+impl From<Row> for crate::Point {
+    fn from(Row { vector, id, timestamp_ms, tags, watch, text, .. }: Row) -> Self {
+        Self { vector, id, timestamp_ms: timestamp_ms.unwrap_or(0), tags, watch, text }
     }
 }
 
@@ -158,8 +174,17 @@ pub fn open(path: &Path, hints: &Hints) -> Result<Source> {
     let name =
         if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
     let source = open_unnamed(path, hints).with_context(|| format!("cannot read {name}"))?;
-    let named = move |row: Result<Row>| row.with_context(|| format!("cannot read {name}"));
-    Ok(Source { rows: Box::new(source.rows.map(named)), ..source })
+    let (takes_texts, mut has_said_so) = (!hints.no_text, false);
+    let finish = move |row: Result<Row>| {
+        let row = row.with_context(|| format!("cannot read {name}"))?;
+        let text =
+            row.text.as_deref().map(kept_text).filter(|text| takes_texts && !text.is_empty());
+        if text.is_some() && !std::mem::replace(&mut has_said_so, true) {
+            note("taking each point's text, to label findings with (--no-text takes none)");
+        }
+        Ok(Row { text: text.map(Into::into), ..row })
+    };
+    Ok(Source { rows: Box::new(source.rows.map(finish)), ..source })
 }
 
 fn open_unnamed(path: &Path, hints: &Hints) -> Result<Source> {

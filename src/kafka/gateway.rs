@@ -8,7 +8,7 @@ use super::reader::CALL_HEADER;
 use super::routing::Router;
 use super::worker::Worker;
 use crate::api::{self, Answer, Done, Later, pb};
-use crate::detector::Baseline;
+use crate::detector::{Baseline, kept_text};
 use crate::engine::telemetry::Series;
 use crate::engine::{BaselineInfo, Context, Engine, ErrorKind::Unavailable, Origin, blocking};
 use crate::server::backend::{Backend, Client, Home};
@@ -145,8 +145,13 @@ impl Gateway {
             try_join_all(writes.drain(..)).await?;
         }
         let (may_pipeline, commands) = match command {
-            Kind::Ingest(request) => {
+            Kind::Ingest(mut request) => {
                 engine.context.limits.check_batch(request.points.len())?;
+                for point in &mut request.points {
+                    let kept =
+                        if self.context().limits.no_text { "" } else { kept_text(&point.text) };
+                    point.text.truncate(kept.len());
+                }
                 (is_routine(&request, &engine), pieces(request))
             }
             other => (false, vec![other]),

@@ -29,6 +29,9 @@ struct JsonPoint {
     timestamp_ms: Option<i64>,
     tags: Option<BTreeMap<String, Value>>,
     watch: Option<bool>,
+    /// Any other type is ignored, as it always was.
+    #[serde(default)]
+    text: Value,
 }
 
 fn text(value: Value) -> String {
@@ -84,6 +87,7 @@ pub fn read(record: &Record) -> Result<Input, String> {
         timestamp_ms: Some(point.timestamp_ms.unwrap_or(record.timestamp_ms)),
         tags: point.tags.into_iter().flatten().map(|(key, value)| (key, text(value))).collect(),
         watch: point.watch.unwrap_or(false),
+        text: point.text.as_str().unwrap_or_default().into(),
         ..Default::default()
     };
     Ok(Input::Point { stream, point })

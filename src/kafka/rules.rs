@@ -23,6 +23,9 @@ pub struct Rules {
     /// That of the worker which scored the records.
     #[serde(default = "first_revision")]
     pub revision: u32,
+    /// Release 1 kept none.
+    #[serde(default)]
+    keeps_texts: bool,
 }
 
 fn first_revision() -> u32 {
@@ -100,11 +103,12 @@ impl Rules {
             limits: refusing_limits(&mut args.limits.clone()).map(|limit| *limit),
             baselines,
             revision: REVISION,
+            keeps_texts: !args.limits.no_text,
         }
     }
 
     pub fn has_limits_of(&self, other: &Self) -> bool {
-        self.limits == other.limits
+        (self.limits, self.keeps_texts) == (other.limits, other.keeps_texts)
     }
 
     pub fn limits(&self, mut own: Limits) -> Limits {
@@ -112,7 +116,7 @@ impl Rules {
             .into_iter()
             .zip(self.limits)
             .for_each(|(own, ruled)| *own = ruled);
-        own
+        Limits { no_text: !self.keeps_texts, ..own }
     }
 
     /// The options of a new stream: the `given` ones, and the defaults for the rest.

@@ -33,6 +33,7 @@ impl From<&Offered> for stored::Arrival {
                 tags: point.tags.clone(),
                 watch: point.watch,
                 rejection: None,
+                text: point.text.clone(),
             },
             Err(rejected) => {
                 let Rejected { id, code, message } = rejected.clone();
@@ -48,9 +49,9 @@ impl From<&Offered> for stored::Arrival {
 
 impl stored::Arrival {
     pub fn into_point(self) -> Result<Offered, Unreadable> {
-        let Self { vector, id, timestamp_ms, tags, watch, rejection } = self;
+        let Self { vector, id, timestamp_ms, tags, watch, rejection, text } = self;
         Ok(match rejection {
-            None => Ok(Point { vector: floats(&vector)?, id, timestamp_ms, tags, watch }),
+            None => Ok(Point { vector: floats(&vector)?, id, timestamp_ms, tags, watch, text }),
             Some(stored::Rejection { code, message }) => {
                 Err(Rejected { id: id.unwrap_or_default(), code, message })
             }

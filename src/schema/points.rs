@@ -95,13 +95,14 @@ pub fn put_points(
         id: point.name().map(|name| name.to_string()),
         timestamp_ms: point.timestamp_ms,
         tags: point.tags(),
+        text: point.text().map(Into::into),
     };
     put_list(out, "points", points.map(message))
 }
 
 pub fn read_points(body: &[u8]) -> Result<impl Iterator<Item = (u64, StoredPoint)>, Unreadable> {
-    let point = |stored::Point { number, row, id, timestamp_ms, tags }| {
-        (number, StoredPoint::new(row, timestamp_ms, id.map(Into::into), &tags))
+    let point = |stored::Point { number, row, id, timestamp_ms, tags, text }| {
+        (number, StoredPoint::new(row, timestamp_ms, id.map(Into::into), &tags, text.as_deref()))
     };
     Ok(decode::<stored::Points>(body)?.points.into_iter().map(point))
 }

@@ -204,7 +204,7 @@ async fn mixed_extreme_requests_and_a_restart_stay_within_the_bound() {
         });
     }
     let accepted: usize = senders.join_all().await.iter().sum();
-assert!(accepted > 10, "{accepted}");
+    assert!(accepted > 10, "{accepted}");
     assert_within_bound(&daemon, BUDGET);
     let points = |daemon: &Daemon| {
         let status = daemon.run(&["status", "--json"]);
