@@ -2,7 +2,12 @@
 
 use super::Detector;
 use super::drift::{DriftEvent, DriftKind};
+use super::findings::Finding;
 use super::incidents::Incident;
+
+/// Raise it with any change to a result, or to a type of derived state in a snapshot or a baseline.
+/// What another revision has derived is then rebuilt from the facts.
+pub const REVISION: u32 = 2;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Announced {
@@ -11,6 +16,8 @@ pub struct Announced {
     pub incidents: Vec<Incident>,
     pub drift_events: Vec<DriftEvent>,
     pub drifting: Vec<DriftKind>,
+    pub last_finding: u64,
+    pub findings: Vec<Finding>,
 }
 
 /// Where the announcements about arriving points come from.
@@ -23,10 +30,24 @@ pub enum Announcer {
     Log,
     /// Another revision has judged them, and kept no record. No id that it may have used is used again.
     Unknown,
+    /// Release 1 has judged them and kept no record, so they are judged again in its way.
+    Release1,
+}
+
+impl Announcer {
+    /// For the commands that a revision has carried out. `is_logged` if what it announced is on record.
+    pub fn of(revision: u32, is_logged: bool) -> Self {
+        match revision {
+            REVISION => Self::Own,
+            _ if is_logged => Self::Log,
+            1 => Self::Release1,
+            _ => Self::Unknown,
+        }
+    }
 }
 
 impl Detector {
-    /// The totals, with the incidents and events that points from this number on have changed.
+    /// The totals, with the incidents, events and findings that points from this number on have changed.
     pub(crate) fn announced_since(&self, number: u64) -> Announced {
         let incidents = self.incidents.all().filter(|incident| incident.last_number >= number);
         let drifting = self.drift.tests.iter().filter(|(_, test)| test.active);
@@ -42,6 +63,14 @@ impl Detector {
                 .copied()
                 .collect(),
             drifting: drifting.map(|(kind, _)| kind).collect(),
+            last_finding: self.findings.last_id(),
+            findings: self
+                .findings
+                .all()
+                .iter()
+                .filter(|finding| finding.announced >= number)
+                .cloned()
+                .collect(),
         }
     }
 
@@ -52,9 +81,7 @@ impl Detector {
         announced.incidents.into_iter().for_each(|incident| self.incidents.restate(incident));
         self.incidents.last_id = announced.last_incident;
         self.drift.restate(announced.drift_events, &announced.drifting);
-    }
-
-    pub(crate) fn set_announcer(&mut self, announcer: Announcer) {
-        self.announcer = announcer;
+        let (accepted, (findings, stores)) = (self.accepted, self.findings_and_stores());
+        findings.restate(announced.findings, announced.last_finding, stores, accepted);
     }
 }

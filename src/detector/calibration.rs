@@ -3,7 +3,7 @@
 use super::drift::{Signals, Thresholds};
 use super::options::Scorer;
 use super::point::Terms;
-use super::score::{Features, Scale};
+use super::score::{Features, Scale, quantile};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
@@ -108,6 +108,14 @@ impl Calibration {
     /// The latest points, and the earlier ones that they are compared with.
     pub fn recent_and_past(&self) -> [&VecDeque<Sample>; 2] {
         [&self.waiting, &self.ordinary]
+    }
+
+    /// The median of some of the points that calibrate, or else of the latest.
+    pub fn usual_abid(&self) -> Option<f64> {
+        let samples = if self.ordinary.is_empty() { &self.waiting } else { &self.ordinary };
+        let some = samples.iter().step_by(samples.len() / 128 + 1);
+        let mut abids: Vec<_> = some.map(|sample| sample.abid).collect();
+        (!abids.is_empty()).then(|| quantile(&mut abids, 0.5).into())
     }
 
     pub fn record(&mut self, sample: Sample) {

@@ -178,6 +178,14 @@ pub struct TestState {
     pub active: bool,
 }
 
+/// What the open findings say. They tell a change from a visit or a nightly job, which these tests cannot.
+#[derive(Clone, Copy)]
+pub struct ByFindings {
+    pub novelty: bool,
+    pub duplication: bool,
+    pub any: bool,
+}
+
 #[derive(Clone, Default)]
 pub struct Drift {
     pub tests: PerKind<TestState>,
@@ -191,6 +199,7 @@ impl Drift {
         thresholds: &Thresholds,
         (score, signals): (Option<f64>, Signals),
         (number, timestamp_ms): (u64, i64),
+        by_findings: Option<ByFindings>,
     ) -> Vec<DriftEvent> {
         let mut events = Vec::new();
         for &kind in DriftKind::ALL {
@@ -198,12 +207,18 @@ impl Drift {
                 (&mut self.tests[kind], thresholds.0.get(kind as usize).and_then(Option::as_ref));
             let step = match (tail, kind.read(score.map(|score| score as f32), signals)) {
                 (None, _) => -EVIDENCE,
-                (Some(_), None) => continue,
+                (Some(_), None) => 0.0,
                 (Some(tail), Some(reading)) if reading >= tail.from => tail.inside,
                 (Some(tail), Some(_)) => tail.outside,
             };
             test.evidence = (test.evidence + step / EVIDENCE).clamp(0.0, 1.0);
             let active = if test.active { test.evidence > 0.0 } else { test.evidence >= 1.0 };
+            let active = match (by_findings, kind) {
+                (None, _) => active,
+                (Some(open), DriftKind::NoveltyUp) => open.novelty,
+                (Some(open), DriftKind::DuplicationUp) => open.duplication,
+                (Some(open), _) => active && open.any,
+            };
             if active != test.active {
                 test.active = active;
                 events.push(DriftEvent { kind, active, number, timestamp_ms });

@@ -8,6 +8,7 @@
 use super::announced::Announcer;
 use super::assess::{Assessment, Subject};
 use super::drift::{DriftEvent, LOOK_BACK, Signals};
+use super::findings::Report;
 use super::incidents::Anomaly;
 use super::watch::Anchor;
 use super::{Detector, Outcome, Point};
@@ -23,16 +24,26 @@ const CACHED_CODES: u64 = 8 << 20;
 /// Something that subscribers are told.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Event {
-    Anomaly { anomaly: Box<Anomaly>, incident: u64 },
+    Anomaly {
+        anomaly: Box<Anomaly>,
+        incident: u64,
+    },
     Drift(DriftEvent),
+    /// It has opened, ended or changed its kind.
+    Finding(Box<Report>),
 }
 
 /// A point that has been stored but not yet scored.
-struct Arrival {
+pub(super) struct Arrival {
     position: usize,
     id: String,
-    view: View,
+    pub view: View,
     population: u64,
+    pub slot: Slot,
+    pub timestamp_ms: i64,
+    /// How many points were stored with it, and the numbers of those that left as it came.
+    pub stored: u64,
+    pub departed: Vec<u64>,
     /// Its place in `Detector::latest`.
     recency: usize,
 }
@@ -63,7 +74,11 @@ impl Detector {
                 results.push(checked.map(|()| Outcome::default()));
             }
             let assessed = self.assess(&arrivals, explained);
-            for (arrival, (assessment, signals)) in arrivals.into_iter().zip(assessed) {
+            let probes = self.probe(&arrivals, &assessed);
+            for ((mut arrival, (assessment, signals)), probes) in
+                arrivals.into_iter().zip(assessed).zip(probes)
+            {
+                self.look_for_findings(&mut arrival, &assessment, probes, &mut events);
                 let position = arrival.position;
                 results[position] = Ok(self.learn(arrival, assessment, signals, &mut events));
             }
@@ -92,23 +107,28 @@ impl Detector {
     fn store(&mut self, point: Point, position: usize, changed: &mut Vec<Slot>) -> Arrival {
         let (number, k) = (self.accepted, self.options.k);
         self.accepted += 1;
+        let mut departed = Vec::new();
+        let mut evict = |detector: &mut Self, leaving: u64, changed: &mut Vec<Slot>| {
+            changed.extend(detector.evict(leaving, number));
+            departed.push(leaving);
+        };
         if let Some(age) = self.options.max_age_ms {
             let oldest_allowed =
                 self.clock.read(point.timestamp_ms, age).saturating_sub_unsigned(age);
             let mut has_expired = false;
             while let Some(expired) = self.window.any_older_than(oldest_allowed) {
-                changed.extend(self.evict(expired, number));
+                evict(self, expired, changed);
                 has_expired = true;
             }
             // A point with a wrong clock leaves with those that came before it.
             while let Some((first, stored)) = self.window.first().filter(|_| has_expired)
                 && self.clock.is_far_ahead(stored.timestamp_ms, age)
             {
-                changed.extend(self.evict(first, number));
+                evict(self, first, changed);
             }
         }
         if let Some(replaced) = point.id.as_ref().and_then(|id| self.window.find(id)) {
-            changed.extend(self.evict(replaced, number));
+            evict(self, replaced, changed);
         }
         self.horizon = self.horizon.max(number - self.delay());
         let (view, population) = (View { before: self.horizon, at: number }, self.population());
@@ -123,15 +143,15 @@ impl Detector {
         } else if self.options.watch_all {
             self.watches.add(&id, Anchor::Stored(slot), k);
         }
-        if self.options.window.is_some_and(|window| self.window.len() > window) {
-            changed.extend(
-                self.window
-                    .first()
-                    .map(|first| first.0)
-                    .and_then(|first| self.evict(first, number + 1)),
-            );
+        if self.options.window.is_some_and(|window| self.window.len() > window)
+            && let Some((first, _)) = self.window.first()
+        {
+            changed.extend(self.evict(first, number + 1));
+            departed.push(first);
         }
-        Arrival { position, id, view, population, recency: self.latest.len() - 1 }
+        let (timestamp_ms, stored, recency) =
+            (point.timestamp_ms, self.window.len(), self.latest.len() - 1);
+        Arrival { position, id, view, population, slot, timestamp_ms, stored, departed, recency }
     }
 
     /// Takes a point out of the window, as seen by the arrival numbered `from` and later ones.
@@ -204,6 +224,7 @@ impl Detector {
         let Some(record) = self.window.get(number) else { return outcome };
         let timestamp_ms = record.timestamp_ms;
 
+        let by_findings = self.drift_by_findings();
         let frozen =
             self.baseline.as_ref().and_then(|baseline| baseline.model(self.options.scorer));
         if let Some(model) = frozen.or(self.calibration.model()) {
@@ -211,6 +232,7 @@ impl Detector {
                 &model.thresholds,
                 (outcome.score, signals),
                 (number, timestamp_ms),
+                by_findings,
             );
             events.extend(found.into_iter().map(Event::Drift));
         }
@@ -240,6 +262,7 @@ impl Detector {
             },
         );
         self.compact();
+        self.findings.set_stream_abid(self.calibration.usual_abid());
     }
 
     /// Gives back the memory of points that have left. Nothing may still refer to them.

@@ -7,12 +7,15 @@ mod calibration;
 mod clock;
 mod drift;
 mod explain;
+mod findings;
 mod incidents;
 mod ingest;
 mod options;
 mod point;
 mod rebuild;
+mod release_1;
 mod score;
+mod seeking;
 mod sizes;
 mod snapshot;
 mod status;
@@ -24,18 +27,22 @@ mod watching;
 mod wide;
 mod window;
 
-pub(crate) use announced::{Announced, Announcer};
+pub(crate) use announced::{Announced, Announcer, REVISION};
 pub(crate) use baseline::{Baseline, SavedBaseline};
 pub(crate) use clock::Clock;
 pub(crate) use drift::{DriftEvent, DriftKind, PerKind};
 pub(crate) use explain::SHOWN;
+pub(crate) use findings::{
+    Bin, Ending, Finding, FindingKind, Member, Moment, Portrait, Report, Shown, TagShare,
+};
 pub(crate) use incidents::{Anomaly, Incident};
 pub(crate) use ingest::Event;
 pub use options::{Options, Scorer};
 pub use point::{Deviation, Explanation, NearPoint, Outcome, Point, Tags, Terms, WatchedPoint};
 pub(crate) use point::{Offered, PointResult, Rejected, kept_text};
+pub(crate) use release_1::Release1Derived;
 pub(crate) use sizes::{Growth, Shape};
-pub(crate) use snapshot::{REVISION, Snapshot};
+pub(crate) use snapshot::Snapshot;
 pub(crate) use status::{Dimension, Status};
 pub(crate) use watch::{Anchor, bytes_each as watch_bytes};
 pub use watching::Target;
@@ -47,6 +54,7 @@ use crate::{Error, Rejection};
 use assess::Reference;
 use calibration::Calibration;
 use drift::Drift;
+use findings::Findings;
 use incidents::Incidents;
 use std::sync::Arc;
 use watch::Watches;
@@ -79,6 +87,7 @@ pub struct Detector {
     calibration: Calibration,
     drift: Drift,
     incidents: Incidents,
+    findings: Findings,
     watches: Watches,
     /// The number and slot of the last few arrivals.
     latest: Vec<(u64, Slot)>,
@@ -90,6 +99,8 @@ pub struct Detector {
     /// It has given p-values, and goes on even if a rebuilt calibration is short of points.
     stays_warm: bool,
     announcer: Announcer,
+    /// It stands where release 1 left it, and judges as that did until it is brought up to date.
+    is_release_1: bool,
     baseline: Option<Arc<Baseline>>,
 }
 
@@ -105,6 +116,7 @@ impl Detector {
             calibration: Calibration::default(),
             drift: Drift::default(),
             incidents: Incidents::default(),
+            findings: Findings::default(),
             watches: Watches::default(),
             latest: Vec::new(),
             accepted: 0,
@@ -113,6 +125,7 @@ impl Detector {
             next_upkeep: ingest::SEGMENT.0,
             stays_warm: false,
             announcer: Announcer::Own,
+            is_release_1: false,
             baseline: None,
             options,
         })
@@ -154,16 +167,26 @@ impl Detector {
         points.into_iter().zip(checks).map(result).collect()
     }
 
-    /// Removes the points with these ids from the window, the watched points and the incidents.
+    /// Removes the points with these ids from the window, the watched points, the incidents and the findings.
     /// Returns how many were stored.
     pub fn delete(&mut self, ids: &[String]) -> usize {
-        let mut changed = Vec::new();
+        self.delete_reporting(ids).0
+    }
+
+    /// Also returns the findings that have ended for want of members.
+    pub(crate) fn delete_reporting(&mut self, ids: &[String]) -> (usize, Vec<Event>) {
+        let (mut changed, mut numbers) = (Vec::new(), Vec::new());
         for id in ids {
             self.watches.remove(id);
-            changed
-                .extend(self.window.find(id).and_then(|number| self.evict(number, self.accepted)));
+            if let Some(number) = self.window.find(id) {
+                numbers.push(number);
+                changed.extend(self.evict(number, self.accepted));
+            }
         }
-        self.incidents.forget(&ids.iter().map(String::as_str).collect());
+        let ids = ids.iter().map(String::as_str).collect();
+        self.incidents.forget(&ids);
+        let (accepted, (findings, stores)) = (self.accepted, self.findings_and_stores());
+        let ended = findings.forget(&ids, &numbers, stores, accepted);
         let deleted = changed.len();
         if deleted > 0 {
             self.watches.refresh(&self.index, changed, self.options.k);
@@ -174,7 +197,7 @@ impl Detector {
             self.index.erase_vacated();
             self.compact();
         }
-        deleted
+        (deleted, ended.into_iter().map(|finding| Event::Finding(finding.into())).collect())
     }
 
     /// Scores against `baseline` from now on, instead of the window.

@@ -24,6 +24,7 @@ named_enum! {
 
 /// The settings of a [`Detector`](crate::Detector). Start from `Options::default()`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct Options {
     /// The number of neighbours; 50.
@@ -50,6 +51,14 @@ pub struct Options {
     pub estimators: Vec<Estimator>,
     /// The length of the vectors, or `None` to take it from the first usable one.
     pub dimension: Option<usize>,
+    /// Whether changes in the traffic are reported as findings; true.
+    pub findings: bool,
+    /// The sensitivity: how many false findings to expect, at most, in 30 days; 1.
+    pub false_findings: f64,
+    /// Points that share this tag's value, such as a user, count as one visit; `None`.
+    pub source_tag: Option<String>,
+    /// Each value of this tag, such as a tenant, is calibrated by itself; `None`.
+    pub group_by: Option<String>,
 }
 
 impl Default for Options {
@@ -66,6 +75,10 @@ impl Default for Options {
             watch_all: false,
             estimators: Vec::new(),
             dimension: None,
+            findings: true,
+            false_findings: 1.0,
+            source_tag: None,
+            group_by: None,
         }
     }
 }
@@ -83,6 +96,14 @@ impl Options {
         );
         require!(self.max_age_ms != Some(0), "the maximum age must be at least a millisecond");
         require!(self.dimension != Some(0), "the dimension must be at least 1");
+        let expected = self.false_findings;
+        require!(
+            (1e-9..=1000.0).contains(&expected),
+            "false findings must be above 0 and at most 1000, not {expected}"
+        );
+        for tag in self.source_tag.iter().chain(&self.group_by) {
+            require!(tag.len() <= 256, "the name of a tag may have 256 bytes, not {}", tag.len());
+        }
         Ok(())
     }
 }

@@ -70,6 +70,7 @@ impl Detector {
             + self.wide_sample.bytes()
             + self.calibration.bytes()
             + self.incidents.bytes()
+            + self.findings.bytes()
     }
 
     pub(crate) fn shape(&self) -> Shape {
@@ -93,7 +94,7 @@ impl Detector {
         let (options, dimension) = (&self.options, self.shape().with(points.clone()).dimension);
         let watch = if options.watch_all { super::watch::bytes_each(options.k) } else { 0 };
         // Its floats, its codes, and its place in the index.
-        let each = 5 * dimension + 64 + watch;
+        let each = 5 * dimension + 72 + watch;
         let (mut clock, mut stored) = (self.clock.clone(), self.window.len());
         let (mut by_age, mut by_number) = (self.window.by_age().peekable(), self.window.iter());
         let (mut left, mut own) = (HashSet::new(), VecDeque::new());

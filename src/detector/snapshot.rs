@@ -4,6 +4,7 @@ use super::announced::Announced;
 use super::calibration::Calibration;
 use super::clock::Clock;
 use super::drift::{DriftKind, PerKind};
+use super::findings::{self, Findings};
 use super::incidents::Incidents;
 use super::ingest::SEGMENT;
 use super::watch::{Anchor, SavedWatch, Watches, bytes_each};
@@ -14,10 +15,6 @@ use crate::Error;
 use crate::index::{Index, Layout, Pages, Searchable, Slot};
 use crate::vector::is_storable;
 use serde::{Deserialize, Serialize};
-
-/// Raise it with any change to a result, or to a type in [`Derived`] or in a baseline's calibration.
-/// What another revision has derived is then rebuilt from the facts.
-pub const REVISION: u32 = 1;
 
 /// A detector's state, without its baseline.
 #[derive(Clone, Default)]
@@ -34,6 +31,9 @@ pub struct Snapshot {
     pub watches_added: u64,
     pub announced: Announced,
     pub derived: Option<Derived>,
+    pub findings_state: Option<findings::Derived>,
+    /// The derived state is release 1's, which is never written again.
+    pub is_release_1: bool,
 }
 
 /// All that is no fact, and that it takes to go on exactly.
@@ -54,7 +54,8 @@ impl Snapshot {
         let (k, dimension) = (self.options.k, self.vectors.dimension());
         let pinned =
             self.watches.iter().filter(|watch| matches!(watch.2, Anchor::Pinned(_))).count();
-        self.vectors.len() * (5 * dimension + 64)
+        self.vectors.len() * (5 * dimension + 72)
+            + self.announced.findings.iter().map(findings::Finding::bytes).sum::<usize>()
             + self.points.iter().map(|(_, point)| point.bytes()).sum::<usize>()
             + (self.watches.len() - pinned) * bytes_each(k)
             + Watches::default().bytes_for_pinned(pinned, k, dimension)
@@ -69,9 +70,10 @@ impl Snapshot {
             }
             Anchor::Stored(slot) => (*slot as usize) < self.vectors.len(),
         };
-        let Announced { anomalies, last_incident, incidents, .. } = &self.announced;
+        let Announced { anomalies, last_incident, incidents, last_finding, findings, .. } =
+            &self.announced;
         self.options.dimension.unwrap_or(0) == dimension
-            && [accepted, *anomalies, *last_incident, self.watches_added]
+            && [accepted, *anomalies, *last_incident, *last_finding, self.watches_added]
                 .iter()
                 .all(|&count| count < 1 << 60)
             && self.points.is_sorted_by(|a, b| a.0 < b.0)
@@ -79,6 +81,10 @@ impl Snapshot {
             && self.watches.is_sorted_by(|a, b| a.0 < b.0)
             && self.watches.last().is_none_or(|last| last.0 < self.watches_added)
             && self.watches.iter().all(is_anchored)
+            && findings.is_sorted_by(|a, b| a.id < b.id)
+            && findings
+                .iter()
+                .all(|finding| finding.id <= *last_finding && finding.is_sound(accepted))
             && incidents.iter().all(|incident| incident.last_number < accepted)
     }
 }
@@ -96,6 +102,8 @@ impl Detector {
             watches: self.watches.save(),
             watches_added: self.watches.added(),
             announced: self.announced_since(0),
+            findings_state: Some(self.findings.derived()),
+            is_release_1: self.is_release_1,
             derived: Some(Derived {
                 layout: self.index.layout(),
                 wide_sample: self.wide_sample.snapshot(),
@@ -119,17 +127,30 @@ impl Detector {
             false => saved.clock,
         };
         saved.points.into_iter().for_each(|(number, point)| detector.window.enter(number, point));
-        let Announced { anomalies, last_incident, incidents, drift_events, drifting } =
-            saved.announced;
+        let Announced {
+            anomalies,
+            last_incident,
+            incidents,
+            drift_events,
+            drifting,
+            last_finding,
+            findings,
+        } = saved.announced;
         (detector.accepted, detector.anomalies) = (saved.accepted, anomalies);
         detector.incidents = Incidents::of(incidents, last_incident);
         detector.drift.restate(drift_events, &drifting);
         detector.stays_warm = saved.is_warm;
+        detector.is_release_1 = saved.is_release_1;
+        let is_resumed = saved.derived.is_some();
         let resumed = match saved.derived {
             Some(derived) => detector.resume(saved.vectors, derived),
             None => detector.rebuild(saved.vectors, has_baseline),
         };
         resumed.ok_or_else(contradiction)?;
+        let state = saved.findings_state.filter(|_| is_resumed);
+        detector.findings =
+            Findings::restore(findings, last_finding, state, detector.stores(), detector.accepted)
+                .ok_or_else(contradiction)?;
         let k = detector.options.k;
         detector.watches = Watches::restore(saved.watches, saved.watches_added, &detector.index, k);
         Ok(detector)

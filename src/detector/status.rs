@@ -3,6 +3,7 @@
 use super::Detector;
 use super::calibration::needed_for;
 use super::drift::{DriftEvent, PerKind, TestState};
+use super::findings::{Finding, FindingKind};
 use super::incidents::Incident;
 use super::score::quantile;
 use super::sizes::Shape;
@@ -17,6 +18,26 @@ pub struct Status {
     pub bytes: usize,
     pub shape: Shape,
     pub drift: PerKind<TestState>,
+    /// By rising id.
+    pub open_findings: Vec<OpenFinding>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct OpenFinding {
+    pub id: u64,
+    pub kind: FindingKind,
+    pub label: String,
+    pub group: Option<String>,
+    pub share_before: f64,
+    pub share_now: f64,
+}
+
+impl From<&Finding> for OpenFinding {
+    fn from(finding: &Finding) -> Self {
+        let Finding { id, kind, share_before, share_now, ref portrait, .. } = *finding;
+        let (label, group) = (portrait.label.clone(), portrait.group.clone());
+        Self { id, kind, label, group, share_before, share_now }
+    }
 }
 
 /// The intrinsic dimension of the latest few hundred points.
@@ -41,6 +62,12 @@ impl Detector {
             bytes: self.bytes(),
             shape: self.shape(),
             drift: self.drift.tests,
+            open_findings: self
+                .findings()
+                .iter()
+                .filter(|each| each.is_open())
+                .map(Into::into)
+                .collect(),
         }
     }
 

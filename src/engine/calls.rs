@@ -14,7 +14,9 @@ use super::subscribers::{Interests, Subscription};
 use super::task::{cut_unasked, results_of};
 use super::write::{Origin, Write};
 use crate::WatchedPoint;
-use crate::detector::{Anomaly, DriftEvent, Incident, Offered, PointResult, Shape};
+use crate::detector::{
+    Anomaly, DriftEvent, Finding, Incident, Offered, PointResult, Report, Shape,
+};
 use std::cmp::Reverse;
 use std::sync::Arc;
 
@@ -27,6 +29,18 @@ pub enum IncidentOrder {
     Recent,
     Score,
     Size,
+}
+
+/// Which findings to read.
+#[derive(Clone, Copy, Default)]
+pub struct FindingsQuery {
+    pub open_only: bool,
+    pub with_members: bool,
+    pub only: Option<u64>,
+    /// The lowest id.
+    pub first: u64,
+    /// Zero for as many as fit.
+    pub page_size: usize,
 }
 
 impl Engine {
@@ -149,6 +163,35 @@ impl Engine {
         let shared = &self.stream(name)?.shared;
         shared.check_running()?;
         shared.subscribers.add(interests, &self.context.limits)
+    }
+
+    /// A page of findings by rising id, and the id at which the next one starts.
+    pub async fn findings(
+        &self,
+        name: &str,
+        query: FindingsQuery,
+        memory: &Reservation,
+    ) -> Result<(Vec<Report>, Option<u64>)> {
+        let stream = self.stream(name)?;
+        memory.raise(memory.bytes() + PAGE_BYTES).await?;
+        let read = move |State { detector, .. }: &State| {
+            let is_wanted = |finding: &&Finding| {
+                finding.id >= query.first
+                    && query.only.is_none_or(|id| id == finding.id)
+                    && (finding.is_open() || !query.open_only)
+            };
+            let (mut page, mut bytes) = (Vec::new(), 0);
+            for finding in detector.findings().iter().filter(is_wanted) {
+                let report = detector.report(finding, query.with_members);
+                bytes += report.bytes();
+                if !page.is_empty() && (bytes > PAGE_BYTES || page.len() == query.page_size) {
+                    return (page, Some(finding.id));
+                }
+                page.push(report);
+            }
+            (page, None)
+        };
+        stream.read(read).await
     }
 
     /// With the drift events, the latest first.

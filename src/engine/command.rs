@@ -51,6 +51,7 @@ impl Event {
     pub fn bytes(&self) -> usize {
         match self {
             Self::Detected(detector::Event::Anomaly { anomaly, .. }) => anomaly.bytes(),
+            Self::Detected(detector::Event::Finding(report)) => report.bytes(),
             Self::Watched(point) => 300 + point.id.len(),
             _ => 100,
         }

@@ -28,7 +28,7 @@ mod writer;
 
 pub use baseline_changes::BaselineUpload;
 pub use baselines::{BaselineInfo, Baselines};
-pub use calls::IncidentOrder;
+pub use calls::{FindingsQuery, IncidentOrder};
 pub use command::{Command, Event, Reply};
 pub use context::{Context, now_ms};
 pub use error::{Error, ErrorKind, Result};

@@ -28,6 +28,11 @@ pub struct Choices {
     pub watch_all: Option<bool>,
     pub estimators: Vec<Estimator>,
     pub dimension: Option<usize>,
+    pub findings: Option<bool>,
+    pub false_findings: Option<f64>,
+    /// An empty name is no tag.
+    pub source_tag: Option<String>,
+    pub group_by: Option<String>,
     /// An empty name is no baseline.
     pub baseline: Option<String>,
 }
@@ -43,6 +48,9 @@ impl Settings {
     pub fn overlaid(&self, given: &Choices) -> Result<Self> {
         let own = &self.options;
         let unless_zero = |value: u64| (value > 0).then_some(value);
+        let tag = |given: &Option<String>, own: &Option<String>| {
+            given.clone().or_else(|| own.clone()).filter(|name| !name.is_empty())
+        };
         let options = Options {
             k: given.k.unwrap_or(own.k),
             metric: given.metric.unwrap_or(own.metric),
@@ -58,6 +66,10 @@ impl Settings {
                 given => extra_estimators(given),
             },
             dimension: given.dimension.or(own.dimension),
+            findings: given.findings.unwrap_or(own.findings),
+            false_findings: given.false_findings.unwrap_or(own.false_findings),
+            source_tag: tag(&given.source_tag, &own.source_tag),
+            group_by: tag(&given.group_by, &own.group_by),
         };
         let baseline = given
             .baseline
@@ -108,6 +120,10 @@ impl Settings {
             ("estimators", or((!extras.is_empty()).then(|| extras.join(",")), "none")),
             ("dimension", or(options.dimension, "unknown")),
             ("baseline", or(self.baseline.as_ref(), "none")),
+            ("findings", options.findings.to_string()),
+            ("false_findings", options.false_findings.to_string()),
+            ("source_tag", or(options.source_tag.as_ref(), "none")),
+            ("group_by", or(options.group_by.as_ref(), "none")),
         ]
     }
 }

@@ -109,6 +109,11 @@ impl Shared {
                 let (signal, direction) = drift.kind.parts();
                 tracing::info!(stream = self.name, signal, direction, drift.active, "drift");
             }
+            if let Event::Detected(detector::Event::Finding(report)) = event {
+                let (id, kind, open) =
+                    (report.finding.id, report.finding.kind.name(), report.finding.is_open());
+                tracing::info!(stream = self.name, id, kind, open, "finding");
+            }
         }
         self.subscribers.publish(&reply.events);
     }

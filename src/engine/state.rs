@@ -2,13 +2,13 @@
 //! same state and the same answers.
 
 use super::baselines::Baselines;
-use super::command::{Command, Reply};
+use super::command::{Command, Event, Reply};
 use super::error::ErrorKind::Conflict;
 use super::error::Result;
 use super::producers::{ANSWER_BYTES, Producers};
 use super::settings::{Choices, Settings};
 use super::task::{Audience, Task};
-use crate::detector::{Announcer, REVISION};
+use crate::detector::Announcer;
 use crate::schema::answers;
 use crate::schema::entries::{self, Kind};
 use crate::schema::streams::Saved;
@@ -90,12 +90,8 @@ impl State {
             self.detector.restate(announced.try_into()?);
             return Ok(());
         }
-        self.detector.set_announcer(match revision {
-            REVISION => Announcer::Own,
-            // Logs of format 1 do not say what was announced.
-            _ if format == 1 => Announcer::Unknown,
-            _ => Announcer::Log,
-        });
+        // Logs of format 1 do not say what was announced.
+        self.detector.set_announcer(Announcer::of(revision, format > 1));
         let mut command = Command::of_entry(entry)?;
         if let Command::Watch(targets) = &mut command {
             // An earlier version may have assigned an id that this one leaves to a probe.
@@ -103,9 +99,7 @@ impl State {
                 |target| !matches!(target, Target::Stored(id) if !self.detector.is_stored(id)),
             );
         }
-        let applied = self.apply(command, Audience::Nobody, baselines);
-        self.detector.set_announcer(Announcer::Own);
-        applied.map(drop).map_err(Unreadable::damaged)
+        self.apply(command, Audience::Nobody, baselines).map(drop).map_err(Unreadable::damaged)
     }
 
     /// Carries out a whole command. On an error nothing has changed.
@@ -138,7 +132,9 @@ impl State {
             Command::Unwatch(ids) => task.reply.count = self.detector.unwatch(ids) as u64,
             Command::Delete(ids) => {
                 self.producers.forget(ids);
-                task.reply.count = self.detector.delete(ids) as u64;
+                let (count, events) = self.detector.delete_reporting(ids);
+                task.reply.count = count as u64;
+                task.reply.events.extend(events.into_iter().map(Event::Detected));
             }
             Command::Rebind(generation) => {
                 let unbound = || Conflict.because("the stream has no baseline");

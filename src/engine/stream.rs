@@ -118,7 +118,7 @@ impl Stream {
         &self,
         read: impl FnOnce(&State) -> T + Send + 'static,
     ) -> Result<T> {
-        self.with_writer(|writer| writer.follow_baseline().map(|()| read(&writer.state))).await
+        self.with_writer(|writer| writer.catch_up().map(|()| read(&writer.state))).await
     }
 
     /// For a long read. The state stays as it is until `read` has a result.
@@ -129,7 +129,7 @@ impl Stream {
         let mut is_first = true;
         self.in_turns(move |writer| {
             if std::mem::take(&mut is_first) {
-                writer.follow_baseline()?;
+                writer.catch_up()?;
             }
             Ok(read(&writer.state))
         })
@@ -193,7 +193,7 @@ impl Stream {
         if follows_baseline || self.shared.has_duties.load(SeqCst) {
             let maintain = |writer: &mut Writer| {
                 writer.maintain();
-                writer.follow_baseline()
+                writer.catch_up()
             };
             // Failures have been logged, and come up again with the next command.
             let _ = self.with_writer(maintain).await;

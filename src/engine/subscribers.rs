@@ -20,15 +20,19 @@ pub struct Interests {
     pub anomalies: bool,
     pub watched: bool,
     pub drift: bool,
+    pub findings: bool,
 }
 
 impl Interests {
-    pub const ALL: Self = Self { anomalies: true, watched: true, drift: true };
+    /// For one that names none. It may be a program that knows of no findings.
+    pub const UNCHOSEN: Self =
+        Self { anomalies: true, watched: true, drift: true, findings: false };
 
     fn include(self, event: &Event) -> bool {
         match event {
             Event::Detected(detector::Event::Anomaly { .. }) => self.anomalies,
             Event::Detected(detector::Event::Drift(_)) => self.drift,
+            Event::Detected(detector::Event::Finding(_)) => self.findings,
             Event::Watched(_) => self.watched,
             Event::Missed(_) => self.anomalies,
         }

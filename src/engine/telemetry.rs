@@ -4,7 +4,7 @@
 //! counters and gauges are set on a fresh recorder at each scrape, and the texts are merged.
 
 use super::command::{Event, Reply};
-use crate::detector::{self, Dimension, DriftKind, PerKind, Status};
+use crate::detector::{self, Dimension, DriftKind, FindingKind, PerKind, Status};
 use metrics::{Counter, Histogram, Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusRecorder};
 use std::collections::BTreeMap;
@@ -15,6 +15,9 @@ static METADATA: Metadata = Metadata::new(module_path!(), Level::INFO, None);
 
 const REJECTIONS: [&str; 7] =
     ["empty", "wrong_dimension", "not_finite", "overflow", "zero_vector", "malformed", "too_large"];
+
+/// How many of a stream's open findings have series of their own. The latest do.
+const FINDING_SERIES: usize = 10;
 
 const BUCKETS: [(&str, &[f64]); 4] = [
     (
@@ -118,6 +121,7 @@ pub struct Counts {
     anomalies: Count,
     rejections: [Count; REJECTIONS.len()],
     drift_events: PerKind<Count>,
+    findings: [Count; FindingKind::ALL.len()],
     duplicates: Count,
     pub refusals: Count,
     pub storage_errors: Count,
@@ -190,6 +194,11 @@ impl Telemetry {
             if let Event::Detected(detector::Event::Drift(drift)) = event {
                 self.counts.drift_events[drift.kind].increment(drift.active.into());
             }
+            if let Event::Detected(detector::Event::Finding(report)) = event {
+                let finding = &report.finding;
+                let is_raised = finding.is_open() && finding.announced == finding.raised.number;
+                self.counts.findings[finding.kind as usize].increment(is_raised.into());
+            }
         }
     }
 
@@ -238,6 +247,14 @@ impl Telemetry {
                 count,
             );
         }
+        for (kind, count) in FindingKind::ALL.iter().zip(&counts.findings) {
+            rare(
+                "findings_total",
+                "Findings raised, by kind.",
+                &|| with(labels, "kind", kind),
+                count,
+            );
+        }
         for (kind, count) in counts.drift_events.iter() {
             rare(
                 "drift_events_total",
@@ -262,6 +279,40 @@ pub struct Reading {
 }
 
 pub fn set_alarms(series: &Series, labels: &Labels, status: &Status, detail: Detail) {
+    for &kind in FindingKind::ALL {
+        let open = status.open_findings.iter().filter(|finding| finding.kind == kind).count();
+        if open > 0 || detail == Detail::Full {
+            series.gauge(
+                "findings_open",
+                "Open findings, by kind.",
+                &with(labels, "kind", kind),
+                open as f64,
+            );
+        }
+    }
+    for finding in status.open_findings.iter().rev().take(FINDING_SERIES) {
+        let labels = with(labels, "finding", finding.id);
+        series.gauge(
+            "finding_share_ratio",
+            "An open finding's share of the traffic since its onset.",
+            &labels,
+            finding.share_now,
+        );
+        series.gauge(
+            "finding_share_before_ratio",
+            "An open finding's share of the traffic before its onset.",
+            &labels,
+            finding.share_before,
+        );
+        let mut labels = with(&with(&labels, "kind", finding.kind), "label", &finding.label);
+        labels.extend(finding.group.clone().map(|group| ("group", group)));
+        series.gauge(
+            "finding_info",
+            "An open finding's kind and label, which may change.",
+            &labels,
+            1.0,
+        );
+    }
     for (kind, test) in
         status.drift.iter().filter(|(_, test)| test.active || detail == Detail::Full)
     {

@@ -62,7 +62,7 @@ impl Stage {
             Self::Queued(write) => {
                 let Write { command, choices, origin, request_bytes } = *write;
                 origin.chain.check()?;
-                writer.follow_baseline()?;
+                writer.catch_up()?;
                 writer.state.settings().check_agree(&choices)?;
                 if let Some(reply) = writer.state.repeated(&command) {
                     return Ok(Self::Done(reply));

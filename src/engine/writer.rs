@@ -43,7 +43,8 @@ pub struct Writer {
 }
 
 impl Writer {
-    pub fn new(state: State, journal: Option<Journal>, shared: Arc<Shared>) -> Self {
+    pub fn new(mut state: State, journal: Option<Journal>, shared: Arc<Shared>) -> Self {
+        state.detector.set_announcer(*shared.context.announcer.lock());
         let has_backlog = journal.as_ref().is_some_and(|journal| journal.backlog() > 0);
         let soon = SNAPSHOT_RETRY.min(shared.context.snapshot_interval);
         let mut writer = Self {
@@ -112,7 +113,6 @@ impl Writer {
         let logged = self.log_command(&command);
         logged.inspect_err(|_| _ = self.shared.summarise(&self.state))?;
         self.first_arrival = self.state.detector.accepted();
-        self.state.detector.set_announcer(*context.announcer.lock());
         let audience = if context.is_isolated { Audience::Topic } else { Audience::Clients };
         Ok(Task::new(command, &self.state.detector, audience))
     }
@@ -200,9 +200,10 @@ impl Writer {
         }
     }
 
-    /// Moves on to the newest generation of the stream's baseline.
-    pub fn follow_baseline(&mut self) -> Result<()> {
+    /// Moves on to the revision in force, and to the newest generation of the stream's baseline.
+    pub fn catch_up(&mut self) -> Result<()> {
         let context = self.shared.context.clone();
+        self.state.detector.set_announcer(*context.announcer.lock());
         let Some((name, current)) = self.state.baseline() else { return Ok(()) };
         let (newest, baseline) = context.baselines.newest(name)?;
         if newest != *current {

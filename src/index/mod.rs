@@ -18,7 +18,7 @@ mod tests;
 mod upkeep;
 mod vectors;
 
-pub use cell::{Cell, Queries, Scratch};
+pub use cell::{Cell, Queries, Scratch, mean};
 pub use frozen::{FrozenIndex, Graph, Progress};
 pub use layout::Layout;
 pub use locality::alike_together;

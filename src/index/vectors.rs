@@ -172,6 +172,20 @@ impl Vectors {
         arrived.filter(move |life| life.left > view.at).map(|life| life.arrived)
     }
 
+    /// The same, the latest first.
+    pub fn latest_visible(&self, slot: Slot, view: View) -> impl Iterator<Item = u64> + use<'_> {
+        let lives = &self.lives[slot as usize];
+        let arrived = &lives[..lives.partition_point(|life| life.arrived < view.before)];
+        arrived.iter().rev().filter(move |life| life.left > view.at).map(|life| life.arrived)
+    }
+
+    /// Whether the point with this number, in this slot, is visible.
+    pub fn shows(&self, slot: Slot, number: u64, view: View) -> bool {
+        let lives = &self.lives[slot as usize];
+        let found = lives.binary_search_by_key(&number, |life| life.arrived);
+        number < view.before && found.is_ok_and(|at| lives[at].left > view.at)
+    }
+
     #[inline]
     pub fn is_visible(&self, slot: Slot, view: View) -> bool {
         self.visible(slot, view).next().is_some()

@@ -188,6 +188,9 @@ impl<'a> Output<'a> {
                 pb::event::Kind::Drift(drift) => {
                     json!({ "stream": stream, "partition": partition, "drift": drift })
                 }
+                pb::event::Kind::Finding(finding) => {
+                    json!({ "stream": stream, "partition": partition, "finding": finding })
+                }
                 pb::event::Kind::Watched(_) | pb::event::Kind::Missed(_) => continue,
             };
             self.push(topic, record, value.to_string().into());

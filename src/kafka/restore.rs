@@ -7,7 +7,7 @@ use super::reader::{Offsets, Reader};
 use super::rules::{History, Rules};
 use super::shard::{Shard, read_all};
 use super::worker::Worker;
-use crate::detector::{Announcer, REVISION};
+use crate::detector::Announcer;
 use crate::store::StoreError;
 use anyhow::{Result, bail};
 use std::sync::Arc;
@@ -149,8 +149,6 @@ impl Restore<'_> {
                 (mark.offset - start) as f64 / (target - start) as f64;
             if let Some((_, rules)) = history.rules().range(..=mark.offset).next_back() {
                 runtime.block_on(shard.adopt(rules))?;
-                *shard.engine.context.announcer.lock() =
-                    if rules.revision == REVISION { Announcer::Own } else { Announcer::Unknown };
             }
             shard.engine.context.is_replaying.store(true, SeqCst);
             let limit = history

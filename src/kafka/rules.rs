@@ -5,7 +5,7 @@
 
 use super::args::Args;
 use crate::api::pb;
-use crate::detector::REVISION;
+use crate::detector::{Announcer, REVISION};
 use crate::engine::Limits;
 use bytes::Bytes;
 use prost::Message;
@@ -22,7 +22,7 @@ pub struct Rules {
     pub baselines: BTreeMap<String, u64>,
     /// That of the worker which scored the records.
     #[serde(default = "first_revision")]
-    pub revision: u32,
+    revision: u32,
     /// Release 1 kept none.
     #[serde(default)]
     keeps_texts: bool,
@@ -105,6 +105,11 @@ impl Rules {
             revision: REVISION,
             keeps_texts: !args.limits.no_text,
         }
+    }
+
+    /// Records do not say what was announced about them.
+    pub fn announcer(&self) -> Announcer {
+        Announcer::of(self.revision, false)
     }
 
     pub fn has_limits_of(&self, other: &Self) -> bool {

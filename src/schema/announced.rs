@@ -81,6 +81,8 @@ impl From<Announced> for stored::Announced {
             incidents: announced.incidents.into_iter().map(Into::into).collect(),
             drift_events: announced.drift_events.into_iter().map(event).collect(),
             drifting: announced.drifting.iter().map(|kind| kind.name().into()).collect(),
+            last_finding: announced.last_finding,
+            findings: announced.findings.into_iter().map(Into::into).collect(),
         }
     }
 }
@@ -104,6 +106,12 @@ impl TryFrom<stored::Announced> for Announced {
             incidents: stored.incidents.into_iter().map(Into::into).collect(),
             drift_events: stored.drift_events.into_iter().map(event).collect::<Result<_, _>>()?,
             drifting: drifting.collect::<Result<_, _>>()?,
+            last_finding: stored.last_finding,
+            findings: stored
+                .findings
+                .into_iter()
+                .map(TryInto::try_into)
+                .collect::<Result<_, _>>()?,
         })
     }
 }

@@ -10,6 +10,7 @@ pub mod baselines;
 pub mod checkpoints;
 pub mod entries;
 mod files;
+mod findings;
 mod format1;
 mod points;
 pub mod streams;

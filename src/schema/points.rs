@@ -26,6 +26,10 @@ pub fn put_options(out: &mut Sections, options: &Options) -> io::Result<()> {
         watch_all: options.watch_all,
         estimators: options.estimators.iter().map(|each| each.name().into()).collect(),
         dimension: options.dimension.map(|dimension| dimension as u64),
+        no_findings: !options.findings,
+        false_findings: Some(options.false_findings),
+        source_tag: options.source_tag.clone(),
+        group_by: options.group_by.clone(),
     };
     put(out, "options", &options)
 }
@@ -49,6 +53,10 @@ pub fn read_options(body: &[u8]) -> Result<(Options, Pages), Unreadable> {
         watch_all: stored.watch_all,
         estimators: estimators.collect::<Result<_, _>>()?,
         dimension: stored.dimension.map(|dimension| dimension as usize),
+        findings: !stored.no_findings,
+        false_findings: stored.false_findings.unwrap_or(Options::default().false_findings),
+        source_tag: stored.source_tag.clone(),
+        group_by: stored.group_by.clone(),
     };
     Ok((options, Pages::new(stored.dimension() as usize)))
 }

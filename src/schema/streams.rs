@@ -5,7 +5,7 @@ use super::points::{
     put_list, put_options, put_points, put_vectors, read_options, read_points, read_vectors,
 };
 use super::stored::{self, watch};
-use crate::detector::{Anchor, Clock, REVISION, Snapshot};
+use crate::detector::{Anchor, Clock, REVISION, Release1Derived, Snapshot};
 use crate::index::Pages;
 use crate::store::sections::{self, Section, Sections};
 use crate::store::{SNAPSHOT, Unreadable};
@@ -30,7 +30,8 @@ impl Saved {
     pub fn read(input: &mut dyn Read) -> Result<(Self, Age), Unreadable> {
         let mut saved = Self::default();
         let age = files::read(input, SNAPSHOT, &mut |section| saved.take(section))?;
-        let age = if saved.detector.derived.is_some() { age } else { Age::Outdated };
+        let is_current = saved.detector.derived.is_some() && !saved.detector.is_release_1;
+        let age = if is_current { age } else { Age::Outdated };
         Ok((saved, age))
     }
 
@@ -85,10 +86,14 @@ impl Saved {
         put_list(out, "watches", watches)?;
         put(out, "announced", &stored::Announced::from(detector.announced))?;
         producers.into_iter().try_for_each(|producer| put(out, "producer", &producer))?;
+        let Some(derived) = detector.derived.filter(|_| !detector.is_release_1) else {
+            return Ok(());
+        };
+        put_derived(out, "detector", REVISION, &derived)?;
         detector
-            .derived
+            .findings_state
             .iter()
-            .try_for_each(|derived| put_derived(out, "detector", REVISION, derived))
+            .try_for_each(|state| put_derived(out, "findings", REVISION, state))
     }
 
     pub(super) fn take(&mut self, section: Section) -> Result<(), Unreadable> {
@@ -124,6 +129,10 @@ impl Saved {
             }
             ("producer", None) => self.producers.push(decode(body)?),
             ("detector", Some(REVISION)) => detector.derived = decode_derived(body)?,
+            ("findings", Some(REVISION)) => detector.findings_state = decode_derived(body)?,
+            ("detector", Some(1)) => decode_derived::<Release1Derived>(body)?
+                .into_iter()
+                .for_each(|old| detector.resume_release_1(old)),
             _ => skip(section)?,
         }
         Ok(())

@@ -1,0 +1,180 @@
+//! The close look: the ball, and the onset, that best part a changed region from the rest.
+
+use super::evidence::{Direction, Onsets, Split, best_split};
+use super::finding::OF_BASELINE;
+use super::scene::{Scene, Spot};
+use crate::index::{Query, mean};
+use crate::simd::kernels;
+use serde::{Deserialize, Serialize};
+
+/// How many points around a seed are looked at, and how many of all if the region is larger than that.
+const POOL: usize = 512;
+const WIDE_POOL: u64 = 16_384;
+const SMALLEST_BALL: usize = 6;
+/// A shell belongs to a region if the change accounts for more than three in five of its points.
+const SHELL_RATIO: f64 = 2.5;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Ball {
+    #[serde(with = "crate::floats")]
+    pub centre: Vec<f32>,
+    pub radius_sq: f32,
+}
+
+impl Ball {
+    pub fn holds(&self, vector: &[f32]) -> bool {
+        kernels().squared_distance(&self.centre, vector) <= self.radius_sq
+    }
+
+    /// It holds all but the farthest twentieth of the vectors, of which there must be some.
+    pub fn around(vectors: &[&[f32]]) -> Self {
+        let centre = centre_of(vectors);
+        let mut distances: Vec<_> =
+            vectors.iter().map(|vector| kernels().squared_distance(&centre, vector)).collect();
+        Self { centre, radius_sq: crate::detector::score::quantile(&mut distances, 0.95) }
+    }
+}
+
+fn centre_of(vectors: &[&[f32]]) -> Vec<f32> {
+    let all: Vec<_> = (0..vectors.len() as u32).collect();
+    mean(&all, |at| vectors[at as usize]).to_vec()
+}
+
+pub struct Fit<'a> {
+    pub direction: Direction,
+    pub evidence: f64,
+    /// Of the points inside.
+    pub split: Split,
+    pub ball: Ball,
+    /// Youngest first.
+    pub inside: Vec<Spot<'a>>,
+    /// The points that were looked at.
+    pub pool: Vec<Spot<'a>>,
+    /// How many points each of them stands for.
+    pub step: usize,
+}
+
+impl<'a> Fit<'a> {
+    /// The points that a finding would name: the young ones of a rise, and the old ones of a fall.
+    pub fn changed(&self) -> impl Iterator<Item = &Spot<'a>> {
+        self.inside.iter().filter(|spot| is_changed(spot, &self.split, self.direction))
+    }
+}
+
+fn is_changed(spot: &Spot, split: &Split, direction: Direction) -> bool {
+    (spot.age <= split.young_places) == (direction == Direction::Rise)
+}
+
+/// What is sought.
+#[derive(Clone, Copy)]
+pub struct Search<'s> {
+    pub direction: Direction,
+    pub onsets: Onsets,
+    /// Points that another finding accounts for.
+    pub is_left_out: &'s dyn Fn(&Spot) -> bool,
+}
+
+impl Search<'_> {
+    /// The best region among the points nearest to `seed`.
+    pub fn near<'a>(&self, scene: &Scene<'a>, seed: &[f32]) -> Option<Fit<'a>> {
+        let query = Query { vector: seed, view: scene.view() };
+        let found = scene.stores.nearest(&[query], POOL).pop()?;
+        self.fit(scene, scene.spots(&found, self.direction), seed)
+    }
+
+    /// Like [`Self::near`], but goes on among all points if the region fills the pool.
+    pub fn whole<'a>(&self, scene: &Scene<'a>, seed: &[f32]) -> Option<Fit<'a>> {
+        let near = self.near(scene, seed)?;
+        if 4 * near.inside.len() < 3 * near.pool.len() {
+            return Some(near);
+        }
+        let spot =
+            |number| scene.spot(scene.get(number)?.0.slot, number >= OF_BASELINE, self.direction);
+        let pool = scene.spread(WIDE_POOL).filter_map(spot).collect();
+        let step = scene.onsets().all.div_ceil(WIDE_POOL) as usize;
+        let wide = self.fit(scene, pool, &near.ball.centre).map(|fit| Fit { step, ..fit });
+        Some(wide.filter(|wide| wide.ball.radius_sq > near.ball.radius_sq).unwrap_or(near))
+    }
+
+    fn fit<'a>(&self, scene: &Scene<'a>, mut pool: Vec<Spot<'a>>, seed: &[f32]) -> Option<Fit<'a>> {
+        pool.retain(|spot| !(self.is_left_out)(spot));
+        pool.sort_by_key(|spot| spot.age);
+        let mut centre = seed.to_vec();
+        let mut distances = distances_from(&centre, &pool, &vec![false; pool.len()]);
+        let mut best = self.best_ball(scene, &pool, &distances)?;
+        for _ in 0..2 {
+            let (_, split, radius_sq) = best;
+            let is_core = |(spot, &distance): (&Spot, &f32)| {
+                distance <= radius_sq && is_changed(spot, &split, self.direction)
+            };
+            let core: Vec<_> = pool.iter().zip(&distances).map(is_core).collect();
+            let vectors = pool.iter().zip(&core).filter(|(_, is_core)| **is_core);
+            let vectors: Vec<_> = vectors.map(|(spot, _)| spot.vector).collect();
+            if vectors.len() < 2 {
+                break;
+            }
+            centre = centre_of(&vectors);
+            distances = distances_from(&centre, &pool, &core);
+            best = self.best_ball(scene, &pool, &distances)?;
+        }
+        let (evidence, mut split, _) = best;
+        let radius_sq = self.radius_of_change(&pool, &distances, &split)?;
+        let inside = pool.iter().zip(&distances).filter(|(_, distance)| **distance <= radius_sq);
+        let inside: Vec<_> = inside.map(|(spot, _)| *spot).collect();
+        (split.young, split.old) = (0.0, 0.0);
+        for (age, weight) in scene.weigh(inside.iter()) {
+            *(if age <= split.young_places { &mut split.young } else { &mut split.old }) += weight;
+        }
+        let ball = Ball { centre, radius_sq };
+        Some(Fit { direction: self.direction, evidence, split, ball, inside, pool, step: 1 })
+    }
+
+    /// The evidence, the onset and the squared radius, among radii that each hold half as many more points.
+    fn best_ball<'a>(
+        &self,
+        scene: &Scene<'a>,
+        pool: &[Spot<'a>],
+        distances: &[f32],
+    ) -> Option<(f64, Split, f32)> {
+        let mut sorted = distances.to_vec();
+        sorted.sort_unstable_by(f32::total_cmp);
+        let sizes = std::iter::successors(Some(pool.len()), |size| Some(size * 2 / 3));
+        let ball = |size: usize| {
+            let radius_sq = sorted[size - 1];
+            let inside = pool.iter().zip(distances).filter(|(_, distance)| **distance <= radius_sq);
+            let points = scene.weigh(inside.map(|(spot, _)| spot));
+            let (evidence, split) = best_split(&points, self.onsets, self.direction);
+            (evidence, split, radius_sq)
+        };
+        let balls = sizes.take_while(|&size| size >= SMALLEST_BALL).map(ball);
+        balls.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|best| best.0 > 0.0)
+    }
+
+    /// The most evidence is in a region's core. Its members reach out as far as the change outweighs the rest.
+    fn radius_of_change(&self, pool: &[Spot], distances: &[f32], split: &Split) -> Option<f32> {
+        let young_to_old = split.young_places as f64 / split.old_places as f64;
+        let odds =
+            if self.direction == Direction::Rise { young_to_old } else { 1.0 / young_to_old };
+        let mut outwards: Vec<_> = distances.iter().zip(pool).collect();
+        outwards.sort_by(|a, b| a.0.total_cmp(b.0));
+        let (mut gain, mut best) = (0.0, (0.0, None));
+        for (&distance, spot) in outwards {
+            gain += if is_changed(spot, split, self.direction) { 1.0 } else { -SHELL_RATIO * odds };
+            if gain > best.0 {
+                best = (gain, Some(distance));
+            }
+        }
+        best.1
+    }
+}
+
+/// A point of the core is measured from the centre of the others, or any group would look tight.
+fn distances_from(centre: &[f32], pool: &[Spot], core: &[bool]) -> Vec<f32> {
+    let count = core.iter().filter(|is_core| **is_core).count() as f32;
+    let stretch = count / (count - 1.0).max(1.0);
+    let distance = |(spot, &is_core): (&Spot, &bool)| {
+        kernels().squared_distance(centre, spot.vector)
+            * if is_core { stretch * stretch } else { 1.0 }
+    };
+    pool.iter().zip(core).map(distance).collect()
+}

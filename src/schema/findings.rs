@@ -1,0 +1,100 @@
+//! Findings, in snapshots and in the log.
+
+use super::files::named;
+use super::stored;
+use crate::detector::{Bin, Finding, Member, Moment, Portrait, TagShare};
+use crate::store::Unreadable;
+
+/// Converts both ways between two types with the same fields.
+macro_rules! alike {
+    ($name:ident { $($field:ident),+ }) => {
+        impl From<$name> for stored::$name {
+            fn from(from: $name) -> Self {
+                Self { $($field: from.$field.into()),+ }
+            }
+        }
+
+        impl From<stored::$name> for $name {
+            fn from(from: stored::$name) -> Self {
+                Self { $($field: from.$field.into()),+ }
+            }
+        }
+    };
+}
+alike!(Moment { number, timestamp_ms });
+alike!(Member { number, id });
+alike!(TagShare { key, value, share, usual_share });
+alike!(Bin { timestamp_ms, points, hits });
+
+fn all<A: Into<B>, B>(items: Vec<A>) -> Vec<B> {
+    items.into_iter().map(Into::into).collect()
+}
+
+impl From<Finding> for stored::Finding {
+    fn from(finding: Finding) -> Self {
+        let Portrait { label, tags, examples, abid, stream_abid, group } = finding.portrait;
+        let example = |(member, near): (Member, Option<Member>)| stored::Example {
+            member: Some(member.into()),
+            nearest_ordinary: near.map(Into::into),
+        };
+        Self {
+            id: finding.id,
+            kind: finding.kind.name().into(),
+            onset: Some(finding.onset.into()),
+            raised: Some(finding.raised.into()),
+            ended: finding.ended.map(|(at, _)| at.into()),
+            ending: finding.ended.map_or("", |(_, why)| why.name()).into(),
+            announced: finding.announced,
+            share_before: finding.share_before,
+            share_now: finding.share_now,
+            strength: finding.strength,
+            size: finding.size,
+            members: all(finding.members),
+            label,
+            tags: all(tags),
+            examples: examples.into_iter().map(example).collect(),
+            abid,
+            stream_abid,
+            group,
+            history: all(finding.history),
+        }
+    }
+}
+
+impl TryFrom<stored::Finding> for Finding {
+    type Error = Unreadable;
+
+    fn try_from(stored: stored::Finding) -> Result<Self, Unreadable> {
+        let example = |each: stored::Example| {
+            Some((each.member?.into(), each.nearest_ordinary.map(Into::into)))
+        };
+        let ended =
+            |at: stored::Moment| named("ending", &stored.ending).map(|why| (at.into(), why));
+        let mut finding = Self {
+            id: stored.id,
+            kind: named("kind of finding", &stored.kind)?,
+            onset: stored.onset.unwrap_or_default().into(),
+            raised: stored.raised.unwrap_or_default().into(),
+            ended: stored.ended.map(ended).transpose()?,
+            announced: stored.announced,
+            share_before: stored.share_before,
+            share_now: stored.share_now,
+            strength: stored.strength,
+            size: stored.size,
+            members: all(stored.members),
+            member_bytes: 0,
+            portrait: Portrait {
+                label: stored.label,
+                tags: all(stored.tags),
+                examples: stored.examples.into_iter().filter_map(example).collect(),
+                abid: stored.abid,
+                stream_abid: stored.stream_abid,
+                group: stored.group,
+            },
+            history: all(stored.history),
+        };
+        // Counts their bytes.
+        finding.keep_members(|_| true);
+        Ok(finding)
+    }
+}
