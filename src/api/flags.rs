@@ -40,6 +40,22 @@ pub struct StreamArgs {
     /// Score against this frozen baseline
     #[arg(long, value_name = "NAME")]
     baseline: Option<String>,
+    /// The sensitivity: how many false findings to expect, at most, in 30 days [default: 1]
+    #[arg(long, value_name = "N")]
+    false_findings: Option<f64>,
+    /// Count the points that share this tag's value, such as a user, as one visit
+    #[arg(long, value_name = "TAG")]
+    source_tag: Option<String>,
+    /// Look for no findings
+    #[arg(long)]
+    no_findings: bool,
+}
+
+impl StreamArgs {
+    /// The tags that these options go by.
+    pub fn tags(&self) -> Vec<String> {
+        self.source_tag.iter().cloned().collect()
+    }
 }
 
 fn window(text: &str) -> Result<u64, String> {
@@ -75,6 +91,9 @@ impl From<&StreamArgs> for pb::StreamOptions {
             estimators: args.estimators.iter().map(|each| each.name().into()).collect(),
             dimension: None,
             baseline: args.baseline.clone(),
+            findings: args.no_findings.then_some(false),
+            false_findings: args.false_findings,
+            source_tag: args.source_tag.clone(),
         }
     }
 }

@@ -2,12 +2,15 @@
 
 mod commands;
 mod endpoint;
+mod findings;
 pub mod flags;
 mod inbound;
 mod options;
 mod outbound;
 pub mod reads;
 pub mod rows;
+mod scanning;
+pub mod sentences;
 mod weight;
 
 pub use commands::{Done, Later, execute};
@@ -17,6 +20,7 @@ pub use options::{choices, settings};
 #[cfg(feature = "kafka")]
 pub use outbound::fitting;
 pub use outbound::result;
+pub use scanning::Scan;
 pub use weight::{COPIES, weigh};
 
 use crate::engine::{self, ErrorKind};

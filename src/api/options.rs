@@ -56,6 +56,10 @@ pub fn choices(given: Option<pb::StreamOptions>) -> Answer<Choices> {
         watch_all: given.watch_all,
         estimators: given.estimators.iter().map(estimator).collect::<Answer<_>>()?,
         dimension: given.dimension.map(|dimension| dimension as usize),
+        findings: given.findings,
+        false_findings: given.false_findings,
+        source_tag: given.source_tag,
+        group_by: None,
         baseline: given.baseline,
     })
 }
@@ -80,6 +84,9 @@ impl From<&Settings> for pb::StreamOptions {
             estimators: options.estimators.iter().map(|each| each.name().into()).collect(),
             dimension: options.dimension.map(|dimension| dimension as u32),
             baseline: baseline.clone(),
+            findings: Some(options.findings),
+            false_findings: Some(options.false_findings),
+            source_tag: options.source_tag.clone(),
         }
     }
 }

@@ -114,6 +114,7 @@ impl From<Event> for pb::event::Kind {
                 Self::Anomaly(anomaly(*found, incident))
             }
             Event::Detected(detector::Event::Drift(drift)) => Self::Drift(drift.into()),
+            Event::Detected(detector::Event::Finding(report)) => Self::Finding((*report).into()),
             Event::Watched(point) => Self::Watched((*point).into()),
             Event::Missed(count) => Self::Missed(count),
         }
@@ -174,6 +175,7 @@ impl From<StreamInfo> for pb::StreamInfo {
             memory_bytes: status.bytes as u64,
             drifting: drifting.map(|(kind, _)| kind.name().into()).collect(),
             error: error.map(|error| error.message).unwrap_or_default(),
+            open_findings: status.open_findings.len() as u32,
         }
     }
 }

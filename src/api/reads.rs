@@ -3,7 +3,7 @@
 use super::inbound::points;
 use super::outbound::{incident, result};
 use super::{Answer, pb};
-use crate::engine::{Engine, IncidentOrder, Interests, Reservation};
+use crate::engine::{Engine, FindingsQuery, IncidentOrder, Interests, Reservation};
 use tonic::Status;
 
 pub async fn score(
@@ -33,6 +33,25 @@ pub async fn list_watched(
     })
 }
 
+pub async fn list_findings(
+    engine: &Engine,
+    request: pb::ListFindingsRequest,
+    memory: &Reservation,
+) -> Answer<pb::ListFindingsResponse> {
+    let query = FindingsQuery {
+        open_only: request.open_only,
+        with_members: request.members,
+        only: Some(request.id).filter(|&id| id > 0),
+        first: position(&request.page_token)?,
+        page_size: request.page_size as usize,
+    };
+    let (reports, next) = engine.findings(&request.stream, query, memory).await?;
+    Ok(pb::ListFindingsResponse {
+        findings: reports.into_iter().map(Into::into).collect(),
+        next_page_token: next.map(|id| id.to_string()).unwrap_or_default(),
+    })
+}
+
 pub async fn list_incidents(
     engine: &Engine,
     request: pb::ListIncidentsRequest,
@@ -53,9 +72,9 @@ pub async fn list_incidents(
 
 impl From<&pb::SubscribeRequest> for Interests {
     fn from(
-        &pb::SubscribeRequest { anomalies, watched, drift, .. }: &pb::SubscribeRequest,
+        &pb::SubscribeRequest { anomalies, watched, drift, findings, .. }: &pb::SubscribeRequest,
     ) -> Self {
-        let chosen = Self { anomalies, watched, drift };
-        if chosen == Self::default() { Self::ALL } else { chosen }
+        let chosen = Self { anomalies, watched, drift, findings };
+        if chosen == Self::default() { Self::UNCHOSEN } else { chosen }
     }
 }

@@ -1,8 +1,12 @@
 //! A file's rows in batches, read ahead on a thread of their own.
 
+use super::output::FormatArg;
+use super::results::{Aside, Printer};
+use crate::api::flags::StreamArgs;
 use crate::api::pb;
-use crate::input::{Row, Rows, Source};
+use crate::input::{self, Hints, Row, Rows, Source};
 use anyhow::Result;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 use tokio::sync::mpsc;
 
@@ -11,11 +15,32 @@ const MOST_BYTES: usize = 8 << 20;
 /// How long a row from a pipe waits for others to fill its batch.
 const LINGER: Duration = Duration::from_millis(20);
 
-/// What is printed of a row but is not part of its point.
-#[derive(Clone, Default)]
-pub struct Aside {
-    pub index: Option<String>,
-    pub fault: Option<String>,
+/// A file of points, and the stream that they are for.
+#[derive(clap::Args)]
+pub struct Input {
+    /// The points: NumPy, CSV, JSON Lines, Parquet, safetensors, word vectors or fvecs; `-` for standard input
+    pub file: PathBuf,
+    /// Points in each batch; it does not affect the results
+    #[arg(long, default_value_t = 256, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    batch: u32,
+    #[command(flatten)]
+    pub options: StreamArgs,
+    #[command(flatten)]
+    pub hints: Hints,
+}
+
+impl Input {
+    /// With the number of rows, where the file says.
+    pub fn open(&self) -> Result<(mpsc::Receiver<Result<Batch>>, Option<u64>)> {
+        let hints = Hints { wanted_tags: self.options.tags(), ..self.hints.clone() };
+        let source = input::open(&self.file, &hints)?;
+        let total = source.total;
+        Ok((read(source, self.batch as usize), total))
+    }
+
+    pub fn printer(&self, format: FormatArg, total: Option<u64>) -> Printer {
+        Printer::new(Some(format), pb::StreamOptions::from(&self.options).estimators, total)
+    }
 }
 
 #[derive(Clone, Default)]
@@ -63,10 +88,7 @@ fn live(rows: Rows) -> Feed {
 }
 
 /// The rows before an error come first, and the error last.
-pub fn read(
-    Source { mut rows, is_live, .. }: Source,
-    size: usize,
-) -> mpsc::Receiver<Result<Batch>> {
+fn read(Source { mut rows, is_live, .. }: Source, size: usize) -> mpsc::Receiver<Result<Batch>> {
     let mut feed = if is_live { live(rows) } else { Box::new(move |_| rows.next()) };
     let (sender, receiver) = mpsc::channel(2);
     std::thread::spawn(move || {

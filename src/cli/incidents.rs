@@ -1,6 +1,7 @@
 //! `tail` and `incidents`: what a stream has found, in words.
 
 use super::client::Connection;
+use super::findings::finding_text;
 use super::output::{print, printable, time};
 use crate::api::pb::{self, event::Kind};
 use anyhow::Result;
@@ -93,6 +94,7 @@ pub async fn tail(args: TailArgs) -> Result<()> {
         stream: args.stream,
         anomalies: true,
         drift: true,
+        findings: true,
         watched: args.watched,
     };
     let mut events = args.connection.connect().await?.subscribe(request).await?.into_inner();
@@ -115,6 +117,7 @@ pub async fn tail(args: TailArgs) -> Result<()> {
                     known(point.score)
                 )
             }
+            Some(Kind::Finding(finding)) => finding_text(&finding),
             Some(Kind::Missed(count)) => format!("missed {count} events"),
             None => continue,
         })?;

@@ -8,11 +8,13 @@ mod config;
 mod demo;
 mod estimate;
 mod evaluate;
+mod findings;
 mod generate;
 mod incidents;
 mod output;
 mod plot;
 mod results;
+mod scan;
 mod send;
 mod serve;
 mod streams;
@@ -50,18 +52,22 @@ struct Cli {
 enum Command {
     /// Start a daemon, feed it a stream with incidents, and show what it finds
     Demo(demo::Args),
+    /// Say what changed in a file's points, since when, and which points it is; needs no daemon
+    Scan(scan::ScanArgs),
     /// Run the daemon
     Serve(serve::Args),
     /// Stream a file to the daemon, and print each point's result
     Send(send::SendArgs),
     /// Print the same results as `send`, with no daemon
-    Score(send::ScoreArgs),
+    Score(scan::ScoreArgs),
+    /// Say what has changed in a stream
+    Findings(findings::Args),
     /// Add, list and remove watched points
     #[command(subcommand)]
     Watch(watch::Command),
     /// Show the daemon's streams
     Status(streams::StatusArgs),
-    /// Print anomalies and drift as they are found
+    /// Print findings, anomalies and drift as they are found
     Tail(incidents::TailArgs),
     /// List a stream's incidents, with their explanations
     Incidents(incidents::IncidentsArgs),
@@ -124,7 +130,9 @@ fn run(cli: Cli) -> Result<()> {
         Command::Demo(args) => as_server(demo::run(args)),
         Command::Serve(args) => as_server(serve::run(args)),
         Command::Send(args) => as_client(send::send(args)),
-        Command::Score(args) => send::score(args),
+        Command::Scan(args) => scan::scan(args),
+        Command::Score(args) => scan::score(args),
+        Command::Findings(args) => as_client(findings::run(args)),
         Command::Watch(command) => as_client(watch::run(command)),
         Command::Status(args) => as_client(streams::status(args)),
         Command::Tail(args) => as_client(incidents::tail(args)),

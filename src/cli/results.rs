@@ -1,6 +1,5 @@
 //! The rows that `send` and `score` print, and their summary.
 
-use super::batches::Aside;
 use super::output::{self, FormatArg, Rows, printable, say};
 use crate::api::pb;
 use crate::api::rows::{COLUMNS, cells};
@@ -10,8 +9,16 @@ use std::time::Instant;
 
 const REJECTIONS_SHOWN: u64 = 5;
 
+/// What is printed of a row but is not part of its point.
+#[derive(Clone, Default)]
+pub struct Aside {
+    pub index: Option<String>,
+    pub fault: Option<String>,
+}
+
 pub struct Printer {
-    format: FormatArg,
+    /// Without one, only the summary is printed.
+    format: Option<FormatArg>,
     extras: Vec<String>,
     /// Opened with the first result, so that a refusal prints no header.
     rows: Option<Rows>,
@@ -25,7 +32,7 @@ pub struct Printer {
 
 impl Printer {
     /// `extras` are the estimators that get columns of their own.
-    pub fn new(format: FormatArg, mut extras: Vec<String>, total: Option<u64>) -> Self {
+    pub fn new(format: Option<FormatArg>, mut extras: Vec<String>, total: Option<u64>) -> Self {
         extras.retain(|name| !COLUMNS.contains(&&name[..]));
         let (bar, started) = (output::progress(total, "scoring"), Instant::now());
         Self {
@@ -43,7 +50,9 @@ impl Printer {
 
     pub fn print(&mut self, results: Vec<pb::PointResult>, asides: Vec<Aside>) -> Result<()> {
         let columns = COLUMNS.into_iter().chain(self.extras.iter().map(String::as_str));
-        let mut rows = self.rows.take().map_or_else(|| Rows::new(columns, self.format), Ok)?;
+        if let (None, Some(format)) = (&self.rows, self.format) {
+            self.rows = Some(Rows::new(columns, format)?);
+        }
         for (mut result, aside) in results.into_iter().zip(asides) {
             self.points += 1;
             self.anomalies += u64::from(result.anomaly());
@@ -59,10 +68,12 @@ impl Printer {
                 }
             }
             let extras = self.extras.iter().map(|name| result.estimates.get(name).copied().into());
-            rows.write(cells(&result).into_iter().chain(extras))?;
+            if let Some(rows) = &mut self.rows {
+                rows.write(cells(&result).into_iter().chain(extras))?;
+            }
         }
         self.bar.set_position(self.points);
-        self.rows.insert(rows).flush()
+        self.rows.iter_mut().try_for_each(Rows::flush)
     }
 
     pub fn finish(self) -> Result<()> {

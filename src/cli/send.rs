@@ -1,16 +1,13 @@
-//! `send` and `score`: a file's points through a daemon, or through a detector in this process.
+//! `send`: a file's points through a daemon.
 
-use super::batches::{self, Batch};
+use super::batches::{Batch, Input};
 use super::client::{Client, Connection};
 use super::output::{Closed, FormatArg, say};
 use super::results::Printer;
-use crate::api::flags::{StreamArgs, duration};
-use crate::api::{self, pb};
-use crate::engine::{Baselines, State, now_ms, results_of};
-use crate::input::{self, Hints};
+use crate::api::flags::duration;
+use crate::api::pb;
 use anyhow::{Context, Result, bail, ensure};
 use std::collections::VecDeque;
-use std::path::PathBuf;
 use std::time::{Duration, Instant};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
@@ -20,63 +17,6 @@ use tonic::{Code, Status};
 const IN_FLIGHT: usize = 6;
 
 #[derive(clap::Args)]
-pub struct Input {
-    /// The points: NumPy, CSV, JSON Lines, Parquet, safetensors, word vectors or fvecs; `-` for standard input
-    file: PathBuf,
-    /// Points in each batch; it does not affect the results
-    #[arg(long, default_value_t = 256, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    batch: u32,
-    #[command(flatten)]
-    format: FormatArg,
-    #[command(flatten)]
-    options: StreamArgs,
-    #[command(flatten)]
-    hints: Hints,
-}
-
-impl Input {
-    fn open(&self) -> Result<(mpsc::Receiver<Result<Batch>>, Printer)> {
-        let source = input::open(&self.file, &self.hints)?;
-        let printer = Printer::new(
-            self.format,
-            pb::StreamOptions::from(&self.options).estimators,
-            source.total,
-        );
-        Ok((batches::read(source, self.batch as usize), printer))
-    }
-}
-
-#[derive(clap::Args)]
-pub struct ScoreArgs {
-    /// Score against the points of this file as a frozen baseline
-    #[arg(long, value_name = "FILE", conflicts_with = "baseline")]
-    baseline_file: Option<PathBuf>,
-    #[command(flatten)]
-    input: Input,
-}
-
-pub fn score(ScoreArgs { baseline_file, input }: ScoreArgs) -> Result<()> {
-    let (mut options, baselines) = (pb::StreamOptions::from(&input.options), Baselines::default());
-    ensure!(
-        options.baseline.is_none(),
-        "--baseline names a daemon's baseline; without one, use --baseline-file"
-    );
-    if let Some(path) = baseline_file {
-        let baseline = super::baseline::build_here(&path, &input.hints, &options)?;
-        baselines.insert(options.baseline.insert("file".into()), 1, Ok(baseline.into()));
-    }
-    let mut detector = State::create(&api::choices(Some(options))?, &baselines)?.detector;
-    let (mut batches, mut printer) = input.open()?;
-    while let Some(batch) = batches.blocking_recv() {
-        let Batch { points, asides, .. } = batch?;
-        let points = api::points(points, now_ms());
-        let results = results_of(points, |usable| detector.ingest(usable));
-        printer.print(results.into_iter().map(api::result).collect(), asides)?;
-    }
-    printer.finish()
-}
-
-#[derive(clap::Args)]
 pub struct SendArgs {
     /// The stream, which is created if there is none
     #[arg(long, value_name = "NAME")]
@@ -84,6 +24,8 @@ pub struct SendArgs {
     /// How long to go on reconnecting when the daemon goes away
     #[arg(long, default_value = "2m", value_name = "DURATION", value_parser = duration)]
     retry_for: Duration,
+    #[command(flatten)]
+    format: FormatArg,
     #[command(flatten)]
     input: Input,
     #[command(flatten)]
@@ -108,7 +50,8 @@ fn is_transient(status: &Status) -> bool {
 }
 
 pub async fn send(args: SendArgs) -> Result<()> {
-    let (batches, printer) = args.input.open()?;
+    let (batches, total) = args.input.open()?;
+    let printer = args.input.printer(args.format, total);
     let mut sender = Sender {
         template: pb::IngestRequest {
             stream: args.stream,

@@ -52,6 +52,8 @@ fn state(info: &pb::StreamInfo) -> String {
     match info {
         _ if !info.error.is_empty() => "stopped".into(),
         _ if info.warm_up < 1.0 => format!("warming up, {:.0}%", 100.0 * info.warm_up),
+        _ if info.open_findings == 1 => "1 open finding".into(),
+        _ if info.open_findings > 1 => format!("{} open findings", info.open_findings),
         _ if !info.drifting.is_empty() => {
             format!("drifting: {}", info.drifting.join(", ").replace('_', " "))
         }

@@ -209,7 +209,9 @@ impl Layout {
 }
 
 fn hinted_roles(columns: &[Column], hints: &Hints) -> Result<Vec<Option<Role>>> {
-    let mut roles = vec![None; columns.len()];
+    let is_wanted = |column: &Column| hints.wanted_tags.iter().any(|tag| column.is_named(&[tag]));
+    let mut roles: Vec<_> =
+        columns.iter().map(|column| is_wanted(column).then_some(Role::Tag)).collect();
     let given = [
         (Role::Ignored, hints.text_column.as_slice()),
         (Role::Vector, hints.vector_column.as_slice()),

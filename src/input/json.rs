@@ -185,8 +185,11 @@ impl Records {
             row.text = row.text.take().or_else(|| Some(text()?.text()));
             row.watch |= field(record, "watch") == Some(&Value::Bool(true));
             let own_tags = field(record, "tags").and_then(Value::as_object).into_iter().flatten();
-            let chosen =
-                hints.tag_columns.iter().filter_map(|name| Some((name, field(record, name)?)));
+            let chosen = hints
+                .tag_columns
+                .iter()
+                .chain(&hints.wanted_tags)
+                .filter_map(|name| Some((name, field(record, name)?)));
             row.tags.extend(
                 own_tags.chain(chosen).map(|(key, value)| (key.clone(), cell(value).text())),
             );

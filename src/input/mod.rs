@@ -93,6 +93,9 @@ pub struct Hints {
     /// Columns that are coordinates, though they look like ids or labels
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
     pub coordinate_columns: Vec<String>,
+    /// Columns or fields that are tags if the file has them.
+    #[arg(skip)]
+    pub wanted_tags: Vec<String>,
     /// Takes a one-dimensional array for one vector, rather than asking.
     #[arg(skip)]
     pub flat_is_one_vector: bool,

@@ -148,6 +148,16 @@ impl pb::abider_server::Abider for Service {
         Ok(Response::new(streaming::until_draining(events, self.draining.clone())))
     }
 
+    async fn list_findings(
+        &self,
+        call: Request<pb::ListFindingsRequest>,
+    ) -> Reply<pb::ListFindingsResponse> {
+        at_home!(self.list_findings(call), Read, |engine, request, memory| reads::list_findings(
+            &engine, request, &memory
+        )
+        .await?)
+    }
+
     async fn list_incidents(
         &self,
         call: Request<pb::ListIncidentsRequest>,

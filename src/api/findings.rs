@@ -1,0 +1,53 @@
+//! From a finding to its message.
+
+use super::pb;
+use super::sentences::sentence;
+use crate::detector::{Bin, Report, Shown, TagShare};
+
+fn example((own, ordinary): (Shown, Option<Shown>)) -> pb::Example {
+    let (ordinary_id, ordinary_text) =
+        ordinary.map(|near| (near.id, near.text)).unwrap_or_default();
+    pb::Example {
+        id: own.id,
+        text: own.text.unwrap_or_default(),
+        ordinary_id,
+        ordinary_text: ordinary_text.unwrap_or_default(),
+    }
+}
+
+impl From<Report> for pb::Finding {
+    fn from(report: Report) -> Self {
+        let (sentence, finding) = (sentence(&report), report.finding);
+        let tag = |TagShare { key, value, share, usual_share }| pb::TagShare {
+            key,
+            value,
+            share,
+            usual_share,
+        };
+        let bin = |Bin { timestamp_ms, points, hits }| pb::ShareBin { timestamp_ms, points, hits };
+        Self {
+            id: finding.id,
+            kind: finding.kind.name().into(),
+            state: if finding.is_open() { "open" } else { "ended" }.into(),
+            sentence,
+            label: finding.portrait.label,
+            onset_number: finding.onset.number,
+            onset_timestamp_ms: finding.onset.timestamp_ms,
+            raised_number: finding.raised.number,
+            raised_timestamp_ms: finding.raised.timestamp_ms,
+            ended_number: finding.ended.map(|(at, _)| at.number),
+            ended_timestamp_ms: finding.ended.map(|(at, _)| at.timestamp_ms),
+            ending: finding.ended.map_or("", |(_, why)| why.name()).into(),
+            share_before: finding.share_before,
+            share_now: finding.share_now,
+            strength: finding.strength,
+            size: finding.size,
+            examples: report.examples.into_iter().map(example).collect(),
+            tags: finding.portrait.tags.into_iter().map(tag).collect(),
+            abid: finding.portrait.abid,
+            stream_abid: finding.portrait.stream_abid,
+            history: finding.history.into_iter().map(bin).collect(),
+            members: finding.members.into_iter().map(|member| member.id.into()).collect(),
+        }
+    }
+}

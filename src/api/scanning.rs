@@ -1,0 +1,52 @@
+//! A stream that lives in this process alone, as a file or an array does while it is scanned.
+
+use super::{Answer, choices, pb, result};
+use crate::Detector;
+use crate::detector::{Baseline, Event, Offered, Report};
+use crate::engine::{Baselines, State, results_of};
+use std::collections::BTreeMap;
+
+pub struct Scan {
+    detector: Detector,
+    /// Each finding as it was last announced. A long input has more than a stream keeps.
+    told: BTreeMap<u64, Report>,
+}
+
+impl Scan {
+    pub fn new(mut options: pb::StreamOptions, baseline: Option<Baseline>) -> Answer<Self> {
+        let baselines = Baselines::default();
+        if let Some(baseline) = baseline {
+            baselines.insert(options.baseline.insert("file".into()), 1, Ok(baseline.into()));
+        }
+        let detector = State::create(&choices(Some(options))?, &baselines)?.detector;
+        Ok(Self { detector, told: BTreeMap::new() })
+    }
+
+    pub fn ingest(&mut self, points: Vec<Offered>) -> Vec<pb::PointResult> {
+        let results = results_of(points, |usable| {
+            let (outcomes, events) = self.detector.ingest_reporting(usable, 0);
+            for event in events {
+                if let Event::Finding(report) = event {
+                    self.told.insert(report.finding.id, *report);
+                }
+            }
+            outcomes
+        });
+        results.into_iter().map(result).collect()
+    }
+
+    /// By rising id. With `recalls_texts`, examples that have left the window keep their texts.
+    pub fn findings(&self, with_members: bool, recalls_texts: bool) -> Vec<pb::Finding> {
+        let mut all = self.told.clone();
+        for finding in self.detector.findings() {
+            let mut report = self.detector.report(finding, with_members);
+            let has_lost_texts = report.examples.iter().any(|(own, _)| own.text.is_none());
+            if let Some(told) = all.remove(&finding.id).filter(|_| recalls_texts && has_lost_texts)
+            {
+                report.examples = told.examples;
+            }
+            all.insert(finding.id, report);
+        }
+        all.into_values().map(Into::into).collect()
+    }
+}

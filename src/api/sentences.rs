@@ -1,0 +1,97 @@
+//! A finding in plain words.
+
+use crate::detector::{Ending, FindingKind, Moment, Report};
+
+/// With two significant digits.
+pub fn percent(share: f64) -> String {
+    match 100.0 * share.min(1.0) {
+        0.0 => "0%".into(),
+        value @ 9.95.. => format!("{value:.0}%"),
+        value @ 0.0995.. => format!("{value:.1}%"),
+        value @ 0.005.. => format!("{value:.2}%"),
+        _ => "under 0.01%".into(),
+    }
+}
+
+/// With commas between the thousands.
+pub fn count(value: u64) -> String {
+    match value {
+        0..1000 => value.to_string(),
+        _ => format!("{},{:03}", count(value / 1000), value % 1000),
+    }
+}
+
+/// A time of zero stands for none.
+pub fn when(number: u64, timestamp_ms: i64) -> String {
+    match jiff::Timestamp::from_millisecond(timestamp_ms) {
+        Ok(time) if timestamp_ms != 0 => time.strftime("%a %-d %b %Y %H:%M UTC").to_string(),
+        _ => format!("point {}", count(number)),
+    }
+}
+
+/// What is or was the case.
+fn change(Report { finding, has_baseline, .. }: &Report) -> String {
+    let (now, before) = (percent(finding.share_now), percent(finding.share_before));
+    let goes_on =
+        finding.ended.is_none_or(|(_, why)| matches!(why, Ending::NowUsual | Ending::Expected));
+    let (is, has) = if goes_on { ("is", "has") } else { ("was", "had") };
+    let usual = match has_baseline {
+        true => format!("against {before} of the baseline"),
+        false if finding.kind == FindingKind::Fade => format!("down from {before}"),
+        false => format!("up from {before}"),
+    };
+    match finding.kind {
+        FindingKind::New if *has_baseline => {
+            format!("{now} of traffic {is} something that the baseline lacks")
+        }
+        FindingKind::New => format!("{now} of traffic {is} something new"),
+        FindingKind::Surge => format!("a known kind of traffic {has} surged to {now}, {usual}"),
+        FindingKind::Fade => format!("a known kind of traffic {has} faded to {now}, {usual}"),
+        FindingKind::Strays => {
+            format!("{now} of traffic {is} scattered anomalies, where {before} is usual")
+        }
+        FindingKind::Copies => format!("{now} of traffic {is} copies or near-copies of one point"),
+        FindingKind::Shift if *has_baseline => {
+            format!("most of the traffic {is} unlike the baseline")
+        }
+        FindingKind::Shift => {
+            format!("most of the traffic {has} moved at once, as when a model is swapped")
+        }
+    }
+}
+
+pub fn sentence(report: &Report) -> String {
+    let (finding, portrait) = (&report.finding, &report.finding.portrait);
+    let at = |moment: Moment| when(moment.number, moment.timestamp_ms);
+    let onset = at(finding.onset);
+    let (span, remark) = match finding.ended {
+        None => (format!("Since {onset}"), ""),
+        Some((_, Ending::NowUsual)) => (format!("Since {onset}"), " This is now usual."),
+        Some((_, Ending::Expected)) => (format!("Since {onset}"), " This is marked as expected."),
+        Some((end, Ending::Stopped)) => (format!("From {onset} to {}", at(end)), ""),
+        Some((_, Ending::Merged)) => {
+            (format!("From {onset}"), " This proved to be part of a shift.")
+        }
+        Some((_, Ending::Deleted)) => (format!("From {onset}"), " Its points have been deleted."),
+    };
+    let label =
+        if portrait.label.is_empty() { String::new() } else { format!(": {}", portrait.label) };
+    let group =
+        portrait.group.as_ref().map(|group| format!(", in the group {group}")).unwrap_or_default();
+    let which = if finding.kind == FindingKind::Fade { "earlier points" } else { "points" };
+    format!("{span}, {}{label} ({} {which}{group}).{remark}", change(report), count(finding.size))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn figures_read_well_at_any_size() {
+        let shares = [0.0, 1e-6, 0.0004, 0.0213, 0.0999, 0.3, 1.5].map(percent);
+        assert_eq!(shares, ["0%", "under 0.01%", "0.04%", "2.1%", "10%", "30%", "100%"]);
+        assert_eq!([7, 1000, 12_034_005].map(count), ["7", "1,000", "12,034,005"]);
+        assert_eq!(when(5, 1_767_880_800_000), "Thu 8 Jan 2026 14:00 UTC");
+        assert_eq!([when(1200, 0), when(5, i64::MAX)], ["point 1,200", "point 5"]);
+    }
+}

@@ -1,0 +1,105 @@
+//! `findings`: what has changed in a stream, in sentences or as JSON.
+
+use super::client::{Client, Connection};
+use super::output::{print, printable};
+use crate::api::pb;
+use crate::api::sentences::{count, percent, when};
+use anyhow::Result;
+
+const EXAMPLES_SHOWN: usize = 3;
+const LONGEST_EXAMPLE: usize = 160;
+
+#[derive(Clone, Copy, clap::Args)]
+pub struct Display {
+    /// Print a JSON record for each finding
+    #[arg(long)]
+    pub json: bool,
+    /// Also print the ids of each finding's points
+    #[arg(long)]
+    pub members: bool,
+}
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[arg(long, value_name = "NAME")]
+    stream: String,
+    /// Leave out those that have ended
+    #[arg(long)]
+    open: bool,
+    #[command(flatten)]
+    display: Display,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+fn example_text(example: &pb::Example) -> String {
+    let kept = &example.text[..example.text.floor_char_boundary(LONGEST_EXAMPLE)];
+    let more = if kept.len() < example.text.len() { "…" } else { "" };
+    format!("\"{kept}{more}\" ({})", example.id)
+}
+
+pub fn finding_text(finding: &pb::Finding) -> String {
+    let pb::Finding { id, kind, state, raised_number, raised_timestamp_ms, strength, .. } = finding;
+    let mut lines = vec![format!("Finding {id} ({kind}, {state}). {}", finding.sentence)];
+    let examples = finding.examples.iter().take(EXAMPLES_SHOWN);
+    if examples.clone().all(|example| !example.text.is_empty()) {
+        lines.extend(examples.map(example_text));
+    } else {
+        let ids: Vec<_> = finding.examples.iter().map(|example| &example.id[..]).collect();
+        lines.push(format!("Typical points: {}", ids.join(", ")));
+    }
+    lines.extend(finding.tags.iter().map(|tag| {
+        let (share, usual) = (percent(tag.share), percent(tag.usual_share));
+        format!("{share} have {}={}, against {usual} of other points.", tag.key, tag.value)
+    }));
+    let mut raised = format!("Raised at point {}", count(*raised_number));
+    if *raised_timestamp_ms != 0 {
+        raised += &format!(", {}", when(*raised_number, *raised_timestamp_ms));
+    }
+    let dimension = finding.abid.zip(finding.stream_abid).map(|(own, usual)| {
+        format!(" Intrinsic dimension {own:.1}, against the stream's {usual:.1}.")
+    });
+    lines.push(format!("{raised}. Strength {strength:.1}.{}", dimension.unwrap_or_default()));
+    if !finding.members.is_empty() {
+        lines.push(format!("Members: {}", finding.members.join(", ")));
+    }
+    lines.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n    ")
+}
+
+impl Display {
+    pub fn print(self, findings: Vec<pb::Finding>) -> Result<()> {
+        if self.json {
+            return findings.iter().try_for_each(|finding| print(serde_json::to_string(finding)?));
+        }
+        match findings.iter().map(finding_text).collect::<Vec<_>>() {
+            texts if texts.is_empty() => print("No findings."),
+            texts => print(texts.join("\n\n")),
+        }
+    }
+}
+
+/// Every page.
+pub async fn fetch(
+    client: &mut Client,
+    mut request: pb::ListFindingsRequest,
+) -> Result<Vec<pb::Finding>> {
+    let mut findings = Vec::new();
+    loop {
+        let page = client.list_findings(request.clone()).await?.into_inner();
+        findings.extend(page.findings);
+        if page.next_page_token.is_empty() {
+            return Ok(findings);
+        }
+        request.page_token = page.next_page_token;
+    }
+}
+
+pub async fn run(Args { stream, open, display, connection }: Args) -> Result<()> {
+    let request = pb::ListFindingsRequest {
+        stream,
+        open_only: open,
+        members: display.members,
+        ..Default::default()
+    };
+    display.print(fetch(&mut connection.connect().await?, request).await?)
+}

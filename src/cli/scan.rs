@@ -1,0 +1,73 @@
+//! `scan` and `score`: a file's points through a detector in this process.
+
+use super::batches::{Batch, Input};
+use super::findings::Display;
+use super::output::{FormatArg, printable, say};
+use super::results::Printer;
+use crate::api::{self, Scan, pb};
+use anyhow::{Result, ensure};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Local {
+    /// Compare with the points of this file as a frozen baseline
+    #[arg(long, value_name = "FILE", conflicts_with = "baseline")]
+    baseline_file: Option<PathBuf>,
+    #[command(flatten)]
+    input: Input,
+}
+
+#[derive(clap::Args)]
+pub struct ScanArgs {
+    #[command(flatten)]
+    display: Display,
+    #[command(flatten)]
+    local: Local,
+}
+
+#[derive(clap::Args)]
+pub struct ScoreArgs {
+    #[command(flatten)]
+    format: FormatArg,
+    #[command(flatten)]
+    local: Local,
+}
+
+impl Local {
+    /// With a format, prints each point's row. A point without a time gets `clock`'s.
+    fn run(&self, format: Option<FormatArg>, clock: fn() -> i64) -> Result<Scan> {
+        let (input, options) = (&self.input, pb::StreamOptions::from(&self.input.options));
+        ensure!(
+            options.baseline.is_none(),
+            "--baseline names a daemon's baseline; without one, use --baseline-file"
+        );
+        let build = |path: &PathBuf| super::baseline::build_here(path, &input.hints, &options);
+        let baseline = self.baseline_file.as_ref().map(build).transpose()?;
+        let mut scan = Scan::new(options, baseline)?;
+        let (mut batches, total) = input.open()?;
+        let mut printer = format.map_or_else(
+            || Printer::new(None, Vec::new(), total),
+            |format| input.printer(format, total),
+        );
+        while let Some(batch) = batches.blocking_recv() {
+            let Batch { points, asides, .. } = batch?;
+            printer.print(scan.ingest(api::points(points, clock())), asides)?;
+        }
+        printer.finish().map(|()| scan)
+    }
+}
+
+pub fn scan(ScanArgs { display, local }: ScanArgs) -> Result<()> {
+    let scan = local.run(None, || 0)?;
+    display.print(scan.findings(display.members, !display.json))
+}
+
+pub fn score(ScoreArgs { format, local }: ScoreArgs) -> Result<()> {
+    // Only a maximum age needs the clock, and findings read better without a made-up one.
+    let has_age = pb::StreamOptions::from(&local.input.options).max_age_ms() > 0;
+    let scan = local.run(Some(format), if has_age { crate::engine::now_ms } else { || 0 })?;
+    for finding in scan.findings(false, false) {
+        say!("finding {}: {}", finding.id, printable(&finding.sentence));
+    }
+    Ok(())
+}
