@@ -6,6 +6,7 @@ mod api;
 mod baselines;
 mod cli;
 mod crashes;
+mod findings;
 mod golden;
 mod limits;
 mod memory;

@@ -11,7 +11,9 @@ from programs import ROOT
 def test_the_files_that_the_dockerfile_copies_compile(tmp_path):
     build_stage = (ROOT / "deploy/Dockerfile").read_text().split("\nFROM ")[1]
     assert re.match(r"rust:\d+\.\d+\.\d+-", build_stage)
-    admitted = re.findall(r"^!(.*)", (ROOT / "deploy/Dockerfile.dockerignore").read_text(), re.MULTILINE)
+    admitted = re.findall(
+        r"^!(.*)", (ROOT / "deploy/Dockerfile.dockerignore").read_text(), re.MULTILINE
+    )
     context = {path for pattern in admitted for path in ROOT.glob(pattern)}
     for line in re.findall(r"^COPY (.*)", build_stage, re.MULTILINE):
         *sources, target = line.split()

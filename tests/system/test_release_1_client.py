@@ -41,7 +41,17 @@ def test_the_blocking_client(daemon, tmp_path):
             batch_size=150,
         )
         assert isinstance(results, abider.Results) and len(results) == len(results.points) == 400
-        names = ["score", "p_value", "abid", "rabid", "mean_cosine", "mle", "distance", "warm_up", "anomaly"]
+        names = [
+            "score",
+            "p_value",
+            "abid",
+            "rabid",
+            "mean_cosine",
+            "mle",
+            "distance",
+            "warm_up",
+            "anomaly",
+        ]
         columns = [getattr(results, name) for name in names] + [results.estimate("mom")]
         assert all(np.isfinite(column[-1]) for column in columns)
         assert results.ids[-1] == "399" and results.rejections == {}

@@ -3,6 +3,7 @@
 mod alerts;
 mod bad_input;
 mod determinism;
+mod findings;
 mod watching;
 
 use super::*;

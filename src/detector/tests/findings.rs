@@ -1,0 +1,312 @@
+//! Each kind of finding on a generated stream, and the habits that must raise none.
+
+use super::*;
+use crate::Metric;
+use crate::synthetic::{normalised, shifted};
+use FindingKind::*;
+
+const DIMENSION: usize = 48;
+const USUAL: usize = 30;
+/// A topic that ordinary traffic does not have.
+const UNSEEN: usize = USUAL;
+/// 2,000 points a day.
+const STEP_MS: i64 = 43_200;
+
+struct Traffic {
+    topics: Topics,
+    random: Random,
+    sent: usize,
+    detector: Detector,
+}
+
+impl Traffic {
+    fn new(seed: u64, change: impl FnOnce(&mut Options)) -> Self {
+        let mut random = Random::new(seed);
+        Self {
+            topics: Topics::new(USUAL + 2, DIMENSION, &mut random),
+            random,
+            sent: 0,
+            detector: detector(change),
+        }
+    }
+
+    fn after_calm(seed: u64) -> Self {
+        let mut traffic = Self::new(seed, |_| ());
+        traffic.send(5000, Self::usual);
+        traffic
+    }
+
+    fn on(&mut self, topic: usize) -> Point {
+        let text =
+            Some(format!("please help with topic{topic} case {}", self.random.below(100_000)));
+        let tags = [("topic".into(), topic.to_string())].into();
+        Point { text, tags, ..self.topics.point(topic, &mut self.random).into() }
+    }
+
+    fn usual(&mut self) -> Point {
+        let topic = self.random.below(USUAL);
+        self.on(topic)
+    }
+
+    /// Points that have an id are the changed ones.
+    fn send(&mut self, count: usize, mut next: impl FnMut(&mut Self) -> Point) {
+        let mut timed = |_| {
+            let point = next(self);
+            self.sent += 1;
+            Point { timestamp_ms: self.sent as i64 * STEP_MS, ..point }
+        };
+        let points = (0..count).map(&mut timed).collect();
+        self.detector.ingest(points);
+    }
+
+    /// Sends ordinary traffic with a share of other points, and returns how many of those there were.
+    fn mix(
+        &mut self,
+        count: usize,
+        share: f32,
+        mut other: impl FnMut(&mut Self) -> Point,
+    ) -> usize {
+        let mut changed = 0;
+        self.send(count, |traffic| match traffic.random.uniform() < share {
+            true => {
+                changed += 1;
+                Point { id: Some(format!("changed-{}", traffic.sent)), ..other(traffic) }
+            }
+            false => traffic.usual(),
+        });
+        changed
+    }
+
+    fn kinds(&self) -> Vec<(FindingKind, Option<Ending>)> {
+        self.detector
+            .findings()
+            .iter()
+            .map(|each| (each.kind, each.ended.map(|end| end.1)))
+            .collect()
+    }
+
+    #[track_caller]
+    fn only(&self, kind: FindingKind) -> &Finding {
+        assert_eq!(self.kinds(), [(kind, None)]);
+        &self.detector.findings()[0]
+    }
+}
+
+#[track_caller]
+fn assert_names_the_changed(finding: &Finding, changed: usize) {
+    let named = finding.members.iter().filter(|member| member.id.starts_with("changed")).count();
+    let (precision, recall) =
+        (named as f64 / finding.members.len() as f64, named as f64 / changed as f64);
+    assert!(precision >= 0.8 && recall >= 0.8, "precision {precision}, recall {recall}");
+}
+
+#[test]
+fn a_new_topic_is_named_dated_and_labelled_and_ends_when_it_stops() {
+    for seed in 0..3 {
+        let mut traffic = Traffic::after_calm(seed);
+        let changed = traffic.mix(4000, 0.03, |traffic| traffic.on(UNSEEN));
+        let finding = traffic.only(New);
+        assert_names_the_changed(finding, changed);
+        assert!(
+            (4900..5200).contains(&finding.onset.number) && finding.raised.number < 6300,
+            "{finding:?}"
+        );
+        assert!(finding.share_before < 0.002 && (0.02..0.04).contains(&finding.share_now));
+        assert_eq!(finding.portrait.label, "topic30");
+        assert_eq!(finding.portrait.tags[0].value, "30");
+        assert!(finding.portrait.abid.is_some_and(|abid| (2.0..12.0).contains(&abid)));
+        traffic.send(5000, Traffic::usual);
+        assert_eq!(traffic.kinds(), [(New, Some(Ending::Stopped))]);
+    }
+}
+
+#[test]
+fn a_change_that_stays_ends_as_now_usual() {
+    let mut traffic = Traffic::after_calm(3);
+    traffic.mix(13_000, 0.05, |traffic| traffic.on(UNSEEN));
+    traffic.only(New);
+    traffic.mix(8000, 0.05, |traffic| traffic.on(UNSEEN));
+    assert_eq!(traffic.kinds(), [(New, Some(Ending::NowUsual))]);
+}
+
+#[test]
+fn a_known_topic_that_grows_is_a_surge() {
+    for seed in 0..3 {
+        let mut traffic = Traffic::after_calm(seed);
+        let changed = traffic.mix(1500, 0.25, |traffic| traffic.on(7));
+        let finding = traffic.only(Surge);
+        assert_names_the_changed(finding, changed);
+        assert!(
+            (0.02..0.05).contains(&finding.share_before) && finding.share_now > 0.2,
+            "{finding:?}"
+        );
+    }
+}
+
+#[test]
+fn a_topic_that_stops_is_a_fade_of_its_old_points() {
+    for seed in 0..3 {
+        let mut traffic = Traffic::after_calm(seed);
+        traffic.send(4000, |traffic| {
+            let topic = 1 + traffic.random.below(USUAL - 1);
+            traffic.on(topic)
+        });
+        let finding = traffic.only(Fade);
+        assert_eq!(finding.portrait.label, "topic0");
+        assert!(finding.size > 120 && finding.members.iter().all(|member| member.number < 5000));
+        traffic.send(2500, Traffic::usual);
+        assert_eq!(traffic.kinds(), [(Fade, Some(Ending::Stopped))]);
+    }
+}
+
+#[test]
+fn garbage_is_open_until_it_stops_though_the_p_values_adapt() {
+    let mut traffic = Traffic::after_calm(4);
+    let changed = traffic.mix(9000, 0.1, |traffic| traffic.random.sphere(DIMENSION).into());
+    assert_names_the_changed(traffic.only(Strays), changed);
+    traffic.send(1500, Traffic::usual);
+    assert_eq!(traffic.kinds(), [(Strays, Some(Ending::Stopped))]);
+}
+
+#[test]
+fn a_flood_of_one_vector_or_of_near_copies_is_one_finding() {
+    for noise in [0.0, 0.01] {
+        let mut traffic = Traffic::after_calm(5);
+        let one = traffic.usual().vector;
+        let copy =
+            |traffic: &mut Traffic| shifted(&one, noise, &traffic.random.sphere(DIMENSION)).into();
+        let changed = traffic.mix(3000, 0.3, copy);
+        assert_names_the_changed(traffic.only(Copies), changed);
+        traffic.send(2000, Traffic::usual);
+        assert_eq!(traffic.kinds(), [(Copies, Some(Ending::Stopped))], "{noise}");
+    }
+}
+
+#[test]
+fn a_swapped_model_or_a_collapse_is_one_shift() {
+    let moves: [fn(Vec<f32>) -> Vec<f32>; 2] = [
+        |vector| vector.into_iter().rev().collect(),
+        |vector| normalised(vector[..4].repeat(DIMENSION / 4)),
+    ];
+    for moved in moves {
+        let mut traffic = Traffic::after_calm(6);
+        traffic.send(6000, |traffic| moved(traffic.usual().vector).into());
+        let finding = traffic.only(Shift);
+        assert!(
+            finding.onset.number.abs_diff(5000) < 50 && finding.raised.number < 5400,
+            "{finding:?}"
+        );
+        traffic.send(3000, Traffic::usual);
+        assert_eq!(traffic.kinds(), [(Shift, Some(Ending::Stopped))]);
+    }
+}
+
+#[test]
+fn visits_and_popular_repeats_raise_nothing() {
+    let mut traffic = Traffic::new(7, |_| ());
+    let (popular, mut topic): (Vec<_>, _) = ((0..20).map(|_| traffic.usual()).collect(), 0);
+    traffic.send(20_000, |traffic| {
+        if traffic.random.uniform() < 0.25 {
+            topic = traffic.random.below(USUAL);
+        }
+        match traffic.random.uniform() < 0.3 {
+            true => popular[(20.0 * traffic.random.uniform().powi(3)) as usize].clone(),
+            false => traffic.on(topic),
+        }
+    });
+    assert_eq!(traffic.kinds(), []);
+    assert_eq!(traffic.detector.drift_events().count(), 0);
+}
+
+#[test]
+fn one_source_is_one_visit_if_its_tag_is_named() {
+    for (tag, expected) in [(None, 1), (Some("user".to_string()), 0)] {
+        let mut traffic = Traffic::new(8, |options| options.source_tag = tag);
+        traffic.send(5000, Traffic::usual);
+        let by_one_user = |traffic: &mut Traffic| Point {
+            tags: [("user".into(), "u1".into())].into(),
+            ..traffic.on(UNSEEN)
+        };
+        traffic.mix(2000, 0.015, by_one_user);
+        assert_eq!(traffic.kinds().len(), expected, "{:?}", traffic.kinds());
+    }
+}
+
+#[test]
+fn a_nightly_job_is_known_again_after_it_has_left_the_window() {
+    let mut traffic = Traffic::new(9, |options| options.window = Some(1200));
+    for _night in 0..7 {
+        traffic.send(1850, Traffic::usual);
+        traffic.mix(150, 0.5, |traffic| traffic.on(UNSEEN));
+    }
+    traffic.send(1000, Traffic::usual);
+    assert_eq!(traffic.kinds(), [(New, Some(Ending::Stopped))]);
+    assert!(traffic.detector.findings()[0].announced < 4000);
+}
+
+#[test]
+fn against_a_baseline_findings_say_what_either_side_lacks() {
+    let mut traffic = Traffic::new(10, |_| ());
+    let reference = (0..4000).map(|_| traffic.usual()).collect();
+    let baseline = Baseline::build(reference, 50, Metric::Euclidean, &Default::default()).unwrap();
+    traffic.detector.bind(baseline.into()).unwrap();
+    traffic.send(4000, |traffic| {
+        let topic = 1 + traffic.random.below(USUAL);
+        traffic.on(topic)
+    });
+    let mut found: Vec<_> = traffic
+        .detector
+        .findings()
+        .iter()
+        .map(|each| (each.kind, &each.portrait.label[..]))
+        .collect();
+    found.sort();
+    assert_eq!(found, [(New, "topic30"), (Fade, "topic0")]);
+}
+
+#[test]
+fn deleting_its_members_leaves_nothing_of_them_in_a_finding() {
+    let mut traffic = Traffic::after_calm(11);
+    traffic.mix(1000, 0.1, |traffic| traffic.on(UNSEEN));
+    let ids: Vec<_> =
+        traffic.only(New).members.iter().map(|member| member.id.to_string()).collect();
+    traffic.detector.delete(&ids);
+    assert_eq!(traffic.kinds(), [(New, Some(Ending::Deleted))]);
+    let left = format!("{:?}", traffic.detector.findings());
+    assert!(!left.contains("changed") && !left.contains("topic30"), "{left}");
+}
+
+#[test]
+fn a_finding_keeps_its_id_and_goes_on_after_a_change_of_revision() {
+    let mut traffic = Traffic::after_calm(12);
+    let mut changed = traffic.mix(1000, 0.1, |traffic| traffic.on(UNSEEN));
+    let (facts, raised) =
+        (Snapshot { derived: None, ..traffic.detector.snapshot() }, traffic.only(New).raised);
+    traffic.detector = Detector::restore(facts, false).unwrap();
+    changed += traffic.mix(2000, 0.1, |traffic| traffic.on(UNSEEN));
+    assert_eq!(traffic.only(New).raised, raised);
+    assert_names_the_changed(traffic.only(New), changed);
+}
+
+#[test]
+fn findings_do_not_depend_on_batches_or_restarts() {
+    let run = |batch: usize, restarts: bool| {
+        let mut traffic = Traffic::new(13, |options| options.window = Some(3000));
+        let one = traffic.usual();
+        for _ in 0..9000 / batch {
+            traffic.send(batch, |traffic| match (traffic.sent / 1500, traffic.random.below(8)) {
+                (2, 0) => traffic.on(UNSEEN),
+                (3, 0 | 1) => one.clone(),
+                (4, 0) => traffic.random.sphere(DIMENSION).into(),
+                _ => traffic.usual(),
+            });
+            if restarts {
+                traffic.detector = Detector::restore(traffic.detector.snapshot(), false).unwrap();
+            }
+        }
+        traffic.detector.findings().to_vec()
+    };
+    let whole = run(9000, false);
+    assert!(whole.len() >= 3, "{}", whole.len());
+    assert!(whole == run(3, false) && whole == run(225, true));
+}
