@@ -17,6 +17,7 @@ Metric = Literal["euclidean", "cosine"]
 Order = Literal["recent", "score", "size"]
 Ids = Sequence[str | int] | NDArray[np.integer] | NDArray[np.str_]
 Tags = Sequence[Mapping[str, str]]
+Texts = Sequence[str | None] | NDArray[np.str_]
 File = str | os.PathLike[str]
 
 BATCH = 256
@@ -40,6 +41,10 @@ class Options:
     estimators: Sequence[Literal["mom", "ged", "alid", "tle"]] | None = None
     dimension: int | None = None
     baseline: str | None = None
+    findings: bool | None = None
+    false_findings: float | None = None
+    """The sensitivity: how many false findings to expect, at most, in 30 days."""
+    source_tag: str | None = None
 
 
 def _variant(kind: str, name: str | None) -> str | None:
@@ -54,7 +59,7 @@ def stream_options(options: Options | None) -> pb.StreamOptions | None:
     return pb.StreamOptions(**fields)
 
 
-def texts(ids: Ids) -> list[str]:
+def id_list(ids: Ids) -> list[str]:
     if isinstance(ids, str):
         raise TypeError("ids takes a list of ids, not one string")
     return [str(each) for each in ids]
@@ -71,6 +76,7 @@ class Points:
         timestamps_ms: ArrayLike | None = None,
         watch: bool = False,
         batch_size: int = BATCH,
+        texts: Texts | None = None,
     ) -> None:
         matrix = np.asarray(vectors)
         if matrix.ndim not in (1, 2) or matrix.dtype.kind not in "fiub":
@@ -80,11 +86,13 @@ class Points:
         if batch_size < 1:
             raise ValueError("batch_size must be at least 1")
         self._matrix = matrix[:, None] if matrix.shape == (0,) else np.atleast_2d(matrix)
-        self._ids = None if ids is None else texts(ids)
+        self._ids = None if ids is None else id_list(ids)
         self._tags = None if tags is None else [dict(each) for each in tags]
         self._times = None if timestamps_ms is None else _milliseconds(timestamps_ms)
+        self._texts = None if texts is None else _kept_texts(texts)
         self._watch = watch
-        for name, column in ("ids", self._ids), ("tags", self._tags), ("timestamps", self._times):
+        columns = self._ids, self._tags, self._times, self._texts
+        for name, column in zip(("ids", "tags", "timestamps", "texts"), columns, strict=True):
             if column is not None and len(column) != len(self):
                 raise ValueError(f"there are {len(self)} vectors, but {len(column)} {name}")
         # Found here, for gRPC would hide the error of a batch built on its own thread.
@@ -119,12 +127,22 @@ class Points:
             point.tags.update(tags)
         for point, time in zip(points, (self._times or [])[rows], strict=False):
             point.timestamp_ms = time
+        for point, text in zip(points, (self._texts or [])[rows], strict=False):
+            point.text = text
         for point in points if self._watch else ():
             point.watch = True
         return points
 
     def __iter__(self) -> Iterator[list[pb.Point]]:
         return map(self.batch, range(self.batches))
+
+
+def _kept_texts(texts: Texts) -> list[str]:
+    """As much of each as the daemon keeps. What is no string, such as a missing value, is no text."""
+    if isinstance(texts, str):
+        raise TypeError("texts takes a list of texts, not one string")
+    cut = (each[:1000] if isinstance(each, str) else "" for each in texts)
+    return [each.encode(errors="replace").decode() for each in cut]
 
 
 def _milliseconds(times: ArrayLike) -> list[int]:
@@ -138,10 +156,15 @@ def watches(
     stream: str, probes: ArrayLike | None, ids: Ids | None, options: Options | None
 ) -> Iterator[pb.WatchRequest]:
     if probes is None:
-        yield pb.WatchRequest(stream=stream, ids=texts([] if ids is None else ids))
+        yield pb.WatchRequest(stream=stream, ids=id_list([] if ids is None else ids))
         return
     for batch in Points(probes, ids, batch_size=10_000):
         yield pb.WatchRequest(stream=stream, probes=batch, options=stream_options(options))
+
+
+def subscription(stream: str, **kinds: bool) -> pb.SubscribeRequest:
+    chosen: dict[str, Any] = kinds if any(kinds.values()) else dict.fromkeys(kinds, True)
+    return pb.SubscribeRequest(stream=stream, **chosen)
 
 
 def incidents(stream: str, order: Order, limit: int) -> pb.ListIncidentsRequest:

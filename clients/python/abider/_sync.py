@@ -13,7 +13,19 @@ from . import _requests
 from ._connection import CHANNEL_OPTIONS, Connection
 from ._delivery import IN_FLIGHT, Delivery
 from ._errors import AbiderError, translated
-from ._requests import BATCH, File, Ids, Metric, Options, Order, Points, Tags, stream_options, texts
+from ._requests import (
+    BATCH,
+    File,
+    Ids,
+    Metric,
+    Options,
+    Order,
+    Points,
+    Tags,
+    Texts,
+    id_list,
+    stream_options,
+)
 from ._results import Results
 from .v1 import abider_pb2 as pb
 from .v1.abider_pb2_grpc import AbiderStub
@@ -60,6 +72,7 @@ class Client(Connection):
         vectors: ArrayLike,
         *,
         ids: Ids | None = None,
+        texts: Texts | None = None,
         tags: Tags | None = None,
         timestamps_ms: ArrayLike | None = None,
         watch: bool = False,
@@ -72,7 +85,7 @@ class Client(Connection):
         If the daemon goes away, this reconnects and resumes, and no row counts twice. With
         `explain` above 0, every row is explained with that many neighbours.
         """
-        points = Points(vectors, ids, tags, timestamps_ms, watch, batch_size)
+        points = Points(vectors, ids, tags, timestamps_ms, watch, batch_size, texts)
         with self._producers.lend(points.batches) as producer:
             delivery = Delivery(stream, points, options, explain, producer, self._retry_for)
             while delivery.unanswered:
@@ -108,7 +121,7 @@ class Client(Connection):
 
     def delete_points(self, stream: str, ids: Ids) -> int:
         """Deletes points, and returns how many were stored."""
-        request = pb.DeletePointsRequest(stream=stream, ids=texts(ids))
+        request = pb.DeletePointsRequest(stream=stream, ids=id_list(ids))
         return int((self._call("DeletePoints", request)).deleted)
 
     def create_stream(self, stream: str, options: Options | None = None) -> pb.StreamInfo:
@@ -146,12 +159,12 @@ class Client(Connection):
 
     def unwatch(self, stream: str, ids: Ids) -> int:
         """Stops watching points, and returns how many were watched."""
-        request = pb.UnwatchRequest(stream=stream, ids=texts(ids))
+        request = pb.UnwatchRequest(stream=stream, ids=id_list(ids))
         return int((self._call("Unwatch", request)).unwatched)
 
     def watched(self, stream: str, ids: Ids = ()) -> list[pb.WatchedPoint]:
         """The watched points in the order added, or only those in `ids`."""
-        request = pb.ListWatchedRequest(stream=stream, ids=texts(ids))
+        request = pb.ListWatchedRequest(stream=stream, ids=id_list(ids))
         points: list[pb.WatchedPoint] = []
         while True:
             page = self._call("ListWatched", request)
@@ -161,13 +174,32 @@ class Client(Connection):
                 return points
 
     def subscribe(
-        self, stream: str, *, anomalies: bool = False, watched: bool = False, drift: bool = False
+        self,
+        stream: str,
+        *,
+        anomalies: bool = False,
+        watched: bool = False,
+        drift: bool = False,
+        findings: bool = False,
     ) -> Iterator[pb.Event]:
         """Events from the start of the iteration on. With no kind chosen, all of them."""
-        request = pb.SubscribeRequest(
-            stream=stream, anomalies=anomalies, watched=watched, drift=drift
+        request = _requests.subscription(
+            stream, anomalies=anomalies, watched=watched, drift=drift, findings=findings
         )
         return self._responses("Subscribe", request)
+
+    def findings(
+        self, stream: str, *, open_only: bool = False, members: bool = False
+    ) -> list[pb.Finding]:
+        """What has changed in the stream, oldest first. Each has a `sentence`."""
+        request = pb.ListFindingsRequest(stream=stream, open_only=open_only, members=members)
+        findings: list[pb.Finding] = []
+        while True:
+            page = self._call("ListFindings", request)
+            findings += page.findings
+            request.page_token = page.next_page_token
+            if not request.page_token:
+                return findings
 
     def incidents(
         self, stream: str, *, order: Order = "recent", limit: int = 0
@@ -184,13 +216,14 @@ class Client(Connection):
         vectors: ArrayLike,
         *,
         ids: Ids | None = None,
+        texts: Texts | None = None,
         tags: Tags | None = None,
         k: int | None = None,
         metric: Metric | None = None,
         progress: Callable[[int, int], object] | None = None,
     ) -> pb.BaselineInfo:
         """Loads or replaces a reference set. `progress` is told how many of how many are indexed."""
-        requests = _requests.baseline(name, Points(vectors, ids, tags), k, metric)
+        requests = _requests.baseline(name, Points(vectors, ids, tags, texts=texts), k, metric)
         report = pb.BaselineProgress()
         for report in self._responses("CreateBaseline", requests):
             if progress:

@@ -38,7 +38,7 @@ INCIDENT_ORDER_SCORE: IncidentOrder
 INCIDENT_ORDER_SIZE: IncidentOrder
 
 class StreamOptions(_message.Message):
-    __slots__ = ("k", "metric", "window", "max_age_ms", "delay", "alpha", "scorer", "exact", "watch_all", "estimators", "dimension", "baseline")
+    __slots__ = ("k", "metric", "window", "max_age_ms", "delay", "alpha", "scorer", "exact", "watch_all", "estimators", "dimension", "baseline", "findings", "false_findings", "source_tag")
     K_FIELD_NUMBER: _ClassVar[int]
     METRIC_FIELD_NUMBER: _ClassVar[int]
     WINDOW_FIELD_NUMBER: _ClassVar[int]
@@ -51,6 +51,9 @@ class StreamOptions(_message.Message):
     ESTIMATORS_FIELD_NUMBER: _ClassVar[int]
     DIMENSION_FIELD_NUMBER: _ClassVar[int]
     BASELINE_FIELD_NUMBER: _ClassVar[int]
+    FINDINGS_FIELD_NUMBER: _ClassVar[int]
+    FALSE_FINDINGS_FIELD_NUMBER: _ClassVar[int]
+    SOURCE_TAG_FIELD_NUMBER: _ClassVar[int]
     k: int
     metric: Metric
     window: int
@@ -63,10 +66,13 @@ class StreamOptions(_message.Message):
     estimators: _containers.RepeatedScalarFieldContainer[str]
     dimension: int
     baseline: str
-    def __init__(self, k: _Optional[int] = ..., metric: _Optional[_Union[Metric, str]] = ..., window: _Optional[int] = ..., max_age_ms: _Optional[int] = ..., delay: _Optional[int] = ..., alpha: _Optional[float] = ..., scorer: _Optional[_Union[Scorer, str]] = ..., exact: bool = ..., watch_all: bool = ..., estimators: _Optional[_Iterable[str]] = ..., dimension: _Optional[int] = ..., baseline: _Optional[str] = ...) -> None: ...
+    findings: bool
+    false_findings: float
+    source_tag: str
+    def __init__(self, k: _Optional[int] = ..., metric: _Optional[_Union[Metric, str]] = ..., window: _Optional[int] = ..., max_age_ms: _Optional[int] = ..., delay: _Optional[int] = ..., alpha: _Optional[float] = ..., scorer: _Optional[_Union[Scorer, str]] = ..., exact: bool = ..., watch_all: bool = ..., estimators: _Optional[_Iterable[str]] = ..., dimension: _Optional[int] = ..., baseline: _Optional[str] = ..., findings: bool = ..., false_findings: _Optional[float] = ..., source_tag: _Optional[str] = ...) -> None: ...
 
 class Point(_message.Message):
-    __slots__ = ("values", "f32", "f16", "id", "timestamp_ms", "tags", "watch")
+    __slots__ = ("values", "f32", "f16", "id", "timestamp_ms", "tags", "watch", "text")
     class TagsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -81,6 +87,7 @@ class Point(_message.Message):
     TIMESTAMP_MS_FIELD_NUMBER: _ClassVar[int]
     TAGS_FIELD_NUMBER: _ClassVar[int]
     WATCH_FIELD_NUMBER: _ClassVar[int]
+    TEXT_FIELD_NUMBER: _ClassVar[int]
     values: _containers.RepeatedScalarFieldContainer[float]
     f32: bytes
     f16: bytes
@@ -88,7 +95,8 @@ class Point(_message.Message):
     timestamp_ms: int
     tags: _containers.ScalarMap[str, str]
     watch: bool
-    def __init__(self, values: _Optional[_Iterable[float]] = ..., f32: _Optional[bytes] = ..., f16: _Optional[bytes] = ..., id: _Optional[str] = ..., timestamp_ms: _Optional[int] = ..., tags: _Optional[_Mapping[str, str]] = ..., watch: bool = ...) -> None: ...
+    text: str
+    def __init__(self, values: _Optional[_Iterable[float]] = ..., f32: _Optional[bytes] = ..., f16: _Optional[bytes] = ..., id: _Optional[str] = ..., timestamp_ms: _Optional[int] = ..., tags: _Optional[_Mapping[str, str]] = ..., watch: bool = ..., text: _Optional[str] = ...) -> None: ...
 
 class PointResult(_message.Message):
     __slots__ = ("id", "rejection", "warm_up", "score", "p_value", "anomaly", "abid", "rabid", "mean_cosine", "mle", "distance", "estimates", "explanation")
@@ -187,7 +195,7 @@ class Deviation(_message.Message):
     def __init__(self, coordinate: _Optional[int] = ..., value: _Optional[float] = ..., expected: _Optional[float] = ..., z: _Optional[float] = ...) -> None: ...
 
 class StreamInfo(_message.Message):
-    __slots__ = ("name", "options", "points", "anomalies", "stored", "watched", "warm_up", "memory_bytes", "drifting", "error")
+    __slots__ = ("name", "options", "points", "anomalies", "stored", "watched", "warm_up", "memory_bytes", "drifting", "error", "open_findings")
     NAME_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
     POINTS_FIELD_NUMBER: _ClassVar[int]
@@ -198,6 +206,7 @@ class StreamInfo(_message.Message):
     MEMORY_BYTES_FIELD_NUMBER: _ClassVar[int]
     DRIFTING_FIELD_NUMBER: _ClassVar[int]
     ERROR_FIELD_NUMBER: _ClassVar[int]
+    OPEN_FINDINGS_FIELD_NUMBER: _ClassVar[int]
     name: str
     options: StreamOptions
     points: int
@@ -208,7 +217,8 @@ class StreamInfo(_message.Message):
     memory_bytes: int
     drifting: _containers.RepeatedScalarFieldContainer[str]
     error: str
-    def __init__(self, name: _Optional[str] = ..., options: _Optional[_Union[StreamOptions, _Mapping]] = ..., points: _Optional[int] = ..., anomalies: _Optional[int] = ..., stored: _Optional[int] = ..., watched: _Optional[int] = ..., warm_up: _Optional[float] = ..., memory_bytes: _Optional[int] = ..., drifting: _Optional[_Iterable[str]] = ..., error: _Optional[str] = ...) -> None: ...
+    open_findings: int
+    def __init__(self, name: _Optional[str] = ..., options: _Optional[_Union[StreamOptions, _Mapping]] = ..., points: _Optional[int] = ..., anomalies: _Optional[int] = ..., stored: _Optional[int] = ..., watched: _Optional[int] = ..., warm_up: _Optional[float] = ..., memory_bytes: _Optional[int] = ..., drifting: _Optional[_Iterable[str]] = ..., error: _Optional[str] = ..., open_findings: _Optional[int] = ...) -> None: ...
 
 class CreateStreamRequest(_message.Message):
     __slots__ = ("stream", "options")
@@ -392,28 +402,32 @@ class ListWatchedResponse(_message.Message):
     def __init__(self, points: _Optional[_Iterable[_Union[WatchedPoint, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
 
 class SubscribeRequest(_message.Message):
-    __slots__ = ("stream", "anomalies", "watched", "drift")
+    __slots__ = ("stream", "anomalies", "watched", "drift", "findings")
     STREAM_FIELD_NUMBER: _ClassVar[int]
     ANOMALIES_FIELD_NUMBER: _ClassVar[int]
     WATCHED_FIELD_NUMBER: _ClassVar[int]
     DRIFT_FIELD_NUMBER: _ClassVar[int]
+    FINDINGS_FIELD_NUMBER: _ClassVar[int]
     stream: str
     anomalies: bool
     watched: bool
     drift: bool
-    def __init__(self, stream: _Optional[str] = ..., anomalies: bool = ..., watched: bool = ..., drift: bool = ...) -> None: ...
+    findings: bool
+    def __init__(self, stream: _Optional[str] = ..., anomalies: bool = ..., watched: bool = ..., drift: bool = ..., findings: bool = ...) -> None: ...
 
 class Event(_message.Message):
-    __slots__ = ("anomaly", "watched", "drift", "missed")
+    __slots__ = ("anomaly", "watched", "drift", "missed", "finding")
     ANOMALY_FIELD_NUMBER: _ClassVar[int]
     WATCHED_FIELD_NUMBER: _ClassVar[int]
     DRIFT_FIELD_NUMBER: _ClassVar[int]
     MISSED_FIELD_NUMBER: _ClassVar[int]
+    FINDING_FIELD_NUMBER: _ClassVar[int]
     anomaly: Anomaly
     watched: WatchedPoint
     drift: DriftEvent
     missed: int
-    def __init__(self, anomaly: _Optional[_Union[Anomaly, _Mapping]] = ..., watched: _Optional[_Union[WatchedPoint, _Mapping]] = ..., drift: _Optional[_Union[DriftEvent, _Mapping]] = ..., missed: _Optional[int] = ...) -> None: ...
+    finding: Finding
+    def __init__(self, anomaly: _Optional[_Union[Anomaly, _Mapping]] = ..., watched: _Optional[_Union[WatchedPoint, _Mapping]] = ..., drift: _Optional[_Union[DriftEvent, _Mapping]] = ..., missed: _Optional[int] = ..., finding: _Optional[_Union[Finding, _Mapping]] = ...) -> None: ...
 
 class Anomaly(_message.Message):
     __slots__ = ("id", "number", "timestamp_ms", "tags", "score", "p_value", "abid", "mean_cosine", "explanation", "incident")
@@ -497,6 +511,112 @@ class ListIncidentsResponse(_message.Message):
     incidents: _containers.RepeatedCompositeFieldContainer[Incident]
     drift_events: _containers.RepeatedCompositeFieldContainer[DriftEvent]
     def __init__(self, incidents: _Optional[_Iterable[_Union[Incident, _Mapping]]] = ..., drift_events: _Optional[_Iterable[_Union[DriftEvent, _Mapping]]] = ...) -> None: ...
+
+class Finding(_message.Message):
+    __slots__ = ("id", "kind", "state", "sentence", "label", "onset_number", "onset_timestamp_ms", "raised_number", "raised_timestamp_ms", "ended_number", "ended_timestamp_ms", "ending", "share_before", "share_now", "strength", "size", "examples", "tags", "abid", "stream_abid", "history", "members")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    SENTENCE_FIELD_NUMBER: _ClassVar[int]
+    LABEL_FIELD_NUMBER: _ClassVar[int]
+    ONSET_NUMBER_FIELD_NUMBER: _ClassVar[int]
+    ONSET_TIMESTAMP_MS_FIELD_NUMBER: _ClassVar[int]
+    RAISED_NUMBER_FIELD_NUMBER: _ClassVar[int]
+    RAISED_TIMESTAMP_MS_FIELD_NUMBER: _ClassVar[int]
+    ENDED_NUMBER_FIELD_NUMBER: _ClassVar[int]
+    ENDED_TIMESTAMP_MS_FIELD_NUMBER: _ClassVar[int]
+    ENDING_FIELD_NUMBER: _ClassVar[int]
+    SHARE_BEFORE_FIELD_NUMBER: _ClassVar[int]
+    SHARE_NOW_FIELD_NUMBER: _ClassVar[int]
+    STRENGTH_FIELD_NUMBER: _ClassVar[int]
+    SIZE_FIELD_NUMBER: _ClassVar[int]
+    EXAMPLES_FIELD_NUMBER: _ClassVar[int]
+    TAGS_FIELD_NUMBER: _ClassVar[int]
+    ABID_FIELD_NUMBER: _ClassVar[int]
+    STREAM_ABID_FIELD_NUMBER: _ClassVar[int]
+    HISTORY_FIELD_NUMBER: _ClassVar[int]
+    MEMBERS_FIELD_NUMBER: _ClassVar[int]
+    id: int
+    kind: str
+    state: str
+    sentence: str
+    label: str
+    onset_number: int
+    onset_timestamp_ms: int
+    raised_number: int
+    raised_timestamp_ms: int
+    ended_number: int
+    ended_timestamp_ms: int
+    ending: str
+    share_before: float
+    share_now: float
+    strength: float
+    size: int
+    examples: _containers.RepeatedCompositeFieldContainer[Example]
+    tags: _containers.RepeatedCompositeFieldContainer[TagShare]
+    abid: float
+    stream_abid: float
+    history: _containers.RepeatedCompositeFieldContainer[ShareBin]
+    members: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, id: _Optional[int] = ..., kind: _Optional[str] = ..., state: _Optional[str] = ..., sentence: _Optional[str] = ..., label: _Optional[str] = ..., onset_number: _Optional[int] = ..., onset_timestamp_ms: _Optional[int] = ..., raised_number: _Optional[int] = ..., raised_timestamp_ms: _Optional[int] = ..., ended_number: _Optional[int] = ..., ended_timestamp_ms: _Optional[int] = ..., ending: _Optional[str] = ..., share_before: _Optional[float] = ..., share_now: _Optional[float] = ..., strength: _Optional[float] = ..., size: _Optional[int] = ..., examples: _Optional[_Iterable[_Union[Example, _Mapping]]] = ..., tags: _Optional[_Iterable[_Union[TagShare, _Mapping]]] = ..., abid: _Optional[float] = ..., stream_abid: _Optional[float] = ..., history: _Optional[_Iterable[_Union[ShareBin, _Mapping]]] = ..., members: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Example(_message.Message):
+    __slots__ = ("id", "text", "ordinary_id", "ordinary_text")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    TEXT_FIELD_NUMBER: _ClassVar[int]
+    ORDINARY_ID_FIELD_NUMBER: _ClassVar[int]
+    ORDINARY_TEXT_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    text: str
+    ordinary_id: str
+    ordinary_text: str
+    def __init__(self, id: _Optional[str] = ..., text: _Optional[str] = ..., ordinary_id: _Optional[str] = ..., ordinary_text: _Optional[str] = ...) -> None: ...
+
+class TagShare(_message.Message):
+    __slots__ = ("key", "value", "share", "usual_share")
+    KEY_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    SHARE_FIELD_NUMBER: _ClassVar[int]
+    USUAL_SHARE_FIELD_NUMBER: _ClassVar[int]
+    key: str
+    value: str
+    share: float
+    usual_share: float
+    def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ..., share: _Optional[float] = ..., usual_share: _Optional[float] = ...) -> None: ...
+
+class ShareBin(_message.Message):
+    __slots__ = ("timestamp_ms", "points", "hits")
+    TIMESTAMP_MS_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    HITS_FIELD_NUMBER: _ClassVar[int]
+    timestamp_ms: int
+    points: int
+    hits: int
+    def __init__(self, timestamp_ms: _Optional[int] = ..., points: _Optional[int] = ..., hits: _Optional[int] = ...) -> None: ...
+
+class ListFindingsRequest(_message.Message):
+    __slots__ = ("stream", "open_only", "members", "id", "page_size", "page_token")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    OPEN_ONLY_FIELD_NUMBER: _ClassVar[int]
+    MEMBERS_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    open_only: bool
+    members: bool
+    id: int
+    page_size: int
+    page_token: str
+    def __init__(self, stream: _Optional[str] = ..., open_only: bool = ..., members: bool = ..., id: _Optional[int] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class ListFindingsResponse(_message.Message):
+    __slots__ = ("findings", "next_page_token")
+    FINDINGS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    findings: _containers.RepeatedCompositeFieldContainer[Finding]
+    next_page_token: str
+    def __init__(self, findings: _Optional[_Iterable[_Union[Finding, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
 
 class CreateBaselineRequest(_message.Message):
     __slots__ = ("baseline", "k", "metric", "points", "total_points")

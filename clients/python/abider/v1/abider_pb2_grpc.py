@@ -90,6 +90,11 @@ class AbiderStub(object):
                 request_serializer=abider_dot_v1_dot_abider__pb2.SubscribeRequest.SerializeToString,
                 response_deserializer=abider_dot_v1_dot_abider__pb2.Event.FromString,
                 _registered_method=True)
+        self.ListFindings = channel.unary_unary(
+                '/abider.v1.Abider/ListFindings',
+                request_serializer=abider_dot_v1_dot_abider__pb2.ListFindingsRequest.SerializeToString,
+                response_deserializer=abider_dot_v1_dot_abider__pb2.ListFindingsResponse.FromString,
+                _registered_method=True)
         self.ListIncidents = channel.unary_unary(
                 '/abider.v1.Abider/ListIncidents',
                 request_serializer=abider_dot_v1_dot_abider__pb2.ListIncidentsRequest.SerializeToString,
@@ -168,7 +173,7 @@ class AbiderServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def DeletePoints(self, request, context):
-        """Removes points from the window, the watched points and the incidents.
+        """Removes points from the window, the watched points, the incidents and the findings.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -195,6 +200,13 @@ class AbiderServicer(object):
 
     def Subscribe(self, request, context):
         """Events from now on. A subscriber that falls behind loses the oldest and is told how many.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListFindings(self, request, context):
+        """What has changed in the traffic, oldest first.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -297,6 +309,11 @@ def add_AbiderServicer_to_server(servicer, server):
                     servicer.Subscribe,
                     request_deserializer=abider_dot_v1_dot_abider__pb2.SubscribeRequest.FromString,
                     response_serializer=abider_dot_v1_dot_abider__pb2.Event.SerializeToString,
+            ),
+            'ListFindings': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListFindings,
+                    request_deserializer=abider_dot_v1_dot_abider__pb2.ListFindingsRequest.FromString,
+                    response_serializer=abider_dot_v1_dot_abider__pb2.ListFindingsResponse.SerializeToString,
             ),
             'ListIncidents': grpc.unary_unary_rpc_method_handler(
                     servicer.ListIncidents,
@@ -627,6 +644,33 @@ class Abider(object):
             '/abider.v1.Abider/Subscribe',
             abider_dot_v1_dot_abider__pb2.SubscribeRequest.SerializeToString,
             abider_dot_v1_dot_abider__pb2.Event.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListFindings(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/abider.v1.Abider/ListFindings',
+            abider_dot_v1_dot_abider__pb2.ListFindingsRequest.SerializeToString,
+            abider_dot_v1_dot_abider__pb2.ListFindingsResponse.FromString,
             options,
             channel_credentials,
             insecure,
