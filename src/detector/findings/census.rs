@@ -48,7 +48,13 @@ impl Census {
 
     /// The age of a point that counts. The latest has 1.
     pub fn age_of(&self, number: u64) -> Option<u64> {
-        let place = self.numbers.binary_search(&number).ok().filter(|_| number >= self.epoch)?;
+        // Without repeats and departures, places and numbers go in step.
+        let guess =
+            self.numbers.len().wrapping_sub(1 + self.numbers.back()?.checked_sub(number)? as usize);
+        let guessed = Some(guess).filter(|&place| self.numbers.get(place) == Some(&number));
+        let place = guessed
+            .or_else(|| self.numbers.binary_search(&number).ok())
+            .filter(|_| number >= self.epoch)?;
         Some((self.numbers.len() - place) as u64)
     }
 

@@ -3,12 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 /// A share may rise or fall by this factor in ordinary traffic.
-pub const TOLERANCE: f64 = 2.0;
+const TOLERANCE: f64 = 2.0;
 /// Points so few places apart are one visit in any stream. No visit lasts longer than this.
 const VISIT_GAP: u64 = 4;
 const VISIT_MS: u64 = 15 * 60_000;
 /// What each further point of a visit counts for. Above zero, so that a flood is seen in the end.
-const FOLLOWER: f64 = 1.0 / 16.0;
+const FOLLOWER: f64 = 1.0 / 8.0;
 const FEWEST_VISITS: f64 = 3.0;
 /// Neither side of an onset is taken to be shorter than this many places.
 const SHORTEST_YOUNG: u64 = 32;
@@ -143,25 +143,31 @@ fn stretches(old: &[(u64, f64)], length: u64) -> impl Iterator<Item = (usize, f6
     })
 }
 
-/// Where the separate earlier stretches end that were half as busy as the young one, as positions in `old`.
-pub fn busy_before(old: &[(u64, f64)], split: &Split) -> Vec<usize> {
+/// Where the separate earlier stretches end that were half as busy as the young one, in visits and in points, as positions in `old`.
+pub fn busy_before(old: &[(u64, f64)], split: &Split, young_points: usize) -> Vec<usize> {
     let mut found: Vec<usize> = Vec::new();
     for (start, weight) in stretches(old, split.young_places) {
         let is_apart =
             found.last().is_none_or(|&last| old[start].0 > old[last].0 + 2 * split.young_places);
-        if is_apart && TOLERANCE * weight >= split.young {
+        let points =
+            old[start..].partition_point(|point| point.0 < old[start].0 + split.young_places);
+        if is_apart
+            && TOLERANCE * weight >= split.young
+            && TOLERANCE * points as f64 >= young_points as f64
+        {
             found.push(start);
         }
     }
     found
 }
 
-/// Whether the region has been about as quiet for as long, or was never in use for as long.
+/// Whether the region has been about as quiet for as long, or was not in use for long.
 pub fn was_quiet_before(old: &[(u64, f64)], split: &Split) -> bool {
     let first = old.last().map_or(0, |point| point.0);
     let length = split.young_places.min(split.old_places / 2);
     let whole = stretches(old, length).filter(|&(start, _)| old[start].0 + length <= first);
     let quietest = whole.map(|(start, weight)| weight - old[start].1).reduce(f64::min);
     let young = split.young * length as f64 / split.young_places.max(1) as f64;
-    quietest.is_none_or(|weight| weight <= TOLERANCE * young + 1.0)
+    split.young_places > 2 * split.old_places
+        || quietest.is_none_or(|weight| weight <= TOLERANCE * young + 1.0)
 }

@@ -14,6 +14,9 @@ const SMALLEST_BALL: usize = 6;
 /// A shell belongs to a region if the change accounts for more than three in five of its points.
 const SHELL_RATIO: f64 = 2.5;
 
+/// How far a centre is moved, as a share of its distance from that of its neighbours.
+const BEYOND: f32 = 0.75;
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Ball {
     #[serde(with = "crate::floats")]
@@ -70,6 +73,8 @@ fn is_changed(spot: &Spot, split: &Split, direction: Direction) -> bool {
 pub struct Search<'s> {
     pub direction: Direction,
     pub onsets: Onsets,
+    /// With less evidence than this, the region is not worth outlining closely.
+    pub sharp_from: f64,
     /// Points that another finding accounts for.
     pub is_left_out: &'s dyn Fn(&Spot) -> bool,
 }
@@ -118,7 +123,18 @@ impl Search<'_> {
             best = self.best_ball(scene, &pool, &distances)?;
         }
         let (evidence, mut split, _) = best;
-        let radius_sq = self.radius_of_change(&pool, &distances, &split)?;
+        let (mut gain, mut radius_sq) = self.radius_of_change(&pool, &distances, &split)?;
+        for _ in (0..2).filter(|_| evidence >= self.sharp_from) {
+            let Some((moved, others)) = self.sharpen(&pool, &distances, radius_sq, &split) else {
+                break;
+            };
+            match self.radius_of_change(&pool, &others, &split) {
+                Some(better) if better.0 > gain => {
+                    ((gain, radius_sq), centre, distances) = (better, moved, others)
+                }
+                _ => break,
+            }
+        }
         let inside = pool.iter().zip(&distances).filter(|(_, distance)| **distance <= radius_sq);
         let inside: Vec<_> = inside.map(|(spot, _)| *spot).collect();
         (split.young, split.old) = (0.0, 0.0);
@@ -150,8 +166,50 @@ impl Search<'_> {
         balls.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|best| best.0 > 0.0)
     }
 
+    /// A centre that lies beyond the changed points, as seen from their neighbours, parts the two better.
+    fn sharpen(
+        &self,
+        pool: &[Spot],
+        distances: &[f32],
+        radius_sq: f32,
+        split: &Split,
+    ) -> Option<(Vec<f32>, Vec<f32>)> {
+        let is_changed = |spot: &Spot| is_changed(spot, split, self.direction);
+        let core: Vec<_> = pool
+            .iter()
+            .zip(distances)
+            .map(|(spot, &distance)| distance <= radius_sq && is_changed(spot))
+            .collect();
+        let own: Vec<_> =
+            pool.iter().zip(&core).filter(|each| *each.1).map(|each| each.0.vector).collect();
+        let others: Vec<_> =
+            pool.iter().filter(|spot| !is_changed(spot)).map(|spot| spot.vector).collect();
+        (own.len() >= SMALLEST_BALL && others.len() >= SMALLEST_BALL).then_some(())?;
+        let (middle, away) = (centre_of(&own), centre_of(&others));
+        let centre: Vec<_> =
+            middle.iter().zip(away).map(|(own, other)| own + BEYOND * (own - other)).collect();
+        let (pull, moved) =
+            ((1.0 + BEYOND) / (own.len() - 1) as f32, kernels().squared_distance(&centre, &middle));
+        let distance = |(spot, &is_core): (&Spot, &bool)| {
+            let plain = kernels().squared_distance(&centre, spot.vector);
+            if !is_core {
+                return plain;
+            }
+            // As far as it would be, had it not pulled the centre towards itself.
+            let inner = kernels().squared_distance(&middle, spot.vector);
+            plain + pull * (plain + inner - moved) + pull * pull * inner
+        };
+        let distances = pool.iter().zip(&core).map(distance).collect();
+        Some((centre, distances))
+    }
+
     /// The most evidence is in a region's core. Its members reach out as far as the change outweighs the rest.
-    fn radius_of_change(&self, pool: &[Spot], distances: &[f32], split: &Split) -> Option<f32> {
+    fn radius_of_change(
+        &self,
+        pool: &[Spot],
+        distances: &[f32],
+        split: &Split,
+    ) -> Option<(f64, f32)> {
         let young_to_old = split.young_places as f64 / split.old_places as f64;
         let odds =
             if self.direction == Direction::Rise { young_to_old } else { 1.0 / young_to_old };
@@ -164,7 +222,7 @@ impl Search<'_> {
                 best = (gain, Some(distance));
             }
         }
-        best.1
+        best.1.map(|radius_sq| (best.0, radius_sq))
     }
 }
 

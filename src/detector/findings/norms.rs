@@ -1,5 +1,6 @@
 //! What is usual in this stream, and so how much evidence a finding takes.
 
+use super::evidence::Direction;
 use crate::detector::score::quantile;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -10,7 +11,9 @@ const PERIOD_MS: u64 = 30 * DAY_MS as u64;
 /// A slower stream is held to the bar of one with so many points in a period.
 const FEWEST_POINTS: u64 = 10_000;
 /// Pays for the choice of a ball and an onset.
-const MARGIN: f64 = 3.0;
+const MARGIN: f64 = 5.0;
+/// Fades are looked for less often, and visits do not mimic them.
+const FADE_MARGIN: f64 = 2.5;
 /// Among independent points, nine in ten probes have less evidence than this.
 const INDEPENDENT: f32 = 4.0;
 /// Visits are looked for at ages up to 8, from there to 16, and so on, in this many ranges.
@@ -92,8 +95,9 @@ impl Norms {
     }
 
     /// It grows with the logarithm of the number of tests, so false findings do not grow with the rate.
-    pub fn bar(&self, false_findings: f64) -> f64 {
+    pub fn bar(&self, false_findings: f64, direction: Direction) -> f64 {
+        let margin = if direction == Direction::Fall { FADE_MARGIN } else { MARGIN };
         let tests = self.points.0.max(self.points.1).max(FEWEST_POINTS);
-        (libm::log(tests as f64 / false_findings) + MARGIN) * self.dispersion()
+        (libm::log(tests as f64 / false_findings) + margin) * self.dispersion()
     }
 }

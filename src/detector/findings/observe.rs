@@ -181,8 +181,12 @@ impl Tests {
         Reading { vector, is_first, is_explained, p_value, neighbours, is_stray }
     }
 
-    fn court<'c, 'a>(norms: &'c Norms, scene: &'c Scene<'a>) -> Court<'c, 'a> {
-        Court { scene, norms, bar: norms.bar(scene.stores.options.false_findings) }
+    fn court<'c, 'a>(
+        norms: &'c Norms,
+        scene: &'c Scene<'a>,
+        direction: Direction,
+    ) -> Court<'c, 'a> {
+        Court { scene, norms, bar: norms.bar(scene.stores.options.false_findings, direction) }
     }
 
     /// Counts the arrival for each open finding. Returns the onset of a shift that has been undone.
@@ -252,11 +256,16 @@ impl Tests {
 
     /// Fits an open finding's region again, now that more is known.
     fn review(&self, at: usize, scene: &Scene, ledger: &mut Ledger) {
-        let (track, court, all) =
-            (&ledger.tracks[at], Self::court(&self.norms, scene), scene.onsets());
+        let (track, all) = (&ledger.tracks[at], scene.onsets());
+        let court = Self::court(&self.norms, scene, track.direction());
         let age = scene.census.age(track.onset);
         let onsets = Onsets { youngest: age / 2, oldest: all.oldest.min(2 * age), ..all };
-        let search = Search { direction: track.direction(), onsets, is_left_out: &|_| false };
+        let search = Search {
+            direction: track.direction(),
+            onsets,
+            sharp_from: court.bar,
+            is_left_out: &|_| false,
+        };
         let has_region =
             matches!(track.kind, FindingKind::New | FindingKind::Surge | FindingKind::Fade);
         let core = track.lobes.first().filter(|_| has_region && age <= all.oldest);
@@ -288,11 +297,13 @@ impl Tests {
                 neighbours.iter().filter_map(|&(_, number)| scene.census.age_of(number)).collect();
             self.norms.record(evidence, *nearest_sq, &ages, scene.census.len());
         }
-        let (court, mut fits) = (&Self::court(&self.norms, scene), Vec::new());
+        let [court, fades] =
+            &[Direction::Rise, Direction::Fall].map(|way| Self::court(&self.norms, scene, way));
+        let mut fits = Vec::new();
         let is_moving = self.shift.is_unsettled;
         if reading.is_first && !is_moving {
             fits.extend(self.rises.follow(reading.vector, court));
-            fits.extend(self.falls.follow(reading.vector, court));
+            fits.extend(self.falls.follow(reading.vector, fades));
             fits.extend(
                 evidence.and_then(|evidence| self.rises.consider(reading.vector, evidence, court)),
             );
@@ -311,10 +322,11 @@ impl Tests {
             fits.extend(self.falls.consider(
                 seed,
                 probe::evidence(scene, found, Direction::Fall),
-                court,
+                fades,
             ));
         }
         for fit in fits {
+            let court = if fit.direction == Direction::Fall { fades } else { court };
             court.decide(fit, ledger, |onset| self.shift.may_be_under_way(onset));
         }
     }
@@ -345,7 +357,7 @@ impl Tests {
                 now,
                 reading.is_stray,
                 options.alpha,
-                self.norms.bar(options.false_findings),
+                self.norms.bar(options.false_findings, Direction::Rise),
             );
             if let Some(mut change) = change.filter(|change| {
                 !self.shift.may_be_under_way(change.onset) && !ledger.tracks.iter().any(is_quieted)

@@ -85,13 +85,19 @@ impl Suspects {
 
     fn look<'a>(&mut self, seed: &[f32], trigger: f64, court: &Court<'_, 'a>) -> Option<Fit<'a>> {
         let (scene, direction) = (court.scene, self.direction);
-        let search = Search { direction, onsets: scene.onsets(), is_left_out: &|_| false };
+        let search = Search {
+            direction,
+            onsets: scene.onsets(),
+            sharp_from: court.bar,
+            is_left_out: &|_| false,
+        };
         self.debt += POINTS_FOR_A_LOOK;
         let mut fit = search.near(scene, seed)?;
         if fit.evidence >= 0.7 * court.bar {
             // The pool was chosen around the seed, which may lie at the region's edge.
             fit = search.near(scene, &fit.ball.centre)?;
         }
+        //DBG if crate::tune!("DBG",0.)>0. { eprintln!("look {} {:?} trig {:.1} ev {:.1} bar {:.1} spent {:.2} {:?} n {}",scene.now.number,direction,trigger/1.5,fit.evidence,court.bar,self.spent(),fit.split,fit.changed().count()); }
         if fit.evidence >= court.bar / 4.0 {
             let now = fit.split.evidence(direction);
             let wanting = match fit.evidence >= court.bar {

@@ -1,6 +1,6 @@
 //! What a fitted region means: a new finding, part of one that there is, or nothing.
 
-use super::evidence::{Direction, Onsets, Split, busy_before, was_quiet_before};
+use super::evidence::{Direction, Onsets, SHORTEST_OLD, Split, busy_before, was_quiet_before};
 use super::finding::{FindingKind, MOST_MEMBERS, OF_BASELINE};
 use super::fit::{Fit, Search};
 use super::ledger::{Change, Ledger};
@@ -20,6 +20,9 @@ const FLOOD: (f64, usize) = (0.02, 32);
 const NEAR_COPY: f32 = 1.0 / 16.0;
 /// Fewer points than this are no group, however unlikely.
 const SMALLEST_GROUP: usize = 8;
+
+/// A region with the same onset as a finding is part of it if so many of its members lie around.
+const KIN: usize = 3;
 
 pub struct Court<'c, 'a> {
     pub scene: &'c Scene<'a>,
@@ -105,7 +108,7 @@ impl<'a> Court<'_, 'a> {
             .iter()
             .filter(|spot| spot.age > fit.split.young_places && distance(spot) <= inner);
         let before = old.count() as f64 / fit.split.old_places as f64;
-        match NEW_RATIO * before * (fit.split.young_places as f64).max(20.0 * young) <= young {
+        match NEW_RATIO * before * (fit.split.young_places as f64).max(40.0 * young) <= young {
             true => FindingKind::New,
             false => FindingKind::Surge,
         }
@@ -123,7 +126,7 @@ impl<'a> Court<'_, 'a> {
         if fit.direction == Direction::Fall {
             return was_quiet_before(old, &fit.split);
         }
-        let busy = busy_before(old, &fit.split);
+        let busy = busy_before(old, &fit.split, young);
         let onset_ms = self.scene.moment(self.onset(fit)).timestamp_ms;
         let was_on_time = |&start: &usize| {
             let stretch = spots[start..]
@@ -145,7 +148,7 @@ impl<'a> Court<'_, 'a> {
             age.max(own_age) / 8 + (4.0 / fit.split.rates().0.max(fit.split.rates().1)) as u64;
         let is_near = |finding: &super::finding::Finding| {
             let near = fit.pool.iter().filter(|spot| finding.has(spot.number)).count();
-            near >= SMALLEST_GROUP.min(finding.members.len() / 2)
+            near >= KIN.min(finding.members.len() / 2)
         };
         age.abs_diff(own_age) <= slack && ledger.get(track.id).is_some_and(is_near)
     }
@@ -192,7 +195,10 @@ impl<'a> Court<'_, 'a> {
         };
         let earlier: Vec<_> =
             (0..ledger.tracks.len()).filter(|&at| was_here(&ledger.tracks[at])).collect();
+        // The evidence as a whole may say that an ended finding had only paused.
+        let first_onset = onset;
         let Some(fit) = self.since_end(fit, kind, &earlier, ledger) else { return };
+        let Some(kind) = self.kind(&fit) else { return };
         let onset = scene.moment(self.onset(&fit));
         let is_known = |&at: &usize| {
             let track = &ledger.tracks[at];
@@ -204,10 +210,18 @@ impl<'a> Court<'_, 'a> {
             return;
         }
         let change = self.change(&fit, kind);
+        // Each vector counts once in the evidence, but a region that one of them keeps busy has not faded.
+        let rate = |points: &[u64], places: u64| points.len() as f64 / places.max(1) as f64;
+        if kind == FindingKind::Fade
+            && 2.0 * rate(&change.others, fit.split.young_places)
+                > rate(&change.members, fit.split.old_places)
+        {
+            return;
+        }
         let is_relapse = |&at: &usize| {
             let track = &ledger.tracks[at];
             track.ended.is_some_and(|(end, has_stopped)| {
-                has_stopped && onset.number.saturating_sub(end) < end - track.onset.min(end)
+                has_stopped && first_onset.saturating_sub(end) < end - track.onset.min(end)
             })
         };
         let is_its_strays = |&at: &usize| {
@@ -246,18 +260,29 @@ impl<'a> Court<'_, 'a> {
     ) -> Option<Fit<'a>> {
         let tracks = || earlier.iter().map(|&at| &ledger.tracks[at]);
         let end = tracks().filter_map(|track| track.ended).map(|ended| ended.0).max();
-        let Some(end) = end.filter(|&end| end >= self.onset(&fit)) else { return Some(fit) };
+        let Some(end) = end else { return Some(fit) };
+        // After a change that has stayed, what came before it is no longer what is usual.
+        let stayed = tracks()
+            .filter(|track| track.ended.is_some_and(|end| !end.1))
+            .map(|track| track.onset)
+            .max();
+        if end < self.onset(&fit) && stayed.is_none() {
+            return Some(fit);
+        }
         (kind != FindingKind::Copies).then_some(())?;
-        let onsets = self.scene.onsets();
-        let onsets = Onsets { oldest: onsets.oldest.min(self.scene.census.age(end + 1)), ..onsets };
+        let (whole, age) = (self.scene.onsets(), |number| self.scene.census.age(number));
+        let all = stayed.filter(|_| self.scene.stores.baseline.is_none()).map_or(whole.all, age);
+        let oldest = whole.oldest.min(age(end + 1)).min(all.saturating_sub(SHORTEST_OLD));
+        let onsets = Onsets { oldest, all, ..whole };
         let is_left_out = &|spot: &Spot| {
-            tracks().any(|track| {
-                track.ended.is_some_and(|(end, has_stopped)| {
-                    has_stopped && (track.onset..=end).contains(&spot.number)
+            spot.age > all
+                || tracks().any(|track| {
+                    track.ended.is_some_and(|(end, has_stopped)| {
+                        has_stopped && (track.onset..=end).contains(&spot.number)
+                    })
                 })
-            })
         };
-        let search = Search { direction: fit.direction, onsets, is_left_out };
+        let search = Search { direction: fit.direction, onsets, sharp_from: self.bar, is_left_out };
         search.near(self.scene, &fit.ball.centre).filter(|fit| fit.evidence >= self.bar)
     }
 
