@@ -31,6 +31,7 @@ impl From<Report> for pb::Finding {
             state: if finding.is_open() { "open" } else { "ended" }.into(),
             sentence,
             label: finding.portrait.label,
+            group: finding.portrait.group.unwrap_or_default(),
             onset_number: finding.onset.number,
             onset_timestamp_ms: finding.onset.timestamp_ms,
             raised_number: finding.raised.number,

@@ -46,6 +46,9 @@ pub struct StreamArgs {
     /// Count the points that share this tag's value, such as a user, as one visit
     #[arg(long, value_name = "TAG")]
     source_tag: Option<String>,
+    /// Calibrate each value of this tag, such as a tenant, by itself
+    #[arg(long, value_name = "TAG")]
+    group_by: Option<String>,
     /// Look for no findings
     #[arg(long)]
     no_findings: bool,
@@ -54,7 +57,7 @@ pub struct StreamArgs {
 impl StreamArgs {
     /// The tags that these options go by.
     pub fn tags(&self) -> Vec<String> {
-        self.source_tag.iter().cloned().collect()
+        self.source_tag.iter().chain(&self.group_by).cloned().collect()
     }
 }
 
@@ -94,6 +97,7 @@ impl From<&StreamArgs> for pb::StreamOptions {
             findings: args.no_findings.then_some(false),
             false_findings: args.false_findings,
             source_tag: args.source_tag.clone(),
+            group_by: args.group_by.clone(),
         }
     }
 }

@@ -59,7 +59,7 @@ pub fn choices(given: Option<pb::StreamOptions>) -> Answer<Choices> {
         findings: given.findings,
         false_findings: given.false_findings,
         source_tag: given.source_tag,
-        group_by: None,
+        group_by: given.group_by,
         baseline: given.baseline,
     })
 }
@@ -87,6 +87,7 @@ impl From<&Settings> for pb::StreamOptions {
             findings: Some(options.findings),
             false_findings: Some(options.false_findings),
             source_tag: options.source_tag.clone(),
+            group_by: options.group_by.clone(),
         }
     }
 }

@@ -23,7 +23,7 @@ pub struct Args {
     /// Remove the anomalies first, to measure false alarms on a clean stream
     #[arg(long)]
     clean: bool,
-    /// Add the AUROC of the score without each term, and of each term alone
+    /// Add the AUROC of the score without each term, of each term alone, and without both that use angles
     #[arg(long)]
     ablation: bool,
     #[command(flatten)]
@@ -65,6 +65,7 @@ pub fn run(args: Args) -> Result<()> {
     for prefix in ["auroc_without", "auroc_only"].into_iter().filter(|_| args.ablation) {
         columns.extend(TERMS.map(|(term, _)| format!("{prefix}_{term}")));
     }
+    columns.extend(args.ablation.then(|| "auroc_without_angles".into()));
     let mut rows = Rows::new(columns, args.format)?;
     let mut write = |name: &str, figures: &Figures| {
         let rates =
@@ -199,6 +200,7 @@ fn evaluate(file: &Path, args: &Args, options: Options) -> Result<Figures> {
     if args.ablation {
         rates.extend(TERMS.map(|(_, term)| ranked(&|terms| terms.total() - term(terms)).unzip().0));
         rates.extend(TERMS.map(|(_, term)| ranked(&term).unzip().0));
+        rates.push(ranked(&|terms| terms.distance + terms.wide).unzip().0);
     }
     let drifts =
         events.iter().filter(|event| matches!(event, Event::Drift(drift) if drift.active)).count();

@@ -5,10 +5,10 @@ use super::drift::Signals;
 use super::explain::{SHOWN, explain};
 use super::options::Options;
 use super::point::{Outcome, Tags};
-use super::score::{Context, Features};
+use super::score::{Context, Features, Formula};
 use super::wide::WideSample;
-use crate::estimate::{CosineSums, Local};
-use crate::index::{Neighbourhood, Query, Searchable, search};
+use crate::estimate::{Corner, CosineSums, Local};
+use crate::index::{Near, Neighbourhood, Query, Searchable, search};
 use crate::vector::length_sq;
 
 /// The points that others are compared with: a stream's window, or a baseline.
@@ -21,6 +21,9 @@ pub struct Reference<'a> {
     /// The id and the tags of the point with a number.
     pub label: Box<dyn Fn(u64) -> (String, Tags) + Sync + 'a>,
     pub options: &'a Options,
+    pub formula: Formula,
+    /// Whether k points have come, so that fewer neighbours are all that there will be.
+    pub takes_few: bool,
 }
 
 /// A vector to assess.
@@ -31,6 +34,8 @@ pub struct Subject<'a> {
     pub population: u64,
     /// Whether one of them is the subject itself.
     pub is_stored: bool,
+    /// Its group's model, which stands in for the common one.
+    pub model: Option<&'a Model>,
 }
 
 /// An outcome without its id and its warm-up, and the features behind it.
@@ -38,6 +43,7 @@ pub struct Subject<'a> {
 pub struct Assessment {
     pub outcome: Outcome,
     pub features: Option<Features>,
+    pub near: Vec<Near>,
 }
 
 impl Assessment {
@@ -63,49 +69,64 @@ impl Reference<'_> {
         let wide = self.wide_sample.wide(queries.iter().map(|query| query.vector));
         search(self.index, &queries, k, |local: &mut Local, position, near, upcoming| {
             let Query { vector, view } = queries[position];
-            let around = Neighbourhood::gather(&near, vectors, view, k);
-            let mut nearer = CosineSums::default();
-            let sums = local.directions(vector, &around.neighbours, vectors).growing_sums(
+            let repeats = if self.formula == Formula::Release1 { k } else { 1 };
+            let around = Neighbourhood::with_repeats(&near, vectors, view, k, repeats);
+            let (mut nearer, mut corner) = (CosineSums::default(), Corner::default());
+            let half =
+                if self.formula == Formula::Release1 { k } else { around.neighbours.len() } / 2;
+            let sums = local.directions(vector, &around.neighbours, vectors).sums_and_corner(
                 upcoming,
+                &mut corner,
                 |sums| {
-                    if sums.count() == k / 2 {
+                    if sums.count() == half {
                         nearer = sums;
                     }
                 },
             );
-            let mut assessment =
-                self.judge(&subjects[position], wide[position], &around, [sums, nearer], local);
+            let mut assessment = self.judge(
+                &subjects[position],
+                wide[position],
+                &around,
+                ([sums, nearer], &corner),
+                local,
+            );
             let outcome = &mut assessment.outcome;
             if outcome.anomaly == Some(true) || (explained > 0 && outcome.estimates.is_some()) {
                 let shown = explained.max(if outcome.anomaly == Some(true) { SHOWN } else { 0 });
                 outcome.explanation =
                     Some(explain(vector, &around.neighbours, vectors, shown, &self.label));
             }
-            assessment
+            Assessment { near, ..assessment }
         })
     }
 
     /// Scores a subject whose neighbourhood is known, with the cosine sums of all of it and of its
-    /// nearer half.
+    /// nearer half, and the cosines among its nearest.
     pub fn judge(
         &self,
         subject: &Subject,
         wide: f32,
         around: &Neighbourhood,
-        [sums, nearer]: [CosineSums; 2],
+        ([sums, nearer], corner): ([CosineSums; 2], &Corner),
         local: &mut Local,
     ) -> Assessment {
         let Options { k, alpha, ref estimators, .. } = *self.options;
         let copies = around.copies.saturating_sub(subject.is_stored.into());
-        if around.neighbours.len() + copies < k {
+        if around.neighbours.len() + copies < if self.takes_few { 2 } else { k } {
             return Assessment::default();
         }
         let vector = subject.query.vector;
         local.load(around, self.index.vectors(), estimators);
-        let context =
-            Context { length_sq: length_sq(vector), wide, copies, population: subject.population };
+        let context = Context {
+            length_sq: length_sq(vector),
+            wide,
+            copies,
+            population: subject.population,
+            hull_distance: local.hull_distance(corner),
+            formula: self.formula,
+        };
         let features = Features::new(local.distances(), [sums, nearer], k, &context);
-        let verdict = self.model.map(|model| model.judge(&features));
+        let verdict = subject.model.or(self.model).map(|model| model.judge(&features));
         let p_value =
             verdict.as_ref().filter(|_| self.is_calibrated).map(|verdict| verdict.p_value);
         let outcome = Outcome {
@@ -116,6 +137,6 @@ impl Reference<'_> {
             anomaly: p_value.map(|p| p <= alpha),
             ..Outcome::default()
         };
-        Assessment { outcome, features: Some(features) }
+        Assessment { outcome, features: Some(features), near: Vec::new() }
     }
 }

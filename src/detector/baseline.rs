@@ -5,6 +5,7 @@ use super::calibration::{Model, Sample, needed_for};
 use super::drift::{LOOK_BACK, Signals};
 use super::options::{Options, Scorer};
 use super::point::Point;
+use super::score::{Formula, Regime};
 use super::wide::{SAMPLE_SIZE, WideSample};
 use super::window::StoredPoint;
 use crate::error::require;
@@ -12,6 +13,7 @@ use crate::index::{FrozenIndex, Graph, Pages, Progress, Query, Searchable, Vecto
 use crate::parallel::map_chunks;
 use crate::{Error, Metric};
 use serde::{Deserialize, Serialize};
+use std::sync::OnceLock;
 use xxhash_rust::xxh3::xxh3_64;
 
 const MOST_CALIBRATING: usize = 20_000;
@@ -23,6 +25,8 @@ pub struct Baseline {
     /// By number.
     points: Vec<StoredPoint>,
     calibration: FrozenCalibration,
+    /// Made when release 1's commands are first replayed against it.
+    of_release_1: OnceLock<FrozenCalibration>,
     point_bytes: usize,
     largest_label: usize,
 }
@@ -98,39 +102,50 @@ impl Baseline {
         let point_bytes = points.iter().map(StoredPoint::bytes).sum();
         let largest_label = points.iter().map(StoredPoint::label_bytes).max().unwrap_or(0);
         let calibration = calibration.unwrap_or_default();
-        let mut baseline =
-            Self { k, metric, index, points, calibration, point_bytes, largest_label };
+        let mut baseline = Self {
+            k,
+            metric,
+            index,
+            points,
+            calibration,
+            of_release_1: OnceLock::new(),
+            point_bytes,
+            largest_label,
+        };
         let (vectors, sample) = (baseline.index.vectors(), &mut baseline.calibration.wide_sample);
         let is_sound =
             sample.points().is_some_and(|mut all| all.all(|point| vectors.is_used(point.1)));
         is_sound.then(|| sample.restore(vectors)).ok_or_else(contradiction)?;
         if baseline.calibration.models.is_empty() {
-            baseline.calibrate(&options)?;
+            baseline.calibration = baseline.calibrate(Formula::Usual)?;
         }
         Ok(baseline)
     }
 
-    fn calibrate(&mut self, options: &Options) -> Result<(), Error> {
+    fn calibrate(&self, formula: Formula) -> Result<FrozenCalibration, Error> {
+        let options = &Options { k: self.k, metric: self.metric, ..Options::default() };
         // Training sets are often sorted by class, which would look like drift.
         let mut shuffled: Vec<_> =
             (0u64..).zip(self.points.iter().map(|point| point.slot)).collect();
         shuffled.sort_by_key(|(number, _)| xxh3_64(&number.to_le_bytes()));
         let (sampled, others) = shuffled.split_at(SAMPLE_SIZE);
         let vectors = self.index.vectors();
-        self.calibration.wide_sample = WideSample::of(sampled.iter().copied(), vectors);
+        let wide_sample = WideSample::of(sampled.iter().copied(), vectors, formula);
+        let mut calibration = FrozenCalibration { wide_sample, ..Default::default() };
 
         let calibrating: Vec<_> =
             others.iter().take(MOST_CALIBRATING).map(|p| vectors.get(p.1)).collect();
-        let samples = self.samples(&calibrating, options);
+        let samples = self.samples(&calibrating, &self.reference_with(&calibration, options));
         let (found, k) = (samples.len(), self.k);
         require!(
             found >= needed_for(1.0),
             "only {found} points of the baseline have {k} neighbours"
         );
-        self.calibration.models =
-            Scorer::ALL.iter().map(|&scorer| Model::fit(&samples, scorer, self.len())).collect();
-        self.calibration.abids = samples.iter().take(2000).map(|sample| sample.abid).collect();
-        Ok(())
+        let fit =
+            |&scorer| Model::fit(&samples, Regime { scorer, formula, population: self.len() });
+        calibration.models = Scorer::ALL.iter().map(fit).collect();
+        calibration.abids = samples.iter().take(2000).map(|sample| sample.abid).collect();
+        Ok(calibration)
     }
 
     pub fn index(&self) -> &FrozenIndex {
@@ -149,14 +164,14 @@ impl Baseline {
         &self.calibration.abids
     }
 
-    fn samples(&self, vectors: &[&[f32]], options: &Options) -> Vec<Sample> {
+    fn samples(&self, vectors: &[&[f32]], reference: &Reference) -> Vec<Sample> {
         let subject = |&vector| Subject {
             query: Query { vector, view: View::LIVE },
             population: self.len(),
             is_stored: true,
+            model: None,
         };
         let subjects: Vec<_> = vectors.iter().map(subject).collect();
-        let reference = self.reference(options);
         let assessments = map_chunks(&subjects, |subjects| reference.assess(subjects, 0));
         let sample = |(at, assessment): (usize, &super::assess::Assessment)| {
             let signals = Signals::read(&vectors[at.saturating_sub(LOOK_BACK)..=at], at as u64);
@@ -190,6 +205,10 @@ impl Baseline {
             "the baseline's metric is {metric}, not {}",
             options.metric
         );
+        require!(
+            options.group_by.is_none(),
+            "a baseline has one calibration, so group_by cannot be used with it"
+        );
         let own = options.dimension.unwrap_or(dimension);
         require!(
             own == dimension,
@@ -204,11 +223,30 @@ impl Baseline {
         Ok(())
     }
 
-    pub(super) fn model(&self, scorer: Scorer) -> Option<&Model> {
-        self.calibration.models.get(scorer as usize)
+    fn calibration_for(&self, formula: Formula) -> &FrozenCalibration {
+        match formula {
+            // Made outside the lock, for a thread of the pool that waited there could be waiting for itself.
+            Formula::Release1 => self.of_release_1.get().unwrap_or_else(|| {
+                let made = self.calibrate(formula).unwrap_or_default();
+                self.of_release_1.get_or_init(|| made)
+            }),
+            _ => &self.calibration,
+        }
     }
 
-    pub(super) fn reference<'a>(&'a self, options: &'a Options) -> Reference<'a> {
+    pub(super) fn model(&self, scorer: Scorer, formula: Formula) -> Option<&Model> {
+        self.calibration_for(formula).models.get(scorer as usize)
+    }
+
+    pub(super) fn reference<'a>(&'a self, options: &'a Options, formula: Formula) -> Reference<'a> {
+        self.reference_with(self.calibration_for(formula), options)
+    }
+
+    fn reference_with<'a>(
+        &'a self,
+        calibration: &'a FrozenCalibration,
+        options: &'a Options,
+    ) -> Reference<'a> {
         let label = |number: u64| {
             self.points
                 .get(number as usize)
@@ -217,9 +255,11 @@ impl Baseline {
         };
         Reference {
             index: &self.index,
-            wide_sample: &self.calibration.wide_sample,
+            wide_sample: &calibration.wide_sample,
+            formula: calibration.wide_sample.formula,
+            takes_few: calibration.wide_sample.formula != Formula::Release1,
             is_calibrated: true,
-            model: self.model(options.scorer),
+            model: calibration.models.get(options.scorer as usize),
             label: Box::new(label),
             options,
         }

@@ -1,16 +1,15 @@
 //! Turns a score into a conformal p-value, against the scores of earlier points.
 
 use super::drift::{Signals, Thresholds};
-use super::options::Scorer;
 use super::point::Terms;
-use super::score::{Features, Scale, quantile};
+use super::score::{Features, Formula, Lengths, Regime, Scale, quantile};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
 /// Points needed before there is a score.
 const FEWEST: usize = 100;
 /// Points wait this long before they calibrate, or a burst would raise its own threshold.
-const DELAY: usize = 512;
+pub const DELAY: usize = 512;
 /// Points are admitted or withheld in groups of this many.
 pub const GROUP: usize = 128;
 /// A surge of anomalies that lasts longer than this is the new normal.
@@ -37,9 +36,9 @@ pub struct Verdict {
 /// A scale with the scores that it gives to ordinary points.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Model {
-    scale: Scale,
+    pub scale: Scale,
     /// Ascending.
-    scores: Vec<f32>,
+    pub scores: Vec<f32>,
     pub thresholds: Thresholds,
 }
 
@@ -55,10 +54,12 @@ pub fn capacity_for(alpha: f64) -> usize {
 
 impl Model {
     /// Old points are scored afresh under the new scale, so old and new scores are comparable.
-    /// `population` is the size of the index that new points meet.
-    pub fn fit(ordinary: &[Sample], scorer: Scorer, population: u64) -> Self {
-        let features: Vec<_> = ordinary.iter().map(|sample| sample.features).collect();
-        let scale = Scale::fit(&features, scorer, population);
+    /// Vectors of the wrong length never become ordinary while they are the minority.
+    pub fn fit(ordinary: &[Sample], regime: Regime) -> Self {
+        let mut features: Vec<_> = ordinary.iter().map(|sample| sample.features).collect();
+        let lengths = Lengths::fit(&features, regime);
+        features.retain(|each| lengths.admit(each));
+        let scale = Scale::fit(&features, lengths, regime);
         let mut scores: Vec<_> = features.iter().map(|f| scale.terms(f).total() as f32).collect();
         scores.sort_unstable_by(f32::total_cmp);
         let thresholds = Thresholds::fit(&scores, ordinary.iter().map(|sample| sample.signals));
@@ -92,6 +93,16 @@ pub struct Calibration {
 }
 
 impl Calibration {
+    /// `counts` are the three counters, in their order.
+    pub fn of(
+        [waiting, ordinary]: [VecDeque<Sample>; 2],
+        counts: [usize; 3],
+        model: Option<Model>,
+    ) -> Self {
+        let [surge, admitted_since_fit, admitted_since_measured] = counts;
+        Self { waiting, ordinary, surge, admitted_since_fit, admitted_since_measured, model }
+    }
+
     pub fn model(&self) -> Option<&Model> {
         self.model.as_ref()
     }
@@ -122,11 +133,15 @@ impl Calibration {
         self.waiting.push_back(sample);
     }
 
+    pub fn wide_matters(&self) -> bool {
+        self.model.as_ref().is_none_or(|model| model.scale.wide_weight() > 0.1)
+    }
+
     /// Lets `measure` correct the samples after the wide sample has changed, if that matters.
     pub fn remeasure(&mut self, measure: impl FnOnce(Vec<&mut Sample>)) {
-        let matters = self.model.as_ref().is_none_or(|model| model.scale.wide_weight() > 0.1);
         // The second condition bounds the cost for each point, however small alpha is.
-        if matters && self.size() <= (4 * self.admitted_since_measured).max(20 * FEWEST) {
+        if self.wide_matters() && self.size() <= (4 * self.admitted_since_measured).max(20 * FEWEST)
+        {
             measure(self.ordinary.iter_mut().chain(&mut self.waiting).collect());
             self.admitted_since_measured = 0;
             self.admitted_since_fit = self.size();
@@ -139,23 +154,30 @@ impl Calibration {
     }
 
     /// For a stream that must give p-values at once: if it has too few points, none waits.
-    pub fn settle(&mut self, alpha: f64, scorer: Scorer, population: u64) {
+    pub fn settle(&mut self, alpha: f64, regime: Regime) {
         if self.size() < needed_for(alpha) {
             self.ordinary.append(&mut self.waiting);
         }
         if self.size() > 0 {
-            self.model = Some(Model::fit(self.ordinary.make_contiguous(), scorer, population));
+            self.model = Some(Model::fit(self.ordinary.make_contiguous(), regime));
         }
     }
 
-    /// Admits the points that have waited long enough, and refits.
-    pub fn advance(&mut self, alpha: f64, scorer: Scorer, population: u64) {
-        let delay = DELAY.min((self.waiting.len() + self.size()) / 4);
+    /// How many of the points that wait have this number or a later one.
+    pub fn waiting_since(&self, number: u64) -> usize {
+        self.waiting.len() - self.waiting.partition_point(|sample| sample.number < number)
+    }
+
+    /// Admits all but the latest `delay` points, and refits.
+    pub fn advance(&mut self, alpha: f64, regime: Regime, delay: usize) {
+        let delay = delay.min((self.waiting.len() + self.size()) / 4);
         let due: Vec<_> = self.waiting.drain(..self.waiting.len().saturating_sub(delay)).collect();
         for group in due.chunks(GROUP) {
             let expected = alpha * group.len() as f64;
             let flagged = group.iter().filter(|sample| sample.flagged).count();
-            let is_surge = flagged as f64 > expected + 4.0 * expected.sqrt() + 2.0;
+            // In a stream that keeps moving, flags come in runs by nature.
+            let is_surge = flagged as f64 > expected + 4.0 * expected.sqrt() + 2.0
+                && regime.formula != Formula::Moving;
             self.surge = if is_surge { self.surge + group.len() } else { 0 };
             // Withholding a surge keeps one incident from hiding the next. A young model is as
             // likely to be wrong itself.
@@ -166,9 +188,18 @@ impl Calibration {
             }
         }
         self.ordinary.drain(..self.size().saturating_sub(capacity_for(alpha)));
-        if self.size() >= FEWEST && self.admitted_since_fit > self.size() / 16 {
-            self.model = Some(Model::fit(self.ordinary.make_contiguous(), scorer, population));
+        let has_changed =
+            self.model.as_ref().is_some_and(|model| model.scale.formula() != regime.formula);
+        if has_changed || (self.size() >= FEWEST && self.admitted_since_fit > self.size() / 16) {
+            self.model = Some(Model::fit(self.ordinary.make_contiguous(), regime));
             self.admitted_since_fit = 0;
         }
+    }
+
+    /// Whether the wide term has come to matter, while the samples are as they were measured long ago.
+    pub fn is_stale(&self) -> bool {
+        self.model.is_some()
+            && self.wide_matters()
+            && self.admitted_since_measured > self.size() / 2
     }
 }

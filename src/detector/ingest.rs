@@ -16,8 +16,6 @@ use crate::Rejection;
 use crate::index::{Index, Query, Searchable, Slot, View, alike_together};
 use crate::parallel::map_chunks;
 
-/// The shortest and the longest segment. Short ones let a young stream warm up quickly.
-pub(super) const SEGMENT: (u64, u64) = (16, 256);
 /// With fewer bytes of codes than this, it hardly matters which thread reads which.
 const CACHED_CODES: u64 = 8 << 20;
 
@@ -181,8 +179,11 @@ impl Detector {
                 Signals::read(&latest[a.recency.saturating_sub(LOOK_BACK)..=a.recency], a.view.at)
             };
             let signals: Vec<_> = arrivals.clone().map(read).collect();
-            let subjects: Vec<_> =
-                arrivals.map(|a| self.subject(latest[a.recency], a.view, a.population)).collect();
+            let subjects: Vec<_> = arrivals
+                .map(|a| {
+                    self.subject(latest[a.recency], a.view, a.population, self.group_of(a.view.at))
+                })
+                .collect();
             let assessed = reference.assess(&subjects, explained).into_iter().zip(signals);
             positions.into_iter().zip(assessed).collect()
         });
@@ -192,16 +193,22 @@ impl Detector {
 
     /// `view` and `population` describe the window, and give way to a baseline.
     pub(super) fn subject<'a>(
-        &self,
+        &'a self,
         vector: &'a [f32],
         view: View,
         population: u64,
+        group: Option<&str>,
     ) -> Subject<'a> {
         let (view, population) = self
             .baseline
             .as_ref()
             .map_or((view, population), |baseline| (View::LIVE, baseline.len()));
-        Subject { query: Query { vector, view }, population, is_stored: false }
+        Subject {
+            query: Query { vector, view },
+            population,
+            is_stored: false,
+            model: self.groups.model(group),
+        }
     }
 
     fn learn(
@@ -213,7 +220,7 @@ impl Detector {
     ) -> Outcome {
         let number = arrival.view.at;
         if let Some(sample) = assessment.sample(signals, number) {
-            self.calibration.record(sample);
+            self.record(sample);
         }
         let warm_up = self.warm_up_at(arrival.population, assessment.outcome.p_value.is_some());
         let outcome = Outcome { id: arrival.id, warm_up, ..assessment.outcome };
@@ -225,8 +232,10 @@ impl Detector {
         let timestamp_ms = record.timestamp_ms;
 
         let by_findings = self.drift_by_findings();
-        let frozen =
-            self.baseline.as_ref().and_then(|baseline| baseline.model(self.options.scorer));
+        let frozen = self
+            .baseline
+            .as_ref()
+            .and_then(|baseline| baseline.model(self.options.scorer, self.formula()));
         if let Some(model) = frozen.or(self.calibration.model()) {
             let found = self.drift.observe(
                 &model.thresholds,
@@ -242,58 +251,5 @@ impl Detector {
             events.push(Event::Anomaly { anomaly: Box::new(anomaly), incident });
         }
         outcome
-    }
-
-    fn upkeep(&mut self) {
-        self.next_upkeep += match self.accepted {
-            // Lined up with the batch sizes that clients tend to use, so few batches are cut.
-            0..2048 => (self.accepted / 8 + 1).next_power_of_two().max(2 * SEGMENT.0) / 2,
-            _ => SEGMENT.1,
-        };
-        self.drop_departed_from_latest();
-        let population = self.population();
-        self.update_wide_sample();
-        let Self { calibration, index, options, horizon, baseline, .. } = self;
-        rayon::join(
-            || index.upkeep(*horizon),
-            || match baseline {
-                Some(_) => calibration.skip(),
-                None => calibration.advance(options.alpha, options.scorer, population),
-            },
-        );
-        self.compact();
-        self.findings.set_stream_abid(self.calibration.usual_abid());
-    }
-
-    /// Gives back the memory of points that have left. Nothing may still refer to them.
-    pub(super) fn compact(&mut self) {
-        let Some(new) = self.index.compact() else { return };
-        self.window.renumber(&new);
-        self.wide_sample.renumber(&new);
-        self.watches.renumber(&new);
-        self.latest.iter_mut().for_each(|(_, slot)| *slot = new[*slot as usize]);
-    }
-
-    /// Old and new points must be measured against the same wide sample, or their scores differ by
-    /// the luck of the sample.
-    fn update_wide_sample(&mut self) {
-        let Self { wide_sample, calibration, index, window, horizon, baseline, .. } = self;
-        let is_stored = |number| window.get(number).is_some();
-        if !wide_sample.update(*horizon, is_stored, index.vectors()) || baseline.is_some() {
-            return;
-        }
-        calibration.remeasure(|samples| {
-            let stored = |number| Some((number, index.vectors().get(window.get(number)?.slot)));
-            let pairs =
-                samples.into_iter().filter_map(|s| stored(s.number).map(|point| (s, point)));
-            let (samples, points): (Vec<_>, Vec<_>) = pairs.unzip();
-            let measured = map_chunks(&points, |some| wide_sample.wide_of_stored(some));
-            samples.into_iter().zip(measured).for_each(|(s, value)| s.features.wide = value);
-        });
-    }
-
-    pub(super) fn drop_departed_from_latest(&mut self) {
-        self.latest.drain(..self.latest.len().saturating_sub(LOOK_BACK + SEGMENT.0 as usize));
-        self.latest.retain(|&(number, _)| self.window.get(number).is_some());
     }
 }

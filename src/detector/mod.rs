@@ -8,9 +8,11 @@ mod clock;
 mod drift;
 mod explain;
 mod findings;
+mod groups;
 mod incidents;
 mod ingest;
 mod options;
+mod pace;
 mod point;
 mod rebuild;
 mod release_1;
@@ -22,6 +24,7 @@ mod status;
 #[cfg(test)]
 mod tests;
 mod tracker;
+mod upkeep;
 mod watch;
 mod watching;
 mod wide;
@@ -35,6 +38,7 @@ pub(crate) use explain::SHOWN;
 pub(crate) use findings::{
     Bin, Ending, Finding, FindingKind, Member, Moment, Portrait, Report, Shown, TagShare,
 };
+pub(crate) use groups::GroupCounts;
 pub(crate) use incidents::{Anomaly, Incident};
 pub(crate) use ingest::Event;
 pub use options::{Options, Scorer};
@@ -55,7 +59,11 @@ use assess::Reference;
 use calibration::Calibration;
 use drift::Drift;
 use findings::Findings;
+use groups::Groups;
 use incidents::Incidents;
+use pace::{MOVING_DELAY, Pace};
+use score::{Formula, Regime};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use watch::Watches;
 use wide::WideSample;
@@ -85,6 +93,8 @@ pub struct Detector {
     clock: Clock,
     wide_sample: WideSample,
     calibration: Calibration,
+    groups: Groups,
+    pace: Pace,
     drift: Drift,
     incidents: Incidents,
     findings: Findings,
@@ -95,6 +105,8 @@ pub struct Detector {
     anomalies: u64,
     /// Points numbered below this have waited out the delay.
     horizon: u64,
+    /// Where the segment under way began, and where it ends.
+    segment_start: u64,
     next_upkeep: u64,
     /// It has given p-values, and goes on even if a rebuilt calibration is short of points.
     stays_warm: bool,
@@ -114,6 +126,8 @@ impl Detector {
             clock: Clock::default(),
             wide_sample: WideSample::default(),
             calibration: Calibration::default(),
+            groups: Groups::default(),
+            pace: Pace::default(),
             drift: Drift::default(),
             incidents: Incidents::default(),
             findings: Findings::default(),
@@ -122,7 +136,8 @@ impl Detector {
             accepted: 0,
             anomalies: 0,
             horizon: 0,
-            next_upkeep: ingest::SEGMENT.0,
+            segment_start: 0,
+            next_upkeep: upkeep::SEGMENT.0,
             stays_warm: false,
             announcer: Announcer::Own,
             is_release_1: false,
@@ -153,8 +168,12 @@ impl Detector {
         let view =
             View { before: self.horizon.max(self.accepted - self.delay()), at: self.accepted };
         let usable = points.iter().zip(&checks).filter(|(_, check)| check.is_ok());
-        let subjects: Vec<_> =
-            usable.map(|(p, _)| self.subject(&p.vector, view, self.population())).collect();
+        let subjects: Vec<_> = usable
+            .map(|(point, _)| {
+                let group = self.options.group_by.as_ref().and_then(|key| point.tags.get(key));
+                self.subject(&point.vector, view, self.population(), group.map(String::as_str))
+            })
+            .collect();
         let reference = self.reference();
         let mut assessed =
             map_chunks(&subjects, |some| reference.assess(some, explained)).into_iter();
@@ -175,13 +194,21 @@ impl Detector {
 
     /// Also returns the findings that have ended for want of members.
     pub(crate) fn delete_reporting(&mut self, ids: &[String]) -> (usize, Vec<Event>) {
-        let (mut changed, mut numbers) = (Vec::new(), Vec::new());
+        let (mut changed, mut numbers, mut groups) = (Vec::new(), Vec::new(), BTreeSet::new());
         for id in ids {
             self.watches.remove(id);
             if let Some(number) = self.window.find(id) {
                 numbers.push(number);
+                groups.extend(self.group_of(number).map(String::from));
                 changed.extend(self.evict(number, self.accepted));
             }
+        }
+        if let Some(key) = self.options.group_by.as_deref().filter(|_| !groups.is_empty()) {
+            self.window
+                .iter()
+                .filter_map(|(_, point)| point.tag(key))
+                .for_each(|kept| _ = groups.remove(kept));
+            groups.iter().for_each(|gone| self.groups.forget(gone));
         }
         let ids = ids.iter().map(String::as_str).collect();
         self.incidents.forget(&ids);
@@ -211,7 +238,12 @@ impl Detector {
     /// How many of the latest arrivals the next one does not see.
     fn delay(&self) -> u64 {
         let stored = self.window.len();
-        self.options.delay.min(stored / 4).min(stored.saturating_sub(self.options.k as u64))
+        let longest = if self.pace.is_moving { MOVING_DELAY } else { u64::MAX };
+        self.options
+            .delay
+            .min(longest)
+            .min(stored / 4)
+            .min(stored.saturating_sub(self.options.k as u64))
     }
 
     /// About how many points the next arrival sees.
@@ -221,7 +253,7 @@ impl Detector {
 
     fn reference(&self) -> Reference<'_> {
         if let Some(baseline) = &self.baseline {
-            return baseline.reference(&self.options);
+            return baseline.reference(&self.options, self.formula());
         }
         let label =
             |number| self.window.get(number).map(|r| (r.id(number), r.tags())).unwrap_or_default();
@@ -232,6 +264,35 @@ impl Detector {
             is_calibrated: self.is_calibrated(),
             label: Box::new(label),
             options: &self.options,
+            formula: self.formula(),
+            takes_few: self.takes_few(),
         }
+    }
+
+    /// It changes only between segments, since the points of one are assessed together.
+    fn takes_few(&self) -> bool {
+        !self.is_release_1 && self.segment_start > 2 * self.options.k as u64
+    }
+
+    fn formula(&self) -> Formula {
+        match (self.is_release_1, self.pace.is_moving) {
+            (true, _) => Formula::Release1,
+            (_, true) => Formula::Moving,
+            _ => Formula::Usual,
+        }
+    }
+
+    fn regime(&self) -> Regime {
+        Regime {
+            scorer: self.options.scorer,
+            formula: self.formula(),
+            population: self.population(),
+        }
+    }
+
+    /// The value of the `group_by` tag at the point with this number.
+    fn group_of(&self, number: u64) -> Option<&str> {
+        let key = self.options.group_by.as_deref()?;
+        self.window.get(number)?.tag(key)
     }
 }

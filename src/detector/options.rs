@@ -88,7 +88,10 @@ impl Options {
         let Self { k, alpha, .. } = *self;
         require!((2..=LARGEST_K).contains(&k), "k must be from 2 to {LARGEST_K}, not {k}");
         if let Some(window) = self.window {
-            require!(window >= k as u64, "a window of {window} cannot hold k = {k} neighbours");
+            require!(
+                window >= 2,
+                "a window of {window} cannot hold the 2 neighbours that a score needs"
+            );
         }
         require!(
             (SMALLEST_ALPHA..1.0).contains(&alpha),

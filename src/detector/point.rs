@@ -92,9 +92,9 @@ pub(crate) type PointResult = Result<Outcome, Rejected>;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Terms {
-    /// The nearest neighbours are far away.
+    /// The nearest neighbours are far away, or the vector's length is wrong.
     pub distance: f64,
-    /// The neighbours all lie in one direction: E\[C\] is high.
+    /// No mix of the neighbours comes near, and they all lie in one direction: E\[C\] is high.
     pub angle: f64,
     /// The distances and the angles disagree on the intrinsic dimension.
     pub dimension: f64,

@@ -4,7 +4,7 @@ use super::Detector;
 use super::assess::Subject;
 use super::calibration::{GROUP, capacity_for};
 use super::drift::{LOOK_BACK, Signals};
-use super::ingest::SEGMENT;
+use super::upkeep::{SEGMENT, advance};
 use crate::index::{Index, Pages, Query, Searchable, View};
 use crate::parallel::map_chunks;
 
@@ -12,6 +12,12 @@ impl Detector {
     /// `None` if a point's vector is missing.
     pub(super) fn rebuild(&mut self, vectors: Pages, has_baseline: bool) -> Option<()> {
         self.index = Index::rebuild(vectors, self.window.slots(), self.options.exact)?;
+        self.segment_start = self.accepted;
+        let oldest =
+            self.window.first().map_or(0, |first| first.0).max(self.accepted.saturating_sub(8192));
+        for end in (oldest..self.accepted).step_by(SEGMENT.1 as usize).filter(|_| !has_baseline) {
+            self.pace.poll(end, SEGMENT.1, &self.window, self.index.vectors());
+        }
         self.horizon = self.accepted - self.delay();
         self.next_upkeep = (self.accepted + 1).next_multiple_of(match self.accepted {
             0..2048 => SEGMENT.0,
@@ -35,8 +41,8 @@ impl Detector {
         let (stored, delay) = (self.latest.len(), self.delay() as usize);
         let wanted = capacity_for(self.options.alpha) + delay;
         // In a short window too few have a past like a new point's, so each meets all the others.
-        let has_past = stored / 2 >= wanted;
-        let first = stored.saturating_sub(wanted);
+        let has_past = stored / 2 >= wanted || self.pace.is_moving;
+        let first = stored.saturating_sub(wanted).max(if has_past { delay } else { 0 });
         for group in (first..stored).collect::<Vec<_>>().chunks(GROUP) {
             let vector = |at: usize| self.index.vectors().get(self.latest[at].1);
             let subject = |&at: &usize| match has_past {
@@ -47,11 +53,13 @@ impl Detector {
                     },
                     population: (at - delay) as u64,
                     is_stored: false,
+                    model: None,
                 },
                 false => Subject {
                     query: Query { vector: vector(at), view: View::LIVE },
                     population: stored as u64 - 1,
                     is_stored: true,
+                    model: None,
                 },
             };
             let (subjects, reference): (Vec<_>, _) =
@@ -61,19 +69,22 @@ impl Detector {
             let numbered: Vec<_> =
                 group.iter().map(|&at| (self.latest[at].0, vector(at))).collect();
             let wides = self.wide_sample.wide_of_stored(&numbered);
+            let mut samples = Vec::new();
             for ((&at, assessment), wide) in group.iter().zip(assessed).zip(wides) {
                 let recent: Vec<_> = (at.saturating_sub(LOOK_BACK)..=at).map(vector).collect();
                 let number = self.latest[at].0;
                 if let Some(mut sample) = assessment.sample(Signals::read(&recent, number), number)
                 {
                     sample.features.wide = wide;
-                    self.calibration.record(sample);
+                    samples.push(sample);
                 }
             }
-            self.calibration.advance(self.options.alpha, self.options.scorer, self.population());
+            samples.into_iter().for_each(|sample| self.record(sample));
+            let setting = (self.options.alpha, self.regime());
+            advance(&mut self.calibration, &mut self.groups, setting, self.accepted);
         }
         if self.stays_warm {
-            self.calibration.settle(self.options.alpha, self.options.scorer, self.population());
+            self.calibration.settle(self.options.alpha, self.regime());
         }
     }
 }

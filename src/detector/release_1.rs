@@ -3,16 +3,57 @@
 
 use super::Detector;
 use super::announced::Announcer;
+use super::calibration::{Calibration, Model, Sample};
+use super::drift::{PerKind, Signals, Thresholds};
+use super::options::Scorer;
+use super::score::{Features, Formula, Scale};
 use super::snapshot::{Derived, Snapshot};
+use super::wide::WideSample;
+use crate::index::{Layout, Slot};
 use serde::Deserialize;
 
-/// The derived state of revision 1.
+/// The derived state of revision 1, field by field.
 #[derive(Deserialize)]
-pub struct Release1Derived(Derived);
+pub struct Release1Derived {
+    layout: Layout,
+    wide_sample: WideSample,
+    /// The waiting ones and the ordinary ones.
+    samples: [Vec<StoredSample>; 2],
+    counts: [usize; 3],
+    model: Option<(Scorer, [f32; 15], Vec<f32>, Thresholds)>,
+    drift_evidence: PerKind<f64>,
+    latest: Vec<(u64, Slot)>,
+    horizon: u64,
+    next_upkeep: u64,
+}
+
+type StoredSample = (u64, [f32; 11], Signals, [f32; 2], bool);
+
+fn sample((number, features, signals, [abid, rabid], flagged): StoredSample) -> Sample {
+    Sample { number, features: Features::of_release_1(features), signals, abid, rabid, flagged }
+}
 
 impl Snapshot {
-    pub fn resume_release_1(&mut self, derived: Release1Derived) {
-        (self.derived, self.is_release_1) = (Some(derived.0), true);
+    pub fn resume_release_1(&mut self, mut old: Release1Derived) {
+        let model = |(scorer, scale, scores, thresholds)| Model {
+            scale: Scale::of_release_1(scorer, scale),
+            scores,
+            thresholds,
+        };
+        let samples = old.samples.map(|some| some.into_iter().map(sample).collect());
+        old.wide_sample.formula = Formula::Release1;
+        self.is_release_1 = true;
+        self.derived = Some(Derived {
+            layout: old.layout,
+            wide_sample: old.wide_sample,
+            calibration: Calibration::of(samples, old.counts, old.model.map(model)),
+            groups: Default::default(),
+            pace: Default::default(),
+            drift_evidence: old.drift_evidence,
+            latest: old.latest,
+            horizon: old.horizon,
+            segment: (self.accepted, old.next_upkeep),
+        });
     }
 }
 
@@ -21,7 +62,7 @@ impl Detector {
     pub(crate) fn set_announcer(&mut self, announcer: Announcer) {
         self.announcer = match announcer {
             Announcer::Release1 if self.is_release_1 || self.accepted == 0 => {
-                self.is_release_1 = true;
+                (self.is_release_1, self.wide_sample.formula) = (true, Formula::Release1);
                 Announcer::Own
             }
             Announcer::Release1 => Announcer::Unknown,

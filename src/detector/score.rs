@@ -7,17 +7,41 @@ use libm::logf;
 use serde::{Deserialize, Serialize};
 use std::f32::consts::LN_2;
 
-const ANGLE_WEIGHT: f64 = 0.1;
-const DIMENSION_WEIGHT: f64 = 0.15;
-const WIDE_WEIGHT: f64 = 3.0;
-/// The intrinsic dimension at which the wide term has half its weight. Well above it, k neighbours
+const HULL_WEIGHT: f64 = 0.3;
+const ANGLE_WEIGHT: f64 = 0.05;
+const DIMENSION_WEIGHT: f64 = 0.05;
+const WIDE_WEIGHT: f64 = 2.0;
+/// Below this intrinsic dimension the wide term takes over from the distance. Well above it, k neighbours
 /// already reach across the data.
 const WIDE_HALF_DIMENSION: f64 = 5.0;
-/// The distance term uses the nearest of this many parts of the neighbourhood.
-const NEAREST_PART: usize = 5;
+/// What a vector of the wrong length gets, and how many spreads from the usual length that is.
+const WRONG_LENGTH: f64 = 25.0;
+const LENGTH_SPREADS: f32 = 6.0;
+/// No feature's spread is taken to be less, or ties would make any difference look vast.
+const LEAST_SPREAD: f32 = 0.01;
 /// Features change as the index grows. A point's own rate is noisy, and the usual rate misses how
 /// outliers differ, so the point's own has this share in each rate.
 const OWN_RATE_SHARE: Growth = Growth { distance: 0.5, angle: 0.85, lid: 0.15 };
+
+/// Which variant of the score applies.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum Formula {
+    #[default]
+    Usual,
+    /// For a stream that keeps moving, as a random walk does. It has no bulk, and grows no denser.
+    Moving,
+    /// Only for judging again what release 1 has judged.
+    Release1,
+}
+
+/// What a scale is fitted for.
+#[derive(Clone, Copy)]
+pub struct Regime {
+    pub scorer: Scorer,
+    pub formula: Formula,
+    /// The size of the index that new points meet.
+    pub population: u64,
+}
 
 /// How much the features of these names rise as ln of the population rises by one.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -27,10 +51,11 @@ struct Growth {
     lid: f32,
 }
 
-/// One value for each of the [`Terms`].
+/// One value for each z-score in the [`Terms`].
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct PerTerm<T> {
     distance: T,
+    hull: T,
     angle: T,
     dimension: T,
     wide: T,
@@ -41,6 +66,8 @@ struct PerTerm<T> {
 pub struct Features {
     /// ln of the mean distance to the nearest neighbours.
     distance: f32,
+    /// ln of the distance to their hull, less `distance`.
+    hull: f32,
     growth: Growth,
     length_sq: f32,
     /// ln E[C₁].
@@ -62,6 +89,8 @@ pub struct Context {
     pub wide: f32,
     pub copies: usize,
     pub population: u64,
+    pub hull_distance: f64,
+    pub formula: Formula,
 }
 
 impl Features {
@@ -72,7 +101,8 @@ impl Features {
         k: usize,
         context: &Context,
     ) -> Self {
-        let nearest = &distances[..distances.len().div_ceil(NEAREST_PART)];
+        let part = if context.formula == Formula::Release1 { 5 } else { 2 };
+        let nearest = &distances[..distances.len().div_ceil(part)];
         let mean = nearest.iter().sum::<f64>() / nearest.len().max(1) as f64;
         let lid = |distances| -logf(mean_log_ratio(distances) as f32 + 1e-3);
         let angle = |mean_cosine: f64| {
@@ -83,6 +113,7 @@ impl Features {
         };
         Self {
             distance: logf(mean as f32 + 1e-15),
+            hull: logf(((context.hull_distance + 1e-15) / (mean + 1e-15)) as f32),
             growth: Growth {
                 distance: distances
                     .get(nearest.len())
@@ -99,6 +130,13 @@ impl Features {
             novelty: 1.0 - context.copies.min(k) as f32 / k as f32,
             population: logf(context.population.max(1) as f32),
         }
+    }
+
+    /// From the numbers as release 1 stored them.
+    pub fn of_release_1(stored: [f32; 11]) -> Self {
+        let [distance, a, b, c, length_sq, angle, lid, abid, wide, novelty, population] = stored;
+        let growth = Growth { distance: a, angle: b, lid: c };
+        Self { distance, hull: 0.0, growth, length_sq, angle, lid, abid, wide, novelty, population }
     }
 }
 
@@ -121,12 +159,12 @@ struct Norm {
 }
 
 impl Norm {
-    fn fit(values: &mut [f32]) -> Self {
+    fn fit(values: &mut [f32], least_spread: f32) -> Self {
         let centre = quantile(values, 0.5);
         let middle = values.len() / 2;
         let (low, high) =
             (quantile(&mut values[..=middle], 0.5), quantile(&mut values[middle..], 0.5));
-        Self { centre, spread: ((high - low) / 1.349).max(1e-3) }
+        Self { centre, spread: ((high - low) / 1.349).max(least_spread) }
     }
 
     fn z(&self, value: f32) -> f64 {
@@ -138,6 +176,7 @@ impl Norm {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Scale {
     scorer: Scorer,
+    formula: Formula,
     /// The median MLE.
     dimension: f32,
     /// ln of the population that all features are brought to.
@@ -147,12 +186,45 @@ pub struct Scale {
     typical_length_sq: f32,
     /// Beyond this, greater length excuses no more distance.
     long_length_sq: f32,
+    lengths: Lengths,
     norms: PerTerm<Norm>,
+}
+
+/// The squared lengths that a stream's vectors can have, short of a fault in what makes them.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Lengths(f32, f32);
+
+impl Lengths {
+    const ANY: Self = Self(0.0, f32::INFINITY);
+
+    /// It holds while over half of the vectors are sound.
+    pub fn fit(features: &[Features], regime: Regime) -> Self {
+        if (regime.scorer, regime.formula) != (Scorer::Hybrid, Formula::Usual) {
+            return Self::ANY;
+        }
+        let mut lengths: Vec<_> = features.iter().map(|f| f.length_sq.sqrt()).collect();
+        let [low, median, high] = [0.25, 0.5, 0.75].map(|q| quantile(&mut lengths, q));
+        // Only vectors that are normalised have a length that is too great: others have long tails.
+        let longest = if (high - median).min(median - low) < 1e-3 * median {
+            2.0 * median
+        } else {
+            f32::INFINITY
+        };
+        let shortest = (median - LENGTH_SPREADS * (high - median) / 0.674).clamp(0.0, median / 2.0);
+        // Counts and codes share lengths without being normalised, but they also repeat.
+        let are_distinct =
+            2 * features.iter().filter(|f| f.novelty == 1.0).count() > features.len();
+        if are_distinct { Self(shortest * shortest, longest * longest) } else { Self::ANY }
+    }
+
+    pub fn admit(self, features: &Features) -> bool {
+        (self.0..=self.1).contains(&features.length_sq)
+    }
 }
 
 impl Scale {
     /// `ordinary` must not be empty.
-    pub fn fit(ordinary: &[Features], scorer: Scorer, population: u64) -> Self {
+    pub fn fit(ordinary: &[Features], lengths: Lengths, regime: Regime) -> Self {
         // Where a few vectors repeat endlessly, the others still set the scale.
         let mut novel: Vec<_> = ordinary.iter().filter(|f| f.novelty > 0.0).collect();
         if novel.len() < ordinary.len() / 20 + 1 {
@@ -162,56 +234,113 @@ impl Scale {
             novel.iter().map(|features| value(features)).collect()
         };
         let median = |value: &dyn Fn(&Features) -> f32| quantile(&mut column(value), 0.5);
-        let mut lengths = column(&|f| f.length_sq);
+        let mut lengths_sq = column(&|f| f.length_sq);
         let mut scale = Self {
-            scorer,
+            scorer: regime.scorer,
+            formula: regime.formula,
             dimension: libm::expf(median(&|f| f.lid)).max(1.0),
-            population: logf(population.max(1) as f32),
+            population: logf(regime.population.max(1) as f32),
             growth: Growth {
                 distance: median(&|f| f.growth.distance),
                 angle: median(&|f| f.growth.angle),
                 lid: median(&|f| f.growth.lid),
             },
-            typical_length_sq: quantile(&mut lengths, 0.5),
-            long_length_sq: quantile(&mut lengths, 0.9),
+            typical_length_sq: quantile(&mut lengths_sq, 0.5),
+            long_length_sq: quantile(&mut lengths_sq, 0.9),
+            lengths,
             norms: Default::default(),
         };
         let inputs: Vec<_> = novel.iter().map(|features| scale.inputs(features)).collect();
+        let least_spread = if regime.formula == Formula::Release1 { 1e-3 } else { LEAST_SPREAD };
         let norm = |term: fn(&PerTerm<f32>) -> f32| {
-            Norm::fit(&mut inputs.iter().map(term).collect::<Vec<_>>())
+            Norm::fit(&mut inputs.iter().map(term).collect::<Vec<_>>(), least_spread)
         };
         scale.norms = PerTerm {
             distance: norm(|inputs| inputs.distance),
+            hull: norm(|inputs| inputs.hull),
             angle: norm(|inputs| inputs.angle),
             dimension: norm(|inputs| inputs.dimension),
             // Copies do count for where the bulk of the stream is.
-            wide: Norm::fit(&mut ordinary.iter().map(|f| f.wide).collect::<Vec<_>>()),
+            wide: Norm::fit(&mut ordinary.iter().map(|f| f.wide).collect::<Vec<_>>(), least_spread),
         };
         scale
     }
 
+    /// From the numbers as release 1 stored them.
+    pub fn of_release_1(scorer: Scorer, stored: [f32; 15]) -> Self {
+        let [
+            dimension,
+            population,
+            distance,
+            angle,
+            lid,
+            typical_length_sq,
+            long_length_sq,
+            norms @ ..,
+        ] = stored;
+        let norm = |at: usize| Norm { centre: norms[2 * at], spread: norms[2 * at + 1] };
+        Self {
+            scorer,
+            formula: Formula::Release1,
+            dimension,
+            population,
+            growth: Growth { distance, angle, lid },
+            typical_length_sq,
+            long_length_sq,
+            lengths: Lengths::ANY,
+            norms: PerTerm {
+                distance: norm(0),
+                hull: norm(0),
+                angle: norm(1),
+                dimension: norm(2),
+                wide: norm(3),
+            },
+        }
+    }
+
+    pub fn formula(&self) -> Formula {
+        self.formula
+    }
+
     /// The values whose z-scores make up the terms.
     fn inputs(&self, f: &Features) -> PerTerm<f32> {
+        let is_moving = self.formula == Formula::Moving;
         let grown = |value: f32, rate: fn(&Growth) -> f32| {
             let own_share = rate(&OWN_RATE_SHARE);
             let rate = own_share * rate(&f.growth) + (1.0 - own_share) * rate(&self.growth);
-            value + rate * (self.population - f.population)
+            if is_moving { value } else { value + rate * (self.population - f.population) }
         };
         let distance = grown(f.distance, |rates| rates.distance);
         if self.scorer != Scorer::Hybrid {
             let (angle, dimension) =
                 (grown(f.angle, |rates| rates.angle), grown(f.lid, |rates| rates.lid));
-            return PerTerm { distance, angle, dimension, wide: 0.0 };
+            return PerTerm { distance, hull: 0.0, angle, dimension, wide: 0.0 };
         }
         // The noise in an embedding grows with its length.
         let length_sq = f.length_sq.min(self.long_length_sq) + self.typical_length_sq + 1e-30;
-        let distance = distance - 0.5 * logf(length_sq);
-        PerTerm { distance, angle: f.angle, dimension: f.lid - f.abid, wide: f.wide }
+        let distance = if is_moving { distance } else { distance - 0.5 * logf(length_sq) };
+        PerTerm {
+            distance,
+            hull: distance + f.hull,
+            angle: f.angle,
+            dimension: f.lid - f.abid,
+            wide: f.wide,
+        }
+    }
+
+    /// From 0 to 1: how far the wide term takes over from the distance.
+    fn wide_share(&self) -> f64 {
+        let ratio = f64::from(self.dimension) / WIDE_HALF_DIMENSION;
+        let fourth = ratio * ratio * ratio * ratio;
+        if self.formula == Formula::Moving { 0.0 } else { 1.0 / (1.0 + fourth * fourth) }
     }
 
     pub fn wide_weight(&self) -> f64 {
-        let ratio = f64::from(self.dimension) / WIDE_HALF_DIMENSION;
-        WIDE_WEIGHT / (1.0 + ratio * ratio * ratio * ratio)
+        let ratio = f64::from(self.dimension) / 5.0;
+        match self.formula {
+            Formula::Release1 => 3.0 / (1.0 + ratio * ratio * ratio * ratio),
+            _ => WIDE_WEIGHT * self.wide_share(),
+        }
     }
 
     pub fn terms(&self, features: &Features) -> Terms {
@@ -219,16 +348,27 @@ impl Scale {
         // A vector seen many times is ordinary, however far the other vectors are.
         let local = |z: f64| f64::from(features.novelty) * z + 0.0;
         let distance = local(norms.distance.z(inputs.distance));
+        let hull = local(norms.hull.z(inputs.hull));
         let angle = local(norms.angle.z(inputs.angle));
         let dimension = local(norms.dimension.z(inputs.dimension));
+        // Lying in the middle of the stream excuses less than lying outside accuses.
         let wide = norms.wide.z(inputs.wide);
+        let wide = self.wide_weight() * wide.max(wide / 3.0) + 0.0;
         match self.scorer {
+            Scorer::Hybrid if self.formula == Formula::Release1 => {
+                Terms { distance, angle: 0.1 * angle, dimension: 0.15 * dimension, wide }
+            }
+            Scorer::Hybrid if !self.lengths.admit(features) => Terms {
+                distance: WRONG_LENGTH + distance.max(0.0),
+                wide: wide.max(0.0),
+                ..Terms::default()
+            },
             Scorer::Hybrid => Terms {
-                distance,
-                angle: ANGLE_WEIGHT * angle,
+                distance: (1.0 - self.wide_share()) * distance,
+                // Lying on the hull excuses nothing.
+                angle: HULL_WEIGHT * hull.max(0.0) + ANGLE_WEIGHT * angle,
                 dimension: DIMENSION_WEIGHT * dimension,
-                // Lying in the middle of the stream excuses less than lying outside accuses.
-                wide: self.wide_weight() * wide.max(wide / 3.0),
+                wide,
             },
             Scorer::Distance => Terms { distance, ..Terms::default() },
             Scorer::Angle => Terms { angle, ..Terms::default() },

@@ -35,19 +35,20 @@ impl Detector {
         self.options.findings && self.announcer == Announcer::Own && !self.is_release_1
     }
 
-    pub(super) fn probe(
-        &self,
+    pub(super) fn probe<'a>(
+        &'a self,
         arrivals: &[Arrival],
-        assessed: &[(Assessment, Signals)],
+        assessed: &'a [(Assessment, Signals)],
     ) -> Vec<Probes> {
         if !self.seeks_findings() {
             return arrivals.iter().map(|_| Probes::default()).collect();
         }
-        let candidate = |(arrival, (assessment, _)): (&Arrival, &(Assessment, _))| Candidate {
+        let candidate = |(arrival, (assessment, _)): (&Arrival, &'a (Assessment, _))| Candidate {
             number: arrival.view.at,
             vector: self.index.vectors().get(arrival.slot),
             p_value: assessment.outcome.p_value,
             stored: arrival.stored,
+            near: &assessment.near,
         };
         probe(self.stores(), &arrivals.iter().zip(assessed).map(candidate).collect::<Vec<_>>())
     }

@@ -69,6 +69,7 @@ impl Detector {
             + self.watches.bytes(self.options.k, self.index.dimension())
             + self.wide_sample.bytes()
             + self.calibration.bytes()
+            + self.groups.bytes()
             + self.incidents.bytes()
             + self.findings.bytes()
     }

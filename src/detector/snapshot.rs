@@ -5,8 +5,10 @@ use super::calibration::Calibration;
 use super::clock::Clock;
 use super::drift::{DriftKind, PerKind};
 use super::findings::{self, Findings};
+use super::groups::Groups;
 use super::incidents::Incidents;
-use super::ingest::SEGMENT;
+use super::pace::Pace;
+use super::upkeep::SEGMENT;
 use super::watch::{Anchor, SavedWatch, Watches, bytes_each};
 use super::wide::WideSample;
 use super::window::StoredPoint;
@@ -39,13 +41,15 @@ pub struct Snapshot {
 /// All that is no fact, and that it takes to go on exactly.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Derived {
-    layout: Layout,
-    wide_sample: WideSample,
-    calibration: Calibration,
-    drift_evidence: PerKind<f64>,
-    latest: Vec<(u64, Slot)>,
-    horizon: u64,
-    next_upkeep: u64,
+    pub(super) layout: Layout,
+    pub(super) wide_sample: WideSample,
+    pub(super) calibration: Calibration,
+    pub(super) groups: Groups,
+    pub(super) pace: Pace,
+    pub(super) drift_evidence: PerKind<f64>,
+    pub(super) latest: Vec<(u64, Slot)>,
+    pub(super) horizon: u64,
+    pub(super) segment: (u64, u64),
 }
 
 impl Snapshot {
@@ -111,7 +115,9 @@ impl Detector {
                 drift_evidence: PerKind::from_fn(|kind| self.drift.tests[kind].evidence),
                 latest: self.latest.clone(),
                 horizon: self.horizon,
-                next_upkeep: self.next_upkeep,
+                segment: (self.segment_start, self.next_upkeep),
+                groups: self.groups.clone(),
+                pace: self.pace,
             }),
         }
     }
@@ -167,7 +173,8 @@ impl Detector {
             number < accepted && vectors.is_used(slot) && is_its_own
         };
         let is_sound = derived.horizon <= accepted
-            && (accepted + 1..=accepted + SEGMENT.1).contains(&derived.next_upkeep)
+            && (accepted + 1..=accepted + SEGMENT.1).contains(&derived.segment.1)
+            && (accepted.saturating_sub(SEGMENT.1)..=accepted).contains(&derived.segment.0)
             && derived.latest.iter().all(is_readable)
             && derived.wide_sample.points()?.all(is_readable);
         is_sound.then_some(())?;
@@ -176,8 +183,9 @@ impl Detector {
             self.drift.tests[kind].evidence = derived.drift_evidence[kind];
         }
         (self.wide_sample, self.calibration) = (derived.wide_sample, derived.calibration);
-        (self.latest, self.horizon, self.next_upkeep) =
-            (derived.latest, derived.horizon, derived.next_upkeep);
+        (self.latest, self.horizon) = (derived.latest, derived.horizon);
+        (self.segment_start, self.next_upkeep) = derived.segment;
+        (self.groups, self.pace) = (derived.groups, derived.pace);
         Some(())
     }
 }

@@ -4,6 +4,7 @@ use super::Detector;
 use super::calibration::needed_for;
 use super::drift::{DriftEvent, PerKind, TestState};
 use super::findings::{Finding, FindingKind};
+use super::groups::GroupCounts;
 use super::incidents::Incident;
 use super::score::quantile;
 use super::sizes::Shape;
@@ -52,7 +53,8 @@ pub struct Dimension {
 impl Detector {
     pub(crate) fn status(&self) -> Status {
         let k = self.options.k;
-        let has_neighbours = self.baseline.is_some() || self.population() >= k as u64;
+        let has_neighbours = self.baseline.is_some()
+            || self.population() >= if self.takes_few() { 2 } else { k as u64 };
         Status {
             accepted: self.accepted,
             anomalies: self.anomalies,
@@ -109,6 +111,11 @@ impl Detector {
         };
         let [recent, past] = self.calibration.recent_and_past().map(latest);
         [recent, self.baseline.as_ref().map_or(past, |baseline| baseline.abids().to_vec())]
+    }
+
+    /// The groups that are calibrated by themselves.
+    pub(crate) fn groups(&self) -> Vec<(String, GroupCounts)> {
+        self.groups.apart().map(|(name, counts)| (name.into(), counts)).collect()
     }
 
     pub(crate) fn incidents(&self) -> impl Iterator<Item = &Incident> {

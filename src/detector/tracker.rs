@@ -77,9 +77,7 @@ impl Tracker {
         let kth = self.near.get(copies + k - 1);
         let is_spare = |near: &Near| kth.is_some_and(|kth| near.distance_sq > kth.distance_sq);
         self.running.get_mut().is_behind |= !changed.iter().all(is_spare);
-        kth.is_some()
-            || self.radius_sq.is_infinite()
-            || self.neighbourhood(vectors, k).neighbours.len() >= k
+        kth.is_some() || self.radius_sq.is_infinite()
     }
 
     pub fn renumber(&mut self, new: &[Slot]) {

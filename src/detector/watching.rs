@@ -4,7 +4,7 @@ use super::assess::Subject;
 use super::watch::{Anchor, Watch};
 use super::{Detector, WatchedPoint};
 use crate::Error;
-use crate::estimate::Local;
+use crate::estimate::{Corner, HULL_NEIGHBOURS, Local};
 use crate::index::{Query, Searchable, View};
 use crate::parallel::map_chunks;
 use serde::{Deserialize, Serialize};
@@ -147,6 +147,7 @@ impl Detector {
         // The neighbours are the window's, even where the scale is a baseline's.
         let mut reference = self.reference();
         reference.index = &self.index;
+        reference.takes_few = self.takes_few();
         map_chunks(watches, |watches| {
             let mut local = Local::default();
             let wide = reference.wide_sample.wide(watches.iter().map(|w| w.anchor.vector(vectors)));
@@ -155,11 +156,18 @@ impl Detector {
                     query: Query { vector: watch.anchor.vector(vectors), view: View::LIVE },
                     population: self.window.len(),
                     is_stored: self.window.find(&watch.id).is_some(),
+                    model: None,
                 };
                 let (around, sums) =
                     watch.tracker.read(subject.query.vector, vectors, self.options.k, &mut local);
-                let outcome =
-                    reference.judge(&subject, wide, &around, [sums; 2], &mut local).outcome;
+                let (nearest, corner) =
+                    (around.neighbours.len().min(HULL_NEIGHBOURS), &mut Corner::default());
+                local
+                    .directions(subject.query.vector, &around.neighbours[..nearest], vectors)
+                    .sums_and_corner(&mut Default::default(), corner, |_| ());
+                let outcome = reference
+                    .judge(&subject, wide, &around, ([sums; 2], corner), &mut local)
+                    .outcome;
                 let (id, estimates) = (watch.id.to_string(), outcome.estimates);
                 WatchedPoint { id, estimates, score: outcome.score, p_value: outcome.p_value }
             };

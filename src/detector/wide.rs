@@ -1,8 +1,8 @@
 //! The wide term: how far a point is from a small random sample of the stream.
 //!
-//! A cluster of anomalies has near neighbours, but it is too small to hold an eighth of the sample.
+//! A cluster of anomalies has near neighbours, but it is too small to hold a quarter of the sample.
 
-use super::score::quantile;
+use super::score::{Formula, quantile};
 use crate::index::{Cell, Queries, Scratch, Slot, Vectors};
 use crate::simd::kernels;
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,11 @@ pub const SAMPLE_SIZE: usize = 128;
 /// At least one point in this many is sampled, so the sample follows the last 4,000 or so.
 const SPARSEST: u64 = 32;
 /// The values this far from either end of a coordinate's range bound it, so outliers set no scale.
-const TRIM: usize = 4;
+const TRIM: usize = 16;
+/// The distances to one in so many of the sample count.
+const NEAREST_PART: usize = 4;
+/// Both, as release 1 had them.
+const OF_RELEASE_1: (usize, usize) = (4, 8);
 /// A coordinate's scale is at least this share of the average one.
 const SCALE_FLOOR: f32 = 0.05;
 /// Weighted values are held to this, so that their distances stay finite.
@@ -34,6 +38,8 @@ pub struct WideSample {
     /// comparable while the sample and the weights change.
     #[serde(skip)]
     usual: f32,
+    #[serde(skip)]
+    pub formula: Formula,
 }
 
 impl WideSample {
@@ -45,8 +51,13 @@ impl WideSample {
         }
     }
 
-    pub fn of(sample: impl IntoIterator<Item = (u64, Slot)>, vectors: &Vectors) -> Self {
-        let mut wide_sample = Self { sample: sample.into_iter().collect(), ..Self::default() };
+    pub fn of(
+        sample: impl IntoIterator<Item = (u64, Slot)>,
+        vectors: &Vectors,
+        formula: Formula,
+    ) -> Self {
+        let mut wide_sample =
+            Self { sample: sample.into_iter().collect(), formula, ..Self::default() };
         wide_sample.update(u64::MAX, |_| true, vectors);
         wide_sample
     }
@@ -86,7 +97,12 @@ impl WideSample {
     }
 
     pub fn snapshot(&self) -> Self {
-        Self { sample: self.sample.clone(), in_use: self.in_use, ..Self::default() }
+        Self {
+            sample: self.sample.clone(),
+            in_use: self.in_use,
+            formula: self.formula,
+            ..Self::default()
+        }
     }
 
     /// Computes the weighted rows from the sample.
@@ -97,7 +113,7 @@ impl WideSample {
         if sample.is_empty() {
             return;
         }
-        self.weights = weights(&sample);
+        self.weights = weights(&sample, self.formula);
         let weighted: Vec<_> = sample.iter().map(|vector| self.weighted(vector)).collect();
         let numbers: Vec<_> = (0..weighted.len() as u32).collect();
         self.rows = Cell::around(&numbers, |number| &weighted[number as usize]);
@@ -111,7 +127,8 @@ impl WideSample {
         offsets.zip(weights).map(|((x, centre), weight)| bounded((x - centre) * weight)).collect()
     }
 
-    /// For each point, the logarithm of its mean distance to the nearest eighth of the sample.
+    /// For each point, the mean logarithm of its distance to the nearest quarter of the sample, and of the
+    /// sum of its offsets from the centre. The second is high only if many coordinates are off.
     pub fn wide<'a>(&self, points: impl Iterator<Item = &'a [f32]>) -> Vec<f32> {
         self.measure(points.map(|point| (self.weighted(point), false)).collect())
     }
@@ -131,11 +148,17 @@ impl WideSample {
 
     /// Each weighted point comes with whether one of the rows is itself.
     fn measure(&self, points: Vec<(Vec<f32>, bool)>) -> Vec<f32> {
-        let (count, nearest) = (points.len(), self.in_use.div_ceil(8));
+        let is_release_1 = self.formula == Formula::Release1;
+        let part = if is_release_1 { OF_RELEASE_1.1 } else { NEAREST_PART };
+        let (count, nearest) = (points.len(), self.in_use.div_ceil(part));
         let mut nearness = Nearness { points, nearest, sums: vec![0.0; count] };
         self.rows.scan(&mut nearness, 0..count, 0.0, &mut Scratch::default());
-        let wide = |sum: &f32| libm::logf(sum / nearest.max(1) as f32 + 1e-2) - self.usual;
-        nearness.sums.iter().map(wide).collect()
+        let wide = |(sum, (point, _)): (&f32, &(Vec<f32>, bool))| {
+            let remote = libm::logf(sum / nearest.max(1) as f32 + 1e-2);
+            let offsets = || libm::logf(absolute_sum(point) + (point.len() as f32).sqrt());
+            (if is_release_1 { remote } else { 0.5 * (remote + offsets()) }) - self.usual
+        };
+        nearness.sums.iter().zip(&nearness.points).map(wide).collect()
     }
 }
 
@@ -169,10 +192,19 @@ impl Queries for Nearness {
     }
 }
 
-/// For each coordinate, a value within its range, and one over its mean absolute deviation, with its extremes clipped.
-fn weights(sample: &[&[f32]]) -> (Vec<f32>, Vec<f32>) {
+fn absolute_sum(values: &[f32]) -> f32 {
+    let ((eights, rest), mut sums) = (values.as_chunks::<8>(), [0.0; 8]);
+    for eight in eights {
+        sums.iter_mut().zip(eight).for_each(|(sum, value)| *sum += value.abs());
+    }
+    sums.iter().chain(rest).map(|value| value.abs()).sum()
+}
+
+/// Each coordinate's mean, and one over its mean absolute deviation, with its extremes clipped.
+fn weights(sample: &[&[f32]], formula: Formula) -> (Vec<f32>, Vec<f32>) {
     let dimension = sample[0].len();
-    let depth = 1 + TRIM * sample.len() / SAMPLE_SIZE;
+    let trim = if formula == Formula::Release1 { OF_RELEASE_1.0 } else { TRIM };
+    let depth = 1 + trim * sample.len() / SAMPLE_SIZE;
     // The depth-th largest of `sign * value` in each coordinate, by insertion into a few rows.
     let bound = |sign: f32| {
         let mut ranked = vec![f32::NEG_INFINITY; depth * dimension];
@@ -199,10 +231,12 @@ fn weights(sample: &[&[f32]]) -> (Vec<f32>, Vec<f32>) {
         }
         sums.iter().map(|sum| sum / sample.len() as f32).collect::<Vec<_>>()
     };
-    let spreads = mean_of(&mean_of(&vec![0.0; dimension], |offset| offset), f32::abs);
+    let offsets = mean_of(&vec![0.0; dimension], |offset| offset);
+    let spreads = mean_of(&offsets, f32::abs);
     let floor = SCALE_FLOOR * spreads.iter().sum::<f32>() / dimension as f32;
     let weight = |spread: &f32| if floor > 1e-18 { 1.0 / (spread + floor) } else { 1.0 };
-    (low, spreads.iter().map(weight).collect())
+    let centres = low.iter().zip(offsets).map(|(low, offset)| low + offset).collect();
+    (if formula == Formula::Release1 { low } else { centres }, spreads.iter().map(weight).collect())
 }
 
 // Unlike `f32::max` and `f32::min`, these are one instruction each.

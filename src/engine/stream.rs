@@ -247,7 +247,11 @@ impl Stream {
                 let (watched, _) =
                     detector.watched_page(0, shared.context.limits.max_watched_series);
                 shared.reading_is_stale.store(false, SeqCst);
-                *shared.reading.lock() = Reading { dimension: detector.dimension_now(), watched };
+                *shared.reading.lock() = Reading {
+                    dimension: detector.dimension_now(),
+                    watched,
+                    groups: detector.groups(),
+                };
             });
             let _ = tokio::time::timeout(READING_PATIENCE, read).await;
         }

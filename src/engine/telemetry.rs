@@ -4,7 +4,7 @@
 //! counters and gauges are set on a fresh recorder at each scrape, and the texts are merged.
 
 use super::command::{Event, Reply};
-use crate::detector::{self, Dimension, DriftKind, FindingKind, PerKind, Status};
+use crate::detector::{self, Dimension, DriftKind, FindingKind, GroupCounts, PerKind, Status};
 use metrics::{Counter, Histogram, Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusRecorder};
 use std::collections::BTreeMap;
@@ -276,6 +276,7 @@ impl Telemetry {
 pub struct Reading {
     pub dimension: Option<Dimension>,
     pub watched: Vec<crate::WatchedPoint>,
+    pub groups: Vec<(String, GroupCounts)>,
 }
 
 pub fn set_alarms(series: &Series, labels: &Labels, status: &Status, detail: Detail) {
@@ -350,6 +351,19 @@ pub fn set_gauges(series: &Series, labels: &Labels, status: &Status, reading: &R
             series.gauge("recent_abid", "ABID percentiles of the latest points.", &labels, value);
         }
         gauge("rabid_gap_ratio", "Median RABID / ABID - 1. Above 0.25, k is too small.", gap);
+    }
+    for (group, counts) in &reading.groups {
+        let labels = with(labels, "group", group);
+        series
+            .counter(
+                "group_points_total",
+                "Points of a group that is calibrated by itself.",
+                &labels,
+            )
+            .absolute(counts.points);
+        series
+            .counter("group_anomalies_total", "Those of them that were flagged.", &labels)
+            .absolute(counts.anomalies);
     }
     for point in &reading.watched {
         let labels = with(labels, "id", &point.id);

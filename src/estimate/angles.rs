@@ -3,6 +3,7 @@
 //! Directions are rounded to 16 bits and cosines to fixed point, so the sums are integers. Adding a
 //! neighbour and removing it again restores them exactly, and running sums cannot drift.
 
+use super::hull::{Corner, NEAREST};
 use crate::simd::{FIXED_ONE, Line, Upcoming, WORD_TILE, kernels};
 use std::ops::{AddAssign, Range, SubAssign};
 
@@ -157,6 +158,16 @@ impl Directions {
     pub fn growing_sums(
         &mut self,
         upcoming: &mut Upcoming,
+        visit: impl FnMut(CosineSums),
+    ) -> CosineSums {
+        self.sums_and_corner(upcoming, &mut Corner::default(), visit)
+    }
+
+    /// Like [`Self::growing_sums`], and keeps the cosines among the first directions.
+    pub fn sums_and_corner(
+        &mut self,
+        upcoming: &mut Upcoming,
+        corner: &mut Corner,
         mut visit: impl FnMut(CosineSums),
     ) -> CosineSums {
         let mut sums = CosineSums::default();
@@ -166,6 +177,12 @@ impl Directions {
             for (row, dots) in (first..end).zip(self.dots.chunks(padded)) {
                 sums += share(dots, &self.inverse_lengths[..row], self.inverse_lengths[row]);
                 visit(sums);
+                if row < NEAREST {
+                    let (own, others) = (self.inverse_lengths[row], &self.inverse_lengths[..row]);
+                    for ((cosine, &dot), other) in corner[row].iter_mut().zip(dots).zip(others) {
+                        *cosine = (f64::from(dot) * (own * other)) as f32;
+                    }
+                }
             }
         }
         sums

@@ -8,7 +8,7 @@ use crate::parallel::map_chunks;
 use crate::simd::Upcoming;
 use crate::{Error, Metric};
 
-/// Which points count as a point's neighbours. The point itself and its copies never do.
+/// Which points count as a point's neighbours. The point itself never does, and copies count once.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Neighbours {

@@ -75,8 +75,8 @@ pub fn ged(r: &[f64]) -> Option<f64> {
 /// `between(i, j)` is the squared distance between two neighbours, with i < j.
 ///
 /// ALID reads each neighbour's own distances up to w − rᵢ. Whatever lies that near a neighbour lies
-/// within w of the point, so it is another neighbour, or the point itself or one of its copies.
-pub fn alid(r: &[f64], own_count: usize, between: impl Fn(usize, usize) -> f64) -> Option<f64> {
+/// within w of the point, so it is another neighbour, or the point itself.
+pub fn alid(r: &[f64], between: impl Fn(usize, usize) -> f64) -> Option<f64> {
     let w = *r.last()?;
     let (mut sum, mut terms) = (LogSum::new(), 0);
     let mut add = |u: f64, reach: f64| {
@@ -87,7 +87,7 @@ pub fn alid(r: &[f64], own_count: usize, between: impl Fn(usize, usize) -> f64) 
     };
     for (i, &r_i) in r.iter().enumerate() {
         add(r_i, w);
-        (0..own_count).for_each(|_| add(r_i, w - r_i));
+        add(r_i, w - r_i);
         for (j, &r_j) in r.iter().enumerate().skip(i + 1) {
             let u = between(i, j).sqrt();
             add(u, w - r_i);

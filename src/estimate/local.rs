@@ -1,7 +1,7 @@
 //! All estimates for one point from its neighbours. The detector and the batch mode both use it.
 
 use super::angles::{CosineSums, Directions};
-use super::{Estimates, Estimator, distances};
+use super::{Estimates, Estimator, distances, hull};
 use crate::index::{Neighbour, Neighbourhood, Vectors};
 use crate::simd::kernels;
 
@@ -12,14 +12,13 @@ pub struct Local {
     distances: Vec<f64>,
     /// Squared distances between neighbours i < j, at j(j − 1)/2 + i.
     between: Vec<f32>,
-    own_count: usize,
 }
 
 impl Local {
     /// Takes in a neighbourhood's distances, and those between its members if `extras` need them.
     pub fn load(&mut self, around: &Neighbourhood, vectors: &Vectors, extras: &[Estimator]) {
         let neighbours = &around.neighbours;
-        self.own_count = around.copies;
+
         self.distances.clear();
         self.distances.extend(neighbours.iter().map(|n| f64::from(n.distance_sq).sqrt()));
         self.between.clear();
@@ -47,6 +46,11 @@ impl Local {
         &mut self.directions
     }
 
+    /// The distance to the hull of the nearest neighbours, given the cosines among them.
+    pub fn hull_distance(&self, corner: &hull::Corner) -> f64 {
+        hull::distance(corner, &self.distances)
+    }
+
     pub fn distances(&self) -> &[f64] {
         &self.distances
     }
@@ -69,7 +73,7 @@ impl Local {
             mle: or_k(distances::mle(r)),
             mom: extra(Estimator::Mom, &|| distances::mom(r)),
             ged: extra(Estimator::Ged, &|| distances::ged(r)),
-            alid: extra(Estimator::Alid, &|| distances::alid(r, self.own_count.max(1), between)),
+            alid: extra(Estimator::Alid, &|| distances::alid(r, between)),
             tle: extra(Estimator::Tle, &|| distances::tle(r, between)),
         }
     }

@@ -3,6 +3,7 @@
 mod angles;
 mod batch;
 mod distances;
+mod hull;
 mod local;
 #[cfg(test)]
 mod tests;
@@ -10,6 +11,7 @@ mod tests;
 pub(crate) use angles::{CosineSums, Directions};
 pub use batch::{Estimation, Neighbours};
 pub(crate) use distances::mean_log_ratio;
+pub(crate) use hull::{Corner, NEAREST as HULL_NEIGHBOURS};
 pub(crate) use local::Local;
 
 use crate::named::named_enum;

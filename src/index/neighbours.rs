@@ -47,7 +47,7 @@ pub struct Neighbour {
     pub number: u64,
 }
 
-/// The k nearest points that have a direction from the query, nearest and then oldest first.
+/// The k nearest distinct vectors that have a direction from the query, nearest and then oldest first.
 #[derive(Clone, Debug, Default)]
 pub struct Neighbourhood {
     pub neighbours: Vec<Neighbour>,
@@ -56,8 +56,19 @@ pub struct Neighbourhood {
 }
 
 impl Neighbourhood {
-    /// Expands a sorted list of distinct vectors into their visible points.
+    /// Names each of a sorted list of distinct vectors by its oldest visible point.
     pub fn gather(near: &[Near], vectors: &Vectors, view: View, k: usize) -> Self {
+        Self::with_repeats(near, vectors, view, k, 1)
+    }
+
+    /// Takes each vector up to `repeats` times, as release 1 did.
+    pub fn with_repeats(
+        near: &[Near],
+        vectors: &Vectors,
+        view: View,
+        k: usize,
+        repeats: usize,
+    ) -> Self {
         let mut found = Self { neighbours: Vec::with_capacity(k.min(near.len())), copies: 0 };
         for &Near { distance_sq, slot } in near {
             let points = vectors.visible(slot, view);
@@ -68,7 +79,7 @@ impl Neighbourhood {
             if found.neighbours.get(k - 1).is_some_and(|kth| kth.distance_sq < distance_sq) {
                 break;
             }
-            let points = points.take(k).map(|number| Neighbour { distance_sq, slot, number });
+            let points = points.take(repeats).map(|number| Neighbour { distance_sq, slot, number });
             found.neighbours.extend(points);
         }
         found.neighbours.sort_unstable_by_key(|n| (n.distance_sq.to_bits(), n.number));

@@ -1,9 +1,9 @@
 //! Searching the growing index. A batch is scanned cell by cell, so its queries share each read.
 
 use super::cell::Scratch;
-use super::neighbours::{Candidates, Near, Query, Searchable};
+use super::neighbours::{Candidates, Near, Query, Searchable, cut};
 use super::shortlist::{Shortlist, Shortlists};
-use super::{CellId, Index, Vectors};
+use super::{CellId, Index, Slot, Vectors};
 use crate::simd::kernels;
 use std::ops::Range;
 
@@ -84,6 +84,30 @@ fn by_nearest_cell(mut lists: Shortlists, routes: &[Vec<CellId>]) -> Candidates 
 impl Index {
     pub fn within(&self, radius_sq: f32) -> Exact<'_> {
         Exact(self, radius_sq)
+    }
+
+    /// Completes the results of searches that did not see the latest vectors, which are not yet filed.
+    pub fn with_unfiled(&self, begun: &[(Query, &[Near])], wanted: usize) -> Vec<Vec<Near>> {
+        let queries: Vec<_> = begun.iter().map(|each| each.0).collect();
+        let mut lists = Shortlists::new(&queries, wanted, f32::INFINITY, Some(&self.vectors));
+        let mut known: Vec<_> = begun.iter().map(|each| each.1.to_vec()).collect();
+        for (list, near) in lists.lists.iter_mut().zip(&mut known) {
+            list.narrow(cut(near, wanted).unwrap_or(f32::INFINITY));
+        }
+        self.scan_arrivals(&mut lists, LIKELY_SLACK, &mut Scratch::default());
+        let complete = |((list, known), query): ((&mut Shortlist, Vec<Near>), &Query)| {
+            let fresh =
+                list.bounds().filter(|(slot, ..)| known.iter().all(|near| near.slot != *slot));
+            let measure = |(slot, ..): (Slot, f32, f32)| Near {
+                slot,
+                distance_sq: kernels().squared_distance(query.vector, self.vectors.get(slot)),
+            };
+            let mut near: Vec<_> =
+                Near::sorted(fresh.map(measure).chain(known.iter().copied())).collect();
+            cut(&mut near, wanted);
+            near
+        };
+        lists.lists.iter_mut().zip(known).zip(&queries).map(complete).collect()
     }
 
     /// Scans ever more distant cells, in growing rounds, for as long as they supply neighbours. Hard

@@ -46,6 +46,10 @@ impl Shortlist {
         Self { candidates, uppers, wanted, limit, tight: 0, rank: 0 }
     }
 
+    pub fn narrow(&mut self, limit: f32) {
+        self.limit = self.limit.min(limit);
+    }
+
     pub fn tighten(&mut self) {
         if self.uppers.len() < self.wanted || self.uppers.len() == self.tight {
             return;

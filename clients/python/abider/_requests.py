@@ -45,6 +45,7 @@ class Options:
     false_findings: float | None = None
     """The sensitivity: how many false findings to expect, at most, in 30 days."""
     source_tag: str | None = None
+    group_by: str | None = None
 
 
 def _variant(kind: str, name: str | None) -> str | None:

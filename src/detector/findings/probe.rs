@@ -3,7 +3,7 @@
 use super::evidence::{Direction, best_split};
 use super::finding::OF_BASELINE;
 use super::scene::{Found, Scene, Spot, Stores, lot, view_of};
-use crate::index::{Query, SAME_PLACE};
+use crate::index::{Near, Query, SAME_PLACE};
 use crate::parallel::map_chunks;
 
 /// One arrival in so many is probed whatever its score, and for one in so many an old point is.
@@ -18,6 +18,8 @@ pub struct Candidate<'a> {
     pub number: u64,
     pub vector: &'a [f32],
     pub p_value: Option<f64>,
+    /// Its nearest among those that the score has seen.
+    pub near: &'a [Near],
     /// How many points were stored when it arrived.
     pub stored: u64,
 }
@@ -60,10 +62,21 @@ pub fn probe(stores: Stores, arrivals: &[Candidate]) -> Vec<Probes> {
         let queries: Vec<_> = all.iter().map(|each| each.2).collect();
         map_chunks(&queries, |some| stores.nearest(some, wanted))
     };
-    for ((at, ..), found) in own.iter().zip(search(&own, ARRIVALS.1)) {
+    let complete = |some: &[(usize, u64, Query)]| {
+        let begun: Vec<_> = some.iter().map(|&(at, _, query)| (query, arrivals[at].near)).collect();
+        let all = stores.index.with_unfiled(&begun, ARRIVALS.1).into_iter();
+        all.map(|near| near.into_iter().map(|near| (near, false)).collect()).collect()
+    };
+    let can_complete = stores.baseline.is_none() && stores.options.k >= ARRIVALS.1;
+    let of_own = || if can_complete { complete(&own) } else { search(&own, ARRIVALS.1) };
+    let of_old = || search(&old, OLD_POINTS.1);
+    // A few are not worth waking the pool for.
+    let (own_found, old_found) =
+        if own.len() > 4 { rayon::join(of_own, of_old) } else { (of_own(), of_old()) };
+    for ((at, ..), found) in own.iter().zip(own_found) {
         probes[*at].own = Some(found);
     }
-    for ((at, number, _), found) in old.iter().zip(search(&old, OLD_POINTS.1)) {
+    for ((at, number, _), found) in old.iter().zip(old_found) {
         probes[*at].old = Some((*number, found));
     }
     probes
