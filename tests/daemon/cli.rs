@@ -92,7 +92,7 @@ fn mistakes_are_named() {
         (&["score", &files.path("absent.npy")], "absent.npy"),
         (&["score", &files.write("empty.csv", "")], "no points"),
         (&["score", &few, "--alpha", "2"], "alpha must be"),
-        (&["score", &few, "--window", "5"], "cannot hold k = 50"),
+        (&["score", &few, "--window", "1"], "cannot hold the 2 neighbours"),
         (&["estimate", &few, "--k", "10"], "needs more than 10 points"),
         (&["serve", "--config", &files.write("c.toml", "max_kk = 3")], "unknown key \"max_kk\""),
     ];

@@ -2,11 +2,6 @@ use super::*;
 use crate::Metric;
 use crate::synthetic::{Set, normalised, shifted};
 
-fn flagged_share(outcomes: &[Outcome]) -> f64 {
-    let flags: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.anomaly).collect();
-    flags.iter().filter(|&&flag| flag).count() as f64 / flags.len() as f64
-}
-
 fn changes(detector: &Detector) -> Vec<DriftKind> {
     detector.drift_events().filter(|event| event.active).map(|event| event.kind).collect()
 }

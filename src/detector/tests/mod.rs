@@ -4,6 +4,7 @@ mod alerts;
 mod bad_input;
 mod determinism;
 mod findings;
+mod odd_data;
 mod watching;
 
 use super::*;
@@ -20,6 +21,11 @@ fn feed(detector: &mut Detector, vectors: impl IntoIterator<Item = Vec<f32>>) ->
     results.into_iter().map(Result::unwrap).collect()
 }
 
+fn flagged_share(outcomes: &[Outcome]) -> f64 {
+    let flags: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.anomaly).collect();
+    flags.iter().filter(|&&flag| flag).count() as f64 / flags.len() as f64
+}
+
 /// An endless stream on twenty topics.
 fn topical(dimension: usize, seed: u64) -> impl Iterator<Item = Vec<f32>> {
     let mut random = Random::new(seed);
@@ -27,14 +33,19 @@ fn topical(dimension: usize, seed: u64) -> impl Iterator<Item = Vec<f32>> {
     std::iter::repeat_with(move || topics.point(random.below(20), &mut random))
 }
 
-/// ABID, RABID and E[C] from their definitions, in f64. `others` are oldest first.
+/// ABID, RABID and E[C] from their definitions, in f64. `others` are oldest first, and copies count once.
 fn brute_force<'a>(
     point: &[f32],
     others: impl Iterator<Item = &'a Vec<f32>>,
     k: usize,
 ) -> Option<[f64; 3]> {
     let distance_sq = |other: &Vec<f32>| crate::simd::kernels().squared_distance(other, point);
-    let mut nearest: Vec<_> = others.filter(|other| distance_sq(other) > 0.0).collect();
+    let mut nearest: Vec<&Vec<f32>> = Vec::new();
+    for other in others.filter(|other| distance_sq(other) > 0.0) {
+        if !nearest.contains(&other) {
+            nearest.push(other);
+        }
+    }
     nearest.sort_by_cached_key(|other| distance_sq(other).to_bits());
     let offset = |other: &&Vec<f32>| {
         other.iter().zip(point).map(|(&a, &b)| f64::from(a) - f64::from(b)).collect()
