@@ -13,6 +13,8 @@ mod angles;
 #[path = "../src/floats.rs"]
 mod floats;
 #[allow(unused)]
+#[path = "../src/estimate/hull.rs"]
+mod hull;
 #[path = "../src/simd/mod.rs"]
 mod simd;
 

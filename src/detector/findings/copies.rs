@@ -1,7 +1,8 @@
 //! A flood of one vector. Its copies have no places of their own, so ages here are in points.
 
+use super::ball::Ball;
 use super::evidence::{Direction, Onsets, SHORTEST_OLD, best_split};
-use super::fit::{Ball, Fit};
+use super::fit::Fit;
 use super::scene::{Scene, Spot, lot};
 use crate::index::Slot;
 

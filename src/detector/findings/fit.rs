@@ -1,11 +1,11 @@
 //! The close look: the ball, and the onset, that best part a changed region from the rest.
 
+use super::ball::{Ball, centre_of};
 use super::evidence::{Direction, Onsets, Split, best_split};
 use super::finding::OF_BASELINE;
 use super::scene::{Scene, Spot};
-use crate::index::{Query, mean};
+use crate::index::Query;
 use crate::simd::kernels;
-use serde::{Deserialize, Serialize};
 
 /// How many points around a seed are looked at, and how many of all if the region is larger than that.
 const POOL: usize = 512;
@@ -16,32 +16,6 @@ const SHELL_RATIO: f64 = 2.5;
 
 /// How far a centre is moved, as a share of its distance from that of its neighbours.
 const BEYOND: f32 = 0.75;
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Ball {
-    #[serde(with = "crate::floats")]
-    pub centre: Vec<f32>,
-    pub radius_sq: f32,
-}
-
-impl Ball {
-    pub fn holds(&self, vector: &[f32]) -> bool {
-        kernels().squared_distance(&self.centre, vector) <= self.radius_sq
-    }
-
-    /// It holds all but the farthest twentieth of the vectors, of which there must be some.
-    pub fn around(vectors: &[&[f32]]) -> Self {
-        let centre = centre_of(vectors);
-        let mut distances: Vec<_> =
-            vectors.iter().map(|vector| kernels().squared_distance(&centre, vector)).collect();
-        Self { centre, radius_sq: crate::detector::score::quantile(&mut distances, 0.95) }
-    }
-}
-
-fn centre_of(vectors: &[&[f32]]) -> Vec<f32> {
-    let all: Vec<_> = (0..vectors.len() as u32).collect();
-    mean(&all, |at| vectors[at as usize]).to_vec()
-}
 
 pub struct Fit<'a> {
     pub direction: Direction,

@@ -1,8 +1,8 @@
 //! A stream's findings with their tracks: how they open, end and are forgotten.
 
+use super::ball::Ball;
 use super::evidence::Split;
 use super::finding::{Bin, Ending, Finding, FindingKind, Moment, Portrait};
-use super::fit::Ball;
 use super::portrait::{portray, sample, vectors};
 use super::scene::Scene;
 use super::track::Track;

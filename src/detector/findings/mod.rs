@@ -1,5 +1,6 @@
 //! What has changed in the stream, since when, and which points is it? docs/findings.md has the method.
 
+mod ball;
 mod census;
 mod copies;
 mod evidence;

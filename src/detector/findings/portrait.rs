@@ -1,7 +1,7 @@
 //! Describes a finding's members, from those that are still stored.
 
+use super::ball::Ball;
 use super::finding::{Finding, FindingKind, OF_BASELINE, Portrait};
-use super::fit::Ball;
 use super::label;
 use super::scene::Scene;
 use crate::detector::window::StoredPoint;

@@ -1,8 +1,8 @@
 //! Most of the stream moving at once: most points score as unusual, or have only young neighbours.
 
+use super::ball::Ball;
 use super::evidence::{SHORTEST_OLD, Split};
 use super::finding::{FindingKind, OF_BASELINE};
-use super::fit::Ball;
 use super::ledger::Change;
 use super::scene::Scene;
 use serde::{Deserialize, Serialize};

@@ -1,7 +1,8 @@
 //! Chooses which regions get a close look, within a fixed share of the work.
 
+use super::ball::Ball;
 use super::evidence::{Direction, Split};
-use super::fit::{Ball, Fit, Search};
+use super::fit::{Fit, Search};
 use super::verdict::Court;
 use serde::{Deserialize, Serialize};
 

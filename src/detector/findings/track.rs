@@ -2,9 +2,9 @@
 //!
 //! A track holds no ids and no texts.
 
+use super::ball::Ball;
 use super::evidence::{Direction, Split, Visits};
 use super::finding::{FindingKind, Moment};
-use super::fit::Ball;
 use super::norms::DAY_MS;
 use serde::{Deserialize, Serialize};
 
