@@ -28,6 +28,7 @@ impl Kind {
             Self::DeletePoints(request) => &mut request.stream,
             Self::CreateStream(request) => &mut request.stream,
             Self::DeleteStream(request) => &mut request.stream,
+            Self::ExpectFinding(request) => &mut request.stream,
         }
     }
 
@@ -78,6 +79,10 @@ pub async fn execute(
         }
         Kind::Unwatch(request) => Command::Unwatch(request.ids),
         Kind::DeletePoints(request) => Command::Delete(request.ids),
+        Kind::ExpectFinding(pb::ExpectFindingRequest { id, for_ms, undo, .. }) => Command::Expect {
+            finding: id,
+            for_ms: (!undo).then_some(if for_ms == 0 { u64::MAX } else { for_ms }),
+        },
         Kind::CreateStream(_) => {
             let stream = Some(engine.create_stream(&name, &choices).await?);
             return done(Done { stream, ..Done::default() });

@@ -43,6 +43,7 @@ impl From<Report> for pb::Finding {
             share_now: finding.share_now,
             strength: finding.strength,
             size: finding.size,
+            expected_until_ms: finding.expectation.map(|mark| mark.until_ms),
             examples: report.examples.into_iter().map(example).collect(),
             tags: finding.portrait.tags.into_iter().map(tag).collect(),
             abid: finding.portrait.abid,

@@ -2,9 +2,11 @@
 
 use super::client::{Client, Connection};
 use super::output::{print, printable};
+use crate::api::flags::duration;
 use crate::api::pb;
 use crate::api::sentences::{count, percent, when};
 use anyhow::Result;
+use std::time::Duration;
 
 const EXAMPLES_SHOWN: usize = 3;
 const LONGEST_EXAMPLE: usize = 160;
@@ -28,6 +30,22 @@ pub struct Args {
     open: bool,
     #[command(flatten)]
     display: Display,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(clap::Args)]
+pub struct ExpectArgs {
+    /// The finding's id
+    id: u64,
+    #[arg(long, value_name = "NAME")]
+    stream: String,
+    /// For how long, such as 12h or 7d [default: for good]
+    #[arg(long = "for", value_name = "DURATION", value_parser = duration)]
+    span: Option<Duration>,
+    /// Take the mark off
+    #[arg(long, conflicts_with = "span")]
+    undo: bool,
     #[command(flatten)]
     connection: Connection,
 }
@@ -60,6 +78,10 @@ pub fn finding_text(finding: &pb::Finding) -> String {
         format!(" Intrinsic dimension {own:.1}, against the stream's {usual:.1}.")
     });
     lines.push(format!("{raised}. Strength {strength:.1}.{}", dimension.unwrap_or_default()));
+    lines.extend(finding.expected_until_ms.map(|until| match until {
+        i64::MAX => "Its like is kept quiet for good.".into(),
+        _ => format!("Its like is kept quiet until {}.", when(0, until)),
+    }));
     if !finding.members.is_empty() {
         lines.push(format!("Members: {}", finding.members.join(", ")));
     }
@@ -102,4 +124,10 @@ pub async fn run(Args { stream, open, display, connection }: Args) -> Result<()>
         ..Default::default()
     };
     display.print(fetch(&mut connection.connect().await?, request).await?)
+}
+
+pub async fn expect(ExpectArgs { id, stream, span, undo, connection }: ExpectArgs) -> Result<()> {
+    let for_ms = span.map_or(0, |span| u64::try_from(span.as_millis()).unwrap_or(u64::MAX).max(1));
+    let request = pb::ExpectFindingRequest { stream, id, for_ms, undo };
+    print(finding_text(connection.connect().await?.expect_finding(request).await?.get_ref()))
 }

@@ -62,6 +62,8 @@ enum Command {
     Score(scan::ScoreArgs),
     /// Say what has changed in a stream
     Findings(findings::Args),
+    /// Mark a finding as expected, which closes it and keeps its like quiet
+    Expect(findings::ExpectArgs),
     /// Add, list and remove watched points
     #[command(subcommand)]
     Watch(watch::Command),
@@ -133,6 +135,7 @@ fn run(cli: Cli) -> Result<()> {
         Command::Scan(args) => scan::scan(args),
         Command::Score(args) => scan::score(args),
         Command::Findings(args) => as_client(findings::run(args)),
+        Command::Expect(args) => as_client(findings::expect(args)),
         Command::Watch(command) => as_client(watch::run(command)),
         Command::Status(args) => as_client(streams::status(args)),
         Command::Tail(args) => as_client(incidents::tail(args)),

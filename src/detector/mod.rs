@@ -36,7 +36,8 @@ pub(crate) use clock::Clock;
 pub(crate) use drift::{DriftEvent, DriftKind, PerKind};
 pub(crate) use explain::SHOWN;
 pub(crate) use findings::{
-    Bin, Ending, Finding, FindingKind, Member, Moment, Portrait, Report, Shown, TagShare,
+    Ball, Bin, Ending, Expectation, Finding, FindingKind, MOST_EXPECTED, Member, Moment, Portrait,
+    Report, Shown, TagShare,
 };
 pub(crate) use groups::GroupCounts;
 pub(crate) use incidents::{Anomaly, Incident};

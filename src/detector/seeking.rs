@@ -16,6 +16,17 @@ impl Detector {
         self.findings.all()
     }
 
+    pub(crate) fn finding(&self, id: u64) -> Option<&Finding> {
+        self.findings().iter().find(|finding| finding.id == id)
+    }
+
+    /// Marks a finding as expected for so long in the stream's time, or takes the mark off.
+    pub(crate) fn expect(&mut self, id: u64, for_ms: Option<u64>) -> Vec<Event> {
+        let (accepted, (findings, stores)) = (self.accepted, self.findings_and_stores());
+        let news = findings.expect(id, for_ms, stores, accepted);
+        news.into_iter().map(|report| Event::Finding(report.into())).collect()
+    }
+
     pub(crate) fn report(&self, finding: &Finding, with_members: bool) -> Report {
         let finding = if with_members { finding.clone() } else { finding.brief() };
         Report::of(finding, self.stores(), View::LIVE)

@@ -88,7 +88,7 @@ impl Snapshot {
             && findings.is_sorted_by(|a, b| a.id < b.id)
             && findings
                 .iter()
-                .all(|finding| finding.id <= *last_finding && finding.is_sound(accepted))
+                .all(|finding| finding.id <= *last_finding && finding.is_sound(accepted, dimension))
             && incidents.iter().all(|incident| incident.last_number < accepted)
     }
 }

@@ -203,7 +203,7 @@ impl Window {
         self.departed.clear();
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (u64, &StoredPoint)> {
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (u64, &StoredPoint)> {
         self.points.iter().map(|(&number, stored)| (number, stored))
     }
 

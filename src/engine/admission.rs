@@ -2,11 +2,11 @@
 
 use super::command::Command;
 use super::context::Context;
-use super::error::ErrorKind::Exhausted;
+use super::error::ErrorKind::{Exhausted, NotFound};
 use super::error::Result;
 use super::limits::Limits;
 use super::task::UNASKED_BYTES;
-use crate::detector::{Growth, Offered, SHOWN, Shape, watch_bytes};
+use crate::detector::{Growth, MOST_EXPECTED, Offered, SHOWN, Shape, watch_bytes};
 use crate::{Detector, Target};
 
 /// Neighbours named in one answer.
@@ -70,6 +70,19 @@ pub fn admit(command: &Command, detector: &Detector, context: &Context) -> Resul
                 bytes: ids + detector.growth_by_watches(targets.len(), dimension),
                 turns_over: false,
             })
+        }
+        &Command::Expect { finding, for_ms } => {
+            let unknown = || NotFound.because(format!("the stream has no finding {finding}"));
+            let is_added = detector.finding(finding).ok_or_else(unknown)?.expectation.is_none()
+                && for_ms.is_some();
+            let marked =
+                detector.findings().iter().filter(|each| each.expectation.is_some()).count();
+            match is_added && marked >= MOST_EXPECTED {
+                true => Err(Exhausted.because(format!(
+                    "{marked} findings are marked as expected already; undo one first"
+                ))),
+                false => Ok(Growth::default()),
+            }
         }
         _ => Ok(Growth::default()),
     }

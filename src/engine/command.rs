@@ -4,7 +4,7 @@ use super::error::ErrorKind::Invalid;
 use super::error::Result;
 use super::limits::Limits;
 use super::producers::Stamp;
-use crate::detector::{self, Offered, PointResult};
+use crate::detector::{self, Offered, PointResult, Report};
 use crate::schema::entries::Kind;
 use crate::schema::stored;
 use crate::store::Unreadable;
@@ -23,6 +23,11 @@ pub enum Command {
     Delete(Vec<String>),
     /// Moves on to this generation of the stream's baseline.
     Rebind(u64),
+    /// Marks a finding as expected for so long, or takes the mark off.
+    Expect {
+        finding: u64,
+        for_ms: Option<u64>,
+    },
 }
 
 /// Something that subscribers are told.
@@ -44,6 +49,8 @@ pub struct Reply {
     pub watched: Vec<WatchedPoint>,
     /// How many points were deleted or unwatched.
     pub count: u64,
+    /// The finding that was marked.
+    pub finding: Option<Box<Report>>,
     pub events: Vec<Event>,
 }
 
@@ -80,6 +87,7 @@ impl Command {
             Self::Unwatch(ids) => Kind::Unwatch(stored::Ids { ids: ids.clone() }),
             Self::Delete(ids) => Kind::Delete(stored::Ids { ids: ids.clone() }),
             Self::Rebind(generation) => Kind::Rebind(*generation),
+            &Self::Expect { finding, for_ms } => Kind::Expect(stored::Expect { finding, for_ms }),
         }
     }
 
@@ -112,6 +120,7 @@ impl Command {
             Kind::Unwatch(stored::Ids { ids }) => Self::Unwatch(ids),
             Kind::Delete(stored::Ids { ids }) => Self::Delete(ids),
             Kind::Rebind(generation) => Self::Rebind(generation),
+            Kind::Expect(stored::Expect { finding, for_ms }) => Self::Expect { finding, for_ms },
             Kind::Announced(_) => return Err(Unreadable::damaged("an announcement is no command")),
         })
     }
@@ -150,7 +159,7 @@ impl Command {
             }
             Self::Watch(targets) => limits.check_batch(targets.len())?,
             Self::Unwatch(ids) | Self::Delete(ids) => limits.check_batch(ids.len())?,
-            Self::Rebind(_) => {}
+            _ => {}
         }
         let Self::Ingest { points, explained, stamp } = self else { return Ok(self) };
         Ok(Self::Ingest { points: limits.screen(points)?, explained, stamp })

@@ -136,6 +136,15 @@ impl State {
                 task.reply.count = count as u64;
                 task.reply.events.extend(events.into_iter().map(Event::Detected));
             }
+            &mut Command::Expect { finding, for_ms } => {
+                task.reply
+                    .events
+                    .extend(self.detector.expect(finding, for_ms).into_iter().map(Event::Detected));
+                task.reply.finding = self
+                    .detector
+                    .finding(finding)
+                    .map(|found| self.detector.report(found, false).into());
+            }
             Command::Rebind(generation) => {
                 let unbound = || Conflict.because("the stream has no baseline");
                 let (name, current) = self.baseline.as_mut().ok_or_else(unbound)?;

@@ -1,8 +1,8 @@
 //! Findings, in snapshots and in the log.
 
-use super::files::named;
+use super::files::{floats, named};
 use super::stored;
-use crate::detector::{Bin, Finding, Member, Moment, Portrait, TagShare};
+use crate::detector::{Ball, Bin, Expectation, Finding, Member, Moment, Portrait, TagShare};
 use crate::store::Unreadable;
 
 /// Converts both ways between two types with the same fields.
@@ -33,6 +33,10 @@ fn all<A: Into<B>, B>(items: Vec<A>) -> Vec<B> {
 impl From<Finding> for stored::Finding {
     fn from(finding: Finding) -> Self {
         let Portrait { label, tags, examples, abid, stream_abid, group } = finding.portrait;
+        let ball = |Ball { centre, radius_sq }| stored::Ball {
+            centre: crate::floats::to_bytes(&centre).into_owned().into(),
+            radius_sq,
+        };
         let example = |(member, near): (Member, Option<Member>)| stored::Example {
             member: Some(member.into()),
             nearest_ordinary: near.map(Into::into),
@@ -57,8 +61,20 @@ impl From<Finding> for stored::Finding {
             stream_abid,
             group,
             history: all(finding.history),
+            expectation: finding.expectation.map(|Expectation { until_ms, lobes }| {
+                stored::Expectation { until_ms, lobes: lobes.into_iter().map(ball).collect() }
+            }),
         }
     }
+}
+
+fn expectation(
+    stored::Expectation { until_ms, lobes }: stored::Expectation,
+) -> Result<Expectation, Unreadable> {
+    let ball = |stored::Ball { centre, radius_sq }| {
+        floats(&centre).map(|centre| Ball { centre, radius_sq })
+    };
+    Ok(Expectation { until_ms, lobes: lobes.into_iter().map(ball).collect::<Result<_, _>>()? })
 }
 
 impl TryFrom<stored::Finding> for Finding {
@@ -92,6 +108,7 @@ impl TryFrom<stored::Finding> for Finding {
                 group: stored.group,
             },
             history: all(stored.history),
+            expectation: stored.expectation.map(expectation).transpose()?,
         };
         // Counts their bytes.
         finding.keep_members(|_| true);

@@ -158,6 +158,14 @@ impl pb::abider_server::Abider for Service {
         .await?)
     }
 
+    async fn expect_finding(&self, call: Request<pb::ExpectFindingRequest>) -> Reply<pb::Finding> {
+        command!(self.expect_finding(call), ExpectFinding, |done| done
+            .reply
+            .finding
+            .map(|report| (*report).into())
+            .unwrap_or_default())
+    }
+
     async fn list_incidents(
         &self,
         call: Request<pb::ListIncidentsRequest>,

@@ -1,5 +1,6 @@
 //! One change in a stream, as users are told of it. All of it is fact.
 
+use super::ball::Ball;
 use crate::named::named_enum;
 
 named_enum! {
@@ -106,6 +107,16 @@ pub struct Finding {
     pub member_bytes: usize,
     pub portrait: Portrait,
     pub history: Vec<Bin>,
+    pub expectation: Option<Expectation>,
+}
+
+/// Someone's word that a finding is fine.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Expectation {
+    /// Its like is not raised before this time of the stream's; `i64::MAX` for good.
+    pub until_ms: i64,
+    /// Its region, which must outlive a change of revision.
+    pub lobes: Vec<Ball>,
 }
 
 impl Member {
@@ -131,6 +142,7 @@ impl Finding {
             member_bytes: 0,
             portrait: Portrait::default(),
             history: Vec::new(),
+            expectation: None,
         }
     }
 
@@ -138,10 +150,17 @@ impl Finding {
         self.ended.is_none()
     }
 
-    /// Whether it can be of a stream that has accepted so many points.
-    pub fn is_sound(&self, accepted: u64) -> bool {
+    /// An expected one is followed in silence, so that it can open again if it outlasts its mark.
+    pub fn is_muted(&self) -> bool {
+        self.ended.is_some_and(|(_, why)| why == Ending::Expected)
+    }
+
+    /// Whether it can be of a stream that has accepted so many points, of this dimension.
+    pub fn is_sound(&self, accepted: u64, dimension: usize) -> bool {
+        let mut lobes = self.expectation.iter().flat_map(|mark| &mark.lobes);
         let counts = self.history.iter().flat_map(|bin| [bin.points, bin.hits]);
         self.onset.number <= accepted
+            && lobes.all(|ball| ball.centre.len() == dimension)
             && self.members.is_sorted_by(|a, b| a.number < b.number)
             && self.history.len() <= MOST_BINS
             && counts.chain([self.size]).all(|count| count < 1 << 56)
@@ -197,12 +216,14 @@ impl Finding {
     }
 
     pub fn bytes(&self) -> usize {
-        4096 + self.member_bytes
+        let lobes = self.expectation.iter().flat_map(|mark| &mark.lobes);
+        4096 + self.member_bytes + lobes.map(|ball| 4 * ball.centre.len()).sum::<usize>()
     }
 
     /// A copy that names no members but its examples.
     pub fn brief(&self) -> Self {
         let (portrait, history) = (self.portrait.clone(), self.history.clone());
-        Self { members: Vec::new(), member_bytes: 0, portrait, history, ..*self }
+        let expectation = self.expectation.clone();
+        Self { members: Vec::new(), member_bytes: 0, portrait, history, expectation, ..*self }
     }
 }

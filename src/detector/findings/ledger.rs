@@ -137,7 +137,10 @@ impl Ledger {
         let has_stopped = ending == Ending::Stopped;
         track.ended =
             Some((if has_stopped { track.last_sure } else { scene.now.number }, has_stopped));
-        finding.ended = Some((scene.now, ending));
+        let was_muted = finding.is_muted();
+        if !was_muted {
+            finding.ended = Some((scene.now, ending));
+        }
         if has_stopped && finding.kind != FindingKind::Fade {
             finding.keep_members(|member| member.number <= track.last_sure);
         }
@@ -145,7 +148,9 @@ impl Ledger {
             track.lobes.clear();
         }
         self.extend(at, &[], scene);
-        self.announce(at, scene.now);
+        if !was_muted {
+            self.announce(at, scene.now);
+        }
     }
 
     /// Keeps what has ended within its bounds. It moves tracks.
@@ -158,8 +163,12 @@ impl Ledger {
             excess -= usize::from(is_dropped);
             !is_dropped
         });
-        let mut ended: Vec<_> =
-            self.findings.iter().filter_map(|each| Some((each.ended?.0.number, each.id))).collect();
+        let mut ended: Vec<_> = self
+            .findings
+            .iter()
+            .filter(|each| each.expectation.is_none())
+            .filter_map(|each| Some((each.ended?.0.number, each.id)))
+            .collect();
         ended.sort_unstable();
         let dropped = &ended[..ended.len().saturating_sub(ENDED_KEPT)];
         self.findings.retain(|finding| dropped.iter().all(|&(_, id)| id != finding.id));
@@ -187,7 +196,10 @@ impl Ledger {
                     ..Portrait::default()
                 };
                 finding.portrait = portray(finding, scene, bare.stream_abid).unwrap_or(bare);
-                emptied.extend((had_any && finding.members.is_empty()).then_some(finding.id));
+                if had_any && finding.members.is_empty() {
+                    finding.expectation.iter_mut().for_each(|mark| mark.lobes.clear());
+                    emptied.push(finding.id);
+                }
             }
         }
         for at in 0..self.tracks.len() {
@@ -204,32 +216,44 @@ impl Ledger {
     /// Gives each finding a track that agrees with it, as after a change of revision.
     pub fn retrace(&mut self, scene: &Scene) {
         for finding in &self.findings {
-            let is_same =
-                |track: &Track| track.kind == finding.kind && track.is_open() == finding.is_open();
+            let until_ms = finding.expectation.as_ref().map(|mark| mark.until_ms);
+            let is_same = |track: &Track| {
+                (track.kind, track.quiet_until_ms) == (finding.kind, until_ms)
+                    && (track.is_open() == finding.is_open() || finding.is_muted())
+            };
             let known = self.tracks.iter().position(|track| track.id == finding.id);
-            if known.map_or(!finding.is_open(), |at| is_same(&self.tracks[at])) {
+            if known
+                .map_or(!finding.is_open() && until_ms.is_none(), |at| is_same(&self.tracks[at]))
+            {
                 continue;
             }
-            let mut track = Track::new(finding.id, finding.kind, finding.onset, &Split::default());
-            let members = vectors(&sample(finding, scene));
-            if !members.is_empty() && finding.kind != FindingKind::Strays {
-                track.lobes.push(Ball::around(&members));
-            }
-            // A large share comes in fewer visits than points.
-            let rate = |share: f64| share / (1.0 + 12.0 * share);
-            track.rates = (rate(finding.share_before), rate(finding.share_now));
-            track.hits =
-                (finding.share_now * scene.now.number.saturating_sub(track.onset) as f64) as u64;
-            track.reopen(scene.now.number);
-            track.ended = finding.ended.map(|(at, why)| (at.number, why == Ending::Stopped));
             self.tracks.retain(|other| other.id != finding.id);
-            self.tracks.push(track);
+            self.tracks.push(track_of(finding, scene));
         }
     }
 
     pub fn bytes(&self) -> usize {
         self.findings.iter().map(Finding::bytes).chain(self.tracks.iter().map(Track::bytes)).sum()
     }
+}
+
+/// A track made from the facts alone.
+pub fn track_of(finding: &Finding, scene: &Scene) -> Track {
+    let mut track = Track::new(finding.id, finding.kind, finding.onset, &Split::default());
+    let members = vectors(&sample(finding, scene));
+    if let Some(mark) = &finding.expectation {
+        (track.quiet_until_ms, track.lobes) = (Some(mark.until_ms), mark.lobes.clone());
+    } else if !members.is_empty() && finding.kind != FindingKind::Strays {
+        track.lobes.push(Ball::around(&members));
+    }
+    // A large share comes in fewer visits than points.
+    let rate = |share: f64| share / (1.0 + 12.0 * share);
+    track.rates = (rate(finding.share_before), rate(finding.share_now));
+    track.hits = (finding.share_now * scene.now.number.saturating_sub(track.onset) as f64) as u64;
+    track.reopen(scene.now.number);
+    let ended = finding.ended.filter(|_| !finding.is_muted());
+    track.ended = ended.map(|(at, why)| (at.number, why == Ending::Stopped));
+    track
 }
 
 /// The share of these points, from as long before the onset as has passed since.

@@ -4,6 +4,7 @@ mod ball;
 mod census;
 mod copies;
 mod evidence;
+mod expectations;
 mod finding;
 mod fit;
 mod label;
@@ -20,7 +21,11 @@ mod suspects;
 mod track;
 mod verdict;
 
-pub use finding::{Bin, Ending, Finding, FindingKind, Member, Moment, Portrait, TagShare};
+pub use ball::Ball;
+pub use expectations::MOST_EXPECTED;
+pub use finding::{
+    Bin, Ending, Expectation, Finding, FindingKind, Member, Moment, Portrait, TagShare,
+};
 pub use observe::Sighting;
 pub use probe::{Candidate, Probes, probe};
 pub use report::{Report, Shown};
@@ -82,7 +87,10 @@ impl Findings {
     }
 
     pub fn is_open(&self, kind: FindingKind) -> bool {
-        self.ledger.open_track(kind).is_some()
+        self.ledger
+            .tracks
+            .iter()
+            .any(|track| track.kind == kind && track.is_open() && track.quiet_until_ms.is_none())
     }
 
     pub fn set_stream_abid(&mut self, abid: Option<f64>) {
@@ -96,12 +104,9 @@ impl Findings {
         tests: &Tests,
         accepted: u64,
     ) -> Scene<'a> {
-        Scene {
-            stores,
-            census,
-            now: Moment { number: accepted, timestamp_ms: tests.now_ms() },
-            visit_span: 0,
-        }
+        let latest = || stores.window.iter().next_back().map_or(0, |(_, point)| point.timestamp_ms);
+        let timestamp_ms = Some(tests.now_ms()).filter(|&ms| ms < i64::MAX).unwrap_or_else(latest);
+        Scene { stores, census, now: Moment { number: accepted, timestamp_ms }, visit_span: 0 }
     }
 
     /// After a deletion of these ids, of which those with these numbers were stored.
@@ -112,12 +117,31 @@ impl Findings {
         stores: Stores,
         accepted: u64,
     ) -> Vec<Report> {
-        numbers.iter().for_each(|&number| self.census.remove(number));
+        self.note_departures(numbers);
         if !numbers.is_empty() {
             self.tests.forget_suspects();
         }
         self.ledger.forget(ids, &Self::scene(stores, &self.census, &self.tests, accepted));
         self.take_news(stores, View::LIVE)
+    }
+
+    /// Marks a finding as expected for so long, or takes the mark off.
+    pub fn expect(
+        &mut self,
+        id: u64,
+        for_ms: Option<u64>,
+        stores: Stores,
+        accepted: u64,
+    ) -> Vec<Report> {
+        let scene = Self::scene(stores, &self.census, &self.tests, accepted);
+        let until_ms = for_ms.map(|ms| scene.now.timestamp_ms.saturating_add_unsigned(ms));
+        self.ledger.expect(id, until_ms, &scene);
+        self.take_news(stores, View::LIVE)
+    }
+
+    /// After points have left between arrivals.
+    pub fn note_departures(&mut self, numbers: &[u64]) {
+        numbers.iter().for_each(|&number| self.census.remove(number));
     }
 
     /// Takes in findings as they were announced. One that has been announced alike here stays as it is.

@@ -105,6 +105,7 @@ impl Tests {
         let is_explained = hit_kinds().any(|kind| kind != FindingKind::Fade);
 
         let scene = &Scene { stores, census, now, visit_span: self.norms.visit_span };
+        ledger.lapse(self.norms.now_ms(), scene);
         let reading = self.read(&sighting, scene, vector, is_first, is_explained);
         let has_returned = self.follow(&reading, &hits, scene, ledger);
         self.test_regions(&sighting, &reading, scene, ledger);
@@ -393,6 +394,7 @@ impl Tests {
         let is_part = |&at: &usize| {
             let track = &ledger.tracks[at];
             track.is_open()
+                && track.quiet_until_ms.is_none()
                 && track.kind != FindingKind::Copies
                 && track.onset + 256 >= onset.number
         };

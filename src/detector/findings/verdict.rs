@@ -232,10 +232,16 @@ impl<'a> Court<'_, 'a> {
                 3 * held.count() > strays.members.len().min(256)
             })
         };
-        let relapsed = earlier.iter().copied().rfind(is_relapse);
-        let strays = ledger
-            .open_track(FindingKind::Strays)
-            .filter(|at| kind != FindingKind::Fade && is_its_strays(at));
+        let relapsed = earlier
+            .iter()
+            .copied()
+            .filter(|&at| ledger.tracks[at].quiet_until_ms.is_none())
+            .rfind(is_relapse);
+        let strays = ledger.open_track(FindingKind::Strays).filter(|at| {
+            kind != FindingKind::Fade
+                && ledger.tracks[*at].quiet_until_ms.is_none()
+                && is_its_strays(at)
+        });
         if let Some(at) = relapsed
             && let Some((track, finding)) = ledger.pair(at)
         {

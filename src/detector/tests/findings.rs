@@ -289,6 +289,41 @@ fn a_finding_keeps_its_id_and_goes_on_after_a_change_of_revision() {
 }
 
 #[test]
+fn an_expected_finding_keeps_its_like_quiet_even_after_a_change_of_revision() {
+    let mut traffic = Traffic::after_calm(14);
+    let burst = |traffic: &mut Traffic, topic| {
+        traffic.mix(700, 0.1, |traffic| traffic.on(topic));
+        traffic.send(3700, Traffic::usual);
+    };
+    traffic.mix(700, 0.1, |traffic| traffic.on(UNSEEN));
+    assert_eq!(traffic.detector.expect(1, Some(u64::MAX)).len(), 1);
+    traffic.send(3700, Traffic::usual);
+    burst(&mut traffic, UNSEEN);
+    traffic.detector =
+        Detector::restore(Snapshot { derived: None, ..traffic.detector.snapshot() }, false)
+            .unwrap();
+    burst(&mut traffic, UNSEEN);
+    burst(&mut traffic, UNSEEN + 1);
+    assert_eq!(traffic.kinds(), [(New, Some(Ending::Expected)), (New, Some(Ending::Stopped))]);
+    assert_eq!(traffic.detector.findings()[0].announced, 5700);
+}
+
+#[test]
+fn a_change_that_outlasts_its_mark_opens_again() {
+    let mut traffic = Traffic::after_calm(15);
+    let go_on = |traffic: &mut Traffic| traffic.mix(700, 0.1, |traffic| traffic.on(UNSEEN));
+    go_on(&mut traffic);
+    traffic.detector.expect(1, Some(1000 * STEP_MS as u64));
+    go_on(&mut traffic);
+    assert_eq!(traffic.kinds(), [(New, Some(Ending::Expected))]);
+    go_on(&mut traffic);
+    traffic.only(New);
+    traffic.detector.expect(1, Some(u64::MAX));
+    traffic.detector.expect(1, None);
+    assert_eq!(traffic.only(New).expectation, None);
+}
+
+#[test]
 fn findings_do_not_depend_on_batches_or_restarts() {
     let run = |batch: usize, restarts: bool| {
         let mut traffic = Traffic::new(13, |options| options.window = Some(3000));
