@@ -28,6 +28,7 @@ impl Kind {
             Self::DeletePoints(request) => &mut request.stream,
             Self::CreateStream(request) => &mut request.stream,
             Self::DeleteStream(request) => &mut request.stream,
+            Self::UpdateStream(request) => &mut request.stream,
             Self::ExpectFinding(request) => &mut request.stream,
         }
     }
@@ -42,10 +43,16 @@ impl Kind {
         }
     }
 
-    /// What is removed must leave every shard of a stream.
+    /// What is removed must leave every shard of a stream, and all have the same options.
     #[cfg(feature = "kafka")]
     pub fn concerns_every_shard(&self) -> bool {
-        matches!(self, Self::DeletePoints(_) | Self::Unwatch(_) | Self::DeleteStream(_))
+        matches!(
+            self,
+            Self::DeletePoints(_)
+                | Self::Unwatch(_)
+                | Self::DeleteStream(_)
+                | Self::UpdateStream(_)
+        )
     }
 }
 
@@ -63,7 +70,10 @@ pub async fn execute(
 ) -> Answer<Later<Done>> {
     let done = |done| -> Answer<Later<Done>> { Ok(Box::pin(std::future::ready(Ok(done)))) };
     let (name, is_ingest) = (std::mem::take(request.stream()), matches!(request, Kind::Ingest(_)));
-    let choices = choices(request.options().and_then(Option::take))?;
+    let (mut choices, is_update) = (
+        choices(request.options().and_then(Option::take))?,
+        matches!(request, Kind::UpdateStream(_)),
+    );
     let command = match request {
         Kind::Ingest(request) => Command::Ingest {
             points: points(request.points, now_ms),
@@ -83,6 +93,10 @@ pub async fn execute(
             finding: id,
             for_ms: (!undo).then_some(if for_ms == 0 { u64::MAX } else { for_ms }),
         },
+        Kind::UpdateStream(request) => {
+            choices = super::options::choices(request.options)?;
+            Command::Update(choices.take_adjustable().into())
+        }
         Kind::CreateStream(_) => {
             let stream = Some(engine.create_stream(&name, &choices).await?);
             return done(Done { stream, ..Done::default() });
@@ -93,6 +107,9 @@ pub async fn execute(
         }
     };
     let pending = engine.write(&name, command, choices, origin).await?;
-    let later = async { Ok(Done { reply: pending.answer().await?, stream: None }) };
+    let stream = engine.stream(&name).ok().filter(|_| is_update);
+    let later = async {
+        Ok(Done { reply: pending.answer().await?, stream: stream.map(|stream| stream.info()) })
+    };
     if is_ingest { Ok(Box::pin(later)) } else { done(later.await?) }
 }

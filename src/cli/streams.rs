@@ -33,6 +33,13 @@ pub enum Command {
         #[command(flatten)]
         options: StreamArgs,
     },
+    /// Change a stream's --alpha, --window, --max-age or --false-findings
+    Update {
+        #[command(flatten)]
+        stream: Named,
+        #[command(flatten)]
+        options: StreamArgs,
+    },
     /// The same as `abider status`
     List(StatusArgs),
     /// Show a stream's state and options
@@ -117,6 +124,10 @@ pub async fn run(command: Command) -> Result<()> {
         Command::Create { stream: Named { name: stream, connection }, options } => {
             let request = pb::CreateStreamRequest { stream, options: Some((&options).into()) };
             describe(connection.connect().await?.create_stream(request).await?.into_inner())?;
+        }
+        Command::Update { stream: Named { name: stream, connection }, options } => {
+            let request = pb::UpdateStreamRequest { stream, options: Some((&options).into()) };
+            describe(connection.connect().await?.update_stream(request).await?.into_inner())?;
         }
         Command::List(args) => status(args).await?,
         Command::Describe(Named { name: stream, connection }) => {

@@ -1,5 +1,6 @@
 //! Is this point unusual? A deterministic state machine with no clock, file or socket.
 
+mod adjusting;
 mod announced;
 mod assess;
 mod baseline;
@@ -30,6 +31,7 @@ mod watching;
 mod wide;
 mod window;
 
+pub(crate) use adjusting::Adjustable;
 pub(crate) use announced::{Announced, Announcer, REVISION};
 pub(crate) use baseline::{Baseline, SavedBaseline};
 pub(crate) use clock::Clock;
@@ -216,7 +218,13 @@ impl Detector {
         let (accepted, (findings, stores)) = (self.accepted, self.findings_and_stores());
         let ended = findings.forget(&ids, &numbers, stores, accepted);
         let deleted = changed.len();
-        if deleted > 0 {
+        self.settle_departures(changed);
+        (deleted, ended.into_iter().map(|finding| Event::Finding(finding.into())).collect())
+    }
+
+    /// After the points in these slots have been taken out between two arrivals.
+    fn settle_departures(&mut self, changed: Vec<Slot>) {
+        if !changed.is_empty() {
             self.watches.refresh(&self.index, changed, self.options.k);
             self.window.forget_departed();
             self.drop_departed_from_latest();
@@ -225,7 +233,6 @@ impl Detector {
             self.index.erase_vacated();
             self.compact();
         }
-        (deleted, ended.into_iter().map(|finding| Event::Finding(finding.into())).collect())
     }
 
     /// Scores against `baseline` from now on, instead of the window.

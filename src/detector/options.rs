@@ -1,4 +1,4 @@
-//! What a stream is configured with. Options never change once it exists.
+//! What a stream is configured with.
 
 use crate::error::require;
 use crate::named::named_enum;

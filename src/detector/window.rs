@@ -114,6 +114,12 @@ impl Window {
         Self { keeps_ages, ..Self::default() }
     }
 
+    pub fn keep_ages(&mut self, keeps_ages: bool) {
+        let ages =
+            self.iter().filter(|_| keeps_ages).map(|(number, point)| (point.timestamp_ms, number));
+        (self.by_age, self.keeps_ages) = (ages.collect(), keeps_ages);
+    }
+
     pub fn len(&self) -> u64 {
         self.points.len() as u64
     }

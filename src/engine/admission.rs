@@ -84,6 +84,10 @@ pub fn admit(command: &Command, detector: &Detector, context: &Context) -> Resul
                 false => Ok(Growth::default()),
             }
         }
+        Command::Update(choices) => {
+            detector.adjusted(choices.adjusting(detector.options())?)?;
+            Ok(Growth::default())
+        }
         _ => Ok(Growth::default()),
     }
 }

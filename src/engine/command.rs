@@ -4,6 +4,7 @@ use super::error::ErrorKind::Invalid;
 use super::error::Result;
 use super::limits::Limits;
 use super::producers::Stamp;
+use super::settings::Choices;
 use crate::detector::{self, Offered, PointResult, Report};
 use crate::schema::entries::Kind;
 use crate::schema::stored;
@@ -23,6 +24,8 @@ pub enum Command {
     Delete(Vec<String>),
     /// Moves on to this generation of the stream's baseline.
     Rebind(u64),
+    /// Changes those of the options that can change. The others must agree.
+    Update(Box<Choices>),
     /// Marks a finding as expected for so long, or takes the mark off.
     Expect {
         finding: u64,
@@ -87,6 +90,10 @@ impl Command {
             Self::Unwatch(ids) => Kind::Unwatch(stored::Ids { ids: ids.clone() }),
             Self::Delete(ids) => Kind::Delete(stored::Ids { ids: ids.clone() }),
             Self::Rebind(generation) => Kind::Rebind(*generation),
+            Self::Update(choices) => {
+                let Choices { alpha, window, max_age_ms, false_findings, .. } = **choices;
+                Kind::Update(stored::Update { alpha, window, max_age_ms, false_findings })
+            }
             &Self::Expect { finding, for_ms } => Kind::Expect(stored::Expect { finding, for_ms }),
         }
     }
@@ -120,6 +127,12 @@ impl Command {
             Kind::Unwatch(stored::Ids { ids }) => Self::Unwatch(ids),
             Kind::Delete(stored::Ids { ids }) => Self::Delete(ids),
             Kind::Rebind(generation) => Self::Rebind(generation),
+            Kind::Update(stored::Update { alpha, window, max_age_ms, false_findings }) => {
+                Self::Update(
+                    Choices { alpha, window, max_age_ms, false_findings, ..Choices::default() }
+                        .into(),
+                )
+            }
             Kind::Expect(stored::Expect { finding, for_ms }) => Self::Expect { finding, for_ms },
             Kind::Announced(_) => return Err(Unreadable::damaged("an announcement is no command")),
         })

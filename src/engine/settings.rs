@@ -3,9 +3,10 @@
 use super::error::ErrorKind::Conflict;
 use super::error::Result;
 use super::limits::check_name;
+use crate::detector::Adjustable;
 use crate::{Estimator, Metric, Options, Scorer};
 
-/// Everything that is fixed when a stream is created.
+/// All of a stream's options.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Settings {
     pub options: Options,
@@ -41,6 +42,25 @@ fn extra_estimators(given: &[Estimator]) -> Vec<Estimator> {
     let always = [Estimator::Abid, Estimator::Rabid, Estimator::Mle];
     let is_extra = |each: &Estimator| given.contains(each) && !always.contains(each);
     Estimator::ALL.iter().copied().filter(is_extra).collect()
+}
+
+impl Choices {
+    /// Takes out those that can change on a live stream.
+    pub fn take_adjustable(&mut self) -> Self {
+        Self {
+            alpha: self.alpha.take(),
+            window: self.window.take(),
+            max_age_ms: self.max_age_ms.take(),
+            false_findings: self.false_findings.take(),
+            ..Self::default()
+        }
+    }
+
+    /// What they make of a stream with these options.
+    pub fn adjusting(&self, options: &Options) -> Result<Adjustable> {
+        let settings = Settings { options: options.clone(), baseline: None };
+        Ok((&settings.overlaid(self)?.options).into())
+    }
 }
 
 impl Settings {
@@ -95,7 +115,7 @@ impl Settings {
             .map(|((name, own), (_, asked))| format!("{name} is {own}, not {asked}"))
             .collect();
         Err(Conflict.because(format!(
-            "the stream exists with other options: {}; leave them out, or use another stream",
+            "the stream exists with other options: {}; leave them out, or use another stream (`abider stream update` changes alpha, window, max_age and false_findings)",
             conflicts.join("; ")
         )))
     }

@@ -145,6 +145,9 @@ impl State {
                     .finding(finding)
                     .map(|found| self.detector.report(found, false).into());
             }
+            Command::Update(choices) => {
+                self.detector.adjust(choices.adjusting(self.detector.options())?)?
+            }
             Command::Rebind(generation) => {
                 let unbound = || Conflict.because("the stream has no baseline");
                 let (name, current) = self.baseline.as_mut().ok_or_else(unbound)?;

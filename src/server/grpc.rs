@@ -51,6 +51,13 @@ impl pb::abider_server::Abider for Service {
             .unwrap_or_default())
     }
 
+    async fn update_stream(&self, call: Request<pb::UpdateStreamRequest>) -> Reply<pb::StreamInfo> {
+        command!(self.update_stream(call), UpdateStream, |done| done
+            .stream
+            .map(Into::into)
+            .unwrap_or_default())
+    }
+
     async fn describe_stream(
         &self,
         call: Request<pb::DescribeStreamRequest>,

@@ -1,0 +1,50 @@
+//! Changing the options of a detector that is at work.
+
+use super::clock::Clock;
+use super::{Detector, Options};
+use crate::Error;
+
+/// The options that can change.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Adjustable {
+    pub alpha: f64,
+    pub window: Option<u64>,
+    pub max_age_ms: Option<u64>,
+    pub false_findings: f64,
+}
+
+impl From<&Options> for Adjustable {
+    fn from(&Options { alpha, window, max_age_ms, false_findings, .. }: &Options) -> Self {
+        Self { alpha, window, max_age_ms, false_findings }
+    }
+}
+
+impl Detector {
+    /// The options as they would be, if they can.
+    pub(crate) fn adjusted(&self, to: Adjustable) -> Result<Options, Error> {
+        let Adjustable { alpha, window, max_age_ms, false_findings } = to;
+        let options = Options { alpha, window, max_age_ms, false_findings, ..self.options.clone() };
+        options.validate()?;
+        self.baseline.iter().try_for_each(|baseline| baseline.accepts(&options))?;
+        Ok(options)
+    }
+
+    /// A smaller window drops its oldest points at once, and a shorter age with the next arrival.
+    pub(crate) fn adjust(&mut self, to: Adjustable) -> Result<(), Error> {
+        let options = self.adjusted(to)?;
+        self.stays_warm |= self.baseline.is_none() && self.is_calibrated();
+        if options.max_age_ms.is_some() != self.options.max_age_ms.is_some() {
+            self.window.keep_ages(options.max_age_ms.is_some());
+            self.clock = Clock::after(self.window.iter().map(|(_, point)| point.timestamp_ms));
+        }
+        self.options = options;
+        let excess = self.window.len().saturating_sub(to.window.unwrap_or(u64::MAX));
+        let numbers: Vec<_> =
+            self.window.iter().take(excess as usize).map(|(number, _)| number).collect();
+        let changed =
+            numbers.iter().filter_map(|&number| self.evict(number, self.accepted)).collect();
+        self.findings.note_departures(&numbers);
+        self.settle_departures(changed);
+        Ok(())
+    }
+}
