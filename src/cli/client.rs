@@ -31,6 +31,25 @@ pub struct Connection {
     client_key: Option<PathBuf>,
 }
 
+/// A daemon's stream, for the commands that take no other argument.
+#[derive(clap::Args)]
+pub struct Named {
+    /// The stream
+    #[arg(long, value_name = "NAME", required_unless_present = "name")]
+    stream: Option<String>,
+    /// The same as --stream
+    #[arg(conflicts_with = "stream")]
+    name: Option<String>,
+    #[command(flatten)]
+    pub connection: Connection,
+}
+
+impl Named {
+    pub fn name(&self) -> String {
+        self.stream.clone().or_else(|| self.name.clone()).unwrap_or_default()
+    }
+}
+
 #[derive(Clone)]
 pub struct Credentials(Option<MetadataValue<Ascii>>);
 

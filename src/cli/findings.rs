@@ -1,6 +1,6 @@
 //! `findings`: what has changed in a stream, in sentences or as JSON.
 
-use super::client::{Client, Connection};
+use super::client::{Client, Connection, Named};
 use super::output::{print, printable};
 use crate::api::flags::duration;
 use crate::api::pb;
@@ -23,15 +23,13 @@ pub struct Display {
 
 #[derive(clap::Args)]
 pub struct Args {
-    #[arg(long, value_name = "NAME")]
-    stream: String,
     /// Leave out those that have ended
     #[arg(long)]
     open: bool,
     #[command(flatten)]
     display: Display,
     #[command(flatten)]
-    connection: Connection,
+    stream: Named,
 }
 
 #[derive(clap::Args)]
@@ -116,14 +114,14 @@ pub async fn fetch(
     }
 }
 
-pub async fn run(Args { stream, open, display, connection }: Args) -> Result<()> {
+pub async fn run(Args { stream, open, display }: Args) -> Result<()> {
     let request = pb::ListFindingsRequest {
-        stream,
+        stream: stream.name(),
         open_only: open,
         members: display.members,
         ..Default::default()
     };
-    display.print(fetch(&mut connection.connect().await?, request).await?)
+    display.print(fetch(&mut stream.connection.connect().await?, request).await?)
 }
 
 pub async fn expect(ExpectArgs { id, stream, span, undo, connection }: ExpectArgs) -> Result<()> {

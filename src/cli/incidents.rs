@@ -1,6 +1,6 @@
 //! `tail` and `incidents`: what a stream has found, in words.
 
-use super::client::Connection;
+use super::client::Named;
 use super::findings::finding_text;
 use super::output::{print, printable, time};
 use crate::api::pb::{self, event::Kind};
@@ -9,8 +9,6 @@ use std::collections::BTreeMap;
 
 #[derive(clap::Args)]
 pub struct TailArgs {
-    #[arg(long, value_name = "NAME")]
-    stream: String,
     /// Also print watched points when their neighbours change
     #[arg(long)]
     watched: bool,
@@ -18,7 +16,7 @@ pub struct TailArgs {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    connection: Connection,
+    stream: Named,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -30,8 +28,6 @@ enum Order {
 
 #[derive(clap::Args)]
 pub struct IncidentsArgs {
-    #[arg(long, value_name = "NAME")]
-    stream: String,
     /// Which come first
     #[arg(long, value_enum, default_value = "recent")]
     order: Order,
@@ -42,7 +38,7 @@ pub struct IncidentsArgs {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    connection: Connection,
+    stream: Named,
 }
 
 fn labelled(id: &str, tags: &BTreeMap<String, String>) -> String {
@@ -91,13 +87,13 @@ pub fn incident_text(incident: &pb::Incident) -> String {
 
 pub async fn tail(args: TailArgs) -> Result<()> {
     let request = pb::SubscribeRequest {
-        stream: args.stream,
+        stream: args.stream.name(),
         anomalies: true,
         drift: true,
         findings: true,
         watched: args.watched,
     };
-    let mut events = args.connection.connect().await?.subscribe(request).await?.into_inner();
+    let mut events = args.stream.connection.connect().await?.subscribe(request).await?.into_inner();
     while let Some(pb::Event { kind }) = events.message().await? {
         let known =
             |value: Option<f64>| value.map_or("unknown".into(), |value| format!("{value:.2}"));
@@ -131,9 +127,12 @@ pub async fn incidents(args: IncidentsArgs) -> Result<()> {
         Order::Score => pb::IncidentOrder::Score,
         Order::Size => pb::IncidentOrder::Size,
     };
-    let request =
-        pb::ListIncidentsRequest { stream: args.stream, order: order.into(), limit: args.limit };
-    let found = args.connection.connect().await?.list_incidents(request).await?.into_inner();
+    let request = pb::ListIncidentsRequest {
+        stream: args.stream.name(),
+        order: order.into(),
+        limit: args.limit,
+    };
+    let found = args.stream.connection.connect().await?.list_incidents(request).await?.into_inner();
     if args.json {
         return found
             .incidents

@@ -1,10 +1,10 @@
 //! `status` and `stream`: looking at and managing a daemon's streams.
 
-use super::client::Connection;
+use super::client::{Connection, Named};
 use super::output::{print, printable, say, table};
 use crate::api::flags::StreamArgs;
 use crate::api::{self, pb};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use bytesize::ByteSize;
 
 #[derive(clap::Args)]
@@ -12,14 +12,6 @@ pub struct StatusArgs {
     /// Print a JSON record for each stream
     #[arg(long)]
     json: bool,
-    #[command(flatten)]
-    connection: Connection,
-}
-
-#[derive(clap::Args)]
-pub struct Named {
-    /// The stream
-    name: String,
     #[command(flatten)]
     connection: Connection,
 }
@@ -48,10 +40,13 @@ pub enum Command {
     Delete(Named),
     /// Delete points from a stream
     DeletePoints {
-        #[command(flatten)]
-        stream: Named,
+        /// The stream [default: the first argument]
+        #[arg(long, value_name = "NAME")]
+        stream: Option<String>,
         #[arg(required = true)]
         ids: Vec<String>,
+        #[command(flatten)]
+        connection: Connection,
     },
 }
 
@@ -121,34 +116,38 @@ fn describe(info: pb::StreamInfo) -> Result<()> {
 
 pub async fn run(command: Command) -> Result<()> {
     match command {
-        Command::Create { stream: Named { name: stream, connection }, options } => {
-            let request = pb::CreateStreamRequest { stream, options: Some((&options).into()) };
-            describe(connection.connect().await?.create_stream(request).await?.into_inner())?;
-        }
-        Command::Update { stream: Named { name: stream, connection }, options } => {
-            let request = pb::UpdateStreamRequest { stream, options: Some((&options).into()) };
-            describe(connection.connect().await?.update_stream(request).await?.into_inner())?;
-        }
-        Command::List(args) => status(args).await?,
-        Command::Describe(Named { name: stream, connection }) => {
+        Command::Create { stream, options } => {
+            let request =
+                pb::CreateStreamRequest { stream: stream.name(), options: Some((&options).into()) };
             describe(
-                connection
-                    .connect()
-                    .await?
-                    .describe_stream(pb::DescribeStreamRequest { stream })
-                    .await?
-                    .into_inner(),
+                stream.connection.connect().await?.create_stream(request).await?.into_inner(),
             )?;
         }
-        Command::Delete(Named { name, connection }) => {
-            connection
-                .connect()
-                .await?
-                .delete_stream(pb::DeleteStreamRequest { stream: name.clone() })
-                .await?;
-            say!("deleted the stream {name}");
+        Command::Update { stream, options } => {
+            let request =
+                pb::UpdateStreamRequest { stream: stream.name(), options: Some((&options).into()) };
+            describe(
+                stream.connection.connect().await?.update_stream(request).await?.into_inner(),
+            )?;
         }
-        Command::DeletePoints { stream: Named { name: stream, connection }, ids } => {
+        Command::List(args) => status(args).await?,
+        Command::Describe(stream) => {
+            let request = pb::DescribeStreamRequest { stream: stream.name() };
+            describe(
+                stream.connection.connect().await?.describe_stream(request).await?.into_inner(),
+            )?;
+        }
+        Command::Delete(stream) => {
+            let request = pb::DeleteStreamRequest { stream: stream.name() };
+            stream.connection.connect().await?.delete_stream(request).await?;
+            say!("deleted the stream {}", stream.name());
+        }
+        Command::DeletePoints { stream, mut ids, connection } => {
+            ensure!(
+                stream.is_some() || ids.len() > 1,
+                "name the stream with --stream, and then the ids"
+            );
+            let stream = stream.unwrap_or_else(|| ids.remove(0));
             let response = connection
                 .connect()
                 .await?
