@@ -38,6 +38,8 @@ mod store;
 #[cfg(feature = "daemon")]
 mod synthetic;
 mod vector;
+#[cfg(feature = "daemon")]
+mod webhook;
 
 pub use detector::{
     Detector, Deviation, Explanation, NearPoint, Options, Outcome, Point, Scorer, Tags, Target,

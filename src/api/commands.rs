@@ -17,6 +17,9 @@ pub struct Done {
     pub reply: Reply,
     /// The stream, for a request about it as a whole.
     pub stream: Option<StreamInfo>,
+    /// The stream has been deleted.
+    #[cfg_attr(not(feature = "kafka"), allow(dead_code))]
+    pub is_gone: bool,
 }
 
 impl Kind {
@@ -103,13 +106,17 @@ pub async fn execute(
         }
         Kind::DeleteStream(_) => {
             engine.delete_stream(name).await?;
-            return done(Done::default());
+            return done(Done { is_gone: true, ..Done::default() });
         }
     };
     let pending = engine.write(&name, command, choices, origin).await?;
     let stream = engine.stream(&name).ok().filter(|_| is_update);
     let later = async {
-        Ok(Done { reply: pending.answer().await?, stream: stream.map(|stream| stream.info()) })
+        Ok(Done {
+            reply: pending.answer().await?,
+            stream: stream.map(|stream| stream.info()),
+            is_gone: false,
+        })
     };
     if is_ingest { Ok(Box::pin(later)) } else { done(later.await?) }
 }

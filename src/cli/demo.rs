@@ -101,6 +101,7 @@ pub async fn run(args: Args) -> Result<()> {
     let daemon = serve::serve(
         ports,
         Context::new(Limits::default())?,
+        None,
         draining.clone(),
         Duration::from_secs(2),
     );

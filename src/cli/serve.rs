@@ -4,6 +4,7 @@ use crate::api::flags::duration;
 use crate::engine::{Context, Engine, Limits};
 use crate::server::{ListenArgs, Ports};
 use crate::store::DataDir;
+use crate::webhook::{Courier, Webhook, WebhookArgs};
 use anyhow::{Context as _, Result};
 use std::io::IsTerminal;
 use std::path::PathBuf;
@@ -37,6 +38,8 @@ pub struct Args {
     listen: ListenArgs,
     #[command(flatten)]
     limits: Limits,
+    #[command(flatten)]
+    alerts: WebhookArgs,
 }
 
 fn fsync(text: &str) -> Result<Duration, String> {
@@ -101,13 +104,15 @@ pub async fn run(args: Args) -> Result<()> {
         tracing::info!(?path, "opened the data directory");
     }
     let ports = args.listen.bind().await?;
-    serve(ports, context, draining, args.shutdown_timeout).await
+    let webhook = args.alerts.webhook(ports.addresses()?.1)?;
+    serve(ports, context, webhook, draining, args.shutdown_timeout).await
 }
 
 /// Serves until `draining` is cancelled, and returns at most `patience` later.
 pub async fn serve(
     ports: Ports,
     context: Context,
+    webhook: Option<Webhook>,
     draining: CancellationToken,
     patience: Duration,
 ) -> Result<()> {
@@ -115,6 +120,18 @@ pub async fn serve(
     let recover = async {
         let recovering = engine.clone();
         tokio::task::spawn_blocking(move || recovering.recover()).await??;
+        match (webhook, &engine.context.data) {
+            (Some(webhook), _) => {
+                let courier = Courier::start(webhook, engine.context.clone(), &engine).await?;
+                engine
+                    .context
+                    .listener
+                    .get_or_init(|| Box::new(move |stream, reply| courier.tell(stream, reply)));
+            }
+            // Nothing would erase deleted points from it.
+            (None, Some(data)) => data.discard_outbox()?,
+            (None, None) => {}
+        }
         engine.start_maintenance();
         Ok(())
     };

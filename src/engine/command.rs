@@ -54,6 +54,8 @@ pub struct Reply {
     pub count: u64,
     /// The finding that was marked.
     pub finding: Option<Box<Report>>,
+    /// Ids were given for deletion, so nothing may go on naming them.
+    pub has_erased: bool,
     pub events: Vec<Event>,
 }
 

@@ -1,15 +1,19 @@
 //! The limits, threads, baselines and data directory of a process.
 
 use super::baselines::Baselines;
+use super::command::Reply;
 use super::limits::Limits;
 use super::mailbox::Pool;
 use super::memory::Memory;
 use crate::detector::Announcer;
 use crate::store::DataDir;
 use parking_lot::Mutex;
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
+
+/// Takes a stream's name with a reply, or with none if the stream is gone.
+type Listener = Box<dyn Fn(&str, Option<&Reply>) + Send + Sync>;
 
 /// What all streams of a process share.
 pub struct Context {
@@ -27,6 +31,8 @@ pub struct Context {
     /// Its answers depend on nothing but its commands: memory is counted but never refused, and no event
     /// is left out.
     pub is_isolated: bool,
+    /// It is told of each command once that is durable, and must not block.
+    pub listener: OnceLock<Listener>,
     pub(super) runners: Pool,
     pub(super) syncers: Pool,
     pub(super) snapshot_writers: Pool,
@@ -45,6 +51,7 @@ impl Context {
             announcer: Mutex::default(),
             memory,
             is_isolated: false,
+            listener: OnceLock::new(),
             // More than there are cores, so that small requests need not wait for large ones.
             runners: Pool::new("stream", rayon::current_num_threads() + 2)?,
             syncers: Pool::new("sync", 8)?,
@@ -66,6 +73,7 @@ impl Context {
             announcer: Mutex::default(),
             memory: self.memory.clone(),
             is_isolated: true,
+            listener: OnceLock::new(),
             runners: self.runners.clone(),
             syncers: self.syncers.clone(),
             snapshot_writers: self.snapshot_writers.clone(),

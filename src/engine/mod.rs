@@ -163,7 +163,9 @@ impl Engine {
         let journal = journal.transpose()?;
         let shared = Shared::new(name, self.context.clone(), &self.labels);
         let stream = Stream::new(shared.clone(), Some(Writer::new(state, journal, shared)));
-        self.streams.write().insert(name.into(), stream.clone());
+        if self.streams.write().insert(name.into(), stream.clone()).is_some() {
+            self.context.listener.get().inspect(|tell| tell(name, None));
+        }
         tracing::debug!(stream = name, "created");
         Ok(stream)
     }
@@ -180,6 +182,7 @@ impl Engine {
             blocking(move || {
                 engine.context.data.iter().try_for_each(|data| data.delete_stream(&name))?;
                 engine.streams.write().remove(&name);
+                engine.context.listener.get().inspect(|tell| tell(&name, None));
                 Ok(())
             })
             .await

@@ -116,5 +116,6 @@ impl Shared {
             }
         }
         self.subscribers.publish(&reply.events);
+        self.context.listener.get().inspect(|tell| tell(&self.name, Some(reply)));
     }
 }

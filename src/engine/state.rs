@@ -132,6 +132,7 @@ impl State {
             Command::Unwatch(ids) => task.reply.count = self.detector.unwatch(ids) as u64,
             Command::Delete(ids) => {
                 self.producers.forget(ids);
+                task.reply.has_erased = !ids.is_empty();
                 let (count, events) = self.detector.delete_reporting(ids);
                 task.reply.count = count as u64;
                 task.reply.events.extend(events.into_iter().map(Event::Detected));

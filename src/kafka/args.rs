@@ -79,6 +79,8 @@ pub struct Args {
     pub options: StreamArgs,
     #[command(flatten)]
     pub limits: Limits,
+    #[command(flatten)]
+    pub alerts: crate::webhook::WebhookArgs,
 }
 
 impl Args {

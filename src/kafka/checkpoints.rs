@@ -1,10 +1,11 @@
-//! One partition's folder in the store: its checkpoints, and the history of its rules.
+//! One partition's folder in the store: its checkpoints, the history of its rules, and its outbox.
 
 use super::objects::Objects;
 use super::rules::History;
 use crate::schema::checkpoints::{self, Streams};
 use crate::schema::stored;
 use crate::store::{StoreError, Unreadable};
+use crate::webhook::Shelf;
 use anyhow::Result;
 use object_store::path::Path;
 use serde::{Deserialize, Serialize};
@@ -147,5 +148,16 @@ impl Checkpoints {
             .create(&self.history_path(history.fingerprint()), history.bytes().to_vec())
             .await
             .map(drop)
+    }
+}
+
+#[tonic::async_trait]
+impl Shelf for Checkpoints {
+    async fn load(&self) -> Result<Vec<u8>> {
+        Ok(self.objects.read(&self.folder.clone().join("outbox")).await?.unwrap_or_default().into())
+    }
+
+    async fn save(&self, bytes: Vec<u8>) -> Result<()> {
+        self.objects.replace(&self.folder.clone().join("outbox"), bytes).await
     }
 }

@@ -52,6 +52,7 @@ pub async fn run(args: Args, draining: CancellationToken) -> Result<()> {
     let worker = Arc::new(Worker {
         baselines: baselines::StoredBaselines::new(objects.clone(), context.clone()),
         partitions: RwLock::default(),
+        webhook: args.alerts.webhook(ports.addresses()?.1)?,
         runtime: tokio::runtime::Handle::current(),
         args,
         clients,

@@ -104,6 +104,10 @@ impl Objects {
         }
     }
 
+    pub async fn replace(&self, path: &Path, bytes: Vec<u8>) -> Result<()> {
+        Ok(self.store.put(path, bytes.into()).await.map(drop)?)
+    }
+
     /// Writes straight into an upload, which appears whole or not at all. Leaves an object that
     /// is there already. Blocks.
     pub fn upload(

@@ -198,6 +198,6 @@ impl<'a> Output<'a> {
     }
 }
 
-fn stream_of(record: &Record) -> String {
+pub fn stream_of(record: &Record) -> String {
     String::from_utf8_lossy(record.key.as_deref().unwrap_or_default()).into_owned()
 }

@@ -3,7 +3,7 @@
 
 use super::checkpoints::{Checkpoint, Checkpoints, Mark};
 use super::commit::Committer;
-use super::outbound::Output;
+use super::outbound::{Output, stream_of};
 use super::partition::{Halt, Partition};
 use super::reader::Offsets;
 use super::restore::{Restore, Restored};
@@ -11,6 +11,7 @@ use super::rules::Rules;
 use super::schedule::{Circumstances, Next, Schedule};
 use super::shard::{Applied, read_all};
 use super::worker::Worker;
+use crate::webhook::Courier;
 use anyhow::{Result, anyhow, bail};
 use crossbeam_channel::{Receiver, Sender, bounded};
 use std::sync::Arc;
@@ -27,6 +28,7 @@ struct Pipeline<'a> {
     worker: &'a Arc<Worker>,
     partition: &'a Arc<Partition>,
     checkpoints: Checkpoints,
+    courier: Option<Courier>,
     is_saving: AtomicBool,
     has_failed: AtomicBool,
 }
@@ -41,7 +43,16 @@ pub fn run(worker: &Arc<Worker>, partition: &Arc<Partition>) -> Result<()> {
     let (offset, took) = (restored.mark.offset, started.elapsed());
     tracing::info!(partition = partition.number, offset, ?took, "restored");
 
+    let start = |webhook| {
+        worker.runtime.block_on(Courier::start(
+            webhook,
+            checkpoints.clone(),
+            &restored.shard.engine,
+        ))
+    };
+    let courier = worker.webhook.clone().map(start).transpose()?;
     let pipeline = Pipeline {
+        courier,
         worker,
         partition,
         checkpoints,
@@ -126,6 +137,10 @@ impl Pipeline<'_> {
                     applied.iter().map(|each| each.records.len() as u64).sum::<u64>();
             }
             for Applied { records, done } in applied {
+                if let (Some(courier), Ok(done)) = (&self.courier, &done) {
+                    courier
+                        .tell(&stream_of(&records[0]), Some(&done.reply).filter(|_| !done.is_gone));
+                }
                 records[0]
                     .call
                     .into_iter()

@@ -6,6 +6,7 @@ use super::clients::Clients;
 use super::objects::Objects;
 use super::partition::Partition;
 use crate::engine::Context;
+use crate::webhook::Webhook;
 use parking_lot::RwLock;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -14,6 +15,7 @@ use std::sync::Arc;
 pub struct Worker {
     pub args: Args,
     pub clients: Clients,
+    pub webhook: Option<Webhook>,
     pub objects: Objects,
     pub baselines: StoredBaselines,
     pub context: Arc<Context>,

@@ -139,6 +139,7 @@ async fn metrics(State(site): State<Site>, Extension(grant): Extension<Grant>) -
             budget as f64,
         );
         site.backend.set_gauges(&series);
+        crate::webhook::set_gauges(&series);
         for (at, stream) in streams.iter().enumerate() {
             stream.set_series(&series, if at < detailed { Detail::Full } else { Detail::Brief });
         }

@@ -8,8 +8,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use xxhash_rust::xxh3::xxh3_64;
 
+/// What the webhook has yet to deliver.
+const OUTBOX: &str = "outbox";
+
 pub struct DataDir {
     disk: Arc<dyn Disk>,
+    root: PathBuf,
     streams: PathBuf,
     baselines: PathBuf,
     _lock: Option<File>,
@@ -73,12 +77,26 @@ impl DataDir {
         disk.sync_directory(root).at(root)?;
         // Best effort: the directory above may not be ours to read.
         let _ = root.parent().map(|parent| disk.sync_directory(parent));
-        Ok(Self { disk, streams, baselines, _lock: None })
+        Ok(Self { disk, root: root.into(), streams, baselines, _lock: None })
     }
 
     /// A file without a name, on the same disk.
     pub fn scratch_file(&self) -> io::Result<File> {
         tempfile::tempfile_in(&self.streams)
+    }
+
+    /// Empty if there is none.
+    pub fn read_outbox(&self) -> Result<Vec<u8>> {
+        let exists = self.disk.list(&self.root).at(&self.root)?.iter().any(|name| name == OUTBOX);
+        if exists { self.disk.read_all(&self.root.join(OUTBOX)) } else { Ok(Vec::new()) }
+    }
+
+    pub fn write_outbox(&self, bytes: &[u8]) -> Result<()> {
+        self.disk.publish(&self.root, OUTBOX, |out| out.write_all(bytes))
+    }
+
+    pub fn discard_outbox(&self) -> Result<()> {
+        self.disk.remove(&self.root.join(OUTBOX)).at(&self.root)
     }
 
     pub fn stream_names(&self) -> Result<Vec<String>> {

@@ -1,0 +1,222 @@
+//! Stores an outbox, and delivers its letters in order.
+
+use super::outbox::News;
+use super::settings::Webhook;
+use crate::detector;
+use crate::engine::telemetry::Series;
+use crate::engine::{Context, Engine, Event, Reply, State};
+use crate::schema::stored::Outbox;
+use anyhow::Result;
+use prost::Message;
+use reqwest::{StatusCode, header};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep_until};
+
+const PAUSES: (Duration, Duration) = (Duration::from_millis(500), Duration::from_secs(300));
+
+// A process has one webhook, however many couriers.
+static IS_IN_USE: AtomicBool = AtomicBool::new(false);
+static PENDING: AtomicU64 = AtomicU64::new(0);
+static FAILURES: AtomicU64 = AtomicU64::new(0);
+static DROPPED: AtomicU64 = AtomicU64::new(0);
+
+pub fn set_gauges(series: &Series) {
+    if IS_IN_USE.load(Relaxed) {
+        let counter = |name, help, count: &AtomicU64| {
+            series.counter(name, help, &vec![]).absolute(count.load(Relaxed))
+        };
+        series.gauge(
+            "webhook_pending",
+            "Messages that the webhook has yet to take.",
+            &vec![],
+            PENDING.load(Relaxed) as f64,
+        );
+        counter("webhook_failures_total", "Posts to the webhook that failed.", &FAILURES);
+        counter("webhook_dropped_total", "Messages that were given up.", &DROPPED);
+    }
+}
+
+/// Where an outbox outlives its process.
+#[tonic::async_trait]
+pub trait Shelf: Send + Sync + 'static {
+    /// Empty if there is none.
+    async fn load(&self) -> Result<Vec<u8>>;
+
+    async fn save(&self, bytes: Vec<u8>) -> Result<()>;
+}
+
+#[tonic::async_trait]
+impl Shelf for Arc<Context> {
+    async fn load(&self) -> Result<Vec<u8>> {
+        Ok(self.data.as_ref().map(|data| data.read_outbox()).transpose()?.unwrap_or_default())
+    }
+
+    async fn save(&self, bytes: Vec<u8>) -> Result<()> {
+        let context = self.clone();
+        let write = move || context.data.iter().try_for_each(|data| data.write_outbox(&bytes));
+        Ok(tokio::task::spawn_blocking(write).await??)
+    }
+}
+
+/// Its work ends when it is dropped. What is left stays on the shelf.
+pub struct Courier(mpsc::UnboundedSender<(String, News)>);
+
+impl Courier {
+    /// Also makes up for what `engine`'s streams announced just before a kill. None may be taking commands.
+    pub async fn start(webhook: Webhook, shelf: impl Shelf, engine: &Engine) -> Result<Self> {
+        IS_IN_USE.store(true, Relaxed);
+        let bytes = shelf.load().await?;
+        let known = Outbox::decode(&bytes[..]).inspect_err(|_| {
+            tracing::error!("the webhook's outbox is damaged; starting a new one")
+        });
+        // A new webhook is not told of what is over.
+        let is_new = bytes.is_empty() || known.is_err();
+        let mut outbox = known.unwrap_or_default();
+        // Keeps the stored outbox from ever being empty. No stream has this name.
+        outbox.told.entry(String::new()).or_default();
+        for stream in engine.streams() {
+            let read = |State { detector, .. }: &State| {
+                detector
+                    .findings()
+                    .iter()
+                    .map(|each| detector.report(each, false))
+                    .collect::<Vec<_>>()
+            };
+            let (mut reports, name) =
+                (stream.read(read).await.unwrap_or_default(), &stream.shared.name);
+            let Some(last) = reports.last().map(|report| report.finding.id) else { continue };
+            reports.retain(|report| !is_new || report.finding.is_open());
+            outbox.take_in(&webhook, name, News::Findings(reports));
+            outbox.told.entry(name.clone()).or_default().last_finding = last;
+        }
+        if webhook.is_bare {
+            outbox.letters.iter_mut().for_each(|letter| letter.body.clone_from(&letter.bare_body));
+        }
+        let (sender, news) = mpsc::unbounded_channel();
+        let mut round = Round { webhook, shelf, outbox, counted: 0 };
+        round.store().await;
+        tokio::spawn(round.run(news));
+        Ok(Self(sender))
+    }
+
+    /// Takes a durable reply, or none for a stream that is gone.
+    pub fn tell(&self, stream: &str, reply: Option<&Reply>) {
+        let send = |news| drop(self.0.send((stream.into(), news)));
+        let Some(reply) = reply else { return send(News::Gone) };
+        if reply.has_erased {
+            send(News::Erased);
+        }
+        let report = |event: &Event| match event {
+            Event::Detected(detector::Event::Finding(report)) => Some((**report).clone()),
+            _ => None,
+        };
+        let reports: Vec<_> = reply.events.iter().filter_map(report).collect();
+        if !reports.is_empty() {
+            send(News::Findings(reports));
+        }
+    }
+}
+
+struct Round<S> {
+    webhook: Webhook,
+    shelf: S,
+    outbox: Outbox,
+    /// Its part of `PENDING`.
+    counted: u64,
+}
+
+impl<S: Shelf> Round<S> {
+    async fn store(&mut self) {
+        self.count(self.outbox.letters.len() as u64);
+        if let Err(error) = self.shelf.save(self.outbox.encode_to_vec()).await {
+            tracing::error!("cannot store the webhook's outbox: {error:#}");
+        }
+    }
+
+    fn count(&mut self, letters: u64) {
+        PENDING.fetch_add(
+            letters.wrapping_sub(std::mem::replace(&mut self.counted, letters)),
+            Relaxed,
+        );
+    }
+
+    async fn run(mut self, mut news: mpsc::UnboundedReceiver<(String, News)>) {
+        let (mut due, mut pause, mut heard) = (Instant::now(), PAUSES.0, Vec::new());
+        loop {
+            tokio::select! {
+                biased;
+                count = news.recv_many(&mut heard, 1024) => {
+                    if count == 0 {
+                        return self.count(0);
+                    }
+                    let before = self.outbox.clone();
+                    for (stream, news) in heard.drain(..) {
+                        DROPPED.fetch_add(self.outbox.take_in(&self.webhook, &stream, news) as u64, Relaxed);
+                    }
+                    if self.outbox != before {
+                        self.store().await;
+                    }
+                }
+                () = sleep_until(due), if !self.outbox.letters.is_empty() => match self.post().await {
+                    Ok(()) => {
+                        self.outbox.letters.remove(0);
+                        self.store().await;
+                        pause = PAUSES.0;
+                    }
+                    Err(asked) => {
+                        due = Instant::now() + asked.clamp(pause, PAUSES.1);
+                        pause = (2 * pause).min(PAUSES.1);
+                    }
+                },
+            }
+        }
+    }
+
+    /// Sends the first letter. An error says how long the receiver has asked to be left alone.
+    async fn post(&self) -> Result<(), Duration> {
+        let Webhook { client, url, .. } = &self.webhook;
+        let request = client.post(url.clone()).header(header::CONTENT_TYPE, "application/json");
+        let failed = |why: String| {
+            FAILURES.fetch_add(1, Relaxed);
+            tracing::warn!("the webhook did not take a message: {why}");
+        };
+        let response =
+            request.body(self.outbox.letters[0].body.clone()).send().await.map_err(|error| {
+                // The causes may name the host.
+                failed(
+                    if error.is_timeout() {
+                        "it did not answer in time"
+                    } else if error.is_connect() {
+                        "cannot connect"
+                    } else {
+                        "the connection broke"
+                    }
+                    .into(),
+                );
+                Duration::ZERO
+            })?;
+        let status = response.status();
+        if status.is_success() {
+            return Ok(());
+        }
+        failed(format!("it answered {status}"));
+        // The fault is this letter's, which must not hold up the others for ever.
+        if matches!(
+            status,
+            StatusCode::BAD_REQUEST
+                | StatusCode::PAYLOAD_TOO_LARGE
+                | StatusCode::UNPROCESSABLE_ENTITY
+        ) {
+            DROPPED.fetch_add(1, Relaxed);
+            return Ok(());
+        }
+        let asked = response
+            .headers()
+            .get(header::RETRY_AFTER)
+            .and_then(|value| value.to_str().ok()?.parse().ok());
+        Err(Duration::from_secs(asked.unwrap_or(0)))
+    }
+}

@@ -1,0 +1,42 @@
+//! The JSON that is posted for a finding.
+
+use super::settings::Webhook;
+use crate::api::pb;
+use crate::detector::{Portrait, Report};
+use crate::schema::stored::Letter;
+use serde_json::json;
+
+const EXAMPLES_QUOTED: usize = 2;
+const LONGEST_QUOTE: usize = 200;
+
+/// Slack reads `<…>` as a mention or a link. Some of its peers read a bare `@` as one.
+fn for_slack(text: &str) -> String {
+    let plain = text.replace(char::is_control, " ").replace('@', "@\u{200b}");
+    plain.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+}
+
+fn body(webhook: &Webhook, stream: &str, report: Report) -> String {
+    let (announced, finding) = (report.finding.announced, pb::Finding::from(report));
+    let event = if finding.ended_number.is_some() { "ended" } else { "opened" };
+    let link = format!("{}#{stream}/{}", webhook.page, finding.id);
+    let mut lines = vec![format!("{stream}: finding {} {event}. {}", finding.id, finding.sentence)];
+    let quoted =
+        finding.examples.iter().filter(|example| event == "opened" && !example.text.is_empty());
+    let quote = |example: &pb::Example| {
+        format!("“{}”", &example.text[..example.text.floor_char_boundary(LONGEST_QUOTE)])
+    };
+    lines.extend(quoted.take(EXAMPLES_QUOTED).map(quote));
+    let text: String = lines.iter().map(|line| for_slack(line) + "\n").collect();
+    let key = format!("{stream}/{}/{event}/{announced}", finding.id);
+    let text = text + &link.replace('&', "&amp;");
+    json!({ "text": text, "mrkdwn": false, "unfurl_links": false, "key": key, "event": event, "stream": stream, "link": link, "finding": finding }).to_string()
+}
+
+pub fn letter(webhook: &Webhook, stream: &str, report: Report) -> Letter {
+    let mut bare = Report { examples: Vec::new(), ..report.clone() };
+    let Portrait { abid, stream_abid, .. } = bare.finding.portrait;
+    bare.finding.portrait = Portrait { abid, stream_abid, ..Portrait::default() };
+    let bare_body = body(webhook, stream, bare);
+    let body = if webhook.is_bare { bare_body.clone() } else { body(webhook, stream, report) };
+    Letter { stream: stream.into(), body, bare_body }
+}

@@ -1,0 +1,12 @@
+//! Who is told of findings? A URL that takes JSON, such as Slack's.
+//!
+//! Findings become letters in an outbox, which is stored before they are sent. Ingest only ever hands
+//! them to a channel.
+
+mod courier;
+mod letter;
+mod outbox;
+mod settings;
+
+pub use courier::{Courier, Shelf, set_gauges};
+pub use settings::{Webhook, WebhookArgs};

@@ -1,0 +1,61 @@
+//! Where letters go. The URL is a secret, so nothing here has a `Debug`, and no error quotes it.
+
+use anyhow::{Context, Result, anyhow};
+use reqwest::Url;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+#[derive(Clone, Default, clap::Args)]
+#[command(next_help_heading = "Alerts")]
+pub struct WebhookArgs {
+    /// Post JSON here when a finding opens or ends; a Slack webhook takes it as it is
+    #[arg(long, env = "ABIDER_WEBHOOK", hide_env_values = true, value_name = "URL")]
+    webhook: Option<String>,
+    /// Leave points' texts, ids and tags, and the labels made from them, out of what is posted
+    #[arg(long, env = "ABIDER_WEBHOOK_NO_TEXT")]
+    webhook_no_text: bool,
+    /// Where people reach the live page, for links [default: the address of --http]
+    #[arg(long, env = "ABIDER_PUBLIC_URL", value_name = "URL")]
+    public_url: Option<String>,
+}
+
+#[derive(Clone)]
+pub struct Webhook {
+    pub(super) client: reqwest::Client,
+    pub(super) url: Url,
+    pub(super) page: Url,
+    pub(super) is_bare: bool,
+}
+
+fn web_address(text: &str, flag: &str) -> Result<Url> {
+    let url = Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    url.with_context(|| format!("{flag} takes a URL that begins with http:// or https://"))
+}
+
+impl WebhookArgs {
+    /// `http` is where the page is served.
+    pub fn webhook(&self, mut http: SocketAddr) -> Result<Option<Webhook>> {
+        let Some(url) = self.webhook.as_deref().filter(|url| !url.is_empty()) else {
+            return Ok(None);
+        };
+        #[allow(deprecated, reason = "the other provider needs a long C build")]
+        let _ = tokio_rustls::rustls::crypto::ring::default_provider().install_default();
+        if http.ip().is_unspecified() {
+            http.set_ip(std::net::Ipv4Addr::LOCALHOST.into());
+        }
+        let page = self.public_url.clone().unwrap_or_else(|| format!("http://{http}"));
+        let client = reqwest::Client::builder()
+            .timeout(Duration::from_secs(20))
+            // A redirect would turn the POST into a GET, and lose the letter.
+            .redirect(reqwest::redirect::Policy::none())
+            .user_agent(concat!("abider/", env!("CARGO_PKG_VERSION")));
+        Ok(Some(Webhook {
+            client: client
+                .build()
+                .map_err(|error| anyhow!(error).context("cannot set up the webhook"))?,
+            url: web_address(url, "--webhook")?,
+            page: web_address(&format!("{}/", page.trim_end_matches('/')), "--public-url")?,
+            is_bare: self.webhook_no_text,
+        }))
+    }
+}
