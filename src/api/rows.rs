@@ -2,6 +2,7 @@
 
 use super::pb;
 use serde_json::Value;
+use std::borrow::Cow;
 
 pub const COLUMNS: [&str; 11] = [
     "id",
@@ -45,4 +46,18 @@ pub fn json_record(stream: &str, result: &pb::PointResult) -> Vec<u8> {
     // Writing to memory cannot fail.
     let _ = serde_json::Serializer::new(&mut json).collect_map(fields.chain(extras));
     json
+}
+
+/// A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
+pub fn csv_cell(text: &str) -> Cow<'_, str> {
+    let is_number = text.parse::<f64>().is_ok_and(f64::is_finite);
+    let is_formula =
+        text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
+    let text: Cow<str> =
+        if is_formula && !is_number { format!("'{text}").into() } else { text.into() };
+    // Quoted for the delimiters of every locale, or text could start a cell of its own.
+    match text.contains([',', ';', '\t', '"', '\n', '\r']) {
+        true => format!("\"{}\"", text.replace('"', "\"\"")).into(),
+        false => text,
+    }
 }

@@ -1,9 +1,9 @@
 //! Writing for programs (CSV, JSON Lines) and for people (tables, progress).
 
+use crate::api::rows::csv_cell;
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
-use std::borrow::Cow;
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 
 /// The reader of standard output has gone, which is no failure.
@@ -60,14 +60,6 @@ pub struct Rows {
     is_terminal: bool,
 }
 
-/// A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
-fn as_text(text: &str) -> Cow<'_, str> {
-    let is_number = text.parse::<f64>().is_ok_and(f64::is_finite);
-    let is_formula =
-        text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
-    if is_formula && !is_number { format!("'{text}").into() } else { text.into() }
-}
-
 impl Rows {
     pub fn new<S: ToString>(
         columns: impl IntoIterator<Item = S>,
@@ -101,11 +93,7 @@ impl Rows {
                 for cell in cells {
                     match &cell {
                         Value::Null => {}
-                        // Quoted for the delimiters of every locale, or text could start a cell of its own.
-                        Value::String(text) if text.contains([',', ';', '\t', '"', '\n', '\r']) => {
-                            write!(line, "\"{}\"", as_text(text).replace('"', "\"\""))?;
-                        }
-                        Value::String(text) => line.extend(as_text(text).bytes()),
+                        Value::String(text) => line.extend(csv_cell(text).bytes()),
                         other => serde_json::to_writer(&mut *line, other)?,
                     }
                     line.push(b',');

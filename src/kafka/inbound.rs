@@ -1,15 +1,12 @@
 //! From input records to commands.
 
 use super::reader::Record;
-use crate::api::pb;
+use crate::api::{JsonPoint, pb};
 use crate::engine::check_name;
 use bytes::Bytes;
 use pb::command::Kind;
 use prost::Message;
 use prost::encoding::decode_varint;
-use serde::Deserialize;
-use serde_json::Value;
-use std::collections::BTreeMap;
 
 pub enum Input {
     /// One point, from JSON.
@@ -18,28 +15,6 @@ pub enum Input {
         point: pb::Point,
     },
     Command(Box<Kind>),
-}
-
-#[derive(Deserialize)]
-struct JsonPoint {
-    #[serde(alias = "embedding", alias = "values")]
-    vector: Vec<f64>,
-    #[serde(default)]
-    id: Value,
-    timestamp_ms: Option<i64>,
-    tags: Option<BTreeMap<String, Value>>,
-    watch: Option<bool>,
-    /// Any other type is ignored, as it always was.
-    #[serde(default)]
-    text: Value,
-}
-
-fn text(value: Value) -> String {
-    match value {
-        Value::Null => String::new(),
-        Value::String(text) => text,
-        other => other.to_string(),
-    }
 }
 
 /// Takes off Schema Registry's framing: a zero, the schema's id, and for protobuf the message's path in
@@ -81,14 +56,5 @@ pub fn read(record: &Record) -> Result<Input, String> {
     }
     let point: JsonPoint = serde_json::from_slice(json)
         .map_err(|error| format!("the JSON is not a point: {error}"))?;
-    let point = pb::Point {
-        values: point.vector.iter().map(|&value| value as f32).collect(),
-        id: text(point.id),
-        timestamp_ms: Some(point.timestamp_ms.unwrap_or(record.timestamp_ms)),
-        tags: point.tags.into_iter().flatten().map(|(key, value)| (key, text(value))).collect(),
-        watch: point.watch.unwrap_or(false),
-        text: point.text.as_str().unwrap_or_default().into(),
-        ..Default::default()
-    };
-    Ok(Input::Point { stream, point })
+    Ok(Input::Point { stream, point: point.into_message(record.timestamp_ms) })
 }
