@@ -38,14 +38,20 @@ pub fn cells(result: &pb::PointResult) -> [Value; COLUMNS.len()] {
 /// The same fields as one record, after the stream's name.
 #[cfg(feature = "kafka")]
 pub fn json_record(stream: &str, result: &pb::PointResult) -> Vec<u8> {
-    use serde::Serializer;
-    let fields =
-        [("stream", stream.into())].into_iter().chain(COLUMNS.into_iter().zip(cells(result)));
-    let extras = result.estimates.iter().map(|(name, &value)| (&name[..], value.into()));
     let mut json = Vec::with_capacity(320);
-    // Writing to memory cannot fail.
-    let _ = serde_json::Serializer::new(&mut json).collect_map(fields.chain(extras));
+    write_json(&mut json, Some(stream), result);
     json
+}
+
+pub fn write_json(out: &mut Vec<u8>, stream: Option<&str>, result: &pb::PointResult) {
+    use serde::Serializer;
+    let fields = stream
+        .map(|name| ("stream", name.into()))
+        .into_iter()
+        .chain(COLUMNS.into_iter().zip(cells(result)));
+    let extras = result.estimates.iter().map(|(name, &value)| (&name[..], value.into()));
+    // Writing to memory cannot fail.
+    let _ = serde_json::Serializer::new(out).collect_map(fields.chain(extras));
 }
 
 /// A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.

@@ -4,6 +4,7 @@ use super::access::{Grant, Tokens};
 use super::backend::Backend;
 use super::hosts::Hosts;
 use super::listener::Peer;
+use super::service::Service;
 use crate::api::{Answer, pb, reads};
 use crate::engine::telemetry::{Detail, Series, merge};
 use crate::engine::{Engine, Reservation, Stream, blocking, now_ms};
@@ -29,7 +30,7 @@ pub struct Site {
     pub is_ready: Arc<AtomicBool>,
 }
 
-pub fn router(site: Site) -> Router {
+pub fn router(site: Site, service: Service) -> Router {
     let file = |kind: &'static str, text: &'static str| {
         get(
             move || async move { ([(header::CONTENT_TYPE, format!("{kind}; charset=utf-8"))], text) },
@@ -44,6 +45,7 @@ pub fn router(site: Site) -> Router {
         .route("/page/app.js", file("text/javascript", include_str!("page/app.js")))
         .route("/page/data", get(page_data))
         .route("/metrics", get(metrics))
+        .merge(super::rest::routes(service, site.is_ready.clone()))
         .layer(middleware::from_fn_with_state(site.clone(), guard))
         .route("/healthz", get(|| async { "ok\n" }))
         .route("/readyz", get(ready))

@@ -18,7 +18,7 @@ use tonic::body::Body;
 
 const PREFIX: usize = 5;
 /// A client that stops within a message loses its reservation after this long.
-const LONGEST_SILENCE: Duration = Duration::from_secs(30);
+pub const LONGEST_SILENCE: Duration = Duration::from_secs(30);
 const INFLATED_AT_ONCE: usize = 1 << 20;
 
 /// Holds the reservation of a call's latest message.
@@ -26,6 +26,10 @@ const INFLATED_AT_ONCE: usize = 1 << 20;
 pub struct Ticket(Arc<Mutex<Reservation>>);
 
 impl Ticket {
+    pub fn holding(reservation: Reservation) -> Self {
+        Self(Arc::new(reservation.into()))
+    }
+
     pub fn take(&self) -> Reservation {
         std::mem::take(&mut self.0.lock())
     }

@@ -9,6 +9,7 @@ mod http;
 mod ingest;
 mod intake;
 mod listener;
+mod rest;
 pub mod service;
 mod streaming;
 mod tls;
@@ -154,7 +155,9 @@ impl Ports {
         };
         let http =
             Incoming::new(http, tls.as_ref().map(|tls| tls.http.clone()), limits.max_connections)?;
-        let site = http::router(site).into_make_service_with_connect_info::<Peer>();
+        let service = service::Service { backend, draining: draining.clone() };
+        let site =
+            http::router(site, service.clone()).into_make_service_with_connect_info::<Peer>();
         tokio::spawn(axum::serve(http, site).into_future());
         prepare.await?;
 
@@ -168,11 +171,8 @@ impl Ports {
             request.extensions_mut().insert(grant);
             Ok(request)
         };
-        let service = pb::abider_server::AbiderServer::new(service::Service {
-            backend,
-            draining: draining.clone(),
-        })
-        .max_decoding_message_size(usize::MAX);
+        let service =
+            pb::abider_server::AbiderServer::new(service).max_decoding_message_size(usize::MAX);
         let (health_reporter, health) = tonic_health::server::health_reporter();
         health_reporter.set_serving::<pb::abider_server::AbiderServer<service::Service>>().await;
         let reflection = || {
