@@ -10,6 +10,7 @@ use super::assess::{Assessment, Subject};
 use super::drift::{DriftEvent, LOOK_BACK, Signals};
 use super::findings::Report;
 use super::incidents::Anomaly;
+use super::marks::Marks;
 use super::watch::Anchor;
 use super::{Detector, Outcome, Point};
 use crate::Rejection;
@@ -224,6 +225,7 @@ impl Detector {
         }
         let warm_up = self.warm_up_at(arrival.population, assessment.outcome.p_value.is_some());
         let outcome = Outcome { id: arrival.id, warm_up, ..assessment.outcome };
+        self.window.mark(number, Marks::of(&outcome));
         if self.announcer != Announcer::Own {
             self.incidents.last_id += u64::from(self.announcer == Announcer::Unknown);
             return outcome;

@@ -12,6 +12,7 @@ mod findings;
 mod groups;
 mod incidents;
 mod ingest;
+mod marks;
 mod options;
 mod pace;
 mod point;
@@ -44,6 +45,7 @@ pub(crate) use findings::{
 pub(crate) use groups::GroupCounts;
 pub(crate) use incidents::{Anomaly, Incident};
 pub(crate) use ingest::Event;
+pub(crate) use marks::Marks;
 pub use options::{Options, Scorer};
 pub use point::{Deviation, Explanation, NearPoint, Outcome, Point, Tags, Terms, WatchedPoint};
 pub(crate) use point::{Offered, PointResult, Rejected, kept_text};

@@ -8,6 +8,8 @@ use super::groups::GroupCounts;
 use super::incidents::Incident;
 use super::score::quantile;
 use super::sizes::Shape;
+use super::window::StoredPoint;
+use crate::index::View;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Status {
@@ -116,6 +118,16 @@ impl Detector {
     /// The groups that are calibrated by themselves.
     pub(crate) fn groups(&self) -> Vec<(String, GroupCounts)> {
         self.groups.apart().map(|(name, counts)| (name.into(), counts)).collect()
+    }
+
+    /// The points in the window with their numbers, oldest first.
+    pub(crate) fn stored(&self) -> impl DoubleEndedIterator<Item = (u64, &StoredPoint)> {
+        self.window.iter()
+    }
+
+    /// A point of the window, or a finding's member in the baseline, with its vector.
+    pub(crate) fn stored_point(&self, number: u64) -> Option<(&StoredPoint, &[f32])> {
+        self.stores().get(number, View::LIVE)
     }
 
     pub(crate) fn incidents(&self) -> impl Iterator<Item = &Incident> {

@@ -1,5 +1,6 @@
 //! The stored points' ids, tags and times, and the order in which they leave.
 
+use super::marks::Marks;
 use super::point::{Point, Tags, kept_text, label_bytes_of};
 use crate::index::Slot;
 use std::collections::btree_map::Entry;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 pub struct StoredPoint {
     pub slot: Slot,
     pub timestamp_ms: i64,
+    pub marks: Marks,
     /// Absent for a point whose id is its number and that has no tags or text.
     details: Option<Arc<Details>>,
 }
@@ -33,7 +35,7 @@ impl StoredPoint {
         let tags = tags.iter().map(|(key, value)| (key[..].into(), value[..].into()));
         let details = (name.is_some() || tags.len() > 0 || text.is_some())
             .then(|| Arc::new(Details { id: name, tags: tags.collect(), text }));
-        Self { slot, timestamp_ms, details }
+        Self { slot, timestamp_ms, marks: Marks::default(), details }
     }
 
     pub fn name(&self) -> Option<&Arc<str>> {
@@ -146,6 +148,10 @@ impl Window {
 
     pub fn get(&self, number: u64) -> Option<&StoredPoint> {
         self.points.get(&number).or_else(|| self.departed.get(&number))
+    }
+
+    pub fn mark(&mut self, number: u64, marks: Marks) {
+        self.points.entry(number).and_modify(|point| point.marks = marks);
     }
 
     /// Stores a point and returns its id. A given id must be free.

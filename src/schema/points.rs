@@ -3,7 +3,7 @@
 use super::files::{decode, floats, named, put};
 use super::stored;
 use crate::Options;
-use crate::detector::StoredPoint;
+use crate::detector::{Marks, StoredPoint};
 use crate::index::Pages;
 use crate::store::Unreadable;
 use crate::store::sections::{Section, Sections};
@@ -104,13 +104,20 @@ pub fn put_points(
         timestamp_ms: point.timestamp_ms,
         tags: point.tags(),
         text: point.text().map(Into::into),
+        anomaly: point.marks.anomaly,
+        abid: point.marks.abid(),
+        score: point.marks.score(),
     };
     put_list(out, "points", points.map(message))
 }
 
 pub fn read_points(body: &[u8]) -> Result<impl Iterator<Item = (u64, StoredPoint)>, Unreadable> {
-    let point = |stored::Point { number, row, id, timestamp_ms, tags, text }| {
-        (number, StoredPoint::new(row, timestamp_ms, id.map(Into::into), &tags, text.as_deref()))
-    };
+    let point =
+        |stored::Point { number, row, id, timestamp_ms, tags, text, anomaly, abid, score }| {
+            let mut point =
+                StoredPoint::new(row, timestamp_ms, id.map(Into::into), &tags, text.as_deref());
+            point.marks = Marks::new(abid, score, anomaly);
+            (number, point)
+        };
     Ok(decode::<stored::Points>(body)?.points.into_iter().map(point))
 }
