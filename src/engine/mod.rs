@@ -5,7 +5,6 @@ mod backup;
 mod baseline_changes;
 mod baselines;
 mod calls;
-mod charts;
 mod command;
 mod context;
 mod error;
@@ -22,6 +21,7 @@ mod task;
 pub mod telemetry;
 #[cfg(test)]
 mod tests;
+mod trails;
 mod unsynced;
 mod write;
 mod writer;

@@ -1,6 +1,5 @@
 //! What a stream's writer publishes, for the rest of the daemon to read.
 
-use super::charts::Charts;
 use super::command::{Event, Reply};
 use super::context::Context;
 use super::context::now_ms;
@@ -11,6 +10,7 @@ use super::settings::Settings;
 use super::state::State;
 use super::subscribers::Subscribers;
 use super::telemetry::{self, Labels, Reading, Telemetry};
+use super::trails::Charts;
 use super::unsynced::Unsynced;
 use crate::detector;
 use crate::store::StoreError;

@@ -37,12 +37,15 @@ pub fn router(site: Site, service: Service) -> Router {
         )
     };
     Router::new()
-        .route("/", file("text/html", include_str!("page/index.html")))
-        .route("/page/style.css", file("text/css", include_str!("page/style.css")))
-        .route("/page/charts.js", file("text/javascript", include_str!("page/charts.js")))
-        .route("/page/dom.js", file("text/javascript", include_str!("page/dom.js")))
-        .route("/page/findings.js", file("text/javascript", include_str!("page/findings.js")))
-        .route("/page/app.js", file("text/javascript", include_str!("page/app.js")))
+        .route("/", file("text/html", include_str!("../view/page/index.html")))
+        .route("/page/style.css", file("text/css", include_str!("../view/page/style.css")))
+        .route("/page/charts.js", file("text/javascript", include_str!("../view/page/charts.js")))
+        .route("/page/dom.js", file("text/javascript", include_str!("../view/page/dom.js")))
+        .route(
+            "/page/incidents.js",
+            file("text/javascript", include_str!("../view/page/incidents.js")),
+        )
+        .route("/page/app.js", file("text/javascript", include_str!("../view/page/app.js")))
         .route("/page/data", get(page_data))
         .route("/metrics", get(metrics))
         .merge(super::rest::routes(service, site.is_ready.clone()))

@@ -2,7 +2,7 @@
 
 import { histograms, lines, scatter } from "./charts.js";
 import { byId, count, html, percent, redraw, short } from "./dom.js";
-import { drift, incidents } from "./findings.js";
+import { drift, incidents } from "./incidents.js";
 
 const STREAMS_SHOWN = 200;
 const COLOURS = ["accent", "good", "warn", "violet", "alarm", "muted"];
