@@ -39,6 +39,8 @@ mod store;
 mod synthetic;
 mod vector;
 #[cfg(feature = "daemon")]
+mod view;
+#[cfg(feature = "daemon")]
 mod webhook;
 
 pub use detector::{

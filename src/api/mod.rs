@@ -21,7 +21,7 @@ pub use json::JsonPoint;
 pub use options::{choices, settings};
 #[cfg(feature = "kafka")]
 pub use outbound::fitting;
-pub use outbound::result;
+pub use outbound::{incident, result};
 pub use scanning::Scan;
 pub use weight::{COPIES, weigh};
 

@@ -3,11 +3,12 @@
 use super::{Answer, choices, pb, result};
 use crate::Detector;
 use crate::detector::{Baseline, Event, Offered, Report};
-use crate::engine::{Baselines, State, results_of};
+use crate::engine::{Baselines, Settings, State, StreamInfo, results_of};
 use std::collections::BTreeMap;
 
 pub struct Scan {
     detector: Detector,
+    baseline: Option<String>,
     /// Each finding as it was last announced. A long input has more than a stream keeps.
     told: BTreeMap<u64, Report>,
 }
@@ -18,8 +19,12 @@ impl Scan {
         if let Some(baseline) = baseline {
             baselines.insert(options.baseline.insert("file".into()), 1, Ok(baseline.into()));
         }
-        let detector = State::create(&choices(Some(options))?, &baselines)?.detector;
-        Ok(Self { detector, told: BTreeMap::new() })
+        let state = State::create(&choices(Some(options))?, &baselines)?;
+        Ok(Self {
+            baseline: state.settings().baseline,
+            detector: state.detector,
+            told: BTreeMap::new(),
+        })
     }
 
     pub fn ingest(&mut self, points: Vec<Offered>) -> Vec<pb::PointResult> {
@@ -33,6 +38,17 @@ impl Scan {
             outcomes
         });
         results.into_iter().map(result).collect()
+    }
+
+    pub fn detector(&self) -> &Detector {
+        &self.detector
+    }
+
+    pub fn info(&self, name: &str) -> pb::StreamInfo {
+        let settings =
+            Settings { options: self.detector.options().clone(), baseline: self.baseline.clone() };
+        StreamInfo { name: name.into(), settings, status: self.detector.status(), error: None }
+            .into()
     }
 
     /// By rising id. With `recalls_texts`, examples that have left the window keep their texts.

@@ -5,7 +5,7 @@ use super::findings::Display;
 use super::output::{FormatArg, printable, say};
 use super::results::Printer;
 use crate::api::{self, Scan, pb};
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -21,6 +21,9 @@ pub struct Local {
 pub struct ScanArgs {
     #[command(flatten)]
     display: Display,
+    /// Also write the findings, with charts and a map, as one HTML file
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
     #[command(flatten)]
     local: Local,
 }
@@ -57,8 +60,19 @@ impl Local {
     }
 }
 
-pub fn scan(ScanArgs { display, local }: ScanArgs) -> Result<()> {
+pub fn scan(ScanArgs { display, report, local }: ScanArgs) -> Result<()> {
+    let is_input = |path: &PathBuf| {
+        path.canonicalize()
+            .is_ok_and(|path| local.input.file.canonicalize().is_ok_and(|input| input == path))
+    };
+    ensure!(!report.iter().any(is_input), "--report names the input, which it would overwrite");
     let scan = local.run(None, || 0)?;
+    if let Some(path) = report {
+        let name = local.input.file.file_name().unwrap_or_default().to_string_lossy();
+        std::fs::write(&path, crate::view::report(&scan, &name))
+            .with_context(|| format!("cannot write {}", path.display()))?;
+        say!("wrote {}", path.display());
+    }
     display.print(scan.findings(display.members, !display.json))
 }
 

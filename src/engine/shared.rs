@@ -2,7 +2,6 @@
 
 use super::command::{Event, Reply};
 use super::context::Context;
-use super::context::now_ms;
 use super::error::ErrorKind::DataLoss;
 use super::error::{Error, Result};
 use super::memory::Claim;
@@ -10,7 +9,7 @@ use super::settings::Settings;
 use super::state::State;
 use super::subscribers::Subscribers;
 use super::telemetry::{self, Labels, Reading, Telemetry};
-use super::trails::Charts;
+use super::trails::Trails;
 use super::unsynced::Unsynced;
 use crate::detector;
 use crate::store::StoreError;
@@ -30,7 +29,7 @@ pub struct Shared {
     pub subscribers: Subscribers,
     pub telemetry: Telemetry,
     pub(super) unsynced: Unsynced,
-    pub charts: Mutex<Charts>,
+    pub trails: Mutex<Trails>,
     pub(super) summary: Mutex<(Settings, detector::Status)>,
     pub(super) reading: Mutex<Reading>,
     pub(super) reading_is_stale: AtomicBool,
@@ -48,7 +47,7 @@ impl Shared {
             context,
             telemetry: Telemetry::new(telemetry::with(labels, "stream", name)),
             unsynced: Unsynced::default(),
-            charts: Mutex::default(),
+            trails: Mutex::default(),
             summary: Mutex::default(),
             reading: Mutex::default(),
             reading_is_stale: true.into(),
@@ -101,9 +100,7 @@ impl Shared {
             return;
         }
         self.telemetry.record(reply, queued.elapsed());
-        if !reply.is_duplicate {
-            self.charts.lock().record(now_ms(), &reply.results);
-        }
+
         for event in &reply.events {
             if let Event::Detected(detector::Event::Drift(drift)) = event {
                 let (signal, direction) = drift.kind.parts();

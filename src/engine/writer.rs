@@ -196,7 +196,7 @@ impl Writer {
         if now / 1000 != self.last_trail_ms / 1000 {
             self.last_trail_ms = now;
             let (watched, _) = self.state.detector.watched_page(0, super::trails::TRAILS);
-            self.shared.charts.lock().extend_trails(now, watched);
+            self.shared.trails.lock().extend(now, watched);
         }
     }
 

@@ -1,9 +1,10 @@
 //! What stands behind the two ports: the daemon's own streams, or a Kafka worker's.
 
+use super::access::Grant;
 use crate::api::{Answer, Done, Later, execute, pb};
 use crate::detector::Baseline;
 use crate::engine::telemetry::Series;
-use crate::engine::{BaselineInfo, Context, Engine, Origin, now_ms};
+use crate::engine::{BaselineInfo, Context, Engine, Origin, Stream, now_ms};
 use std::sync::Arc;
 use tonic::metadata::MetadataMap;
 
@@ -71,4 +72,10 @@ impl Backend for Arc<Engine> {
     async fn install_baseline(&self, name: String, baseline: Baseline) -> Answer<BaselineInfo> {
         Ok(Engine::install_baseline(self, name, baseline).await?)
     }
+}
+
+/// The streams in this process that a token covers.
+pub fn visible(backend: &dyn Backend, grant: &Grant) -> Vec<Arc<Stream>> {
+    let all = backend.engines().into_iter().flat_map(|engine| engine.streams());
+    all.filter(|stream| grant.covers(&stream.shared.name)).collect()
 }

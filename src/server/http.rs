@@ -1,20 +1,18 @@
-//! The HTTP port: metrics, health checks and the live page.
+//! The HTTP port: its guard, the metrics and the health checks.
 
 use super::access::{Grant, Tokens};
-use super::backend::Backend;
+use super::backend::{Backend, visible};
 use super::hosts::Hosts;
 use super::listener::Peer;
 use super::service::Service;
-use crate::api::{Answer, pb, reads};
 use crate::engine::telemetry::{Detail, Series, merge};
-use crate::engine::{Engine, Reservation, Stream, blocking, now_ms};
-use axum::extract::{ConnectInfo, Query, Request, State};
+use crate::engine::{Stream, blocking};
+use axum::extract::{ConnectInfo, Request, State};
 use axum::http::{StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-use axum::{Extension, Json, Router};
-use serde_json::{Value, json};
+use axum::{Extension, Router};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
@@ -31,22 +29,8 @@ pub struct Site {
 }
 
 pub fn router(site: Site, service: Service) -> Router {
-    let file = |kind: &'static str, text: &'static str| {
-        get(
-            move || async move { ([(header::CONTENT_TYPE, format!("{kind}; charset=utf-8"))], text) },
-        )
-    };
     Router::new()
-        .route("/", file("text/html", include_str!("../view/page/index.html")))
-        .route("/page/style.css", file("text/css", include_str!("../view/page/style.css")))
-        .route("/page/charts.js", file("text/javascript", include_str!("../view/page/charts.js")))
-        .route("/page/dom.js", file("text/javascript", include_str!("../view/page/dom.js")))
-        .route(
-            "/page/incidents.js",
-            file("text/javascript", include_str!("../view/page/incidents.js")),
-        )
-        .route("/page/app.js", file("text/javascript", include_str!("../view/page/app.js")))
-        .route("/page/data", get(page_data))
+        .merge(super::page::routes(site.backend.clone()))
         .route("/metrics", get(metrics))
         .merge(super::rest::routes(service, site.is_ready.clone()))
         .layer(middleware::from_fn_with_state(site.clone(), guard))
@@ -102,16 +86,8 @@ async fn ready(State(site): State<Site>) -> impl IntoResponse {
     }
 }
 
-fn visible(site: &Site, grant: &Grant) -> Vec<(Arc<Engine>, Arc<Stream>)> {
-    let pairs = |engine: Arc<Engine>| {
-        engine.streams().into_iter().map(move |stream| (engine.clone(), stream))
-    };
-    let all = site.backend.engines().into_iter().flat_map(pairs);
-    all.filter(|(_, stream)| grant.covers(&stream.shared.name)).collect()
-}
-
 async fn metrics(State(site): State<Site>, Extension(grant): Extension<Grant>) -> Response {
-    let streams: Vec<_> = visible(&site, &grant).into_iter().map(|(_, stream)| stream).collect();
+    let streams = visible(&*site.backend, &grant);
     let refresh = |stream: Arc<Stream>| async move { stream.refresh_reading().await };
     let detailed = streams.len().min(site.backend.context().limits.max_detailed_streams);
     streams[..detailed]
@@ -157,47 +133,4 @@ async fn metrics(State(site): State<Site>, Extension(grant): Extension<Grant>) -
             .into_response(),
         Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, error.message).into_response(),
     }
-}
-
-#[derive(serde::Deserialize)]
-struct Choice {
-    stream: Option<String>,
-}
-
-/// Everything that the page shows. It is the page's own, and no part of the API.
-async fn page_data(
-    State(site): State<Site>,
-    Extension(grant): Extension<Grant>,
-    Query(choice): Query<Choice>,
-) -> Json<Value> {
-    let streams = visible(&site, &grant);
-    let chosen =
-        streams.iter().find(|(_, stream)| Some(&stream.shared.name) == choice.stream.as_ref());
-    let detail = match chosen.or(streams.first()) {
-        Some((engine, stream)) => detail(engine, stream)
-            .await
-            .unwrap_or_else(|_| json!({ "info": pb::StreamInfo::from(stream.info()) })),
-        None => Value::Null,
-    };
-    Json(json!({
-        "version": env!("CARGO_PKG_VERSION"),
-        "simd": crate::simd::kernels().name(),
-        "now": now_ms() / 1000,
-        "streams": streams.iter().map(|(_, stream)| pb::StreamInfo::from(stream.info())).collect::<Vec<_>>(),
-        "chosen": detail,
-    }))
-}
-
-async fn detail(engine: &Engine, stream: &Stream) -> Answer<Value> {
-    let request =
-        pb::ListIncidentsRequest { stream: stream.shared.name.clone(), ..Default::default() };
-    let memory = Reservation::new(&engine.context.memory);
-    let findings = reads::list_incidents(engine, request, &memory).await?;
-    // As a tree of JSON values, and as text.
-    memory.raise(4 * memory.bytes()).await?;
-    let [recent, past] = stream.read(|state| state.detector.recent_and_past_abids()).await?;
-    let history = stream.shared.charts.lock().clone();
-    Ok(
-        json!({ "info": pb::StreamInfo::from(stream.info()), "history": history, "recent": recent, "past": past, "findings": findings }),
-    )
 }

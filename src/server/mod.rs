@@ -9,6 +9,7 @@ mod http;
 mod ingest;
 mod intake;
 mod listener;
+mod page;
 mod rest;
 pub mod service;
 mod streaming;

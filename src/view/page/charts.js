@@ -1,8 +1,8 @@
 // Small SVG charts. A series is { name, colour, points: [[x, y], ...] }, and its colour a class.
 
-import { clock, empty, html, short, svg } from "./dom.js";
+import { DAY, empty, html, short, svg, timeMark } from "./dom.js";
 
-const HEIGHT = 160;
+const HEIGHT = 150;
 const MARGIN = { left: 42, right: 12, top: 8, bottom: 20 };
 
 function extent(values) {
@@ -16,20 +16,22 @@ function roundStep([low, high], most) {
   return [1, 2, 5, 10].map((factor) => factor * power).find((step) => (high - low) / step <= most);
 }
 
+const TIME_STEPS = [1, 5, 15, 60, 300, 900, 3600, 3 * 3600, 6 * 3600, 12 * 3600].map((seconds) => 1000 * seconds);
+
 const timeStep = ([low, high], most) =>
-  [1, 2, 5, 10, 30, 60, 120, 300, 600].find((step) => (high - low) / step <= most) ??
-  roundStep([low, high], most);
+  TIME_STEPS.find((step) => (high - low) / step <= most) ??
+  DAY * Math.max(1, roundStep([low / DAY, high / DAY], most));
 
 function ticks([low, high], step) {
   const first = Math.ceil(low / step - 1e-9);
-  const length = Math.floor(high / step + 1e-9) - first + 1;
+  const length = Math.min(50, Math.floor(high / step + 1e-9) - first + 1);
   return Array.from({ length }, (_, at) => (first + at) * step);
 }
 
-function chart(node, series, draw, { isTimed = false, label = short, include = [], missing }) {
+function chart(node, series, draw, { isTimed = false, label = short, include = [], marks = [], missing }) {
   const points = series.flatMap((each) => each.points);
   if (points.length === 0) return node.replaceChildren(empty(missing));
-  const width = node.clientWidth;
+  const width = Math.max(120, node.clientWidth);
   const xs = extent(points.map(([x]) => x));
   const data = extent([...points.map(([, y]) => y), ...include]);
   const step = roundStep(data, 4);
@@ -41,18 +43,24 @@ function chart(node, series, draw, { isTimed = false, label = short, include = [
     svg("line", { class: "rule", x1: left, x2: right, y1: y(at), y2: y(at) }),
     svg("text", { x: left - 6, y: y(at) + 4, "text-anchor": "end" }, label(at)),
   ]);
-  const most = Math.max(2, Math.floor(width / (isTimed ? 90 : 50)));
-  const labels = ticks(xs, (isTimed ? timeStep : roundStep)(xs, most))
-    .filter((at) => !isTimed || x(at) < width - 26)
+  const across = (isTimed ? timeStep : roundStep)(xs, Math.max(2, Math.floor(width / 64)));
+  const labels = ticks(xs, across)
+    .filter((at) => x(at) < width - 22)
     .map((at) =>
-      svg("text", { x: x(at), y: HEIGHT - 4, "text-anchor": "middle" }, (isTimed ? clock : short)(at)),
+      svg("text", { x: x(at), y: HEIGHT - 4, "text-anchor": "middle" }, isTimed ? timeMark(at, across) : short(at)),
     );
-  const marks = series.map((each) => svg("g", { class: each.colour }, draw(each, x, y)));
-  const legend = series.map((each) => html("span", { class: each.colour, title: each.name }, each.name));
+  const onsets = marks
+    .filter(({ at }) => at >= xs[0] && at <= xs[1])
+    .map(({ at, colour, name }) =>
+      svg("path", { class: `trace dashed ${colour}`, d: `M${x(at)},${MARGIN.top}V${bottom}` }, svg("title", {}, name)),
+    );
+  const traces = series.map((each) => svg("g", { class: each.colour }, draw(each, x, y)));
+  const named = series.filter((each) => each.name);
+  const legend = named.map((each) => html("span", { class: each.colour, title: each.name }, each.name));
   const title = node.previousElementSibling.textContent;
   node.replaceChildren(
-    html("div", { class: "legend" }, legend),
-    svg("svg", { width, height: HEIGHT, role: "img", "aria-label": title }, rules, labels, marks),
+    legend.length ? html("div", { class: "legend" }, legend) : "",
+    svg("svg", { width, height: HEIGHT, role: "img", "aria-label": title }, rules, labels, traces, onsets),
   );
 }
 
@@ -61,14 +69,12 @@ const path = (points, x, y) =>
   [...points.slice(0, 1), ...points].map(([a, b], at) => `${at ? "L" : "M"}${x(a)},${y(b)}`).join("");
 
 export function lines(node, series, options) {
-  const draw = ({ points, isDashed }, x, y) =>
-    svg("path", { class: isDashed ? "trace dashed" : "trace", d: path(points, x, y) });
-  chart(node, series, draw, { isTimed: true, ...options });
-}
-
-export function scatter(node, series, options) {
-  const draw = ({ points }, x, y) =>
-    points.map(([a, b]) => svg("circle", { class: "mark", cx: x(a), cy: y(b), r: 2.2 }));
+  const draw = ({ points, isDashed, isFilled }, x, y) => {
+    const trace = svg("path", { class: isDashed ? "trace dashed" : "trace", d: path(points, x, y) });
+    if (!isFilled || points.length === 0) return trace;
+    const outline = [[points[0][0], 0], ...points, [points.at(-1)[0], 0]];
+    return [svg("path", { class: "area", d: path(outline, x, y) }), trace];
+  };
   chart(node, series, draw, options);
 }
 

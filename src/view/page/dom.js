@@ -35,11 +35,29 @@ export const short = (value) =>
 
 export const percent = (share) => `${short(100 * share)}%`;
 
-export const clock = (seconds) => new Date(1000 * seconds).toLocaleTimeString("en-GB");
+export const tagText = (tags) => Object.entries(tags).map(([key, value]) => ` ${key}=${value}`).join("");
 
+const utc = (date, parts) => date.toLocaleString("en-GB", { ...parts, timeZone: "UTC" });
+const CLOCK = { hour: "2-digit", minute: "2-digit" };
+
+// Times are in UTC, as in the findings' sentences. Zero stands for none.
 export function moment(milliseconds) {
   const date = new Date(milliseconds);
-  if (Number.isNaN(date.getTime())) return "";
-  const isToday = date.toDateString() === new Date().toDateString();
-  return isToday ? clock(milliseconds / 1000) : date.toLocaleString("en-GB");
+  if (!milliseconds || Number.isNaN(date.getTime())) return "";
+  return `${utc(date, { day: "numeric", month: "short", year: "numeric", ...CLOCK })} UTC`;
 }
+
+export const DAY = 86_400_000;
+
+// A mark on an axis whose marks are `step` apart.
+export function timeMark(milliseconds, step) {
+  const date = new Date(milliseconds);
+  if (Number.isNaN(date.getTime())) return "";
+  if (step >= 30 * DAY) return utc(date, { month: "short", year: "numeric" });
+  if (milliseconds % DAY === 0) return utc(date, { day: "numeric", month: "short" });
+  return utc(date, step < 60_000 ? { ...CLOCK, second: "2-digit" } : CLOCK);
+}
+
+const COLOURS = ["alarm", "violet", "warn", "good", "accent", "pink", "teal"];
+
+export const nthColour = (at) => COLOURS[at % COLOURS.length];

@@ -1,12 +1,8 @@
-// Incidents with their explanations, and drift events.
+// Incidents with their explanations.
 
-import { count, empty, html, moment, short } from "./dom.js";
+import { count, empty, html, moment, short, tagText } from "./dom.js";
 
-const INCIDENTS_SHOWN = 8;
-const EVENTS_SHOWN = 9;
 const TERMS = ["distance", "angle", "dimension", "wide"];
-
-const tagText = (tags) => Object.entries(tags).map(([key, value]) => ` ${key}=${value}`).join("");
 
 function row(label, ...rest) {
   const last = html("span", { class: "muted" }, rest.pop());
@@ -32,10 +28,9 @@ function example({ id, tags, score, abid, mean_cosine, explanation }) {
   );
 }
 
-export function incidents({ all, order }, opened) {
+export function incidents(all, opened) {
   if (all.length === 0) return empty("Nothing has been flagged.");
-  const sorted = all.toSorted((a, b) => b[order] - a[order] || b.id - a.id);
-  return sorted.slice(0, INCIDENTS_SHOWN).map((incident, at) => {
+  return all.map((incident) => {
     const { anomalies, first_number: first, last_number: last } = incident;
     const size = anomalies === 1 ? "1 anomaly" : `${count(anomalies)} anomalies`;
     const span = first === last ? `point ${count(first)}` : `points ${count(first)} to ${count(last)}`;
@@ -47,21 +42,8 @@ export function incidents({ all, order }, opened) {
       html("small", {}, moment(incident.first_timestamp_ms)),
     );
     const details = html("details", {}, summary, incident.examples.slice(0, 1).map(example));
-    details.open = opened.get(incident.id) ?? at === 0;
+    details.open = opened.get(incident.id) ?? false;
     summary.addEventListener("click", () => opened.set(incident.id, !details.open));
     return details;
   });
-}
-
-export function drift(events) {
-  if (events.length === 0) return empty("The stream has not changed.");
-  return events.slice(0, EVENTS_SHOWN).map(({ signal, direction, active, number, timestamp_ms }) =>
-    html(
-      "div",
-      { class: "event" },
-      html("span", { class: `badge ${active ? "warn" : "muted"}` }, `${signal} ${direction}`),
-      ` ${active ? "from" : "over at"} ${count(number)}`,
-      html("small", {}, moment(timestamp_ms)),
-    ),
-  );
 }
