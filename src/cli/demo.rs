@@ -1,25 +1,20 @@
-//! `demo`: a daemon in memory, a made-up stream with incidents, and a commentary on what is found.
+//! `demo`: a daemon in memory, a made-up week of traffic, and what it finds there.
 
 use super::client::{Client, Connection};
-use super::incidents::{drift_text, incident_text};
-use super::output::print;
+use super::findings::{fetch, finding_text};
+use super::output::{print, time};
+use super::week::{FADE, POINTS_A_DAY, SWAP, TOPIC, week};
 use super::{batches, serve};
 use crate::api::pb;
-use crate::engine::{Context, Limits};
-use crate::input::Row;
+use crate::engine::{Context, Limits, now_ms};
 use crate::server::{DEFAULT_GRPC, DEFAULT_HTTP, ListenArgs};
-use crate::synthetic::{Random, Topics, normalised, shifted};
-use anyhow::Result;
+use anyhow::{Context as _, Result};
 use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 const STREAM: &str = "demo";
-const DIMENSION: usize = 128;
 const BATCH: usize = 100;
-const USUAL: [&str; 12] = [
-    "billing", "refunds", "shipping", "login", "orders", "returns", "warranty", "pricing",
-    "invoices", "delivery", "account", "coupons",
-];
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -30,56 +25,20 @@ pub struct Args {
     #[arg(long, value_name = "ADDR")]
     http: Option<String>,
     /// Points a second
-    #[arg(long, default_value_t = 1000, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, default_value_t = 600, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     rate: u32,
-    /// Whether to go on after the first round until Ctrl-C [default: on a terminal]
+    /// Whether to go on serving the page afterwards, until Ctrl-C [default: on a terminal]
     #[arg(long, value_name = "yes|no", value_parser = clap::builder::BoolishValueParser::new())]
     keep_running: Option<bool>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Scene {
-    Calm,
-    NewTopic,
-    Duplicates,
-    Collapse,
-}
-
-/// Each scene with its number of points and its announcement.
-const STORY: [(Scene, usize, &str); 7] = [
-    (Scene::Calm, 4000, "Ordinary traffic: support questions on twelve topics."),
-    (Scene::NewTopic, 600, "A topic that was never seen before takes a quarter of the traffic."),
-    (Scene::Calm, 2500, "Ordinary traffic again."),
-    (Scene::Duplicates, 600, "A stuck client repeats one question with tiny changes."),
-    (Scene::Calm, 3000, "Ordinary traffic again."),
-    (Scene::Collapse, 600, "A broken model squeezes every embedding into four dimensions."),
-    (Scene::Calm, 1500, "The model is rolled back."),
-];
-
-/// What the stream is made of in one round.
-struct Cast<'a> {
-    usual: &'a Topics,
-    novel: Topics,
-    repeated: Vec<f32>,
-}
-
-impl Cast<'_> {
-    fn point(&self, scene: Scene, random: &mut Random) -> pb::Point {
-        let topic = random.below(USUAL.len());
-        let usual = self.usual.point(topic, random);
-        let (name, vector) = match scene {
-            Scene::NewTopic if random.uniform() < 0.25 => ("outage", self.novel.point(0, random)),
-            Scene::Duplicates if random.uniform() < 0.3 => {
-                (USUAL[0], shifted(&self.repeated, 0.01, &random.sphere(DIMENSION)))
-            }
-            Scene::Collapse => (USUAL[topic], normalised(usual[..4].repeat(DIMENSION / 4))),
-            _ => (USUAL[topic], usual),
-        };
-        batches::point(Row { tags: [("topic".into(), name.into())].into(), ..vector.into() })
-    }
+    /// Only write the week's questions, without vectors, to this CSV file
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
 }
 
 pub async fn run(args: Args) -> Result<()> {
+    if let Some(path) = &args.csv {
+        return write_csv(path).with_context(|| format!("cannot write {}", path.display()));
+    }
     serve::start_logging("warn");
     let or_free = |given: Option<String>, usual: &str| {
         given.unwrap_or_else(|| {
@@ -109,81 +68,53 @@ pub async fn run(args: Args) -> Result<()> {
     let show = async {
         let _stops_daemon = draining.clone().drop_guard();
         let client = Connection::to(grpc.to_string()).connect().await?;
-        draining
-            .run_until_cancelled(perform(client, args.rate, keeps_running))
-            .await
-            .unwrap_or(Ok(()))
+        draining.run_until_cancelled(perform(client, args.rate)).await.unwrap_or(Ok(()))?;
+        if keeps_running && !draining.is_cancelled() {
+            print(format!("The page stays at http://{http}/ until Ctrl-C."))?;
+            draining.cancelled().await;
+        }
+        Ok(())
     };
     tokio::try_join!(daemon, show).map(drop)
 }
 
-async fn perform(mut client: Client, rate: u32, keeps_running: bool) -> Result<()> {
-    let random = &mut Random::new(1);
-    let usual = Topics::new(USUAL.len(), DIMENSION, random);
-    let mut pace = tokio::time::interval(Duration::from_secs_f64(BATCH as f64 / f64::from(rate)));
-    let (mut sent, mut told) = (0, 0);
-    loop {
-        let cast = Cast {
-            usual: &usual,
-            novel: Topics::new(1, DIMENSION, random),
-            repeated: usual.point(0, random),
-        };
-        let probes = [
-            ("billing", cast.repeated.clone()),
-            ("login", usual.point(3, random)),
-            ("outage", cast.novel.point(0, random)),
-        ];
-        let probes = probes
-            .map(|(id, vector)| batches::point(Row { id: Some(id.into()), ..vector.into() }))
-            .to_vec();
-        client
-            .watch(pb::WatchRequest { stream: STREAM.into(), probes, ..Default::default() })
-            .await?;
-        for (scene, points, announcement) in STORY {
-            print(format!("\nPoint {sent}. {announcement}"))?;
-            let (first, mut flagged) = (sent, 0);
-            for _ in 0..points / BATCH {
-                pace.tick().await;
-                let points = (0..BATCH).map(|_| cast.point(scene, random)).collect();
-                let request =
-                    pb::IngestRequest { stream: STREAM.into(), points, ..Default::default() };
-                let response = client
-                    .ingest(tokio_stream::once(request))
-                    .await?
-                    .into_inner()
-                    .message()
-                    .await?;
-                flagged += response
-                    .unwrap_or_default()
-                    .results
-                    .iter()
-                    .filter(|result| result.anomaly())
-                    .count();
-                sent += BATCH as u64;
-            }
-            print(format!("  {flagged} of {points} points flagged as anomalies"))?;
-            let request = pb::ListIncidentsRequest {
-                stream: STREAM.into(),
-                order: pb::IncidentOrder::Size.into(),
-                limit: 0,
-            };
-            let found = client.list_incidents(request).await?.into_inner();
-            for event in found.drift_events.iter().rev().filter(|event| event.number >= told) {
-                print(format!("  {}", drift_text(event)))?;
-            }
-            told = sent;
-            if let Some(incident) = found
-                .incidents
-                .iter()
-                .find(|each| each.last_number >= first && each.anomalies >= 20)
-            {
-                print(format!("  {}", incident_text(incident).replace('\n', "\n  ")))?;
-            }
-        }
-        print("\nFor your own data: `abider serve`, then `abider send FILE --stream NAME`.")?;
-        if !keeps_running {
-            return Ok(());
-        }
-        print("The story repeats, so that the live page has something to show. Ctrl-C ends it.")?;
+fn write_csv(path: &Path) -> Result<()> {
+    let mut table = csv::Writer::from_path(path)?;
+    table.write_record(["time", "channel", "text"])?;
+    for (_, row) in week(now_ms()) {
+        let channel = row.tags.into_values().collect();
+        table.write_record([
+            time(row.timestamp_ms.unwrap_or(0)),
+            channel,
+            row.text.unwrap_or_default(),
+        ])?;
     }
+    Ok(table.flush()?)
+}
+
+async fn perform(mut client: Client, rate: u32) -> Result<()> {
+    let mut pace = tokio::time::interval(Duration::from_secs_f64(BATCH as f64 / f64::from(rate)));
+    let (mut story, mut told) = ([FADE, TOPIC, SWAP].into_iter().peekable(), Vec::new());
+    print(format!(
+        "\nA week of a shop's support questions, {POINTS_A_DAY} a day. abider is told nothing else."
+    ))?;
+    for batch in week(now_ms()).chunks(BATCH) {
+        pace.tick().await;
+        if let Some((day, event)) =
+            story.next_if(|(day, _)| batch.iter().any(|point| point.0 >= *day))
+        {
+            print(format!("\nDay {}: {event}", day as usize + 1))?;
+        }
+        let points = batch.iter().map(|(_, row)| batches::point(row.clone())).collect();
+        let request = pb::IngestRequest { stream: STREAM.into(), points, ..Default::default() };
+        client.ingest(tokio_stream::once(request)).await?.into_inner().message().await?;
+        let request = pb::ListFindingsRequest { stream: STREAM.into(), ..Default::default() };
+        for finding in fetch(&mut client, request).await? {
+            if !told.contains(&(finding.id, finding.kind.clone())) {
+                print(format!("\n  {}", finding_text(&finding)))?;
+                told.push((finding.id, finding.kind));
+            }
+        }
+    }
+    print("\nFor your own data: `abider scan FILE --report report.html`.")
 }

@@ -21,6 +21,7 @@ mod streams;
 mod summary;
 mod survey;
 mod watch;
+mod week;
 
 use anyhow::{Result, anyhow};
 use clap::{CommandFactory, Parser, Subcommand};
@@ -50,7 +51,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Start a daemon, feed it a stream with incidents, and show what it finds
+    /// Start a daemon, feed it a made-up week of support questions, and show what it finds
     Demo(demo::Args),
     /// Say what changed in a file's points, since when, and which points it is; needs no daemon
     Scan(scan::ScanArgs),

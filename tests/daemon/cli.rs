@@ -137,14 +137,22 @@ fn evaluate_ranks_planted_outliers_first() {
 }
 
 #[test]
-fn the_demo_finds_each_of_its_incidents() {
+fn the_demo_finds_each_of_its_changes_and_no_other() {
     let story =
         stdout_of(program(&["demo", "--rate", "100000"]).args(FREE_PORTS).output().unwrap());
-    for words in
-        ["live page  http://127.0.0.1:", "topic=outage", "novelty", "duplication", "dimension"]
-    {
-        assert!(story.contains(words), "{words}: {story}");
-    }
+    let findings: Vec<_> = story.lines().filter(|line| line.starts_with("  Finding")).collect();
+    let expected = [("1 (fade", "coupon"), ("2 (new", "twice"), ("3 (shift", "model")];
+    assert!(
+        story.contains("live page  http://127.0.0.1:") && findings.len() == expected.len(),
+        "{story}"
+    );
+    assert!(
+        findings
+            .iter()
+            .zip(expected)
+            .all(|(line, (kind, word))| line.contains(kind) && line.contains(word)),
+        "{story}"
+    );
 }
 
 #[test]
