@@ -3,6 +3,7 @@ FROM rust:1.95.0-bookworm AS build
 WORKDIR /source
 COPY Cargo.toml Cargo.lock build.rs README.md ./
 COPY benches/inner.rs benches/
+COPY clients/python/Cargo.toml clients/python/native.rs clients/python/
 COPY proto proto
 COPY src src
 # --build-arg FEATURES=kafka adds `abider worker`.

@@ -17,6 +17,9 @@ mod api;
 pub mod cli;
 mod detector;
 #[cfg(feature = "daemon")]
+#[doc(hidden)]
+pub mod embedded;
+#[cfg(feature = "daemon")]
 mod engine;
 mod error;
 mod estimate;

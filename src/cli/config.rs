@@ -2,13 +2,14 @@
 
 use anyhow::{Context, Result, bail};
 use clap::{Command, Parser};
+use std::ffi::OsString;
 use std::path::PathBuf;
 use toml::{Table, Value};
 
 /// Parses the command line, taking defaults from the file that `--config` names.
-pub fn parse<Cli: Parser>() -> Result<Cli> {
+pub fn parse<Cli: Parser>(arguments: &[OsString]) -> Result<Cli> {
     let mut command = Cli::command();
-    if let Ok(first_look) = Cli::command().ignore_errors(true).try_get_matches()
+    if let Ok(first_look) = Cli::command().ignore_errors(true).try_get_matches_from(arguments)
         && let Some((name, matches)) = first_look.subcommand()
         && let Ok(Some(path)) = matches.try_get_one::<PathBuf>("config")
     {
@@ -19,7 +20,7 @@ pub fn parse<Cli: Parser>() -> Result<Cli> {
             command = with_default(command, name, &key, value).with_context(in_file)?;
         }
     }
-    Ok(Cli::from_arg_matches(&command.get_matches())?)
+    Ok(Cli::from_arg_matches(&command.get_matches_from(arguments))?)
 }
 
 fn read(text: &str) -> Result<Table> {

@@ -29,7 +29,7 @@ use output::say;
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
-/// Finds anomalies and measures intrinsic dimensionality in streams of embeddings
+/// Says what changed in a stream of embeddings, since when, and which points it is
 #[derive(Parser)]
 #[command(name = "abider", version)]
 struct Cli {
@@ -104,9 +104,18 @@ enum Command {
 
 /// The `abider` program.
 pub fn main() -> ExitCode {
-    match config::parse::<Cli>().and_then(run) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if error.is::<output::Closed>() => ExitCode::SUCCESS,
+    if succeeds(&std::env::args_os().collect::<Vec<_>>()) {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    }
+}
+
+/// The same, for a process that has its command line from elsewhere.
+pub fn succeeds(arguments: &[std::ffi::OsString]) -> bool {
+    match config::parse::<Cli>(arguments).and_then(run) {
+        Ok(()) => true,
+        Err(error) if error.is::<output::Closed>() => true,
         Err(error) => {
             let plain = |cause: &(dyn std::error::Error + 'static)| match cause
                 .downcast_ref::<tonic::Status>()
@@ -117,7 +126,7 @@ pub fn main() -> ExitCode {
             let mut causes: Vec<_> = error.chain().map(plain).collect();
             causes.dedup();
             say!("error: {}", causes.join(": "));
-            ExitCode::FAILURE
+            false
         }
     }
 }

@@ -1,11 +1,15 @@
 """Real processes on loopback, and data for them."""
 
+import http.server
+import json
 import os
 import re
 import socket
 import subprocess
+import threading
 import time
 import urllib.request
+from contextlib import contextmanager
 from pathlib import Path
 
 import abider
@@ -51,13 +55,52 @@ def clusters(count, dimension=16, seed=0):
     return points.astype(np.float32)
 
 
+def questions(count=4000, onset=3000, text="refund please"):
+    """Arguments for `ingest` or `scan`: a thousand points a day, and a new topic from `onset` on."""
+    vectors, is_new = (
+        clusters(count),
+        (np.arange(count) >= onset) & (np.random.default_rng(1).random(count) < 0.1),
+    )
+    vectors[is_new] = 2 + 0.3 * np.random.default_rng(2).normal(size=(is_new.sum(), 16))
+    return {
+        "vectors": vectors,
+        "texts": [
+            f"{text} {at}" if new else f"where is order {at}" for at, new in enumerate(is_new)
+        ],
+        "timestamps_ms": 1_767_571_200_000 + 86_400 * np.arange(count),
+    }
+
+
+@contextmanager
+def receiver():
+    """Gives a URL on loopback, and the list of the JSON that is posted to it."""
+    posts = []
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_POST(self):
+            posts.append(json.loads(self.rfile.read(int(self.headers["content-length"]))))
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(b"ok")
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/hook", posts
+        finally:
+            server.shutdown()
+
+
 class Process:
     def __init__(self, log, command, env=None):
         self.log_path = log
         with open(log, "w") as file:
             words = [str(word) for word in command]
             self.process = subprocess.Popen(
-                words, stdout=file, stderr=file, env=os.environ | (env or {})
+                words,
+                stdout=file,
+                stderr=file,
+                env=os.environ | {"NO_PROXY": "127.0.0.1"} | (env or {}),
             )
 
     @property

@@ -7,9 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import abider
 import grpc
 import numpy as np
+import pandas
 import pytest
 import trustme
-from programs import PROGRAM, ROOT, clusters, free_port, wait_for
+from programs import PROGRAM, ROOT, clusters, free_port, questions, wait_for
 
 
 def test_results_equal_the_command_lines(daemon, tmp_path):
@@ -63,6 +64,12 @@ async def tour(call, tmp_path):
     assert (await call("incidents", "s", order="score")).incidents[0].examples[0].id == "odd"
     await call("backup", "s", tmp_path / "backup")
     assert (await call("restore", "copy", tmp_path / "backup")).stored == 599
+    assert (await call("update_stream", "s", abider.Options(alpha=0.05))).options.alpha == 0.05
+    await call("delete_stream", "s")
+    await call("ingest", "s", **questions())
+    [finding] = await call("findings", "s", members=True)
+    assert finding.label == "please, refund" and len(finding.members) == finding.size > 80
+    assert (await call("expect", "s", finding.id, for_ms=1000)).ending == "expected"
     await call("delete_stream", "s")
     assert [info.name for info in await call("list_streams")] == ["copy"]
     assert (await call("create_baseline", "b", clusters(300), k=5)).points == 300
@@ -143,3 +150,40 @@ def test_mistakes_are_named(daemon):
         daemon.client.ingest("s", np.zeros((2, 2, 2)))
     with pytest.raises(abider.AbiderError, match="abider serve"):
         abider.Client(f"127.0.0.1:{free_port()}", retry_for=0.1).ingest("s", clusters(3))
+
+
+def test_a_data_frame_goes_in_and_comes_out(daemon):
+    times = pandas.date_range("2026-01-05 01:00", periods=400, freq="min", tz="Europe/Paris")
+    frame = pandas.DataFrame(
+        {"vector": list(clusters(400)), "time": times, "shop": 7, "note": None},
+        index=range(900, 1300),
+    )
+    frame.at[1299, "vector"] = np.full(16, 9, np.float32)
+    results = daemon.client.ingest(
+        "s",
+        frame.vector,
+        ids=frame.index,
+        texts=frame.note,
+        timestamps_ms=frame.time,
+        tags=frame[["shop", "note"]],
+    )
+    odd = daemon.client.incidents("s").incidents[0].examples[0]
+    assert (odd.id, dict(odd.tags), odd.timestamp_ms) == (
+        "1299",
+        {"shop": "7"},
+        1_767_571_200_000 + 399 * 60_000,
+    )
+    rows = results.to_pandas()
+    header = subprocess.check_output([PROGRAM, "score", "-"], input="[1.5]", text=True).split()[0]
+    assert ",".join(rows.columns) == header and rows.anomaly.iloc[-1]
+
+
+def test_a_batch_that_is_rejected_whole_gives_a_warning(daemon):
+    daemon.client.ingest("s", clusters(3))
+    with pytest.warns(UserWarning, match="all 3 points were rejected: the vector has 4 dimensions"):
+        daemon.client.ingest("s", clusters(3, 4))
+
+
+def test_without_the_compiled_part_only_scan_is_missing():
+    with pytest.raises(ImportError, match="compiled part"):
+        abider.scan(clusters(3))

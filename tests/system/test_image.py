@@ -22,7 +22,7 @@ def test_the_files_that_the_dockerfile_copies_compile(tmp_path):
             if source.is_dir():
                 shutil.copytree(source, tmp_path / target)
             else:
-                (tmp_path / target).mkdir(exist_ok=True)
+                (tmp_path / target).mkdir(parents=True, exist_ok=True)
                 shutil.copy(source, tmp_path / target)
     # The image installs it; checking needs the same files, and shares the dependencies' work.
     environment = os.environ | {"CARGO_TARGET_DIR": str(ROOT / "target")}

@@ -1,10 +1,21 @@
-"""Client for abider: NumPy arrays in, anomaly scores and intrinsic dimensionality out."""
+"""abider says what changed in a stream of embeddings: in this process, or through a daemon."""
 
 from ._async import AsyncClient
 from ._errors import AbiderError
 from ._requests import Options
 from ._results import Results
+from ._scan import Report, Scan, scan
 from ._sync import Client
 from .v1 import abider_pb2 as pb
 
-__all__ = ["AbiderError", "AsyncClient", "Client", "Options", "Results", "pb"]
+__all__ = [
+    "AbiderError",
+    "AsyncClient",
+    "Client",
+    "Options",
+    "Report",
+    "Results",
+    "Scan",
+    "pb",
+    "scan",
+]

@@ -12,20 +12,9 @@ from . import _requests
 from ._connection import CHANNEL_OPTIONS, Connection
 from ._delivery import IN_FLIGHT, Delivery
 from ._errors import AbiderError, translated
-from ._requests import (
-    BATCH,
-    File,
-    Ids,
-    Metric,
-    Options,
-    Order,
-    Points,
-    Tags,
-    Texts,
-    id_list,
-    stream_options,
-)
-from ._results import Results
+from ._points import BATCH, Ids, Points, Tags, Texts, Times, id_list
+from ._requests import File, Metric, Options, Order, stream_options
+from ._results import Results, warned_if_all_rejected
 from .v1 import abider_pb2 as pb
 from .v1.abider_pb2_grpc import AbiderStub
 
@@ -74,7 +63,7 @@ class AsyncClient(Connection):
         ids: Ids | None = None,
         texts: Texts | None = None,
         tags: Tags | None = None,
-        timestamps_ms: ArrayLike | None = None,
+        timestamps_ms: Times | None = None,
         watch: bool = False,
         options: Options | None = None,
         explain: int = 0,
@@ -93,7 +82,7 @@ class AsyncClient(Connection):
                     await self._deliver(delivery)
                 except AbiderError as error:
                     await asyncio.sleep(delivery.pause_after(error))
-        return delivery.results()
+        return warned_if_all_rejected(delivery.results())
 
     async def _deliver(self, delivery: Delivery) -> None:
         room, batches = asyncio.Semaphore(IN_FLIGHT), delivery.unanswered
@@ -117,7 +106,7 @@ class AsyncClient(Connection):
         for batch in Points(vectors):
             request = pb.ScoreRequest(stream=stream, points=batch, explain_neighbours=explain)
             results += (await self._call("Score", request)).results
-        return Results(results)
+        return warned_if_all_rejected(Results(results))
 
     async def delete_points(self, stream: str, ids: Ids) -> int:
         """Deletes points, and returns how many were stored."""
@@ -128,6 +117,12 @@ class AsyncClient(Connection):
         """Creates an empty stream. Fails if it exists."""
         request = pb.CreateStreamRequest(stream=stream, options=stream_options(options))
         info: pb.StreamInfo = await self._call("CreateStream", request)
+        return info
+
+    async def update_stream(self, stream: str, options: Options) -> pb.StreamInfo:
+        """Changes `alpha`, `window`, `max_age_ms` or `false_findings` of a live stream."""
+        request = pb.UpdateStreamRequest(stream=stream, options=stream_options(options))
+        info: pb.StreamInfo = await self._call("UpdateStream", request)
         return info
 
     async def describe_stream(self, stream: str) -> pb.StreamInfo:
@@ -202,6 +197,14 @@ class AsyncClient(Connection):
             request.page_token = page.next_page_token
             if not request.page_token:
                 return findings
+
+    async def expect(
+        self, stream: str, finding: int, *, for_ms: int = 0, undo: bool = False
+    ) -> pb.Finding:
+        """Closes a finding and keeps its like quiet, for so long or for good."""
+        request = pb.ExpectFindingRequest(stream=stream, id=finding, for_ms=for_ms, undo=undo)
+        marked: pb.Finding = await self._call("ExpectFinding", request)
+        return marked
 
     async def incidents(
         self, stream: str, *, order: Order = "recent", limit: int = 0

@@ -10,7 +10,8 @@ from contextlib import contextmanager
 import grpc
 
 from ._errors import AbiderError
-from ._requests import Options, Points, stream_options
+from ._points import Points
+from ._requests import Options, stream_options
 from ._results import Results
 from .v1 import abider_pb2 as pb
 

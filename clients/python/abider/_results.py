@@ -1,12 +1,30 @@
 """Results as NumPy columns."""
 
+import warnings
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .v1 import abider_pb2 as pb
+
+if TYPE_CHECKING:
+    import pandas
+
+_NUMBERS = (
+    "score",
+    "p_value",
+    "anomaly",
+    "abid",
+    "rabid",
+    "mean_cosine",
+    "mle",
+    "distance",
+    "warm_up",
+)
 
 
 class Results:
@@ -22,6 +40,17 @@ class Results:
     def __repr__(self) -> str:
         anomalies, rejected = int(self.anomaly.sum()), len(self.rejections)
         return f"<Results: {len(self)} points, {anomalies} anomalies, {rejected} rejected>"
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each point, with the columns of `abider send`."""
+        import pandas
+
+        errors = [point.rejection.message or None for point in self.points]
+        extras = sorted({name for point in self.points for name in point.estimates})
+        columns = {name: getattr(self, name) for name in _NUMBERS} | {"error": errors}
+        return pandas.DataFrame(
+            {"id": self.ids} | columns | {name: self.estimate(name) for name in extras}
+        )
 
     def _column(self, name: str) -> NDArray[np.float64]:
         known = pb.PointResult.HasField
@@ -91,3 +120,11 @@ class Results:
     def explanations(self) -> dict[int, pb.Explanation]:
         """The anomalies' explanations, by position; every point's if `explain` was given."""
         return {at: p.explanation for at, p in enumerate(self.points) if p.HasField("explanation")}
+
+
+def warned_if_all_rejected(results: Results) -> Results:
+    """Columns of NaN would not say why."""
+    if len(results.rejections) == len(results) > 0:
+        [(cause, _)] = Counter(each.message for each in results.rejections.values()).most_common(1)
+        warnings.warn(f"all {len(results)} points were rejected: {cause}", stacklevel=3)
+    return results

@@ -38,7 +38,7 @@ INCIDENT_ORDER_SCORE: IncidentOrder
 INCIDENT_ORDER_SIZE: IncidentOrder
 
 class StreamOptions(_message.Message):
-    __slots__ = ("k", "metric", "window", "max_age_ms", "delay", "alpha", "scorer", "exact", "watch_all", "estimators", "dimension", "baseline", "findings", "false_findings", "source_tag")
+    __slots__ = ("k", "metric", "window", "max_age_ms", "delay", "alpha", "scorer", "exact", "watch_all", "estimators", "dimension", "baseline", "findings", "false_findings", "source_tag", "group_by")
     K_FIELD_NUMBER: _ClassVar[int]
     METRIC_FIELD_NUMBER: _ClassVar[int]
     WINDOW_FIELD_NUMBER: _ClassVar[int]
@@ -54,6 +54,7 @@ class StreamOptions(_message.Message):
     FINDINGS_FIELD_NUMBER: _ClassVar[int]
     FALSE_FINDINGS_FIELD_NUMBER: _ClassVar[int]
     SOURCE_TAG_FIELD_NUMBER: _ClassVar[int]
+    GROUP_BY_FIELD_NUMBER: _ClassVar[int]
     k: int
     metric: Metric
     window: int
@@ -69,7 +70,8 @@ class StreamOptions(_message.Message):
     findings: bool
     false_findings: float
     source_tag: str
-    def __init__(self, k: _Optional[int] = ..., metric: _Optional[_Union[Metric, str]] = ..., window: _Optional[int] = ..., max_age_ms: _Optional[int] = ..., delay: _Optional[int] = ..., alpha: _Optional[float] = ..., scorer: _Optional[_Union[Scorer, str]] = ..., exact: bool = ..., watch_all: bool = ..., estimators: _Optional[_Iterable[str]] = ..., dimension: _Optional[int] = ..., baseline: _Optional[str] = ..., findings: bool = ..., false_findings: _Optional[float] = ..., source_tag: _Optional[str] = ...) -> None: ...
+    group_by: str
+    def __init__(self, k: _Optional[int] = ..., metric: _Optional[_Union[Metric, str]] = ..., window: _Optional[int] = ..., max_age_ms: _Optional[int] = ..., delay: _Optional[int] = ..., alpha: _Optional[float] = ..., scorer: _Optional[_Union[Scorer, str]] = ..., exact: bool = ..., watch_all: bool = ..., estimators: _Optional[_Iterable[str]] = ..., dimension: _Optional[int] = ..., baseline: _Optional[str] = ..., findings: bool = ..., false_findings: _Optional[float] = ..., source_tag: _Optional[str] = ..., group_by: _Optional[str] = ...) -> None: ...
 
 class Point(_message.Message):
     __slots__ = ("values", "f32", "f16", "id", "timestamp_ms", "tags", "watch", "text")
@@ -221,6 +223,14 @@ class StreamInfo(_message.Message):
     def __init__(self, name: _Optional[str] = ..., options: _Optional[_Union[StreamOptions, _Mapping]] = ..., points: _Optional[int] = ..., anomalies: _Optional[int] = ..., stored: _Optional[int] = ..., watched: _Optional[int] = ..., warm_up: _Optional[float] = ..., memory_bytes: _Optional[int] = ..., drifting: _Optional[_Iterable[str]] = ..., error: _Optional[str] = ..., open_findings: _Optional[int] = ...) -> None: ...
 
 class CreateStreamRequest(_message.Message):
+    __slots__ = ("stream", "options")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    options: StreamOptions
+    def __init__(self, stream: _Optional[str] = ..., options: _Optional[_Union[StreamOptions, _Mapping]] = ...) -> None: ...
+
+class UpdateStreamRequest(_message.Message):
     __slots__ = ("stream", "options")
     STREAM_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
@@ -513,7 +523,7 @@ class ListIncidentsResponse(_message.Message):
     def __init__(self, incidents: _Optional[_Iterable[_Union[Incident, _Mapping]]] = ..., drift_events: _Optional[_Iterable[_Union[DriftEvent, _Mapping]]] = ...) -> None: ...
 
 class Finding(_message.Message):
-    __slots__ = ("id", "kind", "state", "sentence", "label", "onset_number", "onset_timestamp_ms", "raised_number", "raised_timestamp_ms", "ended_number", "ended_timestamp_ms", "ending", "share_before", "share_now", "strength", "size", "examples", "tags", "abid", "stream_abid", "history", "members")
+    __slots__ = ("id", "kind", "state", "sentence", "label", "onset_number", "onset_timestamp_ms", "raised_number", "raised_timestamp_ms", "ended_number", "ended_timestamp_ms", "ending", "share_before", "share_now", "strength", "size", "examples", "tags", "abid", "stream_abid", "history", "members", "group", "expected_until_ms")
     ID_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
@@ -536,6 +546,8 @@ class Finding(_message.Message):
     STREAM_ABID_FIELD_NUMBER: _ClassVar[int]
     HISTORY_FIELD_NUMBER: _ClassVar[int]
     MEMBERS_FIELD_NUMBER: _ClassVar[int]
+    GROUP_FIELD_NUMBER: _ClassVar[int]
+    EXPECTED_UNTIL_MS_FIELD_NUMBER: _ClassVar[int]
     id: int
     kind: str
     state: str
@@ -558,7 +570,9 @@ class Finding(_message.Message):
     stream_abid: float
     history: _containers.RepeatedCompositeFieldContainer[ShareBin]
     members: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, id: _Optional[int] = ..., kind: _Optional[str] = ..., state: _Optional[str] = ..., sentence: _Optional[str] = ..., label: _Optional[str] = ..., onset_number: _Optional[int] = ..., onset_timestamp_ms: _Optional[int] = ..., raised_number: _Optional[int] = ..., raised_timestamp_ms: _Optional[int] = ..., ended_number: _Optional[int] = ..., ended_timestamp_ms: _Optional[int] = ..., ending: _Optional[str] = ..., share_before: _Optional[float] = ..., share_now: _Optional[float] = ..., strength: _Optional[float] = ..., size: _Optional[int] = ..., examples: _Optional[_Iterable[_Union[Example, _Mapping]]] = ..., tags: _Optional[_Iterable[_Union[TagShare, _Mapping]]] = ..., abid: _Optional[float] = ..., stream_abid: _Optional[float] = ..., history: _Optional[_Iterable[_Union[ShareBin, _Mapping]]] = ..., members: _Optional[_Iterable[str]] = ...) -> None: ...
+    group: str
+    expected_until_ms: int
+    def __init__(self, id: _Optional[int] = ..., kind: _Optional[str] = ..., state: _Optional[str] = ..., sentence: _Optional[str] = ..., label: _Optional[str] = ..., onset_number: _Optional[int] = ..., onset_timestamp_ms: _Optional[int] = ..., raised_number: _Optional[int] = ..., raised_timestamp_ms: _Optional[int] = ..., ended_number: _Optional[int] = ..., ended_timestamp_ms: _Optional[int] = ..., ending: _Optional[str] = ..., share_before: _Optional[float] = ..., share_now: _Optional[float] = ..., strength: _Optional[float] = ..., size: _Optional[int] = ..., examples: _Optional[_Iterable[_Union[Example, _Mapping]]] = ..., tags: _Optional[_Iterable[_Union[TagShare, _Mapping]]] = ..., abid: _Optional[float] = ..., stream_abid: _Optional[float] = ..., history: _Optional[_Iterable[_Union[ShareBin, _Mapping]]] = ..., members: _Optional[_Iterable[str]] = ..., group: _Optional[str] = ..., expected_until_ms: _Optional[int] = ...) -> None: ...
 
 class Example(_message.Message):
     __slots__ = ("id", "text", "ordinary_id", "ordinary_text")
@@ -593,6 +607,18 @@ class ShareBin(_message.Message):
     points: int
     hits: int
     def __init__(self, timestamp_ms: _Optional[int] = ..., points: _Optional[int] = ..., hits: _Optional[int] = ...) -> None: ...
+
+class ExpectFindingRequest(_message.Message):
+    __slots__ = ("stream", "id", "for_ms", "undo")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    FOR_MS_FIELD_NUMBER: _ClassVar[int]
+    UNDO_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    id: int
+    for_ms: int
+    undo: bool
+    def __init__(self, stream: _Optional[str] = ..., id: _Optional[int] = ..., for_ms: _Optional[int] = ..., undo: bool = ...) -> None: ...
 
 class ListFindingsRequest(_message.Message):
     __slots__ = ("stream", "open_only", "members", "id", "page_size", "page_token")
@@ -701,20 +727,24 @@ class RestoreStreamRequest(_message.Message):
     def __init__(self, stream: _Optional[str] = ..., replace: bool = ..., data: _Optional[bytes] = ...) -> None: ...
 
 class Command(_message.Message):
-    __slots__ = ("ingest", "watch", "unwatch", "delete_points", "create_stream", "delete_stream")
+    __slots__ = ("ingest", "watch", "unwatch", "delete_points", "create_stream", "delete_stream", "expect_finding", "update_stream")
     INGEST_FIELD_NUMBER: _ClassVar[int]
     WATCH_FIELD_NUMBER: _ClassVar[int]
     UNWATCH_FIELD_NUMBER: _ClassVar[int]
     DELETE_POINTS_FIELD_NUMBER: _ClassVar[int]
     CREATE_STREAM_FIELD_NUMBER: _ClassVar[int]
     DELETE_STREAM_FIELD_NUMBER: _ClassVar[int]
+    EXPECT_FINDING_FIELD_NUMBER: _ClassVar[int]
+    UPDATE_STREAM_FIELD_NUMBER: _ClassVar[int]
     ingest: IngestRequest
     watch: WatchRequest
     unwatch: UnwatchRequest
     delete_points: DeletePointsRequest
     create_stream: CreateStreamRequest
     delete_stream: DeleteStreamRequest
-    def __init__(self, ingest: _Optional[_Union[IngestRequest, _Mapping]] = ..., watch: _Optional[_Union[WatchRequest, _Mapping]] = ..., unwatch: _Optional[_Union[UnwatchRequest, _Mapping]] = ..., delete_points: _Optional[_Union[DeletePointsRequest, _Mapping]] = ..., create_stream: _Optional[_Union[CreateStreamRequest, _Mapping]] = ..., delete_stream: _Optional[_Union[DeleteStreamRequest, _Mapping]] = ...) -> None: ...
+    expect_finding: ExpectFindingRequest
+    update_stream: UpdateStreamRequest
+    def __init__(self, ingest: _Optional[_Union[IngestRequest, _Mapping]] = ..., watch: _Optional[_Union[WatchRequest, _Mapping]] = ..., unwatch: _Optional[_Union[UnwatchRequest, _Mapping]] = ..., delete_points: _Optional[_Union[DeletePointsRequest, _Mapping]] = ..., create_stream: _Optional[_Union[CreateStreamRequest, _Mapping]] = ..., delete_stream: _Optional[_Union[DeleteStreamRequest, _Mapping]] = ..., expect_finding: _Optional[_Union[ExpectFindingRequest, _Mapping]] = ..., update_stream: _Optional[_Union[UpdateStreamRequest, _Mapping]] = ...) -> None: ...
 
 class ResultBatch(_message.Message):
     __slots__ = ("stream", "results")

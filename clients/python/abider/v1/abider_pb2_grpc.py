@@ -40,6 +40,11 @@ class AbiderStub(object):
                 request_serializer=abider_dot_v1_dot_abider__pb2.CreateStreamRequest.SerializeToString,
                 response_deserializer=abider_dot_v1_dot_abider__pb2.StreamInfo.FromString,
                 _registered_method=True)
+        self.UpdateStream = channel.unary_unary(
+                '/abider.v1.Abider/UpdateStream',
+                request_serializer=abider_dot_v1_dot_abider__pb2.UpdateStreamRequest.SerializeToString,
+                response_deserializer=abider_dot_v1_dot_abider__pb2.StreamInfo.FromString,
+                _registered_method=True)
         self.DescribeStream = channel.unary_unary(
                 '/abider.v1.Abider/DescribeStream',
                 request_serializer=abider_dot_v1_dot_abider__pb2.DescribeStreamRequest.SerializeToString,
@@ -95,6 +100,11 @@ class AbiderStub(object):
                 request_serializer=abider_dot_v1_dot_abider__pb2.ListFindingsRequest.SerializeToString,
                 response_deserializer=abider_dot_v1_dot_abider__pb2.ListFindingsResponse.FromString,
                 _registered_method=True)
+        self.ExpectFinding = channel.unary_unary(
+                '/abider.v1.Abider/ExpectFinding',
+                request_serializer=abider_dot_v1_dot_abider__pb2.ExpectFindingRequest.SerializeToString,
+                response_deserializer=abider_dot_v1_dot_abider__pb2.Finding.FromString,
+                _registered_method=True)
         self.ListIncidents = channel.unary_unary(
                 '/abider.v1.Abider/ListIncidents',
                 request_serializer=abider_dot_v1_dot_abider__pb2.ListIncidentsRequest.SerializeToString,
@@ -133,6 +143,13 @@ class AbiderServicer(object):
 
     def CreateStream(self, request, context):
         """Fails with ALREADY_EXISTS if there is such a stream. Ingest and Watch create streams too.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UpdateStream(self, request, context):
+        """Changes alpha, window, max_age_ms and false_findings. Any other option must agree.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -212,6 +229,13 @@ class AbiderServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ExpectFinding(self, request, context):
+        """Closes a finding and keeps its like quiet. If the change outlasts the mark, it opens again.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListIncidents(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -258,6 +282,11 @@ def add_AbiderServicer_to_server(servicer, server):
             'CreateStream': grpc.unary_unary_rpc_method_handler(
                     servicer.CreateStream,
                     request_deserializer=abider_dot_v1_dot_abider__pb2.CreateStreamRequest.FromString,
+                    response_serializer=abider_dot_v1_dot_abider__pb2.StreamInfo.SerializeToString,
+            ),
+            'UpdateStream': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateStream,
+                    request_deserializer=abider_dot_v1_dot_abider__pb2.UpdateStreamRequest.FromString,
                     response_serializer=abider_dot_v1_dot_abider__pb2.StreamInfo.SerializeToString,
             ),
             'DescribeStream': grpc.unary_unary_rpc_method_handler(
@@ -314,6 +343,11 @@ def add_AbiderServicer_to_server(servicer, server):
                     servicer.ListFindings,
                     request_deserializer=abider_dot_v1_dot_abider__pb2.ListFindingsRequest.FromString,
                     response_serializer=abider_dot_v1_dot_abider__pb2.ListFindingsResponse.SerializeToString,
+            ),
+            'ExpectFinding': grpc.unary_unary_rpc_method_handler(
+                    servicer.ExpectFinding,
+                    request_deserializer=abider_dot_v1_dot_abider__pb2.ExpectFindingRequest.FromString,
+                    response_serializer=abider_dot_v1_dot_abider__pb2.Finding.SerializeToString,
             ),
             'ListIncidents': grpc.unary_unary_rpc_method_handler(
                     servicer.ListIncidents,
@@ -373,6 +407,33 @@ class Abider(object):
             target,
             '/abider.v1.Abider/CreateStream',
             abider_dot_v1_dot_abider__pb2.CreateStreamRequest.SerializeToString,
+            abider_dot_v1_dot_abider__pb2.StreamInfo.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateStream(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/abider.v1.Abider/UpdateStream',
+            abider_dot_v1_dot_abider__pb2.UpdateStreamRequest.SerializeToString,
             abider_dot_v1_dot_abider__pb2.StreamInfo.FromString,
             options,
             channel_credentials,
@@ -671,6 +732,33 @@ class Abider(object):
             '/abider.v1.Abider/ListFindings',
             abider_dot_v1_dot_abider__pb2.ListFindingsRequest.SerializeToString,
             abider_dot_v1_dot_abider__pb2.ListFindingsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ExpectFinding(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/abider.v1.Abider/ExpectFinding',
+            abider_dot_v1_dot_abider__pb2.ExpectFindingRequest.SerializeToString,
+            abider_dot_v1_dot_abider__pb2.Finding.FromString,
             options,
             channel_credentials,
             insecure,

@@ -1,0 +1,116 @@
+"""The detector in this process."""
+
+import html
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from numpy.typing import ArrayLike
+
+from ._points import Ids, Points, Tags, Texts, Times
+from ._requests import File, Options, stream_options
+from ._results import Results, warned_if_all_rejected
+from .v1 import abider_pb2 as pb
+
+if TYPE_CHECKING:
+    from . import _native
+
+T = TypeVar("T")
+
+
+class Report:
+    """The findings with their charts and a map, as HTML that needs no network."""
+
+    def __init__(self, page: str) -> None:
+        self.html = page
+
+    def save(self, path: File) -> None:
+        """Writes it as one file."""
+        Path(path).write_text(self.html, encoding="utf-8")
+
+    def _repr_html_(self) -> str:
+        look = (
+            'sandbox="allow-scripts allow-downloads" style="width: 100%; height: 800px; border: 0"'
+        )
+        return f'<iframe srcdoc="{html.escape(self.html)}" {look}></iframe>'
+
+
+class Scan(Results):
+    """Each point's result, and what changed among the points. A notebook shows its report."""
+
+    def __init__(self, points: Sequence[pb.PointResult], detector: "_native.Scan") -> None:
+        super().__init__(points)
+        self._detector = detector
+        self.findings = list(pb.ListFindingsResponse.FromString(detector.findings()).findings)
+        """Oldest first. Each has a `sentence`, and the ids of its `members`."""
+
+    @cached_property
+    def report(self) -> Report:
+        """Drawn when it is first asked for."""
+        return Report(self._detector.report("scan"))
+
+    def __repr__(self) -> str:
+        sentences = (f"  {finding.id}. {finding.sentence}" for finding in self.findings)
+        return "\n".join([f"<Scan: {len(self)} points, {len(self.findings)} findings>", *sentences])
+
+    def _repr_html_(self) -> str:
+        return self.report._repr_html_()
+
+
+def _interruptibly(work: Callable[[], T]) -> T:
+    """Ctrl-C ends the wait at once. The work then runs out by itself."""
+    result: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            result.set_result(work())
+        except BaseException as error:  # noqa: BLE001
+            result.set_exception(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.1)
+    return result.result()
+
+
+def scan(
+    vectors: ArrayLike,
+    *,
+    texts: Texts | None = None,
+    timestamps_ms: Times | None = None,
+    tags: Tags | None = None,
+    ids: Ids | None = None,
+    baseline: ArrayLike | None = None,
+    baseline_texts: Texts | None = None,
+    options: Options | None = None,
+) -> Scan:
+    """Says what changed among the rows, which are in their order of arrival. It needs no daemon.
+
+    With the vectors of a `baseline`, it says how the rows differ from those instead.
+    """
+    try:
+        from . import _native
+    except ImportError as error:
+        raise ImportError(
+            "this copy of abider lacks its compiled part; install it with pip"
+        ) from error
+
+    def requests(points: Points) -> "map[bytes]":
+        return map(
+            pb.IngestRequest.SerializeToString, (pb.IngestRequest(points=batch) for batch in points)
+        )
+
+    points = Points(vectors, ids, tags, timestamps_ms, texts=texts)
+    settings = (stream_options(options) or pb.StreamOptions()).SerializeToString()
+    reference = None if baseline is None else list(requests(Points(baseline, texts=baseline_texts)))
+    detector = _interruptibly(lambda: _native.Scan(settings, reference))
+    results: list[pb.PointResult] = []
+    for request in requests(points):
+        results += pb.IngestResponse.FromString(detector.ingest(request)).results
+    found = Scan(results, detector)
+    warned_if_all_rejected(found)
+    return found

@@ -1,0 +1,55 @@
+//! A scan for the Python package, which speaks the API's messages as bytes. It is no part of the library's API.
+
+use crate::api::{self, pb};
+use crate::detector::Baseline;
+use crate::engine::Limits;
+use prost::Message;
+
+/// Errors are messages for people.
+pub struct Scan(api::Scan);
+
+fn points(request: &[u8]) -> Result<Vec<crate::detector::Offered>, String> {
+    Ok(api::points(
+        pb::IngestRequest::decode(request).map_err(|error| error.to_string())?.points,
+        0,
+    ))
+}
+
+impl Scan {
+    /// Takes `StreamOptions`, and a baseline's points in `IngestRequest`s.
+    pub fn new(options: &[u8], baseline: Option<Vec<Vec<u8>>>) -> Result<Self, String> {
+        let said = |status: tonic::Status| status.message().to_string();
+        let options = pb::StreamOptions::decode(options).map_err(|error| error.to_string())?;
+        let crate::Options { k, metric, .. } =
+            api::settings(options.clone()).map_err(said)?.options;
+        let build = |batches: Vec<Vec<u8>>| {
+            let mut all = Vec::new();
+            for batch in batches {
+                all.extend(
+                    Limits::NONE
+                        .screen_all(points(&batch)?, all.len())
+                        .map_err(|error| error.message)?,
+                );
+            }
+            Baseline::build(all, k, metric, &Default::default()).map_err(|error| error.to_string())
+        };
+        api::Scan::new(options, baseline.map(build).transpose()?).map(Self).map_err(said)
+    }
+
+    /// From an `IngestRequest` to its `IngestResponse`.
+    pub fn ingest(&mut self, request: &[u8]) -> Result<Vec<u8>, String> {
+        Ok(pb::IngestResponse { results: self.0.ingest(points(request)?), ..Default::default() }
+            .encode_to_vec())
+    }
+
+    /// A `ListFindingsResponse` with all of them.
+    pub fn findings(&self) -> Vec<u8> {
+        pb::ListFindingsResponse { findings: self.0.findings(true, true), ..Default::default() }
+            .encode_to_vec()
+    }
+
+    /// As HTML.
+    pub fn report(&self, name: &str) -> String {
+        crate::view::report(&self.0, name)
+    }
+}
