@@ -2,6 +2,23 @@
 groups:
   - name: abider
     rules:
+      # One alert for each open finding, however slow its stream. Its label may change, so it is looked up.
+      - alert: AbiderFinding
+        expr: max by (job, stream, finding) (abider_finding_share_ratio)
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.stream }}, finding {{ $labels.finding }}:
+            {{ with printf "abider_finding_info{stream='%s',finding='%s'}" $labels.stream $labels.finding | query -}}
+            {{ . | first | label "kind" }} ({{ . | first | label "label" }}), {{ end -}}
+            now {{ $value | humanizePercentage }} of the traffic.
+      - alert: AbiderBriefFinding
+        expr: >
+          sum by (job, stream) (increase(abider_findings_total[5m])) > 0
+          unless sum by (job, stream) (max_over_time(abider_findings_open[6m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stream }} had a finding that was over between two scrapes."
       - alert: AbiderAnomalyRateHigh
         expr: >
           stream:abider_anomalies:per_alpha_rate5m > 3 and stream:abider_anomalies:increase5m >= 20
@@ -71,6 +88,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} has used 90% of its memory budget."
+      - alert: AbiderWebhookFailing
+        expr: abider_webhook_pending > 0 and increase(abider_webhook_failures_total[15m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot deliver its findings to the webhook."
       - alert: AbiderDown
         # Under DNS discovery, a daemon that is gone has no target that could be down.
         expr: up{job="abider"} == 0 or absent(up{job="abider"})

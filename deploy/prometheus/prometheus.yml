@@ -6,6 +6,11 @@ rule_files:
   - recording.yml
   - alerts.yml
 
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: ["alertmanager:9093"]
+
 scrape_configs:
   - job_name: abider
     # A name with several addresses, as for scaled workers, gives a target for each.

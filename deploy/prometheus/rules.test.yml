@@ -47,6 +47,33 @@ tests:
           - {labels: '{alertname="AbiderMemoryHigh"}', value: 1}
           - {labels: '{alertname="AbiderDown"}', value: 1}
 
+  - name: findings on slow streams, and a webhook that does not take them
+    interval: 1m
+    input_series:
+      - {series: 'abider_finding_share_ratio{stream="slow",finding="3"}', values: _x10 0.021x29}
+      - {series: 'abider_finding_info{stream="slow",finding="3",kind="new",label="refund, twice"}', values: _x10 1x29}
+      - {series: 'abider_findings_total{stream="slow",kind="new"}', values: 0x9 1x29}
+      - {series: 'abider_findings_open{stream="slow",kind="new"}', values: 0x9 1x29}
+      - {series: 'abider_findings_total{stream="brief",kind="copies"}', values: 0x27 1x12}
+      - {series: 'abider_findings_open{stream="brief",kind="copies"}', values: 0x40}
+      - {series: abider_webhook_pending, values: 0x9 1x30}
+      - {series: abider_webhook_failures_total, values: 0x9 1+1x30}
+      - {series: 'up{job="abider",instance="a"}', values: 1x40}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 9m}
+      - expr: *firing
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{alertname="AbiderFinding",stream="slow"}', value: 1}
+          - {labels: '{alertname="AbiderBriefFinding",stream="brief"}', value: 1}
+          - {labels: '{alertname="AbiderWebhookFailing"}', value: 1}
+    alert_rule_test:
+      - alertname: AbiderFinding
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {stream: slow, finding: 3, severity: warning}
+            exp_annotations: {summary: "slow, finding 3: new (refund, twice), now 2.1% of the traffic."}
+
   - name: partitions fall behind, stop and fail to restore
     interval: 1m
     input_series:

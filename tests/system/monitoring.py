@@ -7,7 +7,7 @@ import urllib.parse
 from contextlib import contextmanager
 
 import yaml
-from programs import ROOT, Process, free_port, get, wait_for
+from programs import ROOT, Process, await_port, free_port, get, wait_for
 
 RULES = ROOT / "deploy/prometheus"
 
@@ -26,16 +26,23 @@ def check_scrape(text):
 
 
 @contextmanager
-def prometheus(folder, target):
+def prometheus(folder, target, alertmanager=None):
     """Gives a function from a query to its series."""
     config = yaml.safe_load((RULES / "prometheus.yml").read_text())
     config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
     config["scrape_configs"][0] |= {"dns_sd_configs": [], "static_configs": [{"targets": [target]}]}
+    config["alerting"]["alertmanagers"][0]["static_configs"] = (
+        [{"targets": [alertmanager]}] if alertmanager else []
+    )
     (folder / "prometheus.yml").write_text(yaml.dump(config))
     for name in config["rule_files"]:
         (folder / name).write_text(re.sub(r"for: (\d+)m", r"for: \1s", (RULES / name).read_text()))
     address = f"127.0.0.1:{free_port()}"
-    flags = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/tsdb"]
+    flags = [
+        f"--config.file={folder}/prometheus.yml",
+        f"--storage.tsdb.path={folder}/tsdb",
+        "--rules.alert.resend-delay=1s",
+    ]
     server = Process(
         folder / "prometheus.log", ["prometheus", *flags, f"--web.listen-address={address}"]
     )
@@ -47,5 +54,28 @@ def prometheus(folder, target):
     try:
         wait_for(lambda: query("up == 1"))
         yield query
+    finally:
+        server.kill()
+
+
+@contextmanager
+def alertmanager(folder, slack):
+    """Gives its address."""
+    config = yaml.safe_load((ROOT / "deploy/alertmanager/alertmanager.yml").read_text())
+    config["route"] |= {"group_wait": "2s", "group_interval": "1s"}
+    config["receivers"][0]["slack_configs"][0]["api_url_file"] = str(folder / "slack-url")
+    (folder / "slack-url").write_text(slack)
+    (folder / "alertmanager.yml").write_text(yaml.dump(config))
+    port = free_port()
+    flags = [
+        f"--config.file={folder}/alertmanager.yml",
+        f"--storage.path={folder}/alerts",
+        "--cluster.listen-address=",
+        f"--web.listen-address=127.0.0.1:{port}",
+    ]
+    server = Process(folder / "alertmanager.log", ["prometheus-alertmanager", *flags])
+    try:
+        await_port(port)
+        yield f"127.0.0.1:{port}"
     finally:
         server.kill()

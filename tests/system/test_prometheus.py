@@ -1,8 +1,8 @@
 import re
 import subprocess
 
-from monitoring import RULES, check_scrape, dashboard_queries, prometheus
-from programs import ROOT, clusters, wait_for
+from monitoring import RULES, alertmanager, check_scrape, dashboard_queries, prometheus
+from programs import ROOT, clusters, questions, receiver, wait_for
 
 
 def test_the_rules_pass_their_tests_and_have_runbook_entries():
@@ -34,5 +34,31 @@ def test_an_incident_fires_alerts_and_every_dashboard_query_has_data(daemon, tmp
             '"AbiderDrift",signal="novelty"',
         ):
             wait_for(lambda alert=alert: query(f'ALERTS{{alertstate="firing",alertname={alert}}}'))
+        check_scrape(daemon.scrape())
         for expression in dashboard_queries():
             assert "kafka" in expression or query(expression), expression
+
+
+def test_a_finding_on_a_slow_stream_reaches_slack_through_alertmanager(daemon, tmp_path):
+    week = questions()
+    tags = {"from": ["<!channel>" if "refund" in text else "web" for text in week.pop("texts")]}
+    with (
+        receiver() as (url, posts),
+        alertmanager(tmp_path, url) as address,
+        prometheus(tmp_path, daemon.http, address),
+    ):
+
+        def said(title):
+            return [
+                each["text"]
+                for post in posts
+                for each in post["attachments"]
+                if each["title"] == title
+            ]
+
+        daemon.client.ingest("slow", **week, tags=tags)
+        [text] = wait_for(lambda: said("AbiderFinding is firing"))
+        assert text.startswith("slow, finding 1: new (from=&lt;!channel&gt;), now "), text
+        assert not said("AbiderDrift is firing")
+        daemon.client.expect("slow", 1)
+        assert "It has ended." in wait_for(lambda: said("AbiderFinding is resolved"))[0]
