@@ -114,13 +114,14 @@ impl Detector {
         if let Some(age) = self.options.max_age_ms {
             let oldest_allowed =
                 self.clock.read(point.timestamp_ms, age).saturating_sub_unsigned(age);
-            let mut has_expired = false;
+            let mut last_expired = None;
             while let Some(expired) = self.window.any_older_than(oldest_allowed) {
                 evict(self, expired, changed);
-                has_expired = true;
+                last_expired = last_expired.max(Some(expired));
             }
-            // A point with a wrong clock leaves with those that came before it.
-            while let Some((first, stored)) = self.window.first().filter(|_| has_expired)
+            // A point with a wrong clock leaves with the first that came after it.
+            while let Some((first, stored)) =
+                self.window.first().filter(|first| Some(first.0) < last_expired)
                 && self.clock.is_far_ahead(stored.timestamp_ms, age)
             {
                 evict(self, first, changed);
