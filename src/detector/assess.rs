@@ -112,7 +112,7 @@ impl Reference<'_> {
     ) -> Assessment {
         let Options { k, alpha, ref estimators, .. } = *self.options;
         let copies = around.copies.saturating_sub(subject.is_stored.into());
-        if around.neighbours.len() + copies < if self.takes_few { 2 } else { k } {
+        if around.neighbours.len() + copies < if self.takes_few { 1 } else { k } {
             return Assessment::default();
         }
         let vector = subject.query.vector;
@@ -123,7 +123,6 @@ impl Reference<'_> {
             copies,
             population: subject.population,
             hull_distance: local.hull_distance(corner),
-            formula: self.formula,
         };
         let features = Features::new(local.distances(), [sums, nearer], k, &context);
         let verdict = subject.model.or(self.model).map(|model| model.judge(&features));

@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 use std::f32::consts::LN_2;
 
 const HULL_WEIGHT: f64 = 0.3;
+/// Where the hull stands in for the distance, it counts in full beyond this z-score.
+const FAR_OFF: f64 = 4.0;
 const ANGLE_WEIGHT: f64 = 0.05;
 const DIMENSION_WEIGHT: f64 = 0.05;
 const WIDE_WEIGHT: f64 = 2.0;
@@ -64,9 +66,11 @@ struct PerTerm<T> {
 /// What is measured of a point, before it is compared with others.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Features {
-    /// ln of the mean distance to the nearest neighbours.
+    /// ln of the mean distance to the nearest fifth of the neighbours.
     distance: f32,
-    /// ln of the distance to their hull, less `distance`.
+    /// The same for the nearer half, and how that grows.
+    half: (f32, f32),
+    /// ln of the distance to their hull, less that to the nearer half.
     hull: f32,
     growth: Growth,
     length_sq: f32,
@@ -90,7 +94,6 @@ pub struct Context {
     pub copies: usize,
     pub population: u64,
     pub hull_distance: f64,
-    pub formula: Formula,
 }
 
 impl Features {
@@ -101,9 +104,15 @@ impl Features {
         k: usize,
         context: &Context,
     ) -> Self {
-        let part = if context.formula == Formula::Release1 { 5 } else { 2 };
-        let nearest = &distances[..distances.len().div_ceil(part)];
-        let mean = nearest.iter().sum::<f64>() / nearest.len().max(1) as f64;
+        let nearest = |part: usize| {
+            let count = distances.len().div_ceil(part);
+            let mean = distances[..count].iter().sum::<f64>() / count.max(1) as f64;
+            (
+                logf(mean as f32 + 1e-15),
+                distances.get(count).map_or(0.0, |next| (mean / next - 1.0) as f32),
+            )
+        };
+        let (fifth, half) = (nearest(5), nearest(2));
         let lid = |distances| -logf(mean_log_ratio(distances) as f32 + 1e-3);
         let angle = |mean_cosine: f64| {
             logf(
@@ -112,12 +121,11 @@ impl Features {
             )
         };
         Self {
-            distance: logf(mean as f32 + 1e-15),
-            hull: logf(((context.hull_distance + 1e-15) / (mean + 1e-15)) as f32),
+            distance: fifth.0,
+            half,
+            hull: logf(context.hull_distance as f32 + 1e-15) - half.0,
             growth: Growth {
-                distance: distances
-                    .get(nearest.len())
-                    .map_or(0.0, |next| (mean / next - 1.0) as f32),
+                distance: fifth.1,
                 // Among twice as many points, the neighbours would be like the nearer half.
                 angle: (angle(nearer.mean_cosine()) - angle(sums.mean_cosine())) / LN_2,
                 lid: (lid(&distances[..nearer.count()]) - lid(distances)) / LN_2,
@@ -132,11 +140,31 @@ impl Features {
         }
     }
 
+    /// The distance that a score goes by, and how it grows.
+    fn nearness(&self, scorer: Scorer, formula: Formula) -> (f32, f32) {
+        match (scorer, formula) {
+            (Scorer::Hybrid, Formula::Usual | Formula::Moving) => self.half,
+            _ => (self.distance, self.growth.distance),
+        }
+    }
+
     /// From the numbers as release 1 stored them.
     pub fn of_release_1(stored: [f32; 11]) -> Self {
         let [distance, a, b, c, length_sq, angle, lid, abid, wide, novelty, population] = stored;
         let growth = Growth { distance: a, angle: b, lid: c };
-        Self { distance, hull: 0.0, growth, length_sq, angle, lid, abid, wide, novelty, population }
+        Self {
+            distance,
+            half: (distance, a),
+            hull: 0.0,
+            growth,
+            length_sq,
+            angle,
+            lid,
+            abid,
+            wide,
+            novelty,
+            population,
+        }
     }
 }
 
@@ -241,7 +269,7 @@ impl Scale {
             dimension: libm::expf(median(&|f| f.lid)).max(1.0),
             population: logf(regime.population.max(1) as f32),
             growth: Growth {
-                distance: median(&|f| f.growth.distance),
+                distance: median(&|f| f.nearness(regime.scorer, regime.formula).1),
                 angle: median(&|f| f.growth.angle),
                 lid: median(&|f| f.growth.lid),
             },
@@ -305,12 +333,14 @@ impl Scale {
     /// The values whose z-scores make up the terms.
     fn inputs(&self, f: &Features) -> PerTerm<f32> {
         let is_moving = self.formula == Formula::Moving;
+        let (distance, rate) = f.nearness(self.scorer, self.formula);
+        let own = Growth { distance: rate, ..f.growth };
         let grown = |value: f32, rate: fn(&Growth) -> f32| {
             let own_share = rate(&OWN_RATE_SHARE);
-            let rate = own_share * rate(&f.growth) + (1.0 - own_share) * rate(&self.growth);
+            let rate = own_share * rate(&own) + (1.0 - own_share) * rate(&self.growth);
             if is_moving { value } else { value + rate * (self.population - f.population) }
         };
-        let distance = grown(f.distance, |rates| rates.distance);
+        let distance = grown(distance, |rates| rates.distance);
         if self.scorer != Scorer::Hybrid {
             let (angle, dimension) =
                 (grown(f.angle, |rates| rates.angle), grown(f.lid, |rates| rates.lid));
@@ -366,7 +396,9 @@ impl Scale {
             Scorer::Hybrid => Terms {
                 distance: (1.0 - self.wide_share()) * distance,
                 // Lying on the hull excuses nothing.
-                angle: HULL_WEIGHT * hull.max(0.0) + ANGLE_WEIGHT * angle,
+                angle: HULL_WEIGHT * hull.max(0.0)
+                    + self.wide_share() * (hull - FAR_OFF).max(0.0)
+                    + ANGLE_WEIGHT * angle,
                 dimension: DIMENSION_WEIGHT * dimension,
                 wide,
             },

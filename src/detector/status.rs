@@ -56,7 +56,7 @@ impl Detector {
     pub(crate) fn status(&self) -> Status {
         let k = self.options.k;
         let has_neighbours = self.baseline.is_some()
-            || self.population() >= if self.takes_few() { 2 } else { k as u64 };
+            || self.population() >= if self.takes_few() { 1 } else { k as u64 };
         Status {
             accepted: self.accepted,
             anomalies: self.anomalies,
