@@ -54,6 +54,15 @@ fn change(Report { finding, has_baseline, .. }: &Report) -> String {
         FindingKind::Shift if *has_baseline => {
             format!("most of the traffic {is} unlike the baseline")
         }
+        FindingKind::Shift
+            if finding
+                .portrait
+                .abid
+                .zip(finding.portrait.stream_abid)
+                .is_some_and(|(own, usual)| own < 0.5 * usual) =>
+        {
+            format!("most of the traffic {has} collapsed into few dimensions")
+        }
         FindingKind::Shift => {
             format!("most of the traffic {has} moved at once, as when a model is swapped")
         }

@@ -14,6 +14,7 @@ const SMALLEST_BALL: usize = 6;
 /// A shell belongs to a region if the change accounts for more than three in five of its points.
 const SHELL_RATIO: f64 = 2.5;
 
+const CHANCE_GAIN: f64 = 2.0;
 /// How far a centre is moved, as a share of its distance from that of its neighbours.
 const BEYOND: f32 = 0.75;
 
@@ -103,7 +104,10 @@ impl Search<'_> {
                 break;
             };
             match self.radius_of_change(&pool, &others, &split) {
-                Some(better) if better.0 > gain => {
+                Some(better)
+                    if better.0 > gain
+                        && !reaches_past(scene, &pool, &moved, &others, better.1) =>
+                {
                     ((gain, radius_sq), centre, distances) = (better, moved, others)
                 }
                 _ => break,
@@ -189,15 +193,34 @@ impl Search<'_> {
             if self.direction == Direction::Rise { young_to_old } else { 1.0 / young_to_old };
         let mut outwards: Vec<_> = distances.iter().zip(pool).collect();
         outwards.sort_by(|a, b| a.0.total_cmp(b.0));
-        let (mut gain, mut best) = (0.0, (0.0, None));
+        let (mut gain, mut best, mut has_crossed) = (0.0, (0.0, None), false);
         for (&distance, spot) in outwards {
             gain += if is_changed(spot, split, self.direction) { 1.0 } else { -SHELL_RATIO * odds };
-            if gain > best.0 {
+            // Past an unchanged point, a gain of a point or two is chance.
+            has_crossed |= gain < best.0;
+            if gain > best.0 + if has_crossed && best.1.is_some() { CHANCE_GAIN } else { 0.0 } {
+                has_crossed = false;
                 best = (gain, Some(distance));
             }
         }
         best.1.map(|radius_sq| (best.0, radius_sq))
     }
+}
+
+/// Whether a ball holds far more of all points than the pool knows of, as one with a moved centre can.
+fn reaches_past(
+    scene: &Scene,
+    pool: &[Spot],
+    centre: &[f32],
+    distances: &[f32],
+    radius_sq: f32,
+) -> bool {
+    let is_held = |vector| kernels().squared_distance(centre, vector) <= radius_sq;
+    let some: Vec<_> = scene.spread(256).filter_map(|number| scene.get(number)).collect();
+    let held = some.iter().filter(|(_, vector)| is_held(vector)).count();
+    let known = distances.iter().filter(|&&distance| distance <= radius_sq).count();
+    let among = if pool.len() > 2 * POOL { pool.len() } else { scene.onsets().all as usize };
+    held > 3 + 2 * known * some.len() / among.max(1)
 }
 
 /// A point of the core is measured from the centre of the others, or any group would look tight.

@@ -8,6 +8,9 @@ const LONGEST_WORD: usize = 40;
 /// What fewer members have is theirs alone, and says nothing of the group.
 const FEWEST_HOLDERS: usize = 3;
 
+/// As a Poisson log-likelihood ratio. Among many words, some are more common by chance.
+const LEAST_SURPRISE: f64 = 6.0;
+
 /// Scripts that put no spaces between words: Thai, Lao, Tibetan, Burmese, Khmer, Japanese and Chinese.
 fn is_unspaced(letter: char) -> bool {
     matches!(letter as u32, 0xE00..=0x109F | 0x1780..=0x17FF | 0x3040..=0x30FF | 0x3400..=0x9FFF | 0xF900..=0xFAFF | 0x20000..=0x3FFFF)
@@ -54,7 +57,9 @@ fn distinctive<T: Ord, Items: IntoIterator<Item = T>>(
         let (share, usual) = (own as f64 / sizes[0], other as f64 / f64::max(sizes[1], 1.0));
         // The prior keeps a rare item from winning by its ratio alone.
         let ratio = share / (usual + 0.002);
-        (ratio >= 2.0 && share >= 0.08).then(|| (item, share * libm::log(ratio), [share, usual]))
+        let surprise = own as f64 * (libm::log(ratio) - 1.0 + 1.0 / ratio);
+        (ratio >= 2.0 && share >= 0.08 && surprise >= LEAST_SURPRISE)
+            .then(|| (item, share * libm::log(ratio), [share, usual]))
     };
     let mut found: Vec<_> = counts.into_iter().filter_map(weigh).collect();
     found.sort_by(|a, b| b.1.total_cmp(&a.1));

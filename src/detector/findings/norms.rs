@@ -37,6 +37,8 @@ pub struct Norms {
     clumpiness: f64,
     /// The squared distance to the nearest neighbour: the median, and nearly the largest.
     pub spacing: Option<(f32, f32)>,
+    /// What nine in ten are within.
+    pub close: f32,
     /// How many probes had a neighbour at each range of ages, and how many would by chance.
     company: [(f64, f64); SPANS],
     /// How many places the visits of this stream spread over.
@@ -85,6 +87,7 @@ impl Norms {
             self.probes_since_fit = 0;
             let (mut evidence, mut nearest): (Vec<_>, Vec<_>) = self.probes.iter().copied().unzip();
             self.clumpiness = f64::from(quantile(&mut evidence, 0.9) / INDEPENDENT - 1.0).max(0.0);
+            self.close = quantile(&mut nearest, 0.9);
             self.spacing = Some((quantile(&mut nearest, 0.5), quantile(&mut nearest, 0.99)));
         }
     }

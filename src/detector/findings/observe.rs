@@ -68,6 +68,8 @@ struct Reading<'a> {
     /// It lies in a region that an open finding accounts for.
     is_explained: bool,
     p_value: Option<f64>,
+    /// By the calibration from before an open shift alone.
+    p_value_before: Option<f64>,
     /// Squared distances and numbers, if it was probed.
     neighbours: Option<Vec<(f32, u64)>>,
     is_stray: bool,
@@ -109,6 +111,8 @@ impl Tests {
         let reading = self.read(&sighting, scene, vector, is_first, is_explained);
         let has_returned = self.follow(&reading, &hits, scene, ledger);
         self.test_regions(&sighting, &reading, scene, ledger);
+        // To a calibration that has adapted, the return looks like another shift.
+        self.shift.is_unsettled |= has_returned.is_some();
         let shift_onset = self.test_whole(&reading, scene, ledger);
 
         if let Some(onset) = has_returned {
@@ -179,7 +183,15 @@ impl Tests {
             && !is_explained
             && !has_company
             && (is_first || vector.iter().all(|&x| x == 0.0));
-        Reading { vector, is_first, is_explained, p_value, neighbours, is_stray }
+        Reading {
+            vector,
+            is_first,
+            is_explained,
+            p_value,
+            p_value_before: as_before.or(p_value),
+            neighbours,
+            is_stray,
+        }
     }
 
     fn court<'c, 'a>(
@@ -216,8 +228,9 @@ impl Tests {
             }
             let step = match (track.kind, &reading.neighbours) {
                 (FindingKind::Shift, Some(neighbours)) if probe::is_sampled(now.number) => {
-                    let is_usual = reading.p_value.is_none_or(|p| p > shift::UNUSUAL);
-                    if is_usual && shift::is_among_the_old(neighbours, track.onset) {
+                    let is_usual = reading.p_value_before.is_none_or(|p| p > shift::UNUSUAL);
+                    let within_sq = if is_usual { f32::INFINITY } else { self.shift.former_close };
+                    if shift::is_among_the_old(neighbours, track.onset, within_sq) {
                         1.0
                     } else {
                         -2.0
@@ -343,7 +356,9 @@ impl Tests {
             is_unusual,
             neighbours.map(|all| may_vote && shift::is_among_the_young(all, scene)),
         );
-        if let Some(change) = self.shift.change(scene) {
+        let may_be_returning = ledger.tracks.iter().any(|track| track.is_shift_in_doubt(now));
+        if !may_be_returning && let Some(change) = self.shift.change(scene) {
+            self.shift.former_close = self.norms.close;
             return self.raise_shift(change, scene, ledger);
         }
         let is_told = [FindingKind::Strays, FindingKind::Shift]

@@ -58,7 +58,8 @@ pub fn portray(finding: &Finding, scene: &Scene, stream_abid: Option<f64>) -> Op
     if words.is_empty() {
         words = tags.iter().map(|tag| format!("{}={}", tag.key, tag.value)).collect();
     }
-    if words.is_empty() {
+    // The same texts with other vectors: the coordinates would say nothing.
+    if words.is_empty() && (finding.kind != FindingKind::Shift || texts(&members).is_empty()) {
         words = label::from_numbers(&vectors(&members), &vectors(&others));
     }
     let typical = typical(&members);

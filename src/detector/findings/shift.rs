@@ -58,6 +58,8 @@ pub struct Shift {
     pub is_unsettled: bool,
     /// The census's epoch before the shift that is open.
     pub former_epoch: u64,
+    /// The squared distance within which most points had a neighbour then.
+    pub former_close: f32,
 }
 
 /// Whether nearly all of a probe's nearest neighbours are among the latest points.
@@ -70,10 +72,11 @@ pub fn is_among_the_young(neighbours: &[(f32, u64)], scene: &Scene) -> bool {
     onsets.all > SHORTEST_OLD && 4 * nearest.iter().filter(is_young).count() >= 3 * NEIGHBOURS
 }
 
-/// Whether a probe lies among the points from before an onset.
-pub fn is_among_the_old(neighbours: &[(f32, u64)], onset: u64) -> bool {
+/// Whether a probe lies among the points from before an onset, and this near to one.
+pub fn is_among_the_old(neighbours: &[(f32, u64)], onset: u64, within_sq: f32) -> bool {
     let nearest = neighbours.iter().take(NEIGHBOURS);
-    nearest.filter(|(_, number)| !(onset..OF_BASELINE).contains(number)).count() >= 2
+    let mut old = nearest.filter(|(_, number)| !(onset..OF_BASELINE).contains(number));
+    old.next().is_some_and(|first| first.0 <= within_sq) && old.next().is_some()
 }
 
 impl Shift {

@@ -98,7 +98,6 @@ impl Suspects {
             // The pool was chosen around the seed, which may lie at the region's edge.
             fit = search.near(scene, &fit.ball.centre)?;
         }
-        //DBG if crate::tune!("DBG",0.)>0. { eprintln!("look {} {:?} trig {:.1} ev {:.1} bar {:.1} spent {:.2} {:?} n {}",scene.now.number,direction,trigger/1.5,fit.evidence,court.bar,self.spent(),fit.split,fit.changed().count()); }
         if fit.evidence >= court.bar / 4.0 {
             let now = fit.split.evidence(direction);
             let wanting = match fit.evidence >= court.bar {

@@ -72,6 +72,11 @@ impl Track {
         self.ended.is_none()
     }
 
+    /// While a shift may be coming undone, all that returns looks new.
+    pub fn is_shift_in_doubt(&self, now: u64) -> bool {
+        self.is_open() && self.kind == FindingKind::Shift && self.last_sure < now
+    }
+
     pub fn holds(&self, vector: &[f32]) -> bool {
         self.lobes.iter().any(|ball| ball.holds(vector))
     }

@@ -1,5 +1,6 @@
 //! What a fitted region means: a new finding, part of one that there is, or nothing.
 
+use super::ball::centre_of;
 use super::evidence::{Direction, Onsets, SHORTEST_OLD, Split, busy_before, was_quiet_before};
 use super::finding::{FindingKind, MOST_MEMBERS, OF_BASELINE};
 use super::fit::{Fit, Search};
@@ -89,8 +90,10 @@ impl<'a> Court<'_, 'a> {
         (count >= SMALLEST_GROUP).then_some(())?;
         let (gap, (usual, widest)) =
             (quantile(&mut gaps, 0.5), self.norms.spacing.unwrap_or((0.0, f32::INFINITY)));
+        let some = sample(fit);
+        let middle = centre_of(&some);
         let mut spreads: Vec<_> =
-            sample(fit).iter().map(|v| kernels().squared_distance(v, &fit.ball.centre)).collect();
+            some.iter().map(|vector| kernels().squared_distance(vector, &middle)).collect();
         if quantile(&mut spreads, 0.5) <= usual * NEAR_COPY {
             let share = count as f64 / fit.split.young_places as f64;
             return (share >= FLOOD.0 && count >= FLOOD.1).then_some(FindingKind::Copies);
@@ -166,6 +169,19 @@ impl<'a> Court<'_, 'a> {
         let Some(kind) = self.kind(&fit) else { return };
         let (scene, onset) = (self.scene, self.onset(&fit));
         if kind != FindingKind::Copies && is_held(onset) {
+            return;
+        }
+        let is_its_flood = |track: &Track| {
+            track.is_open()
+                && track.kind == FindingKind::Copies
+                && track.share_held(&sample(&fit)) > 0.5
+        };
+        if kind != FindingKind::Copies
+            && ledger
+                .tracks
+                .iter()
+                .any(|track| is_its_flood(track) || track.is_shift_in_doubt(scene.now.number))
+        {
             return;
         }
         let is_alike = |track: &Track| {
