@@ -104,7 +104,7 @@ async fn findings_come_in_pages_events_and_metrics() {
         );
     }
     let share = daemon.metric(r#"abider_finding_share_ratio{stream="s",finding="1"}"#).unwrap();
-    assert!((0.08..0.12).contains(&share), "{share}");
+    assert!((0.08..0.12).contains(&share), "{}", daemon.run(&["findings", "s", "--json"]));
 }
 
 #[test]
@@ -133,4 +133,44 @@ fn texts_are_erased_with_their_points_and_never_kept_with_no_text() {
     );
     daemon.terminate();
     assert!(!is_on_disk(data.path()));
+}
+
+#[test]
+fn a_mark_and_changed_options_outlive_a_kill() {
+    let (files, data) = (Files::new(), tempfile::tempdir().unwrap());
+    let daemon = Daemon::durable(data.path(), &[]);
+    daemon.run(&["send", &files.write("week.jsonl", week(0..4000)), "--stream", "s"]);
+    assert!(daemon.run(&["expect", "1", "--stream", "s"]).contains("kept quiet for good"));
+    assert_fails(&mut daemon.command(&["expect", "9", "--stream", "s"]), "no finding 9");
+    assert_fails(
+        &mut daemon.command(&["stream", "update", "s", "--k", "7", "--alpha", "0.2"]),
+        "k is 50, not 7",
+    );
+    assert_fails(&mut daemon.command(&["stream", "update", "s", "--alpha", "2"]), "alpha must be");
+    daemon.run(&[
+        "stream",
+        "update",
+        "--stream",
+        "s",
+        "--alpha",
+        "0.2",
+        "--window",
+        "3000",
+        "--max-age",
+        "30d",
+    ]);
+    drop(daemon);
+
+    let daemon = Daemon::durable(data.path(), &[]);
+    let info = &records(&daemon.run(&["status", "--json"]))[0];
+    assert_eq!(
+        [&info["stored"], &info["options"]["alpha"], &info["open_findings"]],
+        [&json!(3000), &json!(0.2), &json!(0)]
+    );
+    let rows = daemon.run(&["send", &files.write("more.jsonl", week(4000..4400)), "--stream", "s"]);
+    assert!((50..120).contains(&rows.matches(",true,").count()) && !rows.contains(",,,"), "{rows}");
+    assert_eq!(daemon.run(&["findings", "s", "--open"]), "No findings.\n");
+    daemon.terminate();
+    let said = Daemon::durable(data.path(), &[]).run(&["expect", "1", "--stream", "s", "--undo"]);
+    assert!(said.starts_with("Finding 1 (new, open)"), "{said}");
 }

@@ -134,6 +134,17 @@ impl Daemon {
         (response.status().as_u16(), response.body_mut().read_to_string().unwrap())
     }
 
+    pub fn post(&self, path: &str, headers: &[(&str, &str)], body: &str) -> (u16, String) {
+        let config = ureq::Agent::config_builder().proxy(None).http_status_as_error(false);
+        let request = ureq::Agent::from(config.build()).post(format!("http://{}{path}", self.http));
+        let mut response = headers
+            .iter()
+            .fold(request, |request, &(name, value)| request.header(name, value))
+            .send(body)
+            .unwrap();
+        (response.status().as_u16(), response.body_mut().read_to_string().unwrap())
+    }
+
     pub fn scrape(&self) -> String {
         self.get("/metrics", None).1
     }

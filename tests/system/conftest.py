@@ -1,6 +1,7 @@
 import itertools
 
 import pytest
+from broker import S3, Kafka
 from programs import Abider
 
 
@@ -23,3 +24,25 @@ def start(tmp_path):
 @pytest.fixture
 def daemon(start):
     return start("serve", "--in-memory")
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    kafka = Kafka(tmp_path_factory.mktemp("kafka"))
+    yield kafka
+    kafka.server.kill()
+
+
+@pytest.fixture
+def s3(tmp_path):
+    s3 = S3(tmp_path)
+    yield s3
+    s3.server.kill()
+
+
+@pytest.fixture
+def worker(start, tmp_path):
+    """Starts a worker with its checkpoints in a folder."""
+    return lambda topics, *flags, **more: start(
+        "worker", *topics.flags, "--checkpoints", (tmp_path / "store").as_uri(), *flags, **more
+    )

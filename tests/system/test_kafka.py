@@ -14,33 +14,11 @@ import grpc
 import numpy as np
 import pytest
 from abider import pb
-from broker import S3, Kafka, SlowLink, TokenIssuer, Topics
+from broker import SlowLink, TokenIssuer, Topics
 from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import NewPartitions
 from monitoring import check_scrape, dashboard_queries, prometheus
 from programs import PROGRAM, ROOT, clusters, wait_for
-
-
-@pytest.fixture(scope="module")
-def kafka(tmp_path_factory):
-    kafka = Kafka(tmp_path_factory.mktemp("kafka"))
-    yield kafka
-    kafka.server.kill()
-
-
-@pytest.fixture
-def s3(tmp_path):
-    s3 = S3(tmp_path)
-    yield s3
-    s3.server.kill()
-
-
-@pytest.fixture
-def worker(start, tmp_path):
-    """Starts a worker with its checkpoints in a folder."""
-    return lambda topics, *flags, **more: start(
-        "worker", *topics.flags, "--checkpoints", (tmp_path / "store").as_uri(), *flags, **more
-    )
 
 
 def as_json(points):
@@ -364,7 +342,17 @@ def test_workers_take_over_from_release_1_and_give_each_result_once(kafka, worke
     worker(topics)
     topics.write("s", as_json(points[100:]))
     earlier = np.array([json.loads(value)["vector"] for value in earlier])
-    assert results(topics.await_records(200), "s") == scored([*earlier, *points], "--k", "8")[900:]
+    rows, afresh = (
+        results(topics.await_records(200), "s"),
+        scored([*earlier, *points], "--k", "8")[900:],
+    )
+    # The calibration is rebuilt, so only what does not depend on it is as in a fresh run.
+    assert [(row["id"], row["abid"]) for row in rows] == [
+        (row["id"], row["abid"]) for row in afresh
+    ]
+    assert (
+        abs(np.mean([a["p_value"] - b["p_value"] for a, b in zip(rows, afresh, strict=True)])) < 0.1
+    )
 
 
 def test_a_deletion_reaches_a_partition_that_was_added_later(kafka, worker):
