@@ -12,9 +12,10 @@ mod angles;
 #[allow(unused)]
 #[path = "../src/floats.rs"]
 mod floats;
-#[allow(unused)]
+#[allow(dead_code)]
 #[path = "../src/estimate/hull.rs"]
 mod hull;
+#[allow(unused)]
 #[path = "../src/simd/mod.rs"]
 mod simd;
 

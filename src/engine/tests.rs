@@ -37,9 +37,16 @@ fn a_log_of_another_revision_gives_its_points_and_just_what_it_announced() {
             replay(Kind::Announced(old.detector.announced_since(first).into()));
         }
     }
-    let announced = old.detector.announced_since(0);
-    assert!(announced.last_incident > 100 && !announced.drifting.is_empty());
-    assert_eq!(new.detector.announced_since(0), announced);
+    let [mut announced, mut restated] = [&old, &new].map(|state| state.detector.announced_since(0));
+    // A finding has gained members since it was announced.
+    let [told, retold] = [&mut announced, &mut restated].map(|all| {
+        all.findings
+            .drain(..)
+            .map(|each| (each.id, each.kind, each.raised, each.ended))
+            .collect::<Vec<_>>()
+    });
+    assert!(announced.last_incident > 100 && !announced.drifting.is_empty() && !told.is_empty());
+    assert_eq!((restated, retold), (announced, told));
     assert_eq!(new.detector.status().stored, old.detector.status().stored);
 }
 

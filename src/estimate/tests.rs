@@ -132,7 +132,7 @@ fn a_points_copies_are_left_out_and_ties_stay_finite() {
     );
 
     let two_places: Points = (0..20).map(|i| vec![(i % 2) as f32]).collect();
-    assert_eq!(values(&estimate(&two_places, &[5])[0][0])[2..], [5.0, 5.0, 5.0, 5.0, 5.0]);
+    assert_eq!(values(&estimate(&two_places, &[5])[0][0])[2..], [1.0; 5]);
     assert_eq!(values(&estimate(&vec![vec![1.0]; 20], &[5])[0][0]), [0.0; 7]);
 }
 

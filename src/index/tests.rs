@@ -11,6 +11,7 @@ fn distances(points: &[Vec<f32>], query: &[f32]) -> Vec<f32> {
     let all = points.iter().map(|point| kernels().squared_distance(point, query));
     let mut apart: Vec<_> = all.filter(|&distance| distance >= SAME_PLACE).collect();
     apart.sort_by(f32::total_cmp);
+    apart.dedup();
     apart
 }
 
@@ -120,13 +121,13 @@ fn twenty_turnovers_of_drifting_data_cost_neither_recall_nor_memory() {
 }
 
 #[test]
-fn identical_vectors_are_stored_once_and_count_each() {
+fn identical_vectors_are_stored_once_and_count_once() {
     let points: Points = (0..1000).map(|i| vec![(i % 2) as f32, 1.0]).collect();
     let index = growing(&points, false);
     assert_eq!(index.vectors().len(), 2);
     let query = Query { vector: &points[0], view: View::LIVE };
     let near = search(&index, &[query], 3, |(), _, near, _| near).remove(0);
     let around = Neighbourhood::gather(&near, index.vectors(), View::LIVE, 3);
-    assert_eq!(around.neighbours.iter().map(|n| n.number).collect::<Vec<_>>(), [1, 3, 5]);
+    assert_eq!(around.neighbours.iter().map(|n| n.number).collect::<Vec<_>>(), [1]);
     assert!(around.copies >= 3);
 }

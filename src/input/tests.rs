@@ -313,3 +313,24 @@ fn a_safetensors_file_gives_its_one_matrix_or_the_one_asked_for() {
         &Hints { array: Some("b".into()), ..Hints::default() },
     );
 }
+
+#[test]
+fn a_text_is_taken_unasked_cut_if_long_and_left_on_request() {
+    let long = "é".repeat(600);
+    let files = [
+        ("a.csv", text("text,body,x,y,z\n", &format!("{long},other N,X,Y,Z\n"))),
+        (
+            "a.jsonl",
+            text("", &format!("{{\"text\":\"{long}\",\"body\":\"other N\",\"vector\":[X,Y,Z]}}\n")),
+        ),
+    ];
+    for (name, contents) in files {
+        let second = |hints| assert_points(name, contents.as_bytes(), &hints).remove(1).text;
+        assert_eq!(second(Hints::default()), Some("é".repeat(500)));
+        assert_eq!(
+            second(Hints { text_column: Some("body".into()), ..Hints::default() }).unwrap(),
+            "other 1"
+        );
+        assert_eq!(second(Hints { no_text: true, ..Hints::default() }), None);
+    }
+}

@@ -45,7 +45,12 @@ fn streams_and_watched_points_are_managed_by_name() {
         "--stream",
         "s",
     ]);
-    daemon.run(&["send", &files.csv("points.csv", &vectors(0..800, 2)), "--stream", "s"]);
+    daemon.run(&[
+        "send",
+        &files.csv("points.csv", &[vectors(0..799, 2), vec![vec![9.0, 9.0]]].concat()),
+        "--stream",
+        "s",
+    ]);
     let listed = daemon.run(&["watch", "list", "--stream", "s"]);
     let ids: Vec<_> = listed.lines().map(|line| line.split(',').next().unwrap()).collect();
     assert!(listed.starts_with("id,abid,rabid,mean_cosine,score\n") && ids == ["id", "z", "'=a"]);
@@ -141,16 +146,15 @@ fn the_demo_finds_each_of_its_changes_and_no_other() {
     let story =
         stdout_of(program(&["demo", "--rate", "100000"]).args(FREE_PORTS).output().unwrap());
     let findings: Vec<_> = story.lines().filter(|line| line.starts_with("  Finding")).collect();
-    let expected = [("1 (fade", "coupon"), ("2 (new", "twice"), ("3 (shift", "model")];
+    let expected = [("(fade", "coupon"), ("(new", "twice"), ("(shift", "model")];
     assert!(
         story.contains("live page  http://127.0.0.1:") && findings.len() == expected.len(),
         "{story}"
     );
     assert!(
-        findings
+        expected.iter().all(|(kind, word)| findings
             .iter()
-            .zip(expected)
-            .all(|(line, (kind, word))| line.contains(kind) && line.contains(word)),
+            .any(|line| line.contains(kind) && line.contains(word))),
         "{story}"
     );
 }

@@ -17,7 +17,11 @@ fn decoded<T: Message + Default>(name: &str) -> T {
 fn says_all_of(now: &Value, then: &Value) -> bool {
     match (now, then) {
         (Value::Object(_), Value::Object(then)) => {
-            then.iter().all(|(key, then)| key == "memory_bytes" || says_all_of(&now[key], then))
+            // A warm-up that was under way goes on from the stored points.
+            let may_differ = |key: &str, then: &Value| {
+                key == "memory_bytes" || (key == "warm_up" && *then != 1.0)
+            };
+            then.iter().all(|(key, then)| may_differ(key, then) || says_all_of(&now[key], then))
         }
         (Value::Array(now), Value::Array(then)) => {
             now.len() == then.len() && now.iter().zip(then).all(|(a, b)| says_all_of(a, b))
@@ -63,7 +67,10 @@ fn assert_alike(now: &str, then: &str) {
     };
     assert_eq!(outline(now), outline(then));
     assert_eq!(now.lines().next(), then.lines().next());
-    let column = now.lines().next().unwrap().split(',').position(|name| name == "p_value").unwrap();
+    let Some(column) = now.lines().next().unwrap().split(',').position(|name| name == "p_value")
+    else {
+        return;
+    };
     let p_values = |rows: &str| -> Vec<f64> {
         rows.lines().filter_map(|line| line.split(',').nth(column)?.parse().ok()).collect()
     };

@@ -103,7 +103,8 @@ fn after_a_lasting_shift_the_flagged_share_returns_to_alpha_within_4000_points()
         |point| point.into_iter().rev().collect(),
     ];
     for (case, shift) in shifts.into_iter().enumerate() {
-        let (mut detector, mut usual) = (detector(|_| ()), topical(16, 5));
+        let (mut detector, mut usual) =
+            (detector(|options| options.findings = false), topical(16, 5));
         feed(&mut detector, usual.by_ref().take(8000));
         let after = feed(&mut detector, usual.take(16_000).map(shift));
         assert!(flagged_share(&after[..400]) > 0.5, "{case}");

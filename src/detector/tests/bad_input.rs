@@ -122,7 +122,7 @@ fn options_out_of_range_are_named() {
     type Case = (fn(&mut Options), &'static str);
     let cases: [Case; 4] = [
         (|options| options.k = 1, "k must"),
-        (|options| options.window = Some(10), "window of 10"),
+        (|options| options.window = Some(1), "window of 1"),
         (|options| options.alpha = f64::NAN, "alpha must"),
         (|options| options.alpha = 1.0, "alpha must"),
     ];

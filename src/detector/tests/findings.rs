@@ -85,9 +85,26 @@ impl Traffic {
             .collect()
     }
 
+    fn outline(&self) -> String {
+        let line = |each: &Finding| {
+            format!(
+                "{:?}\n",
+                (
+                    each.kind,
+                    each.onset.number,
+                    each.raised.number,
+                    each.ended,
+                    each.size,
+                    &each.portrait.label
+                )
+            )
+        };
+        self.detector.findings().iter().map(line).collect()
+    }
+
     #[track_caller]
     fn only(&self, kind: FindingKind) -> &Finding {
-        assert_eq!(self.kinds(), [(kind, None)]);
+        assert_eq!(self.kinds(), [(kind, None)], "{}", self.outline());
         &self.detector.findings()[0]
     }
 }
@@ -197,7 +214,7 @@ fn a_swapped_model_or_a_collapse_is_one_shift() {
             "{finding:?}"
         );
         traffic.send(3000, Traffic::usual);
-        assert_eq!(traffic.kinds(), [(Shift, Some(Ending::Stopped))]);
+        assert_eq!(traffic.kinds(), [(Shift, Some(Ending::Stopped))], "{}", traffic.outline());
     }
 }
 

@@ -177,7 +177,7 @@ fn a_point_off_its_neighbours_plane_is_flagged_by_the_angles() {
         &mut detector,
         (0..4000).map(|_| random.cube(2)).map(|at| vec![at[0], at[1], at[0] + at[1]]),
     );
-    let off = feed(&mut detector, [vec![0.5, 0.5, 1.1]]).remove(0);
+    let off = feed(&mut detector, [vec![0.5, 0.5, 1.2]]).remove(0);
     let terms = off.terms.unwrap();
     assert!(off.anomaly == Some(true) && terms.angle > terms.distance + terms.wide, "{terms:?}");
 }
