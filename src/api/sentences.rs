@@ -78,9 +78,7 @@ pub fn sentence(report: &Report) -> String {
         Some((_, Ending::NowUsual)) => (format!("Since {onset}"), " This is now usual."),
         Some((_, Ending::Expected)) => (format!("Since {onset}"), " This is marked as expected."),
         Some((end, Ending::Stopped)) => (format!("From {onset} to {}", at(end)), ""),
-        Some((_, Ending::Merged)) => {
-            (format!("From {onset}"), " This proved to be part of a shift.")
-        }
+        Some((_, Ending::Merged)) => (format!("From {onset}"), " A shift has taken its place."),
         Some((_, Ending::Deleted)) => (format!("From {onset}"), " Its points have been deleted."),
     };
     let label =

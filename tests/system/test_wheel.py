@@ -19,7 +19,7 @@ def programs(tmp_path_factory):
     # The profile of `cargo test`, whose work it shares.
     build = {"MATURIN_PEP517_ARGS": "--profile dev", "CARGO_TARGET_DIR": str(ROOT / "target")}
     subprocess.run(
-        [folder / "bin/pip", "install", "--quiet", SOURCE], env=os.environ | build, check=True
+        [folder / "bin/pip", "install", "--quiet", SOURCE], env=build | os.environ, check=True
     )
     return folder / "bin"
 

@@ -28,7 +28,7 @@ named_enum! {
         Stopped = "stopped",
         /// The change has stayed.
         NowUsual = "now_usual",
-        /// It proved to be part of another finding.
+        /// A shift has taken its place.
         Merged = "merged",
         /// Its members were deleted.
         Deleted = "deleted",

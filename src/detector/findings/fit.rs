@@ -6,6 +6,7 @@ use super::finding::OF_BASELINE;
 use super::scene::{Scene, Spot};
 use crate::index::Query;
 use crate::simd::kernels;
+use std::collections::HashSet;
 
 /// How many points around a seed are looked at, and how many of all if the region is larger than that.
 const POOL: usize = 512;
@@ -14,6 +15,7 @@ const SMALLEST_BALL: usize = 6;
 /// A shell belongs to a region if the change accounts for more than three in five of its points.
 const SHELL_RATIO: f64 = 2.5;
 
+/// A larger or another ball must gain more points than this.
 const CHANCE_GAIN: f64 = 2.0;
 /// How far a centre is moved, as a share of its distance from that of its neighbours.
 const BEYOND: f32 = 0.75;
@@ -103,15 +105,15 @@ impl Search<'_> {
             let Some((moved, others)) = self.sharpen(&pool, &distances, radius_sq, &split) else {
                 break;
             };
-            match self.radius_of_change(&pool, &others, &split) {
-                Some(better)
-                    if better.0 > gain
-                        && !reaches_past(scene, &pool, &moved, &others, better.1) =>
-                {
-                    ((gain, radius_sq), centre, distances) = (better, moved, others)
-                }
-                _ => break,
+            let Some(better) = self.radius_of_change(&pool, &others, &split) else { break };
+            let ball = Ball { centre: moved, radius_sq: better.1 };
+            // A pool that is larger is a fair sample of all points.
+            if better.0 <= gain + CHANCE_GAIN
+                || (pool.len() <= 2 * POOL && reaches_past(scene, &pool, &ball))
+            {
+                break;
             }
+            ((gain, radius_sq), centre, distances) = (better, ball.centre, others);
         }
         let inside = pool.iter().zip(&distances).filter(|(_, distance)| **distance <= radius_sq);
         let inside: Vec<_> = inside.map(|(spot, _)| *spot).collect();
@@ -207,20 +209,17 @@ impl Search<'_> {
     }
 }
 
-/// Whether a ball holds far more of all points than the pool knows of, as one with a moved centre can.
-fn reaches_past(
-    scene: &Scene,
-    pool: &[Spot],
-    centre: &[f32],
-    distances: &[f32],
-    radius_sq: f32,
-) -> bool {
-    let is_held = |vector| kernels().squared_distance(centre, vector) <= radius_sq;
-    let some: Vec<_> = scene.spread(256).filter_map(|number| scene.get(number)).collect();
-    let held = some.iter().filter(|(_, vector)| is_held(vector)).count();
-    let known = distances.iter().filter(|&&distance| distance <= radius_sq).count();
-    let among = if pool.len() > 2 * POOL { pool.len() } else { scene.onsets().all as usize };
-    held > 3 + 2 * known * some.len() / among.max(1)
+/// Whether a ball holds many points that a pool of the nearest lacks, as one with a moved centre can.
+fn reaches_past(scene: &Scene, pool: &[Spot], ball: &Ball) -> bool {
+    let place = |number: u64, slot| (number >= OF_BASELINE, slot);
+    let known: HashSet<_> = pool.iter().map(|spot| place(spot.number, spot.point.slot)).collect();
+    let mut held = [0, 0];
+    for number in scene.spread(POOL as u64) {
+        if let Some((point, _)) = scene.get(number).filter(|(_, vector)| ball.holds(vector)) {
+            held[usize::from(known.contains(&place(number, point.slot)))] += 1;
+        }
+    }
+    held[0] > 1 + held[1] / 4
 }
 
 /// A point of the core is measured from the centre of the others, or any group would look tight.

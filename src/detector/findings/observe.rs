@@ -23,6 +23,9 @@ use serde::{Deserialize, Serialize};
 const USUAL_AFTER: (i64, u64) = (7 * DAY_MS, 2_000);
 const USUAL_WITHOUT_CLOCK: u64 = 100_000;
 
+/// A region that is most of the traffic for more points than this is a shift.
+const LONGEST_BURST: u64 = 256;
+
 /// One arrival, as scored.
 pub struct Sighting<'a> {
     pub now: Moment,
@@ -67,6 +70,8 @@ struct Reading<'a> {
     is_first: bool,
     /// It lies in a region that an open finding accounts for.
     is_explained: bool,
+    /// That finding cannot be, or cannot yet be, the first sign of a shift.
+    is_burst: bool,
     p_value: Option<f64>,
     /// By the calibration from before an open shift alone.
     p_value_before: Option<f64>,
@@ -104,11 +109,20 @@ impl Tests {
         if is_first && !hit_kinds().any(|kind| kind == FindingKind::Copies) {
             census.push(now.number);
         }
+        let may_be_more = |track: &super::track::Track| {
+            matches!(track.kind, FindingKind::New | FindingKind::Surge)
+                && track.quiet_until_ms.is_none()
+                && track.onset + LONGEST_BURST < now.number
+        };
+        let is_burst = ledger.tracks.iter().zip(&hits).any(|(track, &is_hit)| {
+            is_hit && track.kind != FindingKind::Fade && !may_be_more(track)
+        });
         let is_explained = hit_kinds().any(|kind| kind != FindingKind::Fade);
 
         let scene = &Scene { stores, census, now, visit_span: self.norms.visit_span };
         ledger.lapse(self.norms.now_ms(), scene);
-        let reading = self.read(&sighting, scene, vector, is_first, is_explained);
+        let reading =
+            Reading { is_burst, ..self.read(&sighting, scene, vector, is_first, is_explained) };
         let has_returned = self.follow(&reading, &hits, scene, ledger);
         self.test_regions(&sighting, &reading, scene, ledger);
         // To a calibration that has adapted, the return looks like another shift.
@@ -187,6 +201,7 @@ impl Tests {
             vector,
             is_first,
             is_explained,
+            is_burst: false,
             p_value,
             p_value_before: as_before.or(p_value),
             neighbours,
@@ -255,7 +270,12 @@ impl Tests {
                 && !matches!(track.kind, FindingKind::Strays | FindingKind::Copies);
             if has_stopped {
                 undone = undone.or((track.kind == FindingKind::Shift).then_some(track.onset));
-                ledger.end(at, Ending::Stopped, scene);
+                // A region that a shift has emptied may well go on elsewhere.
+                let is_lost = ledger.tracks[at].direction() == Direction::Rise
+                    && ledger.open_track(FindingKind::Shift).is_some_and(|shift| {
+                        shift != at && ledger.tracks[shift].onset > ledger.tracks[at].onset
+                    });
+                ledger.end(at, if is_lost { Ending::Merged } else { Ending::Stopped }, scene);
             } else if has_stayed
                 && can_be_usual
                 && !(track.kind == FindingKind::Shift && self.shift.is_unsettled)
@@ -348,7 +368,7 @@ impl Tests {
     /// Tests for strays and for a shift. Returns the onset of a shift that has been raised.
     fn test_whole(&mut self, reading: &Reading, scene: &Scene, ledger: &mut Ledger) -> Option<u64> {
         let (now, options) = (scene.now.number, scene.stores.options);
-        let may_vote = !reading.is_explained && (reading.is_first || reading.is_stray);
+        let may_vote = !reading.is_burst && (reading.is_first || reading.is_stray);
         let is_unusual = may_vote && reading.p_value.is_some_and(|p| p <= shift::UNUSUAL);
         let neighbours = reading.neighbours.as_ref().filter(|_| probe::is_sampled(now));
         self.shift.vote(
@@ -385,7 +405,7 @@ impl Tests {
         None
     }
 
-    fn raise_shift(&self, change: Change, scene: &Scene, ledger: &mut Ledger) -> Option<u64> {
+    fn raise_shift(&self, mut change: Change, scene: &Scene, ledger: &mut Ledger) -> Option<u64> {
         let onset = scene.moment(change.onset);
         let vectors: Vec<_> = change
             .members
@@ -411,14 +431,21 @@ impl Tests {
             track.is_open()
                 && track.quiet_until_ms.is_none()
                 && track.kind != FindingKind::Copies
-                && track.onset + 256 >= onset.number
+                && track.onset + 3 * LONGEST_BURST >= onset.number
         };
         let parts: Vec<_> = (0..ledger.tracks.len()).filter(is_part).collect();
+        let rises = parts
+            .iter()
+            .map(|&at| &ledger.tracks[at])
+            .filter(|track| track.direction() == Direction::Rise);
+        change.onset = rises.map(|track| track.onset).fold(change.onset, u64::min);
+        change.members.extend(change.onset..onset.number);
+        let onset = change.onset;
         parts.iter().skip(1).for_each(|&at| ledger.end(at, Ending::Merged, scene));
         match parts.first() {
             Some(&at) => ledger.recast(at, change, scene),
             None => ledger.raise(change, scene),
         }
-        Some(onset.number)
+        Some(onset)
     }
 }

@@ -76,7 +76,7 @@ pub fn is_among_the_young(neighbours: &[(f32, u64)], scene: &Scene) -> bool {
 pub fn is_among_the_old(neighbours: &[(f32, u64)], onset: u64, within_sq: f32) -> bool {
     let nearest = neighbours.iter().take(NEIGHBOURS);
     let mut old = nearest.filter(|(_, number)| !(onset..OF_BASELINE).contains(number));
-    old.next().is_some_and(|first| first.0 <= within_sq) && old.next().is_some()
+    old.next().is_some_and(|first| first.0 <= within_sq) && 2 * (1 + old.count()) >= NEIGHBOURS
 }
 
 impl Shift {

@@ -177,6 +177,20 @@ fn a_topic_that_stops_is_a_fade_of_its_old_points() {
 }
 
 #[test]
+fn a_fade_of_a_large_topic_holds_no_other_and_so_stays_open() {
+    for seed in 0..6 {
+        let mut traffic = Traffic::new(seed, |_| ());
+        for (first, count) in [(0, 3000), (1, 4500)] {
+            traffic.send(count, |traffic| {
+                let topic = first + traffic.random.below(11 - first);
+                traffic.on(topic)
+            });
+        }
+        assert!(traffic.only(Fade).share_now < 0.002, "{}", traffic.outline());
+    }
+}
+
+#[test]
 fn garbage_is_open_until_it_stops_though_the_p_values_adapt() {
     let mut traffic = Traffic::after_calm(4);
     let changed = traffic.mix(9000, 0.1, |traffic| traffic.random.sphere(DIMENSION).into());
@@ -201,7 +215,8 @@ fn a_flood_of_one_vector_or_of_near_copies_is_one_finding() {
 
 #[test]
 fn a_swapped_model_or_a_collapse_is_one_shift() {
-    let moves: [fn(Vec<f32>) -> Vec<f32>; 2] = [
+    let moves: [fn(Vec<f32>) -> Vec<f32>; 3] = [
+        |vector| [&vector[..8], &[0.0; DIMENSION - 8]].concat().iter().map(|x| 1.5 * x).collect(),
         |vector| vector.into_iter().rev().collect(),
         |vector| normalised(vector[..4].repeat(DIMENSION / 4)),
     ];

@@ -21,7 +21,7 @@ const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : 
 export function stateOf(info) {
   if (info.error) return ["alarm", "stopped"];
   if (info.open_findings) return ["alarm", plural(info.open_findings, "open finding")];
-  if (info.drifting.length) return ["warn", info.drifting.join(", ").replaceAll("_", " ")];
+  if (info.drifting.length && !info.options.findings) return ["warn", info.drifting.join(", ").replaceAll("_", " ")];
   if (info.warm_up < 1) return ["accent", `warming up, ${Math.floor(100 * info.warm_up)}%`];
   return info.options.findings ? ["good", "nothing open"] : ["muted", "findings are off"];
 }
