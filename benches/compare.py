@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cached_property
 from pathlib import Path
 
@@ -19,11 +20,10 @@ from harness import (
     fashion,
     hardware,
     quality,
-    recall,
     report,
     saved,
 )
-from peers import NAMES, Peer
+from peers import EFFORTS, Peer
 
 HELD_OUT = 1000
 RUNS = 3
@@ -38,8 +38,8 @@ def in_turns(*measures: Callable[[], float]) -> list[float]:
 class Stream:
     """A data set, less its last points, which serve as queries and probes."""
 
-    def __init__(self, name: str, points: Matrix) -> None:
-        self.name, self.all = name, points
+    def __init__(self, name: str, points: Matrix, peers: list[str]) -> None:
+        self.name, self.all, self.peers = name, points, peers
         self.points, self.unseen = points[:-HELD_OUT], points[-HELD_OUT:]
         self.path = saved(self.points)
 
@@ -50,20 +50,25 @@ class Stream:
     @cached_property
     def best_peer(self) -> Peer:
         exact, measured = exact_neighbours(self.unseen, self.points), []
-        for name in NAMES:
+        for name in self.peers:
             peer = Peer(name, self.all)
-            measured.append((peer.rate(len(self.points)), peer))
-            found = recall(peer.search(self.unseen), exact)
-            report(f"{self.name}: {name}", f"{measured[-1][0]:,.0f} points/s, recall {found:.3f}")
+            peer.fill(len(self.points))
+            found = peer.tune(self.unseen, exact)
+            measured.append((peer.afresh().rate(len(self.points)), peer))
+            figures = f"{measured[-1][0]:,.0f} points/s, recall {found:.3f} at effort {peer.effort}"
+            report(f"{self.name}: {name}", figures)
         return max(measured, key=lambda pair: pair[0])[1]
 
     def rate_while_watching(self, everything: bool) -> float:
-        """The time includes reading every watched point at the end."""
-        with Daemon() as daemon:
+        """Watched probes are read every second, as by a dashboard. All are read at the end."""
+        with Daemon() as daemon, ThreadPoolExecutor() as pool:
             if not everything:
                 daemon.client.watch("s", self.unseen)
             start = time.perf_counter()
-            daemon.send(self.path, *["--watch-all"] * everything)
+            sending = pool.submit(daemon.send, self.path, *["--watch-all"] * everything)
+            while not everything and wait([sending], 1).not_done:
+                daemon.client.watched("s")
+            sending.result()
             daemon.client.watched("s")
             return len(self.points) / (time.perf_counter() - start)
 
@@ -74,18 +79,24 @@ class Stream:
             return len(scores) / (time.perf_counter() - start)
 
 
-def throughput(stream: Stream) -> None:
+def headline(stream: Stream) -> None:
+    throughput(stream, with_extras=False)
+
+
+def throughput(stream: Stream, with_extras: bool = True) -> None:
     name = stream.best_peer.name
     cases: dict[str, Callable[[], float]] = {
-        f"{name} again": lambda: Peer(name, stream.all).rate(len(stream.points)),
+        f"{name} again": lambda: stream.best_peer.afresh().rate(len(stream.points)),
         "in memory": stream.rate,
         "durable": lambda: stream.rate(durable=True),
+        "durable, no findings": lambda: stream.rate(durable=True, options=("--no-findings",)),
         "AVX2": lambda: stream.rate("--simd", "avx2"),
         "exact mode": lambda: stream.rate(options=("--exact",)),
         "Python client": stream.rate_from_python,
         f"{HELD_OUT:,} watched": lambda: stream.rate_while_watching(False),
         "watching everything": lambda: stream.rate_while_watching(True),
     }
+    cases = dict(list(cases.items())[: None if with_extras else 4])
     rates = in_turns(*cases.values())
     for case, rate in zip(cases, rates, strict=True):
         shares = f"{rate / rates[0]:.1f}× {name}, {rate / rates[1]:.0%} of in memory"
@@ -156,6 +167,7 @@ def growth(stream: Stream) -> None:
     report("growth: cost of a point", f"{rates[0] / rates[1]:.2f}× as much")
     peer = Peer(stream.best_peer.name, points)
     peer.fill(600_000)
+    peer.tune(points[-300:], exact_neighbours(points[-300:], points[:600_000]))
     best = peer.rate(605_000)
     report(
         f"growth: {peer.name} at 600,000",
@@ -214,8 +226,26 @@ def memory(stream: Stream) -> None:
         )
 
 
+def widened(points: Matrix, dimension: int) -> Matrix:
+    """The same points turned into more dimensions, with a little noise so that they fill them."""
+    random = np.random.default_rng(0)
+    turn = np.linalg.qr(random.normal(size=(dimension, points.shape[1])))[0]
+    noise = random.normal(size=(len(points), dimension)) * 0.2 / np.sqrt(dimension)
+    wide: Matrix = (points @ turn.T + noise).astype(np.float32)
+    return wide
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (throughput, inner, latency, churn, memory, growth)}
+    every: list[Callable[[Stream], None]] = [
+        headline,
+        throughput,
+        inner,
+        latency,
+        churn,
+        memory,
+        growth,
+    ]
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--streams", type=Path, required=True, help="the folder with text-clinc_oos.npy"
@@ -223,13 +253,21 @@ def main() -> None:
     parser.add_argument(
         "--fashion", type=Path, required=True, help="the folder with Fashion-MNIST's .gz files"
     )
-    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
+    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts)[1:])
+    parser.add_argument("--peers", nargs="+", choices=list(EFFORTS), default=list(EFFORTS))
     arguments = parser.parse_args()
     print(f"{hardware()}\n\n| What | Measured |\n|---|---|")
-    text = Stream("text", np.load(arguments.streams / "text-clinc_oos.npy").astype(np.float32))
-    images = Stream("images", fashion(arguments.fashion))
+    sentences = np.load(arguments.streams / "text-clinc_oos.npy").astype(np.float32)
+    text = Stream("text", sentences, arguments.peers)
+    wide = Stream("text in 1,536", widened(sentences, 1536), arguments.peers)
+    images = Stream("images", fashion(arguments.fashion), arguments.peers)
+    chosen = {
+        "growth": [images],
+        "headline": [text, images, wide],
+        "throughput": [text, images, wide],
+    }
     for name in arguments.only:
-        for stream in [images] if name == "growth" else [text, images]:
+        for stream in chosen.get(name, [text, images]):
             parts[name](stream)
 
 

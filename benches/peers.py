@@ -1,4 +1,4 @@
-"""What a user would assemble: an HNSW index (M = 16, ef = 100), and the angles in NumPy."""
+"""What a user who cares would assemble: a tuned index, and the angles in NumPy."""
 
 import time
 from typing import Any
@@ -6,18 +6,24 @@ from typing import Any
 import faiss
 import hnswlib
 import numpy as np
-from harness import K, Matrix, abid
+from harness import K, Matrix, abid, recall
 from numpy.typing import NDArray
 from usearch.index import Index
 
-NAMES = ("usearch", "hnswlib", "faiss")
-M, EF, BATCH = 16, 100, 256
+# How hard each can be told to search, the fastest first: cells to probe, or a graph's ef.
+EFFORTS = {
+    "faiss fast scan": (4, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64),
+    "hnswlib": (50, 56, 64, 80, 100, 128, 200),
+    "usearch": (50, 56, 64, 80, 100, 128, 200),
+}
+LEAST_RECALL = 0.97
+M, EF_CONSTRUCTION, BATCH = 16, 40, 256
 
 
 class Peer:
-    """Indexes `points` from the front."""
+    """Indexes `points` from the front. Training, on the first of them, is outside the clock."""
 
-    def __init__(self, name: str, points: Matrix) -> None:
+    def __init__(self, name: str, points: Matrix, effort: int | None = None) -> None:
         self.name, self.points, self.size = name, points, 0
         dimension = points.shape[1]
         self.index: Any
@@ -27,16 +33,37 @@ class Peer:
                 metric="l2sq",
                 dtype="bf16",
                 connectivity=M,
-                expansion_add=EF,
-                expansion_search=EF,
+                expansion_add=EF_CONSTRUCTION,
             )
         elif name == "hnswlib":
             self.index = hnswlib.Index("l2", dimension)
-            self.index.init_index(len(points), M=M, ef_construction=EF)
-            self.index.set_ef(EF)
+            self.index.init_index(len(points), M=M, ef_construction=EF_CONSTRUCTION)
         else:
-            self.index = faiss.IndexHNSWFlat(dimension, M)
-            self.index.hnsw.efConstruction = self.index.hnsw.efSearch = EF
+            cells = 128 if len(points) < 200_000 else 1024
+            self.index = faiss.index_factory(dimension, f"IVF{cells},PQ{dimension // 2}x4fs,RFlat")
+            self.index.k_factor = 2
+            self.index.train(points[: 40 * cells])
+        self.set_effort(effort or EFFORTS[name][0])
+
+    def set_effort(self, effort: int) -> None:
+        self.effort = effort
+        if self.name == "usearch":
+            self.index.expansion_search = effort
+        elif self.name == "hnswlib":
+            self.index.set_ef(effort)
+        else:
+            faiss.extract_index_ivf(self.index).nprobe = effort
+
+    def tune(self, queries: Matrix, exact: NDArray[np.intp]) -> float:
+        """Takes the least effort with recall enough, or else the most, and returns its recall."""
+        for effort in EFFORTS[self.name]:
+            self.set_effort(effort)
+            if (found := recall(self.search(queries), exact)) >= LEAST_RECALL:
+                break
+        return found
+
+    def afresh(self) -> "Peer":
+        return Peer(self.name, self.points, self.effort)
 
     def fill(self, end: int) -> None:
         """Inserts the points up to `end`, without searching."""
