@@ -1,0 +1,33 @@
+"""docs/tutorial.md, command by command, with the real model."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from programs import PROGRAM, ROOT, receiver, wait_for
+
+
+def test_the_tutorial_goes_from_sentences_to_a_report_and_an_alert(start, tmp_path):
+    _install, *steps = re.findall(
+        r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL
+    )
+    (tmp_path / "clients").symlink_to(ROOT / "clients")
+    folders = [Path(PROGRAM).parent, Path(sys.executable).parent, os.environ["PATH"]]
+    environment, said = os.environ | {"PATH": os.pathsep.join(map(str, folders))}, ""
+    with receiver() as (url, posts):
+        for step in steps:
+            if step.startswith("abider serve"):
+                environment["ABIDER_ADDR"] = start(
+                    *step.replace('"$SLACK_URL"', url).split()[1:]
+                ).address
+            else:
+                said += subprocess.check_output(
+                    ["bash", "-ec", step], cwd=tmp_path, env=environment, text=True
+                )
+        assert re.search(r"something new: .*twice", said) and re.search(r"faded .*coupon", said), (
+            said
+        )
+        assert "twice" in (tmp_path / "report.html").read_text()
+        wait_for(lambda: [post["event"] for post in posts] == ["opened", "opened", "ended"])
