@@ -1,5 +1,6 @@
 import csv
 import os
+import re
 import shutil
 import subprocess
 
@@ -110,6 +111,10 @@ def check_view(browser, folder, name):
     assert browser.get_log("browser") == []
 
 
+def heights(browser, chart):
+    return re.findall(r",([\d.]+)", browser.find_element(By.ID, chart).get_attribute("innerHTML"))
+
+
 def loaded(browser):
     return browser.execute_script(
         "return performance.getEntriesByType('resource').map(r => r.name)"
@@ -132,7 +137,7 @@ def test_the_page_leads_with_findings_and_keeps_hostile_text_as_text(browser, st
 
     press(browser, "Expected")
     wait_for(lambda: "marked as expected" in text(browser, "ended") and text(browser, "calm"))
-    chart = browser.find_element(By.ID, "rate").get_attribute("innerHTML")
+    chart = heights(browser, "rate")
 
     def ground():
         return browser.find_element(By.TAG_NAME, "body").value_of_css_property("background-color")
@@ -155,7 +160,7 @@ def test_the_page_leads_with_findings_and_keeps_hostile_text_as_text(browser, st
     daemon = start("serve", "--data-dir", tmp_path / "data")
     browser.get(f"http://{daemon.http}/#busy/1")
     wait_for(lambda: "Not expected" in text(browser, "ended"))
-    assert browser.find_element(By.ID, "rate").get_attribute("innerHTML") == chart
+    assert heights(browser, "rate") == chart and len(set(chart)) > 3
     press(browser, "Not expected")
     wait_for(lambda: text(browser, "state") == "1 open finding")
 
