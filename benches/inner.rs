@@ -12,7 +12,7 @@ mod angles;
 #[allow(unused)]
 #[path = "../src/floats.rs"]
 mod floats;
-#[allow(dead_code)]
+#[allow(unused)]
 #[path = "../src/estimate/hull.rs"]
 mod hull;
 #[allow(unused)]

@@ -8,5 +8,7 @@ mod letter;
 mod outbox;
 mod settings;
 
-pub use courier::{Courier, Shelf, set_gauges};
+#[cfg(feature = "kafka")]
+pub use courier::Shelf;
+pub use courier::{Courier, set_gauges};
 pub use settings::{Webhook, WebhookArgs};
