@@ -1,25 +1,33 @@
-//! AVX-512 with VNNI: x86-64 processors since Cascade Lake and Zen 4.
+//! AVX-512: x86-64 processors since Skylake, and with VNNI since Cascade Lake and Zen 4.
 
 use super::LANES;
 use super::tiles::Registers;
 use std::arch::x86_64::*;
 
-pub(super) fn detect() -> Option<&'static super::Kernels> {
+pub(super) fn detect() -> Vec<&'static super::Kernels> {
     let present = is_x86_feature_detected!("avx512f")
         && is_x86_feature_detected!("avx512bw")
         && is_x86_feature_detected!("avx512dq")
         && is_x86_feature_detected!("avx512vl")
-        && is_x86_feature_detected!("avx512vnni")
         && is_x86_feature_detected!("popcnt");
-    present.then_some(&KERNELS)
+    let has_vnni = present && is_x86_feature_detected!("avx512vnni");
+    has_vnni.then_some(&vnni::KERNELS).into_iter().chain(present.then_some(&KERNELS)).collect()
 }
 
-super::kernels_for!("avx512", Avx512, "avx512f,avx512bw,avx512dq,avx512vl,avx512vnni,popcnt");
+crate::simd::kernels_for!("avx512", Avx512<false>, "avx512f,avx512bw,avx512dq,avx512vl,popcnt");
 
-struct Avx512;
+mod vnni {
+    crate::simd::kernels_for!(
+        "avx512",
+        super::Avx512<true>,
+        "avx512f,avx512bw,avx512dq,avx512vl,avx512vnni,popcnt"
+    );
+}
+
+struct Avx512<const VNNI: bool>;
 
 // SAFETY (every block): the trait's contract is the contract of these operations.
-impl Registers for Avx512 {
+impl<const VNNI: bool> Registers for Avx512<VNNI> {
     type Int = __m512i;
     const MANY: bool = true;
 
@@ -45,12 +53,23 @@ impl Registers for Avx512 {
 
     #[inline(always)]
     unsafe fn add_byte_products(sum: __m512i, codes: __m512i, query: __m512i) -> __m512i {
-        unsafe { _mm512_dpbusd_epi32(sum, codes, query) }
+        unsafe {
+            if VNNI {
+                return _mm512_dpbusd_epi32(sum, codes, query);
+            }
+            Self::add_word_products(sum, _mm512_maddubs_epi16(codes, query), _mm512_set1_epi16(1))
+        }
     }
 
     #[inline(always)]
     unsafe fn add_word_products(sum: __m512i, a: __m512i, b: __m512i) -> __m512i {
-        unsafe { _mm512_dpwssd_epi32(sum, a, b) }
+        unsafe {
+            if VNNI {
+                _mm512_dpwssd_epi32(sum, a, b)
+            } else {
+                _mm512_add_epi32(sum, _mm512_madd_epi16(a, b))
+            }
+        }
     }
 
     #[inline(always)]

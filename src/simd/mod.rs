@@ -96,8 +96,8 @@ pub struct Kernels {
 /// Compiles the shared kernels for one instruction set.
 macro_rules! kernels_for {
     ($name:literal, $registers:ty $(, $features:literal)?) => {
-        pub(super) static KERNELS: super::Kernels = {
-            use super::{Block, BlockScales, Bounds, Encoded, Line, Upcoming, floats, order, tiles};
+        pub(super) static KERNELS: $crate::simd::Kernels = {
+            use $crate::simd::{Block, BlockScales, Bounds, Encoded, Line, Upcoming, floats, order, tiles};
             $(#[target_feature(enable = $features)])?
             unsafe fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
                 floats::squared_distance(a, b)
@@ -157,7 +157,7 @@ macro_rules! kernels_for {
             unsafe fn sort(keys: &mut [i64]) {
                 order::sort(keys)
             }
-            super::Kernels {
+            $crate::simd::Kernels {
                 name: $name, squared_distance, encode, direction, byte_dots, word_dots, shortlist,
                 upper_bounds, add_offset, cosine_sums, kth_smallest, sort,
             }
