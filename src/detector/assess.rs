@@ -8,7 +8,7 @@ use super::point::{Outcome, Tags};
 use super::score::{Context, Features, Formula};
 use super::wide::WideSample;
 use crate::estimate::{Corner, CosineSums, Local};
-use crate::index::{Near, Neighbourhood, Query, Searchable, search};
+use crate::index::{ALWAYS_EXACT, Near, Neighbourhood, Query, Searchable, search};
 use crate::vector::length_sq;
 
 /// The points that others are compared with: a stream's window, or a baseline.
@@ -71,25 +71,16 @@ impl Reference<'_> {
             let Query { vector, view } = queries[position];
             let repeats = if self.formula == Formula::Release1 { k } else { 1 };
             let around = Neighbourhood::with_repeats(&near, vectors, view, k, repeats);
-            let (mut nearer, mut corner) = (CosineSums::default(), Corner::default());
+
             let half =
                 if self.formula == Formula::Release1 { k } else { around.neighbours.len() } / 2;
-            let sums = local.directions(vector, &around.neighbours, vectors).sums_and_corner(
-                upcoming,
-                &mut corner,
-                |sums| {
-                    if sums.count() == half {
-                        nearer = sums;
-                    }
-                },
-            );
-            let mut assessment = self.judge(
-                &subjects[position],
-                wide[position],
-                &around,
-                ([sums, nearer], &corner),
-                local,
-            );
+            let may_be_rough = !self.options.exact
+                && self.formula != Formula::Release1
+                && subjects[position].population > ALWAYS_EXACT as u64;
+            let (sums, corner) =
+                local.angles(vector, (&around.neighbours, half), vectors, may_be_rough, upcoming);
+            let mut assessment =
+                self.judge(&subjects[position], wide[position], &around, (sums, &corner), local);
             let outcome = &mut assessment.outcome;
             if outcome.anomaly == Some(true) || (explained > 0 && outcome.estimates.is_some()) {
                 let shown = explained.max(if outcome.anomaly == Some(true) { SHOWN } else { 0 });

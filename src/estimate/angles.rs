@@ -21,6 +21,10 @@ pub struct CosineSums {
 }
 
 impl CosineSums {
+    pub fn of(count: usize, cosines: f64, squares: f64) -> Self {
+        Self { count, cosines: (cosines * FIXED_ONE) as i64, squares: (squares * FIXED_ONE) as i64 }
+    }
+
     pub fn count(&self) -> usize {
         self.count
     }

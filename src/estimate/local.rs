@@ -1,14 +1,16 @@
 //! All estimates for one point from its neighbours. The detector and the batch mode both use it.
 
 use super::angles::{CosineSums, Directions};
+use super::rough::{self, RoughDirections};
 use super::{Estimates, Estimator, distances, hull};
 use crate::index::{Neighbour, Neighbourhood, Vectors};
-use crate::simd::kernels;
+use crate::simd::{Upcoming, kernels};
 
 /// One point's surroundings. It is reused from point to point.
 #[derive(Default)]
 pub struct Local {
     directions: Directions,
+    rough: RoughDirections,
     distances: Vec<f64>,
     /// Squared distances between neighbours i < j, at j(j − 1)/2 + i.
     between: Vec<f32>,
@@ -44,6 +46,33 @@ impl Local {
             self.directions.push(point, vectors.get(neighbour.slot), neighbour.distance_sq);
         }
         &mut self.directions
+    }
+
+    /// The cosine sums of all the neighbours and of the nearest `half`, and the cosines among the nearest.
+    pub fn angles(
+        &mut self,
+        point: &[f32],
+        (neighbours, half): (&[Neighbour], usize),
+        vectors: &Vectors,
+        may_be_rough: bool,
+        upcoming: &mut Upcoming,
+    ) -> ([CosineSums; 2], hull::Corner) {
+        let mut corner = hull::Corner::default();
+        let each = neighbours.iter().map(|n| (vectors.get(n.slot), n.distance_sq));
+        if may_be_rough
+            && rough::DIMENSIONS.contains(&point.len())
+            && let Some(sums) = self.rough.sums(point, each, half, &mut corner, upcoming)
+        {
+            return (sums, corner);
+        }
+        let mut nearer = CosineSums::default();
+        let directions = self.directions(point, neighbours, vectors);
+        let all = directions.sums_and_corner(upcoming, &mut corner, |sums| {
+            if sums.count() == half {
+                nearer = sums;
+            }
+        });
+        ([all, nearer], corner)
     }
 
     /// The distance to the hull of the nearest neighbours, given the cosines among them.

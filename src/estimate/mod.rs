@@ -5,6 +5,7 @@ mod batch;
 mod distances;
 mod hull;
 mod local;
+mod rough;
 #[cfg(test)]
 mod tests;
 

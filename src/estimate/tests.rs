@@ -141,3 +141,47 @@ fn an_outlier_sees_one_dimension_by_angle_and_many_by_distance() {
     let outlier = estimate(&Set::Outlier.generate(1000, 2, &mut Random::new(0)), &[100])[0][0];
     assert!(outlier.abid < 1.3 && outlier.mle > 8.0, "{outlier:?}");
 }
+
+#[test]
+fn cosines_from_bytes_give_nearly_the_sums_of_those_from_words() {
+    use crate::simd::kernels;
+    let random = &mut crate::synthetic::Random::new(3);
+    for (dimension, k) in [(128, 2), (130, 15), (384, 50), (784, 16), (1536, 100), (4096, 31)] {
+        let topics = crate::synthetic::Topics::new(1, dimension, random);
+        let smooth: Vec<_> = (0..=k).map(|_| topics.point(0, random)).collect();
+        let each = |change: fn(f32) -> f32| -> Vec<Vec<f32>> {
+            smooth.iter().map(|point| point.iter().copied().map(change).collect()).collect()
+        };
+        let on_a_line =
+            (0..=k).map(|at| smooth[0].iter().map(|x| x * at as f32).collect()).collect();
+        for points in [each(|x| x), each(f32::signum), each(|x| x.max(0.0) * 1e9), on_a_line] {
+            let (point, others) = (&points[0], &points[1..]);
+            let apart =
+                others.iter().map(|other| (&other[..], kernels().squared_distance(point, other)));
+            let (mut words, mut exact, mut rough) =
+                (Directions::default(), Corner::default(), Corner::default());
+            apart.clone().for_each(|(other, distance_sq)| words.push(point, other, distance_sq));
+            let expected = words.sums_and_corner(&mut Default::default(), &mut exact, |_| ());
+            let bytes = &mut rough::RoughDirections::default();
+            let Some([all, half]) =
+                bytes.sums(point, apart, k / 2, &mut rough, &mut Default::default())
+            else {
+                assert!(dimension < 384, "only a direction close to an axis may not fit");
+                continue;
+            };
+            assert_eq!((all.count(), half.count()), (k, k / 2));
+            assert!((all.abid() / expected.abid() - 1.0).abs() < 0.01, "{dimension}: {all:?}");
+            assert!((all.mean_cosine() - expected.mean_cosine()).abs() < 0.01);
+            for row in 0..k.min(HULL_NEIGHBOURS) {
+                assert!(
+                    (0..row).all(|column| (rough[row][column] - exact[row][column]).abs() < 0.02)
+                );
+            }
+        }
+    }
+    let (origin, mut on_an_axis) = (vec![0.0; 200], vec![0.0; 200]);
+    on_an_axis[7] = -1.0;
+    let (bytes, one) =
+        (&mut rough::RoughDirections::default(), [(&on_an_axis[..], 1.0)].into_iter());
+    assert_eq!(bytes.sums(&origin, one, 0, &mut Corner::default(), &mut Default::default()), None);
+}

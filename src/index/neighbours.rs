@@ -120,33 +120,36 @@ pub fn search<S: Default, R: Send>(
     found: impl Fn(&mut S, usize, Vec<Near>, &mut Upcoming) -> R + Sync,
 ) -> Vec<R> {
     let (vectors, candidates) = (index.vectors(), index.candidates(queries, wanted));
+    let radius_sq = index.radius_sq();
     let load = |at: usize, into: &mut Vec<_>| {
         into.clear();
-        into.extend(
-            candidates.get(at).iter().flat_map(|(_, slots)| slots).map(|&slot| vectors.get(slot)),
-        );
+        let slots = candidates.get(at).map_or(&[][..], |(_, slots)| slots);
+        into.extend(slots.iter().map(|&slot| vectors.get_soon(slot)));
     };
     // In small pieces, so that a thread that is done with its own queries can help.
-    let mut results =
-        map_finely(candidates.len(), |(scratch, loaded, next): &mut (S, usize, Vec<_>), at| {
+    let mut results = map_finely(
+        candidates.len(),
+        |(scratch, loaded, own, next): &mut (S, usize, Vec<_>, Vec<_>), at| {
             let (position, slots) = &candidates[at];
             if std::mem::replace(loaded, at + 1) != at || at == 0 {
                 load(at, next);
             }
-            let (kernels, query) = (kernels(), queries[*position].vector);
-            let measure = |(&slot, vector): (&Slot, &&[f32])| Near {
-                distance_sq: kernels.squared_distance(query, vector),
-                slot,
-            };
-            let mut near: Vec<_> = Near::sorted(slots.iter().zip(&*next).map(measure)).collect();
-            near.truncate(near.partition_point(|near| near.distance_sq <= index.radius_sq()));
-            cut(&mut near, wanted);
+            std::mem::swap(own, next);
             load(at + 1, next);
-            let mut upcoming = Upcoming::new(next);
+            let (kernels, query, mut upcoming) =
+                (kernels(), queries[*position].vector, Upcoming::new(next));
+            let measure = |(&slot, vector): (&Slot, &&[f32])| {
+                upcoming.fetch_some();
+                Near { distance_sq: kernels.squared_distance(query, vector), slot }
+            };
+            let mut near: Vec<_> = Near::sorted(slots.iter().zip(&*own).map(measure)).collect();
+            near.truncate(near.partition_point(|near| near.distance_sq <= radius_sq));
+            cut(&mut near, wanted);
             let result = found(scratch, *position, near, &mut upcoming);
             upcoming.fetch_rest();
             (*position, result)
-        });
+        },
+    );
     results.sort_by_cached_key(|(position, _)| *position);
     results.into_iter().map(|(_, result)| result).collect()
 }

@@ -38,12 +38,13 @@ impl Pages {
         self.lent.iter().filter_map(Weak::upgrade).map(|page| 4 * page.len()).sum()
     }
 
+    #[inline(always)]
     fn place(&self, slot: Slot) -> (usize, Range<usize>) {
         let start = (slot as usize & ((1 << self.page_shift) - 1)) * self.dimension;
         (slot as usize >> self.page_shift, start..start + self.dimension)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, slot: Slot) -> &[f32] {
         let (page, range) = self.place(slot);
         &self.pages[page][range]

@@ -8,7 +8,7 @@ use crate::simd::kernels;
 use std::ops::Range;
 
 /// Up to this many filed vectors, an exact search costs little more than an approximate one.
-const ALWAYS_EXACT: usize = 2048;
+pub const ALWAYS_EXACT: usize = 2048;
 /// About one and a half standard deviations of the rounding error.
 pub const LIKELY_SLACK: f32 = 0.8;
 /// Every query scans its nearest cell, which gives it a limit, and then up to this many.

@@ -113,9 +113,16 @@ impl Vectors {
         4 * self.dimension() + size_of::<SmallVec<[Life; 1]>>() + 16
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, slot: Slot) -> &[f32] {
         self.pages.get(slot)
+    }
+
+    /// For a vector whose points are about to be asked for.
+    #[inline(always)]
+    pub fn get_soon(&self, slot: Slot) -> &[f32] {
+        crate::simd::prefetch(&self.lives[slot as usize..=slot as usize]);
+        self.get(slot)
     }
 
     /// Records a point's arrival. Returns its slot, and whether the vector is new.

@@ -47,14 +47,14 @@ impl Clone for Lines {
 impl Deref for Lines {
     type Target = [Line];
 
-    #[inline]
+    #[inline(always)]
     fn deref(&self) -> &[Line] {
         self.0.get(self.range()).map_or(&[], bytemuck::cast_slice)
     }
 }
 
 impl DerefMut for Lines {
-    #[inline]
+    #[inline(always)]
     fn deref_mut(&mut self) -> &mut [Line] {
         let range = self.range();
         self.0.get_mut(range).map_or(&mut [], bytemuck::cast_slice_mut)
@@ -94,14 +94,14 @@ impl From<&[f32]> for Aligned {
 impl Deref for Aligned {
     type Target = [f32];
 
-    #[inline]
+    #[inline(always)]
     fn deref(&self) -> &[f32] {
         &bytemuck::cast_slice(&self.lines)[..self.len]
     }
 }
 
 impl DerefMut for Aligned {
-    #[inline]
+    #[inline(always)]
     fn deref_mut(&mut self) -> &mut [f32] {
         &mut bytemuck::cast_slice_mut(&mut self.lines)[..self.len]
     }

@@ -11,6 +11,11 @@ pub(super) fn detect() -> Option<&'static super::Kernels> {
 
 super::kernels_for!("avx2", Avx2, "avx2,popcnt");
 
+#[target_feature(enable = "avx2,popcnt")]
+pub(super) fn run<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
 struct Avx2;
 
 // SAFETY (every block): the trait's contract is the contract of these operations.
@@ -48,6 +53,16 @@ impl Registers for Avx2 {
     #[inline(always)]
     unsafe fn add_word_products(sum: __m256i, a: __m256i, b: __m256i) -> __m256i {
         unsafe { _mm256_add_epi32(sum, _mm256_madd_epi16(a, b)) }
+    }
+
+    #[inline(always)]
+    unsafe fn add_short_products(sum: __m256i, codes: __m256i, query: __m256i) -> __m256i {
+        unsafe { _mm256_add_epi16(sum, _mm256_maddubs_epi16(codes, query)) }
+    }
+
+    #[inline(always)]
+    unsafe fn join_halves(sum: __m256i) -> __m256i {
+        unsafe { _mm256_madd_epi16(sum, _mm256_set1_epi16(1)) }
     }
 
     #[inline(always)]

@@ -24,6 +24,11 @@ mod vnni {
     );
 }
 
+#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,popcnt")]
+pub(super) fn run<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
 struct Avx512<const VNNI: bool>;
 
 // SAFETY (every block): the trait's contract is the contract of these operations.
@@ -70,6 +75,21 @@ impl<const VNNI: bool> Registers for Avx512<VNNI> {
                 _mm512_add_epi32(sum, _mm512_madd_epi16(a, b))
             }
         }
+    }
+
+    #[inline(always)]
+    unsafe fn add_short_products(sum: __m512i, codes: __m512i, query: __m512i) -> __m512i {
+        unsafe {
+            if VNNI {
+                return _mm512_dpbusd_epi32(sum, codes, query);
+            }
+            _mm512_add_epi16(sum, _mm512_maddubs_epi16(codes, query))
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn join_halves(sum: __m512i) -> __m512i {
+        unsafe { if VNNI { sum } else { _mm512_madd_epi16(sum, _mm512_set1_epi16(1)) } }
     }
 
     #[inline(always)]

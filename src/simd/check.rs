@@ -62,6 +62,16 @@ fn exercise(kernels: &Kernels, dimension: usize, size: usize) -> Vec<u32> {
     let sums = kernels.cosine_sums(&dots, &vec![3e-5; dots.len()], 3e-5);
     bits.extend(bytemuck::cast_slice::<_, u32>(&sums));
 
+    let stride = dimension.div_ceil(64);
+    let mut rows = vec![Line::ZERO; 12 * stride];
+    for (row, out) in rows.chunks_mut(stride).enumerate() {
+        let (vector, out) = (vector(row), bytemuck::cast_slice_mut(out));
+        bits.push(kernels.pack(&vector, &centre, 30.0, 64, out));
+        bits.push(kernels.pack(&vector, &centre, 7.2, 64, out));
+    }
+    kernels.short_dots(&rows[..size * stride], stride, &rows, &mut dots, &mut Default::default());
+    bits.extend(dots.iter().map(|&dot| u32::from(dot as u16)));
+
     let values: Vec<_> = vector(size).iter().map(|value| value.abs()).collect();
     bits.push(kernels.kth_smallest(&values, size.min(dimension)).to_bits());
     let mut keys: Vec<_> =

@@ -34,6 +34,9 @@ pub const CODE_BIAS: i32 = 64;
 /// `word_dots` reads its right-hand rows in groups of this many.
 pub const WORD_TILE: usize = 4;
 
+/// The length that a direction in bytes is given. Products of two such fit in 16 bits.
+pub const SHORT_LENGTH: f32 = 176.0;
+
 /// One in the fixed point of cosine sums.
 pub const FIXED_ONE: f64 = (1u64 << 34) as f64;
 
@@ -71,7 +74,8 @@ pub struct BlockScales {
 pub type Bounds = Vec<(u32, f32, f32)>;
 
 type ByteDots = unsafe fn(&[Block], Option<&[Block]>, usize, &[Line], &mut [i32]);
-type WordDots = unsafe fn(&[Line], usize, &[Line], &mut [i32], &mut Upcoming);
+type Pack = unsafe fn(&[f32], &[f32], f32, u8, &mut [u8]) -> u32;
+type RowDots = unsafe fn(&[Line], usize, &[Line], &mut [i32], &mut Upcoming);
 type CosineSums = unsafe fn(&[i32], &[f64], f64) -> [i64; 2];
 type UpperBounds = unsafe fn(&[i32], &[BlockScales], Encoded, f32, &mut [f32]);
 type Shortlist = unsafe fn(&[i32], &[BlockScales], Encoded, f32, f32, &mut Bounds);
@@ -80,11 +84,14 @@ type Shortlist = unsafe fn(&[i32], &[BlockScales], Encoded, f32, f32, &mut Bound
 /// to support it, which is what makes the methods safe.
 pub struct Kernels {
     name: &'static str,
+    register_bytes: usize,
     squared_distance: unsafe fn(&[f32], &[f32]) -> f32,
     encode: unsafe fn(&[f32], &[f32], f32, &mut [i8]) -> Encoded,
     direction: unsafe fn(&[f32], &[f32], f32, &mut [i16]),
     byte_dots: ByteDots,
-    word_dots: WordDots,
+    word_dots: RowDots,
+    short_dots: RowDots,
+    pack: Pack,
     shortlist: Shortlist,
     upper_bounds: UpperBounds,
     add_offset: unsafe fn(&mut [f32], &[f32], &[f32]),
@@ -124,7 +131,19 @@ macro_rules! kernels_for {
                 upcoming: &mut Upcoming,
             ) {
                 // SAFETY: as above.
-                unsafe { tiles::word_dots::<$registers>(left, stride, right, out, upcoming) }
+                unsafe { tiles::row_dots::<$registers, false>(left, stride, right, out, upcoming) }
+            }
+            $(#[target_feature(enable = $features)])?
+            unsafe fn short_dots(
+                left: &[Line], stride: usize, right: &[Line], out: &mut [i32],
+                upcoming: &mut Upcoming,
+            ) {
+                // SAFETY: as above.
+                unsafe { tiles::row_dots::<$registers, true>(left, stride, right, out, upcoming) }
+            }
+            $(#[target_feature(enable = $features)])?
+            unsafe fn pack(x: &[f32], from: &[f32], scale: f32, bias: u8, out: &mut [u8]) -> u32 {
+                floats::pack(x, from, scale, bias, out)
             }
             $(#[target_feature(enable = $features)])?
             unsafe fn shortlist(
@@ -159,7 +178,8 @@ macro_rules! kernels_for {
             }
             $crate::simd::Kernels {
                 name: $name, squared_distance, encode, direction, byte_dots, word_dots, shortlist,
-                upper_bounds, add_offset, cosine_sums, kth_smallest, sort,
+                upper_bounds, add_offset, cosine_sums, kth_smallest, sort, short_dots, pack,
+                register_bytes: size_of::<<$registers as tiles::Registers>::Int>(),
             }
         };
     };
@@ -211,6 +231,24 @@ impl Kernels {
         upcoming: &mut Upcoming,
     ) {
         unsafe { (self.word_dots)(left, stride, right, out, upcoming) }
+    }
+
+    /// The same for rows of seven-bit bytes. Only the low 16 bits of each result count.
+    pub fn short_dots(
+        &self,
+        left: &[Line],
+        stride: usize,
+        right: &[Line],
+        out: &mut [i32],
+        upcoming: &mut Upcoming,
+    ) {
+        unsafe { (self.short_dots)(left, stride, right, out, upcoming) }
+    }
+
+    /// Rounds `(x - from) * scale + bias` to bytes, in an order of its own. Returns the union of
+    /// their bits, which is above 255 if one did not fit.
+    pub fn pack(&self, x: &[f32], from: &[f32], scale: f32, bias: u8, out: &mut [u8]) -> u32 {
+        unsafe { (self.pack)(x, from, scale, bias, out) }
     }
 
     /// Σ c and Σ c², in units of 1 / [`FIXED_ONE`], over the cosines c = `dot * scale * own`.
@@ -275,11 +313,26 @@ fn supported() -> Vec<&'static Kernels> {
 static CHOSEN: OnceLock<&'static Kernels> = OnceLock::new();
 
 /// The kernels in use: the forced ones, or else the fastest that agree with the scalar ones.
+#[inline]
 pub fn kernels() -> &'static Kernels {
     CHOSEN.get_or_init(|| {
         let sound = supported().into_iter().find(|k| check::agrees(k));
         sound.unwrap_or(&scalar::KERNELS)
     })
+}
+
+/// Compiles plain arithmetic once more for each width of register, and runs the one in use. That
+/// changes no bit. All that `work` calls must be inlined to gain from it.
+#[inline(always)]
+pub fn widely<T>(work: impl FnOnce() -> T) -> T {
+    match kernels().register_bytes {
+        // SAFETY (both): kernels with such registers are in use, so the processor has their features.
+        #[cfg(target_arch = "x86_64")]
+        64 => unsafe { avx512::run(work) },
+        #[cfg(target_arch = "x86_64")]
+        32 => unsafe { avx2::run(work) },
+        _ => work(),
+    }
 }
 
 /// Selects the kernels by name. It must come before their first use.

@@ -4,7 +4,7 @@ use super::Line;
 
 const LINE: usize = size_of::<Line>();
 
-#[inline]
+#[inline(always)]
 pub fn prefetch<T>(data: &[T]) {
     for offset in (0..size_of_val(data)).step_by(LINE) {
         prefetch_line(data.as_ptr().cast::<u8>().wrapping_add(offset));
@@ -23,30 +23,40 @@ pub fn prefetch_line(address: *const u8) {
     let _ = address;
 }
 
-/// Vectors that are needed next. Only a few lines can be under way at once, so a kernel that is busy
+/// Vectors that are needed next. Only a few lines can be under way at once, so code that is busy
 /// with arithmetic fetches them bit by bit.
 #[derive(Default)]
 pub struct Upcoming<'a> {
-    second_half: Option<&'a [f32]>,
+    begun: &'a [f32],
     later: &'a [&'a [f32]],
+    /// In floats, and whole lines.
+    portion: usize,
 }
+
+/// A point's distances, directions and cosines take about this many steps for each neighbour.
+const PORTIONS: usize = 3;
 
 impl<'a> Upcoming<'a> {
     pub fn new(vectors: &'a [&'a [f32]]) -> Self {
-        Self { second_half: None, later: vectors }
+        let length = vectors.first().map_or(0, |vector| vector.len());
+        Self {
+            begun: &[],
+            later: vectors,
+            portion: length.div_ceil(PORTIONS).next_multiple_of(LINE / 4),
+        }
     }
 
-    /// Half a vector of floats is as long as a row of words.
     #[inline(always)]
-    pub(super) fn next_half(&mut self) -> Option<&'a [f32]> {
-        self.second_half.take().or_else(|| {
-            let vector = self.later.split_off_first()?;
-            self.second_half = vector.get(vector.len() / 2..);
-            Some(vector)
-        })
+    pub fn fetch_some(&mut self) {
+        if self.begun.is_empty() {
+            self.begun = self.later.split_off_first().copied().unwrap_or_default();
+        }
+        let now;
+        (now, self.begun) = self.begun.split_at(self.portion.min(self.begun.len()));
+        prefetch(now);
     }
 
     pub fn fetch_rest(self) {
-        self.second_half.iter().chain(self.later).for_each(|vector| prefetch(vector));
+        [self.begun].iter().chain(self.later).for_each(|vector| prefetch(vector));
     }
 }

@@ -24,6 +24,17 @@ pub trait Registers {
     unsafe fn add_byte_products(sum: Self::Int, codes: Self::Int, query: Self::Int) -> Self::Int;
     /// Adds the products of signed words, in any lanes.
     unsafe fn add_word_products(sum: Self::Int, a: Self::Int, b: Self::Int) -> Self::Int;
+    /// Adds the products of seven-bit codes and signed bytes, to sums that are right only in their
+    /// low 16 bits, and only after [`Self::join_halves`]. Without VNNI that saves one step in three.
+    #[inline(always)]
+    unsafe fn add_short_products(sum: Self::Int, codes: Self::Int, query: Self::Int) -> Self::Int {
+        // SAFETY: the contracts are the same.
+        unsafe { Self::add_byte_products(sum, codes, query) }
+    }
+    #[inline(always)]
+    unsafe fn join_halves(sum: Self::Int) -> Self::Int {
+        sum
+    }
     /// The total of each register's lanes.
     unsafe fn totals(sums: [Self::Int; 4]) -> [i32; 4];
     /// A bit for each value that is at most `limit`. NaN is not.
@@ -142,7 +153,7 @@ unsafe fn byte_tile<R: Registers, const Q: usize, const C: usize, const COLD: bo
 /// # Safety
 /// The processor must have `R`'s instructions.
 #[inline(always)]
-pub unsafe fn word_dots<R: Registers>(
+pub unsafe fn row_dots<R: Registers, const SHORT: bool>(
     left: &[Line],
     stride: usize,
     right: &[Line],
@@ -157,9 +168,9 @@ pub unsafe fn word_dots<R: Registers>(
         // SAFETY: each strip is at most as high as the rows that are left.
         done += unsafe {
             match rows - done {
-                1 => word_strip::<R, 1>(left, stride, right, out, upcoming),
-                4.. if R::MANY => word_strip::<R, 4>(left, stride, right, out, upcoming),
-                _ => word_strip::<R, 2>(left, stride, right, out, upcoming),
+                1 => row_strip::<R, 1, SHORT>(left, stride, right, out, upcoming),
+                4.. if R::MANY => row_strip::<R, 4, SHORT>(left, stride, right, out, upcoming),
+                _ => row_strip::<R, 2, SHORT>(left, stride, right, out, upcoming),
             }
         };
     }
@@ -167,7 +178,7 @@ pub unsafe fn word_dots<R: Registers>(
 
 /// The first `M` rows of `left` against all of `right`; returns `M`.
 #[inline(always)]
-unsafe fn word_strip<R: Registers, const M: usize>(
+unsafe fn row_strip<R: Registers, const M: usize, const SHORT: bool>(
     left: &[Line],
     stride: usize,
     right: &[Line],
@@ -178,12 +189,11 @@ unsafe fn word_strip<R: Registers, const M: usize>(
     let width = size_of::<R::Int>();
     for (tile, right) in right.chunks_exact(WORD_TILE * stride).enumerate() {
         let (left, right) = (left.as_ptr().cast::<u8>(), right.as_ptr().cast::<u8>());
-        let next = upcoming.next_half().map_or(left, |vector| vector.as_ptr().cast());
+        upcoming.fetch_some();
         // SAFETY: `left` has `M` rows and this chunk of `right` has four.
         unsafe {
             let mut sums = [[R::zero(); WORD_TILE]; M];
             for step in 0..row_bytes / width {
-                prefetch_line(next.wrapping_add(step * width));
                 let mut rows = [R::zero(); M];
                 for (m, row) in rows.iter_mut().enumerate() {
                     *row = R::load(left.add(m * row_bytes + step * width));
@@ -191,11 +201,17 @@ unsafe fn word_strip<R: Registers, const M: usize>(
                 for n in 0..WORD_TILE {
                     let column = R::load(right.add(n * row_bytes + step * width));
                     for (sums, row) in sums.iter_mut().zip(rows) {
-                        sums[n] = R::add_word_products(sums[n], row, column);
+                        sums[n] = match SHORT {
+                            true => R::add_short_products(sums[n], row, column),
+                            false => R::add_word_products(sums[n], row, column),
+                        };
                     }
                 }
             }
-            for (m, sums) in sums.into_iter().enumerate() {
+            for (m, mut sums) in sums.into_iter().enumerate() {
+                for sum in sums.iter_mut().filter(|_| SHORT) {
+                    *sum = R::join_halves(*sum);
+                }
                 let at = m * columns + tile * WORD_TILE;
                 out[at..at + WORD_TILE].copy_from_slice(&R::totals(sums));
             }
