@@ -63,6 +63,7 @@ impl Detector {
         self.announcer = match announcer {
             Announcer::Release1 if self.is_release_1 || self.accepted == 0 => {
                 (self.is_release_1, self.wide_sample.formula) = (true, Formula::Release1);
+                self.index.act_as_release_1();
                 Announcer::Own
             }
             Announcer::Release1 => Announcer::Unknown,

@@ -166,6 +166,9 @@ impl Detector {
     fn resume(&mut self, vectors: Pages, mut derived: Derived) -> Option<()> {
         self.index =
             Index::restore(vectors, self.window.slots(), self.options.exact, derived.layout)?;
+        if self.is_release_1 {
+            self.index.act_as_release_1();
+        }
         let (vectors, accepted) = (self.index.vectors(), self.accepted);
         // A point that has left may name any vector, for it is dropped before that can be.
         let is_readable = |&(number, slot): &(u64, Slot)| {

@@ -1,10 +1,10 @@
-//! A few vectors as seven-bit codes of their offset from a centre.
+//! A few vectors as codes of their offset from a centre.
 //!
 //! Coding the offset, with a step size for each vector, keeps the error in proportion to the local
 //! scale, wherever the data lie and however they drift.
 
 use crate::simd::{
-    self, Aligned, Block, BlockScales, Bounds, CODE_BIAS, Encoded, LANES, Line, kernels,
+    self, Aligned, Block, BlockScales, Bounds, Encoded, Grade, LANES, Line, kernels,
 };
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +23,8 @@ pub struct Cell {
     churn: usize,
     /// The median distance of the rows from the centre, when that was set.
     spread: f32,
+    #[serde(skip)]
+    grade: Grade,
     /// Blocks of one size never move as the cell grows, and leave no odd gaps in memory.
     #[serde(skip)]
     codes: Vec<Block>,
@@ -50,7 +52,13 @@ pub trait Queries {
     }
     /// While a query has no limit, it sees the upper bounds of all rows from `first_row`, which is
     /// much cheaper than being offered them. It returns a limit for those rows, if it wants any.
-    fn survey(&mut self, _query: usize, _first_row: usize, _uppers: &mut [f32]) -> Option<f32> {
+    fn survey(
+        &mut self,
+        _query: usize,
+        _cell: &Cell,
+        _first_row: usize,
+        _uppers: &mut [f32],
+    ) -> Option<f32> {
         Some(f32::INFINITY)
     }
     /// Takes rows of the cell, each with a lower and an upper bound of the squared distance.
@@ -58,18 +66,23 @@ pub trait Queries {
 }
 
 impl Cell {
-    pub fn new(centre: &[f32]) -> Self {
-        Self { centre: centre.into(), ..Self::default() }
+    pub fn new(grade: Grade, centre: &[f32]) -> Self {
+        Self { grade, centre: centre.into(), ..Self::default() }
     }
 
     /// A cell around the mean of `members`, which must not be empty.
-    pub fn around<'a>(members: &[u32], vector: impl Fn(u32) -> &'a [f32]) -> Self {
-        Self::filled(&mean(members, &vector), members, vector)
+    pub fn around<'a>(grade: Grade, members: &[u32], vector: impl Fn(u32) -> &'a [f32]) -> Self {
+        Self::filled(grade, &mean(members, &vector), members, vector)
     }
 
-    pub fn filled<'a>(centre: &[f32], members: &[u32], vector: impl Fn(u32) -> &'a [f32]) -> Self {
-        let mut cell = Self::new(centre);
-        members.iter().for_each(|&member| cell.push(member, vector(member)));
+    fn filled<'a>(
+        grade: Grade,
+        centre: &[f32],
+        members: &[u32],
+        vector: impl Fn(u32) -> &'a [f32],
+    ) -> Self {
+        let mut cell = Self::new(grade, centre);
+        cell.extend(members, vector);
         cell.churn = 0;
         if !members.is_empty() {
             let offsets: Vec<_> = (0..members.len()).map(|row| cell.offset(row)).collect();
@@ -84,15 +97,15 @@ impl Cell {
             members: self.members.clone(),
             churn: self.churn,
             spread: self.spread,
-            ..Self::new(&self.centre)
+            ..Self::new(self.grade, &self.centre)
         }
     }
 
-    pub fn with_codes<'a>(&self, vector: impl Fn(u32) -> &'a [f32]) -> Self {
+    pub fn with_codes<'a>(&self, grade: Grade, vector: impl Fn(u32) -> &'a [f32]) -> Self {
         Self {
             churn: self.churn,
             spread: self.spread,
-            ..Self::filled(&self.centre, &self.members, vector)
+            ..Self::filled(grade, &self.centre, &self.members, vector)
         }
     }
 
@@ -133,7 +146,14 @@ impl Cell {
     }
 
     fn groups(&self) -> usize {
-        self.centre.len().div_ceil(4)
+        self.grade.groups(self.centre.len())
+    }
+
+    pub fn extend<'a>(&mut self, members: &[u32], vector: impl Fn(u32) -> &'a [f32]) {
+        for (at, &member) in members.iter().enumerate() {
+            members.get(at + 1).into_iter().for_each(|&next| simd::prefetch(vector(next)));
+            self.push(member, vector(member));
+        }
     }
 
     pub fn push(&mut self, member: u32, vector: &[f32]) {
@@ -144,15 +164,12 @@ impl Cell {
         }
         // A row is spread over every line of its block.
         simd::prefetch(&self.codes[block]);
-        let mut bytes = smallvec::SmallVec::<[i8; 1024]>::from_elem(0, 4 * groups);
-        let encoded = kernels().encode(vector, &self.centre, (CODE_BIAS - 1) as f32, &mut bytes);
-        bytes.iter_mut().for_each(|byte| *byte = byte.wrapping_add(CODE_BIAS as i8));
-        let bytes = bytemuck::cast_slice::<i8, [u8; 4]>(&bytes);
-        for (line, four) in self.codes[block].iter_mut().zip(bytes) {
+        let mut bytes = smallvec::SmallVec::<[u8; 2048]>::from_elem(0, vector.len() + 8);
+        (self.scales[block].step[lane], self.scales[block].norm[lane]) =
+            kernels().encode_row(self.grade, vector, &self.centre, &mut bytes);
+        for (line, four) in self.codes[block].iter_mut().zip(bytes.as_chunks::<4>().0) {
             line.0.as_chunks_mut().0[lane] = *four;
         }
-        self.scales[block].step[lane] = encoded.step;
-        self.scales[block].norm[lane] = encoded.norm_sq.sqrt();
         self.members.push(member);
         self.churn += 1;
     }
@@ -222,14 +239,20 @@ impl Cell {
                 let codes = bytemuck::cast_slice_mut(codes);
                 encoded.push((
                     query,
-                    kernels.encode(queries.vector(query), &self.centre, 127.0, codes),
+                    kernels.encode_query(self.grade, queries.vector(query), &self.centre, codes),
                 ));
             }
             let pieces = self.codes.chunks(PIECE).zip(self.scales.chunks(PIECE));
             for ((codes, scales), first_row) in pieces.zip((0u32..).step_by(PIECE * LANES)) {
                 let tiles = coded[..encoded.len() * lines].chunks(QUERY_TILE * lines);
                 for (coded, tile) in tiles.zip(encoded.chunks(QUERY_TILE)) {
-                    kernels.byte_dots(codes, ahead.take(), self.groups(), coded, dots);
+                    kernels.byte_dots(
+                        codes,
+                        ahead.take(),
+                        (self.grade, self.groups()),
+                        coded,
+                        dots,
+                    );
                     for (&(query, encoded), dots) in
                         tile.iter().zip(dots.chunks(codes.len() * LANES))
                     {
@@ -237,7 +260,12 @@ impl Cell {
                         if limit == Some(f32::INFINITY) {
                             kernels.upper_bounds(dots, scales, encoded, slack, uppers);
                             let rows = (self.len() - first_row as usize).min(PIECE * LANES);
-                            limit = queries.survey(query, first_row as usize, &mut uppers[..rows]);
+                            limit = queries.survey(
+                                query,
+                                self,
+                                first_row as usize,
+                                &mut uppers[..rows],
+                            );
                         }
                         let Some(limit) = limit else { continue };
                         bounds.clear();

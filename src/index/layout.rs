@@ -47,13 +47,46 @@ impl Index {
                 *homes.get_mut(slot as usize)? = id;
             }
         }
-        let mut index =
-            Self { exact, vectors, cells, free_cells, router, arrivals, vacated, homes };
+        let mut index = Self {
+            exact,
+            vectors,
+            cells,
+            free_cells,
+            router,
+            arrivals,
+            vacated,
+            homes,
+            ..Self::default()
+        };
         index.is_sound().then_some(())?;
-        let vector = |slot| index.vectors.get(slot);
-        index.cells.par_iter_mut().for_each(|cell| *cell = cell.with_codes(vector));
-        index.router = index.router.with_codes(|cell| index.cells[cell as usize].centre());
+        index.make_codes();
+        index.settle_filed();
         Some(index)
+    }
+
+    /// Codes every cell again, if the index has grown or shrunk into another grade.
+    pub(super) fn regrade(&mut self) {
+        if self.is_coarse != self.wants_coarse_codes() {
+            self.make_codes();
+        }
+    }
+
+    pub(super) fn settle_filed(&mut self) {
+        let first_unfiled = self.arrivals.front().map_or(u64::MAX, |run| run.first);
+        self.vectors.slots().for_each(|slot| self.vectors.settle(slot, first_unfiled));
+    }
+
+    fn make_codes(&mut self) {
+        self.is_coarse = self.wants_coarse_codes();
+        let grades: Vec<_> =
+            (0..self.cells.len() as CellId).map(|cell| self.grade_of(cell)).collect();
+        let vector = |slot| self.vectors.get(slot);
+        self.cells
+            .par_iter_mut()
+            .zip(grades)
+            .for_each(|(cell, grade)| *cell = cell.with_codes(grade, vector));
+        self.router =
+            self.router.with_codes(self.hot_grade(), |cell| self.cells[cell as usize].centre());
     }
 
     /// Files the points afresh, in their order of arrival.

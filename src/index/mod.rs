@@ -10,7 +10,9 @@ mod layout;
 mod locality;
 mod neighbours;
 mod pages;
+mod release_1;
 mod reverse;
+mod rounds;
 mod search;
 mod shortlist;
 #[cfg(test)]
@@ -28,6 +30,7 @@ pub use reverse::ChangedVectors;
 pub use search::ALWAYS_EXACT;
 pub use vectors::{Vectors, View};
 
+use crate::simd::{Grade, SHORT_DIMENSIONS};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
@@ -47,6 +50,10 @@ struct Run {
 #[derive(Default)]
 pub struct Index {
     exact: bool,
+    /// It codes and searches as release 1 did, to give that release's results.
+    is_as_release_1: bool,
+    /// Whether the cells have the coarse codes that [`Self::wants_coarse_codes`].
+    is_coarse: bool,
     vectors: Vectors,
     cells: Vec<Cell>,
     free_cells: Vec<CellId>,
@@ -108,7 +115,7 @@ impl Index {
     fn add_to_run(&mut self, slot: Slot, number: u64) {
         let has_room = |run: &mut Run| self.cells[run.cell as usize].len() < RUN_LENGTH;
         let run = self.arrivals.pop_back_if(has_room).unwrap_or_else(|| Run {
-            cell: self.add_cell(Cell::new(self.vectors.get(slot))),
+            cell: self.add_cell(Cell::new(self.hot_grade(), self.vectors.get(slot))),
             first: number,
             last: number,
         });
@@ -123,6 +130,36 @@ impl Index {
     pub fn remove(&mut self, slot: Slot, number: u64, from: u64) {
         self.vectors.leave(slot, number, from);
         self.vacated.push(slot);
+    }
+
+    /// Unlike the number of all vectors, this does not depend on how much of a batch is stored.
+    fn filed(&self) -> usize {
+        self.vectors.len()
+            - self.arrivals.iter().map(|run| self.cells[run.cell as usize].len()).sum::<usize>()
+    }
+
+    fn wants_coarse_codes(&self) -> bool {
+        !self.exact
+            && !self.is_as_release_1
+            && self.filed() > ALWAYS_EXACT
+            && SHORT_DIMENSIONS.contains(&self.dimension())
+    }
+
+    /// Of the router and the runs, which every search reads.
+    fn hot_grade(&self) -> Grade {
+        if self.is_coarse { Grade::ShortBytes } else { Grade::Bytes }
+    }
+
+    fn filed_grade(&self) -> Grade {
+        if self.is_coarse { Grade::Nibbles } else { Grade::Bytes }
+    }
+
+    fn grade_of(&self, cell: CellId) -> Grade {
+        if self.is_run(cell) { self.hot_grade() } else { self.filed_grade() }
+    }
+
+    fn is_run(&self, cell: CellId) -> bool {
+        self.arrivals.iter().any(|run| run.cell == cell)
     }
 
     fn add_cell(&mut self, cell: Cell) -> CellId {

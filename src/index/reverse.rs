@@ -3,7 +3,7 @@
 use super::cell::{Cell, Queries, Scratch};
 use super::search::certain_slack;
 use super::{Near, Slot, Vectors};
-use crate::simd::kernels;
+use crate::simd::{Grade, kernels};
 
 /// Up to this many vectors, exact distances are cheaper than coding each query.
 const FEW: usize = 4;
@@ -16,7 +16,7 @@ pub struct ChangedVectors<'a> {
 impl<'a> ChangedVectors<'a> {
     /// `slots` must be distinct and not empty.
     pub fn new(vectors: &'a Vectors, slots: &[Slot]) -> Self {
-        Self { vectors, cell: Cell::around(slots, |slot| vectors.get(slot)) }
+        Self { vectors, cell: Cell::around(Grade::Bytes, slots, |slot| vectors.get(slot)) }
     }
 
     /// For each ball, given as a centre and a squared radius, exactly the vectors inside it.

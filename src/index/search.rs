@@ -11,16 +11,9 @@ use std::ops::Range;
 pub const ALWAYS_EXACT: usize = 2048;
 /// About one and a half standard deviations of the rounding error.
 pub const LIKELY_SLACK: f32 = 0.8;
-/// Every query scans its nearest cell, which gives it a limit, and then up to this many.
-const FIRST_REACH: usize = 7;
-/// Among this many cells few queries stop so soon, and one long round shares more reads than two.
-const MANY_CELLS: usize = 1500;
-/// A query stops once the last third of its cells hold at most one in this many of its neighbours.
-const PATIENCE: usize = 40;
-
 /// Of two cells whose centres are as near, the tighter has the nearer members. So this share of a
 /// cell's squared spread counts as distance.
-const SPREAD_WEIGHT: f32 = 0.4;
+pub const SPREAD_WEIGHT: f32 = 0.4;
 
 /// The slack with which a scan's bounds cannot be wrong.
 pub fn certain_slack(dimension: usize) -> f32 {
@@ -33,13 +26,12 @@ impl Searchable for Index {
     }
 
     fn candidates(&self, queries: &[Query], wanted: usize) -> Candidates {
-        // Unlike the number of all vectors, this does not depend on how much of a batch is stored.
-        let unfiled: usize =
-            self.arrivals.iter().map(|run| self.cells[run.cell as usize].len()).sum();
-        if self.exact || self.vectors.len() - unfiled <= ALWAYS_EXACT.max(4 * wanted) {
+        if self.exact || self.filed() <= ALWAYS_EXACT.max(4 * wanted) {
             self.within(f32::INFINITY).candidates(queries, wanted)
+        } else if self.is_as_release_1 {
+            self.search_as_release_1(queries, wanted)
         } else {
-            self.search_nearest_cells(queries, wanted)
+            self.search_in_rounds(queries, wanted)
         }
     }
 }
@@ -62,8 +54,13 @@ impl Searchable for Exact<'_> {
         let mut lists = Shortlists::new(queries, wanted, radius_sq, Some(&index.vectors));
         // The nearest cells go first, so that the limits are tight for all the others.
         let routes = index.route(queries, 4, scratch);
-        let all: Vec<_> = (0..queries.len()).collect();
-        index.visit(&routes, &all, 0..4, &mut lists, slack, scratch);
+        index.visit(
+            &routes,
+            (0..queries.len()).map(|query| (query, 0..4)),
+            &mut lists,
+            slack,
+            scratch,
+        );
         for cell in index.router.members() {
             let others = (0..queries.len()).filter(|&query| !routes[query].contains(cell));
             index.cells[*cell as usize].scan(&mut lists, others, slack, scratch);
@@ -74,7 +71,7 @@ impl Searchable for Exact<'_> {
 }
 
 /// Queries in one cell share neighbours, whose vectors are then still in the cache.
-fn by_nearest_cell(mut lists: Shortlists, routes: &[Vec<CellId>]) -> Candidates {
+pub fn by_nearest_cell(mut lists: Shortlists, routes: &[Vec<CellId>]) -> Candidates {
     let slots = |list: &mut Shortlist| list.bounds().map(|(slot, ..)| slot).collect();
     let mut all: Candidates = lists.lists.iter_mut().map(slots).enumerate().collect();
     all.sort_unstable_by_key(|&(query, _)| routes[query].first());
@@ -108,42 +105,6 @@ impl Index {
             near
         };
         lists.lists.iter_mut().zip(known).zip(&queries).map(complete).collect()
-    }
-
-    /// Scans ever more distant cells, in growing rounds, for as long as they supply neighbours. Hard
-    /// queries, such as outliers, thus get more effort without any setting.
-    fn search_nearest_cells(&self, queries: &[Query], wanted: usize) -> Candidates {
-        let scratch = &mut Scratch::default();
-        let mut lists = Shortlists::new(queries, wanted, f32::INFINITY, Some(&self.vectors));
-        let first_reach =
-            if self.router.len() < MANY_CELLS { FIRST_REACH } else { 2 * FIRST_REACH };
-        let mut routed = 9 * first_reach / 2;
-        let mut routes = self.route(queries, routed, scratch);
-        let mut active: Vec<_> = (0..queries.len()).collect();
-        let mut scanned = 0;
-        while !active.is_empty() && scanned < self.router.len() {
-            let reach = match scanned {
-                0 => 1,
-                1 => first_reach,
-                _ if scanned == first_reach => 2 * scanned,
-                _ => scanned * 3 / 2,
-            };
-            if reach > routed && routed < self.router.len() {
-                routed *= 4;
-                self.extend_routes(queries, &active, routed, &mut routes, scratch);
-            }
-            self.visit(&routes, &active, scanned..reach, &mut lists, LIKELY_SLACK, scratch);
-            if scanned > 0 {
-                active.retain(|&query| {
-                    let list = &mut lists.lists[query];
-                    list.tighten();
-                    list.gained_after(reach * 2 / 3).is_none_or(|gained| gained * PATIENCE > wanted)
-                });
-            }
-            scanned = reach;
-        }
-        self.scan_arrivals(&mut lists, LIKELY_SLACK, scratch);
-        by_nearest_cell(lists, &routes)
     }
 
     /// The `count` nearest cells of each query: the nearest first, and then the most promising.
@@ -184,36 +145,17 @@ impl Index {
         lists.lists.iter_mut().zip(queries).map(ranked).collect()
     }
 
-    fn extend_routes(
-        &self,
-        queries: &[Query],
-        active: &[usize],
-        count: usize,
-        routes: &mut [Vec<CellId>],
-        scratch: &mut Scratch,
-    ) {
-        let remaining: Vec<_> = active.iter().map(|&query| queries[query]).collect();
-        for (&query, mut longer) in active.iter().zip(self.route(&remaining, count, scratch)) {
-            let mut known = routes[query].clone();
-            known.sort_unstable();
-            longer.retain(|cell| known.binary_search(cell).is_err());
-            routes[query].append(&mut longer);
-            routes[query].truncate(count);
-        }
-    }
-
-    /// Scans, for each of the `chosen` queries, the cells at these `ranks` of its route.
-    fn visit(
+    /// Scans, for each of the `chosen` queries, the cells at some ranks of its route.
+    pub(super) fn visit(
         &self,
         routes: &[Vec<CellId>],
-        chosen: &[usize],
-        ranks: Range<usize>,
+        chosen: impl Iterator<Item = (usize, Range<usize>)>,
         lists: &mut Shortlists,
         slack: f32,
         scratch: &mut Scratch,
     ) {
-        let mut visits = Vec::with_capacity(chosen.len() * ranks.len());
-        for &query in chosen {
+        let mut visits = Vec::with_capacity(4 * routes.len());
+        for (query, ranks) in chosen {
             let cells = (0..).zip(&routes[query]).take(ranks.end).skip(ranks.start);
             visits.extend(cells.map(|(rank, &cell)| (cell, query as u32, rank)));
         }
@@ -227,7 +169,7 @@ impl Index {
         }
     }
 
-    fn scan_arrivals(&self, lists: &mut Shortlists, slack: f32, scratch: &mut Scratch) {
+    pub(super) fn scan_arrivals(&self, lists: &mut Shortlists, slack: f32, scratch: &mut Scratch) {
         let queries = lists.queries;
         for run in &self.arrivals {
             let seeing = (0..queries.len()).filter(|&q| run.first < queries[q].view.before);

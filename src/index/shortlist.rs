@@ -2,7 +2,7 @@
 //!
 //! After `tighten`, the list depends only on what was offered and not on the order.
 
-use super::cell::Queries;
+use super::cell::{Cell, Queries};
 use super::neighbours::{Query, SAME_PLACE};
 use super::vectors::Vectors;
 use crate::simd::kernels;
@@ -67,6 +67,17 @@ impl Shortlist {
         self.tight = kept;
     }
 
+    /// The squared distance within which the wanted ones lie, once there are enough.
+    pub fn tight_limit(&mut self) -> Option<f32> {
+        self.tighten();
+        self.limit.is_finite().then_some(self.limit)
+    }
+
+    /// For each candidate, the place of its cell in the route.
+    pub fn ranks(&self) -> impl Iterator<Item = usize> {
+        self.candidates.iter().map(|candidate| candidate.rank as usize)
+    }
+
     /// How many of the remaining candidates came from the cells after the first `rank`, once there
     /// are enough in all.
     pub fn gained_after(&self, rank: usize) -> Option<usize> {
@@ -87,6 +98,8 @@ pub struct Shortlists<'a> {
     pub lists: Vec<Shortlist>,
     /// Says which members are visible. Without it all are, and none is skipped as a copy.
     pub points: Option<&'a Vectors>,
+    /// Whether the wanted number allows for a copy of the query, so that every member counts.
+    pub has_room_for_copy: bool,
 }
 
 impl<'a> Shortlists<'a> {
@@ -97,7 +110,7 @@ impl<'a> Shortlists<'a> {
         points: Option<&'a Vectors>,
     ) -> Self {
         let lists = queries.iter().map(|_| Shortlist::new(wanted, limit)).collect();
-        Self { queries, lists, points }
+        Self { queries, lists, points, has_room_for_copy: false }
     }
 }
 
@@ -119,14 +132,27 @@ impl Queries for Shortlists<'_> {
         self.lists[query].limit
     }
 
-    fn survey(&mut self, query: usize, _: usize, uppers: &mut [f32]) -> Option<f32> {
+    fn survey(
+        &mut self,
+        query: usize,
+        cell: &Cell,
+        first_row: usize,
+        uppers: &mut [f32],
+    ) -> Option<f32> {
         let wanted = self.lists[query].wanted;
-        let all_count = self.points.is_none() && uppers.len() >= wanted;
-        Some(if all_count {
-            kernels().kth_smallest(uppers, wanted).max(SAME_PLACE)
-        } else {
-            f32::INFINITY
-        })
+        if uppers.len() < wanted || (self.points.is_some() && !self.has_room_for_copy) {
+            return Some(f32::INFINITY);
+        }
+        let Some(points) = self.points else {
+            return Some(kernels().kth_smallest(uppers, wanted).max(SAME_PLACE));
+        };
+        for (upper, &member) in uppers.iter_mut().zip(&cell.members()[first_row..]) {
+            if !points.is_visible(member, self.queries[query].view) {
+                *upper = f32::INFINITY;
+            }
+        }
+        self.lists[query].narrow(kernels().kth_smallest(uppers, wanted).max(SAME_PLACE));
+        Some(self.lists[query].limit)
     }
 
     fn offer(&mut self, query: usize, members: &[u32], near: &[(u32, f32, f32)]) {
@@ -136,13 +162,13 @@ impl Queries for Shortlists<'_> {
             let upper = match self.points {
                 Some(points) if !points.is_visible(member, view) => continue,
                 // It may be a copy of the query, so it cannot count towards the wanted number.
-                Some(_) if lower < SAME_PLACE => f32::INFINITY,
+                Some(_) if !self.has_room_for_copy && lower < SAME_PLACE => f32::INFINITY,
                 _ => upper.max(SAME_PLACE),
             };
             list.candidates.push(Candidate { lower, member, rank: list.rank });
             list.uppers.push(upper);
         }
-        if list.uppers.len() > list.tight + list.tight / 2 + 8 {
+        if list.uppers.len() > (2 * list.tight).max(list.wanted + 8) {
             list.tighten();
         }
     }

@@ -27,13 +27,13 @@ fn recall(index: &dyn Searchable, points: &[Vec<f32>], queries: &[Vec<f32>]) -> 
 }
 
 /// Each hard case: its name, its points and its queries.
-fn cases(size: usize) -> Vec<(&'static str, Points, Points)> {
+fn cases(size: usize, usual: usize) -> Vec<(&'static str, Points, Points)> {
     let random = &mut Random::new(11);
     let mut clustered = |dimension: usize, count: usize| -> Points {
         let topics = Topics::new(30, dimension, random);
         (0..count + 60).map(|i| topics.point(i % 30, random)).collect()
     };
-    let (plain, wide) = (clustered(64, size), clustered(4096, (size / 4).min(2600)));
+    let (plain, wide) = (clustered(usual, size), clustered(4096, (size / 4).min(2600)));
     let each = |change: &dyn Fn(usize, f32) -> f32| -> Points {
         plain
             .iter()
@@ -42,13 +42,15 @@ fn cases(size: usize) -> Vec<(&'static str, Points, Points)> {
     };
     let mut with_copies = plain.clone();
     for (at, point) in with_copies.iter_mut().enumerate().filter(|(at, _)| at % 3 > 0) {
-        *point = shifted(&plain[0], 1e-4 * (at % 3 - 1) as f32, &random.sphere(64));
+        *point = shifted(&plain[0], 1e-4 * (at % 3 - 1) as f32, &random.sphere(usual));
     }
     let mut with_far_point = plain.clone();
-    with_far_point[100] = vec![1e15; 64];
+    with_far_point[100] = vec![1e15; usual];
     let mut with_outliers = plain.clone();
-    with_outliers
-        .splice(..60, (1..=60).map(|i| shifted(&[0.0; 64], i as f32 / 10.0, &random.sphere(64))));
+    with_outliers.splice(
+        ..60,
+        (1..=60).map(|i| shifted(&vec![0.0; usual], i as f32 / 10.0, &random.sphere(usual))),
+    );
     let sets = [
         ("clusters", plain.clone()),
         ("outlying queries", with_outliers),
@@ -70,7 +72,7 @@ fn growing(points: &[Vec<f32>], exact: bool) -> Index {
 
 #[test]
 fn the_growing_index_finds_nearly_all_neighbours_and_in_exact_mode_all() {
-    for (name, points, queries) in cases(12_000) {
+    for (name, points, queries) in cases(12_000, 64) {
         let approximate = recall(&growing(&points, false), &points, &queries);
         assert!(approximate >= 0.97, "{name}: {approximate}");
         assert_eq!(recall(&growing(&points, true), &points, &queries), 1.0, "{name}");
@@ -78,8 +80,21 @@ fn the_growing_index_finds_nearly_all_neighbours_and_in_exact_mode_all() {
 }
 
 #[test]
+fn coarse_codes_find_nearly_all_neighbours_too() {
+    let cases = cases(12_000, 250).into_iter().filter(|(_, points, _)| points[0].len() == 250);
+    let recalls: Vec<_> = cases
+        .map(|(name, points, queries)| {
+            let index = growing(&points, false);
+            assert!(index.is_coarse && index.is_sound(), "{name}");
+            (name, recall(&index, &points, &queries))
+        })
+        .collect();
+    assert!(recalls.iter().all(|&(_, recall)| recall >= 0.97), "{recalls:?}");
+}
+
+#[test]
 fn the_frozen_index_finds_nearly_all_neighbours() {
-    for (name, points, queries) in cases(1500) {
+    for (name, points, queries) in cases(1500, 64) {
         let mut vectors = Vectors::new(points[0].len());
         (0..).zip(&points).for_each(|(number, point)| _ = vectors.arrive(point, number));
         let progress = Progress::default();

@@ -29,12 +29,14 @@ impl Index {
                 homeless.extend(self.dissolve(cell));
             }
         }
+        homeless.iter().for_each(|&slot| self.vectors.settle(slot, visible_before));
         touched.extend(self.file(&homeless));
         let moved = self.reshape(touched);
         self.trade_members(&moved);
         if self.router.is_stale() {
             self.recentre_router();
         }
+        self.regrade();
     }
 
     /// Frees the vectors that no point uses, and leaves no trace of them in any centre.
@@ -46,9 +48,11 @@ impl Index {
                 self.dissolve(cell);
                 continue;
             }
-            self.cells[cell as usize] = Cell::around(members, |slot| self.vectors.get(slot));
+            self.cells[cell as usize] =
+                Cell::around(self.grade_of(cell), members, |slot| self.vectors.get(slot));
         }
         self.recentre_router();
+        self.regrade();
     }
 
     /// After many points have left, closes the gaps between the slots and returns each one's new number.
@@ -60,17 +64,16 @@ impl Index {
             cell.renumber(&renumbered);
             cell.members().iter().for_each(|&slot| self.homes[slot as usize] = id);
         }
+        self.settle_filed();
         Some(renumbered)
-    }
-
-    fn is_run(&self, cell: CellId) -> bool {
-        self.arrivals.iter().any(|run| run.cell == cell)
     }
 
     fn recentre_router(&mut self) {
         self.router = match self.router.members() {
             [] => Cell::default(),
-            cells => Cell::around(cells, |cell| self.cells[cell as usize].centre()),
+            cells => {
+                Cell::around(self.hot_grade(), cells, |cell| self.cells[cell as usize].centre())
+            }
         };
     }
 
@@ -97,7 +100,7 @@ impl Index {
     /// Makes a cell reachable through the router.
     fn open(&mut self, cell: Cell) -> CellId {
         if self.router.len() == 0 {
-            self.router = Cell::new(cell.centre());
+            self.router = Cell::new(self.hot_grade(), cell.centre());
         }
         let id = self.add_cell(cell);
         let cell = &self.cells[id as usize];
@@ -109,7 +112,9 @@ impl Index {
     /// Puts each vector in its nearest cell, and returns the cells that grew.
     fn file(&mut self, slots: &[Slot]) -> Vec<CellId> {
         if self.router.len() == 0 && !slots.is_empty() {
-            return vec![self.open(Cell::around(slots, |slot| self.vectors.get(slot)))];
+            return vec![
+                self.open(Cell::around(self.filed_grade(), slots, |slot| self.vectors.get(slot))),
+            ];
         }
         let homes = map_chunks(slots, |slots| {
             let query = |&slot| Query { vector: self.vectors.get(slot), view: View::LIVE };
@@ -152,7 +157,7 @@ impl Index {
     fn divide(&self, mut members: Vec<Slot>) -> Vec<Cell> {
         let vector = |slot| self.vectors.get(slot);
         if members.len() <= LARGEST_CELL {
-            return vec![Cell::around(&members, vector)];
+            return vec![Cell::around(self.filed_grade(), &members, vector)];
         }
         // The smaller part gets at least a quarter, or outliers would split off one by one.
         let quarter = members.len() / 4;
@@ -219,7 +224,13 @@ impl Queries for NearerCentres<'_> {
         self.index.cells[self.to[query] as usize].centre()
     }
 
-    fn survey(&mut self, query: usize, first_row: usize, uppers: &mut [f32]) -> Option<f32> {
+    fn survey(
+        &mut self,
+        query: usize,
+        _: &Cell,
+        first_row: usize,
+        uppers: &mut [f32],
+    ) -> Option<f32> {
         for (row, &upper) in (first_row..).zip(&*uppers) {
             if upper < self.from.offset(row) * self.from.offset(row) {
                 self.offers.push((self.from.members()[row], upper, self.to[query]));

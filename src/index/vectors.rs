@@ -36,6 +36,10 @@ pub struct Vectors {
     lives: Vec<SmallVec<[Life; 1]>>,
     free: Vec<Slot>,
     by_content: HashTable<(u32, Slot)>,
+    /// A bit for each slot with a point that is known to have come before `settled_before` and not to
+    /// have left. It only spares a search the reading of `lives`.
+    settled: Vec<u64>,
+    settled_before: u64,
 }
 
 fn fingerprint(vector: &[f32]) -> u32 {
@@ -151,6 +155,10 @@ impl Vectors {
         if let Ok(at) = lives.binary_search_by_key(&number, |life| life.arrived) {
             lives[at].left = from;
         }
+        self.settled
+            .get_mut(slot as usize / 64)
+            .into_iter()
+            .for_each(|bits| *bits &= !(1 << (slot % 64)));
     }
 
     /// Forgets the slot's departed points and, if none remains, erases the vector and returns true.
@@ -193,9 +201,22 @@ impl Vectors {
         number < view.before && found.is_ok_and(|at| lives[at].left > view.at)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn is_visible(&self, slot: Slot, view: View) -> bool {
-        self.visible(slot, view).next().is_some()
+        let is_settled =
+            self.settled.get(slot as usize / 64).is_some_and(|bits| bits >> (slot % 64) & 1 == 1);
+        (is_settled && view.before >= self.settled_before)
+            || self.visible(slot, view).next().is_some()
+    }
+
+    /// Notes that searches from now on will see the slot, until a point leaves it.
+    pub fn settle(&mut self, slot: Slot, visible_before: u64) {
+        let is_seen = |life: &&Life| life.left == ALIVE && life.arrived < visible_before;
+        if let Some(first) = self.lives[slot as usize].first().filter(is_seen) {
+            self.settled_before = self.settled_before.max(first.arrived + 1);
+            self.settled.resize(self.lives.len().div_ceil(64), 0);
+            self.settled[slot as usize / 64] |= 1 << (slot % 64);
+        }
     }
 
     /// Gives the free slots' memory back if that is worth it, and returns each slot's new number.
@@ -212,6 +233,7 @@ impl Vectors {
         self.lives.retain(|lives| !lives.is_empty());
         self.lives.shrink_to_fit();
         self.free = Vec::new();
+        self.settled = Vec::new();
         self.by_content.iter_mut().for_each(|(_, slot)| *slot = renumbered[*slot as usize]);
         self.by_content.shrink_to_fit(|entry| spread(entry.0));
         Some(renumbered)

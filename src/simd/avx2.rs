@@ -66,6 +66,14 @@ impl Registers for Avx2 {
     }
 
     #[inline(always)]
+    unsafe fn nibbles(codes: __m256i) -> [__m256i; 2] {
+        unsafe {
+            let low = _mm256_set1_epi8(15);
+            [_mm256_and_si256(codes, low), _mm256_and_si256(_mm256_srli_epi16::<4>(codes), low)]
+        }
+    }
+
+    #[inline(always)]
     unsafe fn totals(sums: [__m256i; 4]) -> [i32; 4] {
         unsafe {
             let [a, b, c, d] = sums;

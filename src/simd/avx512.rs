@@ -93,6 +93,14 @@ impl<const VNNI: bool> Registers for Avx512<VNNI> {
     }
 
     #[inline(always)]
+    unsafe fn nibbles(codes: __m512i) -> [__m512i; 2] {
+        unsafe {
+            let low = _mm512_set1_epi8(15);
+            [_mm512_and_si512(codes, low), _mm512_and_si512(_mm512_srli_epi16::<4>(codes), low)]
+        }
+    }
+
+    #[inline(always)]
     unsafe fn totals(sums: [__m512i; 4]) -> [i32; 4] {
         unsafe {
             let [a, b, c, d] = sums;

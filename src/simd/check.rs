@@ -1,6 +1,6 @@
 //! Compares kernels with the scalar ones, at start-up and in tests.
 
-use super::{Block, BlockScales, CODE_BIAS, Kernels, LANES, Line, scalar};
+use super::{Block, BlockScales, Grade, Kernels, LANES, Line, scalar};
 use xxhash_rust::xxh3::xxh3_64;
 
 pub fn agrees(kernels: &Kernels) -> bool {
@@ -15,39 +15,42 @@ fn exercise(kernels: &Kernels, dimension: usize, size: usize) -> Vec<u32> {
         let value = |i| if seed.is_multiple_of(3) { 9.0 } else { noise(i) as i16 as f32 / 1e4 };
         (0..dimension).map(value).collect()
     };
-    let (centre, groups) = (vec![0.25; dimension], dimension.div_ceil(4));
+    let centre = vec![0.25; dimension];
     let mut bits = Vec::new();
 
-    let mut codes = vec![Block::new(groups); size];
-    let mut scales = vec![BlockScales::default(); size];
-    let mut bytes = vec![0; dimension];
-    for row in 0..size * LANES {
-        let (block, lane) = (row / LANES, row % LANES);
-        let encoded = kernels.encode(&vector(row), &centre, 63.0, &mut bytes);
-        scales[block].step[lane] = encoded.step;
-        scales[block].norm[lane] = encoded.norm_sq.sqrt();
-        for (i, &byte) in bytes.iter().enumerate() {
-            codes[block][i / 4].0[lane * 4 + i % 4] = (i32::from(byte) + CODE_BIAS) as u8;
+    let rows: Vec<_> = (0..size * LANES).map(vector).collect();
+    bits.extend(rows.iter().map(|row| kernels.squared_distance(&centre, row).to_bits()));
+    for grade in [Grade::Bytes, Grade::ShortBytes, Grade::Nibbles] {
+        let (groups, lines) = (grade.groups(dimension), dimension.div_ceil(64));
+        let mut codes = vec![Block::new(groups); size];
+        let mut scales = vec![BlockScales::default(); size];
+        let mut bytes = vec![0; dimension + 8];
+        for (at, row) in rows.iter().enumerate() {
+            let (block, lane) = (at / LANES, at % LANES);
+            (scales[block].step[lane], scales[block].norm[lane]) =
+                kernels.encode_row(grade, row, &centre, &mut bytes);
+            for (line, four) in codes[block].iter_mut().zip(bytes.as_chunks::<4>().0) {
+                line.0.as_chunks_mut().0[lane] = *four;
+            }
         }
-        bits.push(kernels.squared_distance(&vector(row), &centre).to_bits());
+        let mut queries = vec![Line::ZERO; size * lines];
+        let encoded: Vec<_> = (queries.chunks_mut(lines).zip(&rows))
+            .map(|(out, row)| {
+                kernels.encode_query(grade, row, &centre, bytemuck::cast_slice_mut(out))
+            })
+            .collect();
+        let mut dots = vec![0; size * size * LANES];
+        kernels.byte_dots(&codes, Some(&codes), (grade, groups), &queries, &mut dots);
+        let mut near = Vec::new();
+        for (dots, query) in dots.chunks(size * LANES).zip(encoded) {
+            kernels.shortlist(dots, &scales, query, 1.0, 7.0 * dimension as f32, &mut near);
+            let mut uppers = vec![0.0; dots.len()];
+            kernels.upper_bounds(dots, &scales, query, 1.0, &mut uppers);
+            kernels.add_offset(&mut uppers, &rows[1], &centre);
+            bits.extend(uppers.iter().map(|upper| upper.to_bits()));
+        }
+        bits.extend(near.iter().flat_map(|&(row, low, high)| [row, low.to_bits(), high.to_bits()]));
     }
-
-    let mut queries = vec![Line::ZERO; size * dimension.div_ceil(64)];
-    let encoded: Vec<_> = (queries.chunks_mut(dimension.div_ceil(64)).enumerate())
-        .map(|(q, out)| kernels.encode(&vector(q), &centre, 127.0, bytemuck::cast_slice_mut(out)))
-        .collect();
-    let mut dots = vec![0; size * size * LANES];
-    kernels.byte_dots(&codes, Some(&codes), groups, &queries, &mut dots);
-    let mut near = Vec::new();
-    for (dots, query) in dots.chunks(size * LANES).zip(encoded) {
-        kernels.shortlist(dots, &scales, query, 1.0, 7.0 * dimension as f32, &mut near);
-        let mut uppers = vec![0.0; dots.len()];
-        kernels.upper_bounds(dots, &scales, query, 1.0, &mut uppers);
-        kernels.add_offset(&mut uppers, &vector(1), &centre);
-        bits.extend(uppers.iter().map(|upper| upper.to_bits()));
-    }
-    bits.extend(dots.iter().map(|&dot| dot as u32));
-    bits.extend(near.iter().flat_map(|&(row, low, high)| [row, low.to_bits(), high.to_bits()]));
 
     let stride = dimension.div_ceil(32);
     let mut words = vec![Line::ZERO; 12 * stride];
@@ -74,6 +77,7 @@ fn exercise(kernels: &Kernels, dimension: usize, size: usize) -> Vec<u32> {
 
     let values: Vec<_> = vector(size).iter().map(|value| value.abs()).collect();
     bits.push(kernels.kth_smallest(&values, size.min(dimension)).to_bits());
+    kernels.positions_at_most(&values, 1.0, &mut bits);
     let mut keys: Vec<_> =
         (0..).zip(values).map(|(at, v)| i64::from(v.to_bits()) << 32 | at).collect();
     kernels.sort(&mut keys);

@@ -2,7 +2,7 @@
 //! compiler vectorises them for each instruction set without changing a bit.
 
 use super::tiles::Registers;
-use super::{BlockScales, Bounds, CODE_BIAS, Encoded, FIXED_ONE, LANES};
+use super::{BlockScales, Bounds, Encoded, FIXED_ONE, LANES};
 use std::array::from_fn;
 use std::hint::black_box;
 
@@ -60,7 +60,7 @@ pub fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
 }
 
 #[inline(always)]
-pub fn encode(x: &[f32], centre: &[f32], top: f32, out: &mut [i8]) -> Encoded {
+pub fn extent(x: &[f32], centre: &[f32]) -> (f32, f32) {
     let (mut sums, mut peaks) = ([0.0; WIDE], [0.0; WIDE]);
     let rest = differences(x, centre, |lane, offset| {
         sums[lane] += offset * offset;
@@ -72,15 +72,7 @@ pub fn encode(x: &[f32], centre: &[f32], top: f32, out: &mut [i8]) -> Encoded {
         peak = larger(peak, offset * offset);
     }
     // The floor keeps the scale finite where the squares underflow.
-    let peak = larger(peak, f32::MIN_POSITIVE).sqrt();
-    let (scale, mut sum) = (top / peak, 0u32);
-    for ((code, x), centre) in out[..x.len()].iter_mut().zip(x).zip(centre) {
-        let rounded = ((x - centre) * scale + ROUNDER).to_bits();
-        *code = rounded as i8;
-        sum = sum.wrapping_add(rounded);
-    }
-    let sum = sum.wrapping_sub(ROUNDER.to_bits().wrapping_mul(x.len() as u32)) as i32;
-    Encoded { step: peak / top, norm_sq, sum }
+    (norm_sq, larger(peak, f32::MIN_POSITIVE).sqrt())
 }
 
 #[inline(always)]
@@ -151,7 +143,6 @@ fn bounds(
     query: Encoded,
     slack: f32,
 ) -> [[f32; LANES]; 2] {
-    let bias = CODE_BIAS * query.sum;
     // Each side's rounding, at most half a step a coordinate, is multiplied by the other side.
     let per_norm = slack * query.step;
     let per_step = slack * (query.norm_sq.sqrt() + 0.5 * per_norm);
@@ -160,7 +151,8 @@ fn bounds(
     for i in 0..LANES {
         let (step, norm) = (scales.step[i], scales.norm[i]);
         let lengths = query.norm_sq + norm * norm;
-        let estimate = lengths - dots[i].wrapping_sub(bias) as f32 * step * twice_step;
+        let dot = dots[i].wrapping_sub(query.bias) << query.spare_bits >> query.spare_bits;
+        let estimate = lengths - dot as f32 * step * twice_step;
         let error = per_step * step + per_norm * norm + ROUNDING_ERROR * lengths;
         lower[i] = estimate - error;
         upper[i] = estimate + error;
@@ -195,14 +187,23 @@ pub unsafe fn shortlist<R: Registers>(
     limit: f32,
     out: &mut Bounds,
 ) {
-    for (block, (dots, scales)) in dots.as_chunks().0.iter().zip(scales).enumerate() {
-        let [lower, upper] = bounds(dots, scales, query, slack);
-        // SAFETY: the caller vouches for the instructions.
-        let mut near = unsafe { R::at_most(&lower, limit) };
-        while near != 0 {
-            let lane = near.trailing_zeros() as usize % LANES;
-            out.push(((block * LANES + lane) as u32, lower[lane], upper[lane]));
-            near &= near - 1;
+    // Several blocks at a time, since the end of each run of near rows is a mispredicted branch.
+    const BLOCKS: usize = 4;
+    let (mut lowers, mut uppers) = ([[0.0; LANES]; BLOCKS], [[0.0; LANES]; BLOCKS]);
+    for (first, (dots, scales)) in (0..)
+        .step_by(BLOCKS * LANES)
+        .zip(dots.as_chunks().0.chunks(BLOCKS).zip(scales.chunks(BLOCKS)))
+    {
+        let mut near = 0u64;
+        for (at, (dots, scales)) in dots.iter().zip(scales).enumerate() {
+            [lowers[at], uppers[at]] = bounds(dots, scales, query, slack);
+            // SAFETY: the caller vouches for the instructions.
+            near |= u64::from(unsafe { R::at_most(&lowers[at], limit) }) << (at * LANES);
         }
+        out.extend((0..near.count_ones()).map(|_| {
+            let row = near.trailing_zeros() as usize % (BLOCKS * LANES);
+            near &= near - 1;
+            (first + row as u32, lowers.as_flattened()[row], uppers.as_flattened()[row])
+        }));
     }
 }

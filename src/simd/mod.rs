@@ -13,6 +13,7 @@ mod avx2;
 mod avx512;
 mod check;
 mod floats;
+mod grade;
 pub mod heap;
 #[cfg(target_arch = "aarch64")]
 mod neon;
@@ -22,6 +23,7 @@ mod scalar;
 mod tiles;
 
 pub use aligned::Aligned;
+pub use grade::{Grade, SHORT_DIMENSIONS};
 pub use prefetch::{Upcoming, prefetch};
 
 use bytemuck::{Pod, Zeroable};
@@ -29,8 +31,6 @@ use std::sync::OnceLock;
 
 /// Rows in one block of codes, and lanes in every float sum.
 pub const LANES: usize = 16;
-/// Stored codes are unsigned with seven bits, so that AVX2's `maddubs` cannot saturate.
-pub const CODE_BIAS: i32 = 64;
 /// `word_dots` reads its right-hand rows in groups of this many.
 pub const WORD_TILE: usize = 4;
 
@@ -49,7 +49,7 @@ impl Line {
     pub const ZERO: Self = Self([0; 64]);
 }
 
-/// Sixteen rows of codes. Each line has four coordinates of every row.
+/// Sixteen rows of codes. Each line has four bytes of every row.
 pub type Block = aligned::Lines;
 
 /// What is needed beside the codes to turn their dot product into a distance.
@@ -59,8 +59,10 @@ pub struct Encoded {
     pub step: f32,
     /// The exact squared length of the residual.
     pub norm_sq: f32,
-    /// The sum of the codes.
-    pub sum: i32,
+    /// What the rows' bias adds to each product.
+    pub bias: i32,
+    /// How many high bits of a product mean nothing.
+    pub spare_bits: u32,
 }
 
 /// The `step` and the residual length of each row in a block.
@@ -73,7 +75,7 @@ pub struct BlockScales {
 /// Receives the row, the lower bound and the upper bound of a squared distance.
 pub type Bounds = Vec<(u32, f32, f32)>;
 
-type ByteDots = unsafe fn(&[Block], Option<&[Block]>, usize, &[Line], &mut [i32]);
+type ByteDots = unsafe fn(&[Block], Option<&[Block]>, (Grade, usize), &[Line], &mut [i32]);
 type Pack = unsafe fn(&[f32], &[f32], f32, u8, &mut [u8]) -> u32;
 type RowDots = unsafe fn(&[Line], usize, &[Line], &mut [i32], &mut Upcoming);
 type CosineSums = unsafe fn(&[i32], &[f64], f64) -> [i64; 2];
@@ -86,7 +88,7 @@ pub struct Kernels {
     name: &'static str,
     register_bytes: usize,
     squared_distance: unsafe fn(&[f32], &[f32]) -> f32,
-    encode: unsafe fn(&[f32], &[f32], f32, &mut [i8]) -> Encoded,
+    extent: unsafe fn(&[f32], &[f32]) -> (f32, f32),
     direction: unsafe fn(&[f32], &[f32], f32, &mut [i16]),
     byte_dots: ByteDots,
     word_dots: RowDots,
@@ -98,20 +100,22 @@ pub struct Kernels {
     cosine_sums: CosineSums,
     kth_smallest: unsafe fn(&[f32], usize) -> f32,
     sort: unsafe fn(&mut [i64]),
+    positions_at_most: unsafe fn(&[f32], f32, &mut Vec<u32>),
 }
 
 /// Compiles the shared kernels for one instruction set.
 macro_rules! kernels_for {
     ($name:literal, $registers:ty $(, $features:literal)?) => {
         pub(super) static KERNELS: $crate::simd::Kernels = {
-            use $crate::simd::{Block, BlockScales, Bounds, Encoded, Line, Upcoming, floats, order, tiles};
+            use $crate::simd::{Block, BlockScales, Bounds, Encoded, Grade, Line, Upcoming};
+            use $crate::simd::{floats, order, tiles};
             $(#[target_feature(enable = $features)])?
             unsafe fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
                 floats::squared_distance(a, b)
             }
             $(#[target_feature(enable = $features)])?
-            unsafe fn encode(x: &[f32], centre: &[f32], top: f32, out: &mut [i8]) -> Encoded {
-                floats::encode(x, centre, top, out)
+            unsafe fn extent(x: &[f32], centre: &[f32]) -> (f32, f32) {
+                floats::extent(x, centre)
             }
             $(#[target_feature(enable = $features)])?
             unsafe fn direction(x: &[f32], from: &[f32], scale: f32, out: &mut [i16]) {
@@ -119,11 +123,11 @@ macro_rules! kernels_for {
             }
             $(#[target_feature(enable = $features)])?
             unsafe fn byte_dots(
-                codes: &[Block], ahead: Option<&[Block]>, groups: usize, queries: &[Line],
+                codes: &[Block], ahead: Option<&[Block]>, shape: (Grade, usize), queries: &[Line],
                 out: &mut [i32],
             ) {
                 // SAFETY: this function has the features that the registers need.
-                unsafe { tiles::byte_dots::<$registers>(codes, ahead, groups, queries, out) }
+                unsafe { tiles::byte_dots::<$registers>(codes, ahead, shape, queries, out) }
             }
             $(#[target_feature(enable = $features)])?
             unsafe fn word_dots(
@@ -173,12 +177,18 @@ macro_rules! kernels_for {
                 unsafe { order::kth_smallest::<$registers>(values, rank) }
             }
             $(#[target_feature(enable = $features)])?
+            unsafe fn positions_at_most(values: &[f32], limit: f32, out: &mut Vec<u32>) {
+                // SAFETY: as above.
+                unsafe { order::positions_at_most::<$registers>(values, limit, out) }
+            }
+            $(#[target_feature(enable = $features)])?
             unsafe fn sort(keys: &mut [i64]) {
                 order::sort(keys)
             }
             $crate::simd::Kernels {
-                name: $name, squared_distance, encode, direction, byte_dots, word_dots, shortlist,
+                name: $name, squared_distance, extent, direction, byte_dots, word_dots, shortlist,
                 upper_bounds, add_offset, cosine_sums, kth_smallest, sort, short_dots, pack,
+                positions_at_most,
                 register_bytes: size_of::<<$registers as tiles::Registers>::Int>(),
             }
         };
@@ -192,13 +202,24 @@ impl Kernels {
         self.name
     }
 
+    #[inline(always)]
+    fn widely<T>(&self, work: impl FnOnce() -> T) -> T {
+        match self.register_bytes {
+            #[cfg(target_arch = "x86_64")]
+            64 => unsafe { avx512::run(work) },
+            #[cfg(target_arch = "x86_64")]
+            32 => unsafe { avx2::run(work) },
+            _ => work(),
+        }
+    }
+
     pub fn squared_distance(&self, a: &[f32], b: &[f32]) -> f32 {
         unsafe { (self.squared_distance)(a, b) }
     }
 
-    /// Quantises `x - centre` so that its largest coordinate becomes `±top`.
-    pub fn encode(&self, x: &[f32], centre: &[f32], top: f32, out: &mut [i8]) -> Encoded {
-        unsafe { (self.encode)(x, centre, top, out) }
+    /// The squared length of `x - centre`, and the size of its largest coordinate.
+    fn extent(&self, x: &[f32], centre: &[f32]) -> (f32, f32) {
+        unsafe { (self.extent)(x, centre) }
     }
 
     /// Rounds `(x - from) * scale` to words.
@@ -208,17 +229,17 @@ impl Kernels {
 
     /// Multiplies every query by every row of codes, into `out[query][row]`.
     ///
-    /// A block is `groups` lines. A query is `4 * groups` signed bytes, padded to whole lines.
+    /// `shape` is the grade and the lines in a block. A query is signed bytes, padded to whole lines.
     /// With `ahead`, the codes are taken to be cold: each block is fetched early, and then those.
     pub fn byte_dots(
         &self,
         codes: &[Block],
         ahead: Option<&[Block]>,
-        groups: usize,
+        shape: (Grade, usize),
         queries: &[Line],
         out: &mut [i32],
     ) {
-        unsafe { (self.byte_dots)(codes, ahead, groups, queries, out) }
+        unsafe { (self.byte_dots)(codes, ahead, shape, queries, out) }
     }
 
     /// Multiplies rows of words, each `stride` lines long, into `out[left row][right row]`.
@@ -259,6 +280,11 @@ impl Kernels {
     /// The `rank`-th smallest of some positive floats, from 1.
     pub fn kth_smallest(&self, values: &[f32], rank: usize) -> f32 {
         unsafe { (self.kth_smallest)(values, rank) }
+    }
+
+    /// Appends the positions of the values that are at most `limit`.
+    pub fn positions_at_most(&self, values: &[f32], limit: f32, out: &mut Vec<u32>) {
+        unsafe { (self.positions_at_most)(values, limit, out) }
     }
 
     /// Sorts keys that are distinct and not negative.
@@ -325,14 +351,7 @@ pub fn kernels() -> &'static Kernels {
 /// changes no bit. All that `work` calls must be inlined to gain from it.
 #[inline(always)]
 pub fn widely<T>(work: impl FnOnce() -> T) -> T {
-    match kernels().register_bytes {
-        // SAFETY (both): kernels with such registers are in use, so the processor has their features.
-        #[cfg(target_arch = "x86_64")]
-        64 => unsafe { avx512::run(work) },
-        #[cfg(target_arch = "x86_64")]
-        32 => unsafe { avx2::run(work) },
-        _ => work(),
-    }
+    kernels().widely(work)
 }
 
 /// Selects the kernels by name. It must come before their first use.

@@ -57,6 +57,14 @@ impl Registers for Neon {
     }
 
     #[inline(always)]
+    unsafe fn nibbles(codes: int32x4_t) -> [int32x4_t; 2] {
+        unsafe {
+            let low = vdupq_n_s32(0x0f0f_0f0f);
+            [vandq_s32(codes, low), vandq_s32(vshrq_n_s32::<4>(codes), low)]
+        }
+    }
+
+    #[inline(always)]
     unsafe fn totals(sums: [int32x4_t; 4]) -> [i32; 4] {
         unsafe {
             let [a, b, c, d] = sums;

@@ -60,3 +60,23 @@ pub fn sort(keys: &mut [i64]) {
         }
     }
 }
+
+/// # Safety
+/// The processor must have `R`'s instructions.
+#[inline(always)]
+pub unsafe fn positions_at_most<R: Registers>(values: &[f32], limit: f32, out: &mut Vec<u32>) {
+    for (first, values) in (0..).step_by(4 * LANES).zip(values.chunks(4 * LANES)) {
+        let ((whole, rest), mut found) = (values.as_chunks::<LANES>(), 0u64);
+        for (at, lanes) in whole.iter().enumerate() {
+            // SAFETY: the caller vouches for the instructions.
+            found |= u64::from(unsafe { R::at_most(lanes, limit) }) << (at * LANES);
+        }
+        for (at, &value) in (whole.len() * LANES..).zip(rest) {
+            found |= u64::from(value <= limit) << at;
+        }
+        while found != 0 {
+            out.push(first + found.trailing_zeros());
+            found &= found - 1;
+        }
+    }
+}

@@ -45,6 +45,11 @@ impl Registers for Scalar {
     }
 
     #[inline(always)]
+    unsafe fn nibbles(codes: i32) -> [i32; 2] {
+        [codes & 0x0f0f_0f0f, codes >> 4 & 0x0f0f_0f0f]
+    }
+
+    #[inline(always)]
     unsafe fn totals(sums: [i32; 4]) -> [i32; 4] {
         sums
     }

@@ -1,9 +1,14 @@
 //! Register-tiled integer dot products, written once over any register width.
 
 use super::prefetch::{Upcoming, prefetch_line};
-use super::{Block, LANES, Line, WORD_TILE};
+use super::{Block, Grade, LANES, Line, WORD_TILE};
 
 const LINE: usize = size_of::<Line>();
+
+/// The grades, as a generic parameter can have them.
+const BYTES: u8 = Grade::Bytes as u8;
+const SHORT_BYTES: u8 = Grade::ShortBytes as u8;
+const NIBBLES: u8 = Grade::Nibbles as u8;
 
 /// The operations that an instruction set supplies on a register of 32-bit lanes.
 ///
@@ -35,6 +40,8 @@ pub trait Registers {
     unsafe fn join_halves(sum: Self::Int) -> Self::Int {
         sum
     }
+    /// The low and the high four bits of each byte.
+    unsafe fn nibbles(codes: Self::Int) -> [Self::Int; 2];
     /// The total of each register's lanes.
     unsafe fn totals(sums: [Self::Int; 4]) -> [i32; 4];
     /// A bit for each value that is at most `limit`. NaN is not.
@@ -56,11 +63,29 @@ struct Scan<'a> {
 pub unsafe fn byte_dots<R: Registers>(
     codes: &[Block],
     ahead: Option<&[Block]>,
+    (grade, groups): (Grade, usize),
+    queries: &[Line],
+    out: &mut [i32],
+) {
+    // SAFETY: the contracts are the same.
+    unsafe {
+        match grade {
+            Grade::Bytes => graded_dots::<R, BYTES>(codes, ahead, groups, queries, out),
+            Grade::ShortBytes => graded_dots::<R, SHORT_BYTES>(codes, ahead, groups, queries, out),
+            Grade::Nibbles => graded_dots::<R, NIBBLES>(codes, ahead, groups, queries, out),
+        }
+    }
+}
+
+#[inline(always)]
+unsafe fn graded_dots<R: Registers, const G: u8>(
+    codes: &[Block],
+    ahead: Option<&[Block]>,
     groups: usize,
     queries: &[Line],
     out: &mut [i32],
 ) {
-    let query_lines = groups.div_ceil(LANES);
+    let query_lines = (groups * if G == NIBBLES { 2 } else { 1 }).div_ceil(LANES);
     let (rows, count) = (codes.len() * LANES, queries.len() / query_lines);
     assert!(out.len() >= rows * count && codes.iter().all(|block| block.count() == groups));
     let scan = Scan { codes, ahead, groups, rows, query_bytes: query_lines * LINE };
@@ -70,11 +95,11 @@ pub unsafe fn byte_dots<R: Registers>(
             let queries = queries.as_ptr().add(first * query_lines).cast();
             let out = out.as_mut_ptr().add(first * rows);
             match count - first {
-                1 => byte_strip::<R, 1, true>(scan, queries, out),
-                2 => byte_strip::<R, 2, true>(scan, queries, out),
-                3 => byte_strip::<R, 3, true>(scan, queries, out),
-                _ if ahead.is_some() => byte_strip::<R, 4, true>(scan, queries, out),
-                _ => byte_strip::<R, 4, false>(scan, queries, out),
+                1 => byte_strip::<R, G, 1, true>(scan, queries, out),
+                2 => byte_strip::<R, G, 2, true>(scan, queries, out),
+                3 => byte_strip::<R, G, 3, true>(scan, queries, out),
+                _ if ahead.is_some() => byte_strip::<R, G, 4, true>(scan, queries, out),
+                _ => byte_strip::<R, G, 4, false>(scan, queries, out),
             }
         }
     }
@@ -82,7 +107,7 @@ pub unsafe fn byte_dots<R: Registers>(
 
 /// `Q` queries against all rows.
 #[inline(always)]
-unsafe fn byte_strip<R: Registers, const Q: usize, const COLD: bool>(
+unsafe fn byte_strip<R: Registers, const G: u8, const Q: usize, const COLD: bool>(
     scan: Scan,
     queries: *const u8,
     out: *mut i32,
@@ -93,10 +118,10 @@ unsafe fn byte_strip<R: Registers, const Q: usize, const COLD: bool>(
         // SAFETY: each tile is at most as wide as the columns that are left.
         done += unsafe {
             match columns - done {
-                1 => byte_tile::<R, Q, 1, COLD>(scan, done, queries, out),
-                3 | 5 | 6 if R::MANY => byte_tile::<R, Q, 3, COLD>(scan, done, queries, out),
-                4.. if R::MANY || Q <= 2 => byte_tile::<R, Q, 4, COLD>(scan, done, queries, out),
-                _ => byte_tile::<R, Q, 2, COLD>(scan, done, queries, out),
+                1 => byte_tile::<R, G, Q, 1, COLD>(scan, done, queries, out),
+                3 | 5 | 6 if R::MANY => byte_tile::<R, G, Q, 3, COLD>(scan, done, queries, out),
+                4.. if R::MANY || Q <= 2 => byte_tile::<R, G, Q, 4, COLD>(scan, done, queries, out),
+                _ => byte_tile::<R, G, Q, 2, COLD>(scan, done, queries, out),
             }
         };
     }
@@ -104,7 +129,7 @@ unsafe fn byte_strip<R: Registers, const Q: usize, const COLD: bool>(
 
 /// `Q` queries against `C` registers of rows; returns `C`.
 #[inline(always)]
-unsafe fn byte_tile<R: Registers, const Q: usize, const C: usize, const COLD: bool>(
+unsafe fn byte_tile<R: Registers, const G: u8, const Q: usize, const C: usize, const COLD: bool>(
     scan: Scan,
     first_column: usize,
     queries: *const u8,
@@ -134,16 +159,28 @@ unsafe fn byte_tile<R: Registers, const Q: usize, const C: usize, const COLD: bo
                     prefetch_line(nexts[c].wrapping_add(group * LINE));
                 }
             }
-            for (q, sums) in sums.iter_mut().enumerate() {
-                let query = R::splat(queries.add(q * scan.query_bytes + group * 4));
-                for c in 0..C {
-                    sums[c] = R::add_byte_products(sums[c], codes[c], query);
+            let halves = if G == NIBBLES { 2 } else { 1 };
+            for half in 0..halves {
+                let mut codes = codes;
+                for codes in codes.iter_mut().filter(|_| G == NIBBLES) {
+                    *codes = R::nibbles(*codes)[half];
+                }
+                for (q, sums) in sums.iter_mut().enumerate() {
+                    let query =
+                        R::splat(queries.add(q * scan.query_bytes + (group * halves + half) * 4));
+                    for c in 0..C {
+                        sums[c] = match G {
+                            BYTES => R::add_byte_products(sums[c], codes[c], query),
+                            _ => R::add_short_products(sums[c], codes[c], query),
+                        };
+                    }
                 }
             }
         }
         for (q, sums) in sums.iter().enumerate() {
             for (c, sum) in sums.iter().enumerate() {
-                R::store(out.add(q * scan.rows + (first_column + c) * width / 4), *sum);
+                let sum = if G == BYTES { *sum } else { R::join_halves(*sum) };
+                R::store(out.add(q * scan.rows + (first_column + c) * width / 4), sum);
             }
         }
     }

@@ -13,7 +13,7 @@ fn column(rows: &str, name: &str) -> Vec<f64> {
 #[test]
 fn send_and_score_print_the_same_rows_for_any_batch_threads_and_kernels() {
     let (files, daemon) = (Files::new(), Daemon::in_memory(&[]));
-    let file = files.csv("points.csv", &vectors(0..5000, 37));
+    let file = files.csv("points.csv", &vectors(0..5000, 137));
     let sent = daemon.run(&["send", &file, "--stream", "s", "--window", "4000"]);
     assert!(sent.starts_with("id,score,p_value,anomaly,abid,rabid,mean_cosine,"));
     assert!(sent.lines().count() == 5001 && sent.lines().nth(1).unwrap().starts_with("0,,,,,,"));

@@ -1,10 +1,13 @@
 use super::*;
 use crate::schema::streams::Saved;
 
+/// One for the index's fine codes, and one for its coarse ones.
+const DIMENSIONS: [usize; 2] = [24, 150];
+
 /// Long enough for approximate search and expiry, with copies, reused ids and watched points.
-fn eventful() -> Vec<Point> {
+fn eventful(dimension: usize) -> Vec<Point> {
     let mut random = Random::new(9);
-    let mut points: Vec<Point> = topical(24, 9).take(7000).map(Point::from).collect();
+    let mut points: Vec<Point> = topical(dimension, 9).take(7000).map(Point::from).collect();
     for number in 100..points.len() {
         points[number].timestamp_ms = number as i64;
         match random.below(300) {
@@ -20,13 +23,13 @@ fn eventful() -> Vec<Point> {
 
 type Run = (Vec<Result<Outcome, Rejection>>, Vec<WatchedPoint>, Vec<Incident>);
 
-fn run(batch: usize, threads: usize, between: fn(Detector) -> Detector) -> Run {
+fn run(dimension: usize, batch: usize, threads: usize, between: fn(Detector) -> Detector) -> Run {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     pool.install(|| {
         let mut detector =
             detector(|options| (options.window, options.max_age_ms) = (Some(3500), Some(3600)));
         let mut results = Vec::new();
-        for (part, points) in eventful().chunks(1750).enumerate() {
+        for (part, points) in eventful(dimension).chunks(1750).enumerate() {
             for batch in points.chunks(batch) {
                 results.extend(detector.ingest(batch.to_vec()));
                 detector = between(detector);
@@ -46,13 +49,15 @@ fn saved(detector: &Detector) -> Vec<u8> {
 
 #[test]
 fn results_depend_on_neither_batches_nor_threads() {
-    let expected = run(1000, 2, |detector| detector);
-    assert!(expected.1.len() > 5 && expected.2.len() > 5);
-    for (batch, threads) in [(1, 1), (1, 2), (7, 2), (1000, 1)] {
-        assert!(
-            run(batch, threads, |detector| detector) == expected,
-            "batches of {batch}, {threads} threads"
-        );
+    for dimension in DIMENSIONS {
+        let expected = run(dimension, 1000, 2, |detector| detector);
+        assert!(expected.1.len() > 5 && expected.2.len() > 5);
+        for (batch, threads) in [(1, 1), (1, 2), (7, 2), (1000, 1)] {
+            assert!(
+                run(dimension, batch, threads, |detector| detector) == expected,
+                "{dimension} dimensions, batches of {batch}, {threads} threads"
+            );
+        }
     }
 }
 
@@ -62,7 +67,9 @@ fn a_restored_snapshot_goes_on_exactly() {
         Detector::restore(Saved::read(&mut &saved(&detector)[..]).unwrap().0.detector, false)
             .unwrap()
     };
-    assert!(run(131, 2, reload) == run(1000, 2, |detector| detector));
+    for dimension in DIMENSIONS {
+        assert!(run(dimension, 131, 2, reload) == run(dimension, 1000, 2, |detector| detector));
+    }
 }
 
 #[test]
