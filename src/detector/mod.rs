@@ -13,6 +13,7 @@ mod groups;
 mod incidents;
 mod ingest;
 mod marks;
+mod numbered;
 mod options;
 mod pace;
 mod point;

@@ -1,6 +1,7 @@
 //! The stored points' ids, tags and times, and the order in which they leave.
 
 use super::marks::Marks;
+use super::numbered::Numbered;
 use super::point::{Point, Tags, kept_text, label_bytes_of};
 use crate::index::Slot;
 use std::collections::btree_map::Entry;
@@ -100,7 +101,7 @@ fn stored_bytes(
 /// Points by their number in the order of arrival.
 #[derive(Default)]
 pub struct Window {
-    points: BTreeMap<u64, StoredPoint>,
+    points: Numbered<StoredPoint>,
     keeps_ages: bool,
     by_name: HashMap<Arc<str>, u64>,
     by_age: BTreeSet<(i64, u64)>,
@@ -142,16 +143,24 @@ impl Window {
     pub fn find(&self, id: &str) -> Option<u64> {
         self.by_name.get(id).copied().or_else(|| {
             let number = id.parse().ok().filter(|number: &u64| number.to_string() == id)?;
-            self.points.get(&number)?.name().is_none().then_some(number)
+            self.points.get(number)?.name().is_none().then_some(number)
         })
     }
 
     pub fn get(&self, number: u64) -> Option<&StoredPoint> {
-        self.points.get(&number).or_else(|| self.departed.get(&number))
+        self.points.get(number).or_else(|| self.departed.get(&number))
+    }
+
+    /// For a point that is about to be asked for.
+    pub fn get_soon(&self, number: u64) {
+        self.points.get_soon(number);
     }
 
     pub fn mark(&mut self, number: u64, marks: Marks) {
-        self.points.entry(number).and_modify(|point| point.marks = marks);
+        if let Some(point) = self.points.get_mut(number).or_else(|| self.departed.get_mut(&number))
+        {
+            point.marks = marks;
+        }
     }
 
     /// Stores a point and returns its id. A given id must be free.
@@ -191,7 +200,7 @@ impl Window {
     }
 
     pub fn remove(&mut self, number: u64) -> Option<&StoredPoint> {
-        let stored = self.points.remove(&number)?;
+        let stored = self.points.remove(number)?;
         if let Some(name) = stored.name() {
             self.by_name.remove(name);
         }
@@ -216,12 +225,12 @@ impl Window {
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (u64, &StoredPoint)> {
-        self.points.iter().map(|(&number, stored)| (number, stored))
+        self.points.iter()
     }
 
     /// Each point's number and slot.
     pub fn slots(&self) -> impl Iterator<Item = (u64, Slot)> + Clone {
-        self.points.iter().map(|(&number, point)| (number, point.slot))
+        self.points.iter().map(|(number, point)| (number, point.slot))
     }
 
     /// The earliest arrival.

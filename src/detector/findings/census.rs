@@ -2,6 +2,7 @@
 //!
 //! Ages are counted in these places, not in seconds, which cancels the rise and fall of all traffic.
 
+use crate::detector::numbered::place;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
@@ -33,7 +34,11 @@ impl Census {
 
     /// Forgets the points from this number on.
     pub fn truncate(&mut self, number: u64) {
-        self.numbers.truncate(self.numbers.partition_point(|&other| other < number));
+        self.numbers.truncate(self.place(number));
+    }
+
+    fn place(&self, number: u64) -> usize {
+        place(&self.numbers, number).unwrap_or_else(|place| place)
     }
 
     pub fn len(&self) -> u64 {
@@ -43,18 +48,12 @@ impl Census {
     /// How many places there are from this number on.
     pub fn age(&self, number: u64) -> u64 {
         let number = number.max(self.epoch);
-        (self.numbers.len() - self.numbers.partition_point(|&other| other < number)) as u64
+        (self.numbers.len() - self.place(number)) as u64
     }
 
     /// The age of a point that counts. The latest has 1.
     pub fn age_of(&self, number: u64) -> Option<u64> {
-        // Without repeats and departures, places and numbers go in step.
-        let guess =
-            self.numbers.len().wrapping_sub(1 + self.numbers.back()?.checked_sub(number)? as usize);
-        let guessed = Some(guess).filter(|&place| self.numbers.get(place) == Some(&number));
-        let place = guessed
-            .or_else(|| self.numbers.binary_search(&number).ok())
-            .filter(|_| number >= self.epoch)?;
+        let place = place(&self.numbers, number).ok().filter(|_| number >= self.epoch)?;
         Some((self.numbers.len() - place) as u64)
     }
 

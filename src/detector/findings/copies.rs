@@ -23,6 +23,7 @@ pub fn fit<'a>(scene: &Scene<'a>, slot: Slot, stored: u64) -> Option<Fit<'a>> {
         .then_some(())?;
     let spot = |&number: &u64| {
         scene.get(number).map(|(point, vector)| Spot {
+            timestamp_ms: point.timestamp_ms,
             number,
             age: now + 1 - number,
             vector,

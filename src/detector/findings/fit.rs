@@ -132,13 +132,14 @@ impl Search<'_> {
         pool: &[Spot<'a>],
         distances: &[f32],
     ) -> Option<(f64, Split, f32)> {
-        let mut sorted = distances.to_vec();
-        sorted.sort_unstable_by(f32::total_cmp);
+        let mut inside: Vec<_> = pool.iter().zip(distances).collect();
+        let mut nearest = distances.to_vec();
         let sizes = std::iter::successors(Some(pool.len()), |size| Some(size * 2 / 3));
         let ball = |size: usize| {
-            let radius_sq = sorted[size - 1];
-            let inside = pool.iter().zip(distances).filter(|(_, distance)| **distance <= radius_sq);
-            let points = scene.weigh(inside.map(|(spot, _)| spot));
+            let radius_sq = *nearest.select_nth_unstable_by(size - 1, f32::total_cmp).1;
+            nearest.truncate(size);
+            inside.retain(|(_, distance)| **distance <= radius_sq);
+            let points = scene.weigh(inside.iter().map(|(spot, _)| *spot));
             let (evidence, split) = best_split(&points, self.onsets, self.direction);
             (evidence, split, radius_sq)
         };

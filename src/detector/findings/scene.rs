@@ -34,6 +34,7 @@ pub type Found = (Near, bool);
 pub struct Spot<'a> {
     pub number: u64,
     pub age: u64,
+    pub timestamp_ms: i64,
     pub vector: &'a [f32],
     pub point: &'a StoredPoint,
 }
@@ -56,13 +57,16 @@ impl<'a> Stores<'a> {
         self.index.vectors().visible(slot, view).next()
     }
 
+    fn point(&self, number: u64) -> Option<&'a StoredPoint> {
+        match number.checked_sub(OF_BASELINE) {
+            Some(place) => self.baseline?.points().get(place as usize),
+            None => self.window.get(number),
+        }
+    }
+
     /// The point with this number and its vector, if the view shows it.
     pub fn get(&self, number: u64, view: View) -> Option<(&'a StoredPoint, &'a [f32])> {
-        let is_frozen = number >= OF_BASELINE;
-        let point = match is_frozen {
-            true => self.baseline?.points().get((number - OF_BASELINE) as usize)?,
-            false => self.window.get(number)?,
-        };
+        let (is_frozen, point) = (number >= OF_BASELINE, self.point(number)?);
         let vectors = self.vectors(is_frozen);
         (is_frozen || vectors.shows(point.slot, number, view))
             .then(|| (point, vectors.get(point.slot)))
@@ -134,29 +138,55 @@ impl<'a> Scene<'a> {
     }
 
     /// A repeat adds nothing to a rise, but it does show that a region is not quiet.
-    pub fn spot(&self, slot: Slot, is_frozen: bool, direction: Direction) -> Option<Spot<'a>> {
-        let vectors = self.stores.vectors(is_frozen);
-        let (number, age) = if is_frozen {
+    fn number_and_age(
+        &self,
+        slot: Slot,
+        is_frozen: bool,
+        direction: Direction,
+    ) -> Option<(u64, u64)> {
+        if is_frozen {
             // Reference sets are often sorted by class, so their order means nothing.
-            let number = vectors.visible(slot, View::LIVE).next()?;
-            (number | OF_BASELINE, self.census.len() + 1 + lot(number, 0) % self.frozen_places())
-        } else {
-            let first = self.stores.first_arrival(slot, self.view())?;
-            let first_age = self.census.age_of(first)?;
-            match self.copies(slot, false).next()? {
-                last if last > first && direction == Direction::Fall => {
-                    (last, self.census.age(last).max(1))
-                }
+            let number = self.stores.vectors(true).visible(slot, View::LIVE).next()?;
+            return Some((
+                number | OF_BASELINE,
+                self.census.len() + 1 + lot(number, 0) % self.frozen_places(),
+            ));
+        }
+        let first = self.stores.first_arrival(slot, self.view())?;
+        let first_age = self.census.age_of(first)?;
+        Some(
+            match (direction == Direction::Fall).then(|| self.copies(slot, false).next()).flatten()
+            {
+                Some(last) if last > first => (last, self.census.age(last).max(1)),
                 _ => (first, first_age),
-            }
-        };
-        let (point, vector) = self.get(number)?;
-        Some(Spot { number, age, vector, point })
+            },
+        )
+    }
+
+    fn spot_of(&self, (number, age): (u64, u64)) -> Option<Spot<'a>> {
+        let point = self.stores.point(number)?;
+        let vector = self.stores.vectors(number >= OF_BASELINE).get(point.slot);
+        Some(Spot { number, age, timestamp_ms: point.timestamp_ms, vector, point })
+    }
+
+    pub fn spot(&self, slot: Slot, is_frozen: bool, direction: Direction) -> Option<Spot<'a>> {
+        self.spot_of(self.number_and_age(slot, is_frozen, direction)?)
     }
 
     pub fn spots(&self, found: &[Found], direction: Direction) -> Vec<Spot<'a>> {
-        let spot = |&(near, is_frozen): &Found| self.spot(near.slot, is_frozen, direction);
-        found.iter().filter_map(spot).collect()
+        // Step by step for all, so that their waits for memory overlap.
+        for &(near, is_frozen) in found {
+            self.stores.vectors(is_frozen).get_soon(near.slot);
+        }
+        let (mut places, mut spots) =
+            (Vec::with_capacity(found.len()), Vec::with_capacity(found.len()));
+        let place =
+            |&(near, is_frozen): &Found| self.number_and_age(near.slot, is_frozen, direction);
+        places.extend(
+            found.iter().filter_map(place).inspect(|place| self.stores.window.get_soon(place.0)),
+        );
+        spots.extend(places.into_iter().filter_map(|place| self.spot_of(place)));
+        spots
     }
 
     /// The numbers of about `count` points from all over the window and the baseline.
@@ -178,8 +208,10 @@ impl<'a> Scene<'a> {
         let weigh = |spot: &Spot<'a>| {
             let source = tag.and_then(|tag| spot.point.tag(tag));
             let is_known = source.is_some_and(|source| !sources.insert(source));
-            (spot.age, visits.weigh(spot.age, spot.point.timestamp_ms, self.visit_span, is_known))
+            (spot.age, visits.weigh(spot.age, spot.timestamp_ms, self.visit_span, is_known))
         };
-        spots.map(weigh).collect()
+        let mut points = Vec::with_capacity(spots.size_hint().1.unwrap_or(0));
+        points.extend(spots.map(weigh));
+        points
     }
 }
