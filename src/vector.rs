@@ -1,6 +1,7 @@
 //! Which vectors are usable, and what the metric makes of them.
 
 use crate::named::named_enum;
+use crate::simd::widely;
 
 /// Squared distances between vectors up to this long still fit in an f32, with room for error bounds.
 const LONGEST_SQ: f64 = 1e36;
@@ -10,6 +11,7 @@ const LONGEST_SQ: f64 = 1e36;
 const FINEST: f32 = 1.0 / (1u64 << 49) as f32;
 
 /// Also turns −0 into 0, so that equal vectors have equal bytes.
+#[inline(always)]
 fn on_grid(value: f32) -> f32 {
     const COARSE: f32 = FINEST * (1 << 23) as f32;
     let shift = COARSE.copysign(value);
@@ -68,12 +70,18 @@ impl Rejection {
 /// The squared length, in f64 so that it neither overflows nor underflows.
 pub(crate) fn length_sq(vector: &[f32]) -> f64 {
     let (chunks, rest) = vector.as_chunks::<8>();
-    let mut sums = [0.0; 8];
-    for chunk in chunks {
-        for (sum, &value) in sums.iter_mut().zip(chunk) {
-            *sum += f64::from(value) * f64::from(value);
-        }
-    }
+    let sums = widely(
+        #[inline(always)]
+        || {
+            let mut sums = [0.0; 8];
+            for chunk in chunks {
+                for (sum, &value) in sums.iter_mut().zip(chunk) {
+                    *sum += f64::from(value) * f64::from(value);
+                }
+            }
+            sums
+        },
+    );
     rest.iter().map(|&value| f64::from(value) * f64::from(value)).chain(sums).sum()
 }
 
@@ -103,11 +111,17 @@ impl Metric {
         }
         match self {
             Self::Euclidean if length_sq > LONGEST_SQ => return Err(Rejection::Overflow),
-            Self::Euclidean => vector.iter_mut().for_each(|value| *value = on_grid(*value)),
+            Self::Euclidean => widely(
+                #[inline(always)]
+                || vector.iter_mut().for_each(|value| *value = on_grid(*value)),
+            ),
             Self::Cosine if length_sq == 0.0 => return Err(Rejection::ZeroVector),
             Self::Cosine => {
                 let scale = 1.0 / length_sq.sqrt();
-                vector.iter_mut().for_each(|v| *v = on_grid((f64::from(*v) * scale) as f32));
+                widely(
+                    #[inline(always)]
+                    || vector.iter_mut().for_each(|v| *v = on_grid((f64::from(*v) * scale) as f32)),
+                );
             }
         }
         Ok(())

@@ -4,7 +4,7 @@
 
 use super::score::{Formula, quantile};
 use crate::index::{Cell, Queries, Scratch, Slot, Vectors};
-use crate::simd::kernels;
+use crate::simd::{Grade, kernels, widely};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use xxhash_rust::xxh3::xxh3_64;
@@ -116,7 +116,7 @@ impl WideSample {
         self.weights = weights(&sample, self.formula);
         let weighted: Vec<_> = sample.iter().map(|vector| self.weighted(vector)).collect();
         let numbers: Vec<_> = (0..weighted.len() as u32).collect();
-        self.rows = Cell::around(&numbers, |number| &weighted[number as usize]);
+        self.rows = Cell::around(Grade::Bytes, &numbers, |number| &weighted[number as usize]);
         self.usual =
             quantile(&mut self.measure(weighted.into_iter().map(|row| (row, true)).collect()), 0.5);
     }
@@ -124,7 +124,16 @@ impl WideSample {
     fn weighted(&self, vector: &[f32]) -> Vec<f32> {
         let (offsets, weights) = (vector.iter().zip(&self.weights.0), &self.weights.1);
         let bounded = |value: f32| smaller(larger(value, -FARTHEST), FARTHEST);
-        offsets.zip(weights).map(|((x, centre), weight)| bounded((x - centre) * weight)).collect()
+        let mut weighted = vec![0.0; offsets.len()];
+        widely(
+            #[inline(always)]
+            || {
+                for (out, ((x, centre), weight)) in weighted.iter_mut().zip(offsets.zip(weights)) {
+                    *out = bounded((x - centre) * weight);
+                }
+            },
+        );
+        weighted
     }
 
     /// For each point, the mean logarithm of its distance to the nearest quarter of the sample, and of the
@@ -174,7 +183,7 @@ impl Queries for Nearness {
         &self.points[query].0
     }
 
-    fn survey(&mut self, query: usize, _: usize, distances: &mut [f32]) -> Option<f32> {
+    fn survey(&mut self, query: usize, _: &Cell, _: usize, distances: &mut [f32]) -> Option<f32> {
         distances.iter_mut().for_each(|distance| *distance = distance.sqrt());
         let rank = distances.len().min(self.nearest + usize::from(self.points[query].1));
         let farthest = kernels().kth_smallest(distances, rank);
@@ -207,32 +216,49 @@ fn weights(sample: &[&[f32]], formula: Formula) -> (Vec<f32>, Vec<f32>) {
     let depth = 1 + trim * sample.len() / SAMPLE_SIZE;
     // The depth-th largest of `sign * value` in each coordinate, by insertion into a few rows.
     let bound = |sign: f32| {
-        let mut ranked = vec![f32::NEG_INFINITY; depth * dimension];
-        let mut carried = vec![0.0; dimension];
-        for vector in sample {
-            carried.iter_mut().zip(*vector).for_each(|(carried, value)| *carried = sign * value);
-            for rank in ranked.chunks_exact_mut(dimension) {
-                for (held, carried) in rank.iter_mut().zip(&mut carried) {
-                    (*held, *carried) = (larger(*held, *carried), smaller(*held, *carried));
+        widely(
+            #[inline(always)]
+            || {
+                let mut ranked = vec![f32::NEG_INFINITY; depth * dimension];
+                let mut carried = vec![0.0; dimension];
+                for vector in sample {
+                    carried
+                        .iter_mut()
+                        .zip(*vector)
+                        .for_each(|(carried, value)| *carried = sign * value);
+                    for rank in ranked.chunks_exact_mut(dimension) {
+                        for (held, carried) in rank.iter_mut().zip(&mut carried) {
+                            (*held, *carried) = (larger(*held, *carried), smaller(*held, *carried));
+                        }
+                    }
                 }
-            }
-        }
-        ranked[(depth - 1) * dimension..].iter().map(|value| sign * value).collect::<Vec<_>>()
+                ranked[(depth - 1) * dimension..]
+                    .iter()
+                    .map(|value| sign * value)
+                    .collect::<Vec<_>>()
+            },
+        )
     };
     let (low, high) = (bound(-1.0), bound(1.0));
-    let mean_of = |centres: &[f32], shape: fn(f32) -> f32| {
-        let mut sums = vec![0.0; dimension];
-        for vector in sample {
-            let clipped = vector.iter().zip(&low).zip(&high);
-            let clipped = clipped.map(|((&x, &low), &high)| smaller(larger(x, low), high) - low);
-            for ((sum, value), centre) in sums.iter_mut().zip(clipped).zip(centres) {
-                *sum += shape(value - centre);
-            }
-        }
-        sums.iter().map(|sum| sum / sample.len() as f32).collect::<Vec<_>>()
+    let mean_of = |centres: &[f32], is_absolute: bool| {
+        widely(
+            #[inline(always)]
+            || {
+                let mut sums = vec![0.0; dimension];
+                for vector in sample {
+                    let clipped = vector.iter().zip(&low).zip(&high);
+                    let clipped =
+                        clipped.map(|((&x, &low), &high)| smaller(larger(x, low), high) - low);
+                    for ((sum, value), centre) in sums.iter_mut().zip(clipped).zip(centres) {
+                        *sum += if is_absolute { (value - centre).abs() } else { value - centre };
+                    }
+                }
+                sums.iter().map(|sum| sum / sample.len() as f32).collect::<Vec<_>>()
+            },
+        )
     };
-    let offsets = mean_of(&vec![0.0; dimension], |offset| offset);
-    let spreads = mean_of(&offsets, f32::abs);
+    let offsets = mean_of(&vec![0.0; dimension], false);
+    let spreads = mean_of(&offsets, true);
     let floor = SCALE_FLOOR * spreads.iter().sum::<f32>() / dimension as f32;
     let weight = |spread: &f32| if floor > 1e-18 { 1.0 / (spread + floor) } else { 1.0 };
     let centres = low.iter().zip(offsets).map(|(low, offset)| low + offset).collect();

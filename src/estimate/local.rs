@@ -1,10 +1,10 @@
 //! All estimates for one point from its neighbours. The detector and the batch mode both use it.
 
 use super::angles::{CosineSums, Directions};
-use super::rough::{self, RoughDirections};
+use super::rough::RoughDirections;
 use super::{Estimates, Estimator, distances, hull};
 use crate::index::{Neighbour, Neighbourhood, Vectors};
-use crate::simd::{Upcoming, kernels};
+use crate::simd::{SHORT_DIMENSIONS, Upcoming, kernels, widely};
 
 /// One point's surroundings. It is reused from point to point.
 #[derive(Default)]
@@ -60,7 +60,7 @@ impl Local {
         let mut corner = hull::Corner::default();
         let each = neighbours.iter().map(|n| (vectors.get(n.slot), n.distance_sq));
         if may_be_rough
-            && rough::DIMENSIONS.contains(&point.len())
+            && SHORT_DIMENSIONS.contains(&point.len())
             && let Some(sums) = self.rough.sums(point, each, half, &mut corner, upcoming)
         {
             return (sums, corner);
@@ -77,7 +77,10 @@ impl Local {
 
     /// The distance to the hull of the nearest neighbours, given the cosines among them.
     pub fn hull_distance(&self, corner: &hull::Corner) -> f64 {
-        hull::distance(corner, &self.distances)
+        widely(
+            #[inline(always)]
+            || hull::distance(corner, &self.distances),
+        )
     }
 
     pub fn distances(&self) -> &[f64] {

@@ -5,10 +5,7 @@
 use super::angles::CosineSums;
 use super::hull::{Corner, NEAREST};
 use crate::simd::{LANES, Line, SHORT_LENGTH, Upcoming, WORD_TILE, kernels, widely};
-use std::ops::RangeInclusive;
 
-/// In fewer dimensions words are cheap, and in more a coordinate is left too few steps.
-pub const DIMENSIONS: RangeInclusive<usize> = 128..=4096;
 /// Added to each coordinate, so that it fits in seven bits without a sign.
 const BIAS: u8 = 64;
 
