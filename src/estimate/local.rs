@@ -1,7 +1,7 @@
 //! All estimates for one point from its neighbours. The detector and the batch mode both use it.
 
 use super::angles::{CosineSums, Directions};
-use super::rough::RoughDirections;
+use super::rough::{MOST_ROUGH_DIMENSIONS, RoughDirections};
 use super::{Estimates, Estimator, distances, hull};
 use crate::index::{Neighbour, Neighbourhood, Vectors};
 use crate::simd::{SHORT_DIMENSIONS, Upcoming, kernels, widely};
@@ -60,7 +60,7 @@ impl Local {
         let mut corner = hull::Corner::default();
         let each = neighbours.iter().map(|n| (vectors.get(n.slot), n.distance_sq));
         if may_be_rough
-            && SHORT_DIMENSIONS.contains(&point.len())
+            && (*SHORT_DIMENSIONS.start()..=MOST_ROUGH_DIMENSIONS).contains(&point.len())
             && let Some(sums) = self.rough.sums(point, each, half, &mut corner, upcoming)
         {
             return (sums, corner);

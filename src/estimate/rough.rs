@@ -6,6 +6,9 @@ use super::angles::CosineSums;
 use super::hull::{Corner, NEAREST};
 use crate::simd::{LANES, Line, SHORT_LENGTH, Upcoming, WORD_TILE, kernels, widely};
 
+/// The noise of rounding is taken to be random. For vectors of signs or with many zeros it is not,
+/// and in more dimensions than this, that would move ABID by over a hundredth.
+pub const MOST_ROUGH_DIMENSIONS: usize = 1536;
 /// Added to each coordinate, so that it fits in seven bits without a sign.
 const BIAS: u8 = 64;
 

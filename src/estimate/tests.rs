@@ -146,7 +146,8 @@ fn an_outlier_sees_one_dimension_by_angle_and_many_by_distance() {
 fn cosines_from_bytes_give_nearly_the_sums_of_those_from_words() {
     use crate::simd::kernels;
     let random = &mut crate::synthetic::Random::new(3);
-    for (dimension, k) in [(128, 2), (130, 15), (384, 50), (784, 16), (1536, 100), (4096, 31)] {
+    let widest = rough::MOST_ROUGH_DIMENSIONS;
+    for (dimension, k) in [(128, 2), (130, 15), (384, 50), (784, 16), (widest, 100), (widest, 31)] {
         let topics = crate::synthetic::Topics::new(1, dimension, random);
         let smooth: Vec<_> = (0..=k).map(|_| topics.point(0, random)).collect();
         let each = |change: fn(f32) -> f32| -> Vec<Vec<f32>> {
