@@ -17,9 +17,19 @@ fn distances(points: &[Vec<f32>], query: &[f32]) -> Vec<f32> {
 
 /// A neighbour counts if it is no farther than the true k-th, so ties cost nothing.
 fn recall(index: &dyn Searchable, points: &[Vec<f32>], queries: &[Vec<f32>]) -> f64 {
+    recall_within(1.0, index, points, queries)
+}
+
+/// The k-th's squared distance is taken `tie` times.
+fn recall_within(
+    tie: f32,
+    index: &dyn Searchable,
+    points: &[Vec<f32>],
+    queries: &[Vec<f32>],
+) -> f64 {
     let asked: Vec<_> = queries.iter().map(|vector| Query { vector, view: View::LIVE }).collect();
     let hits = search(index, &asked, K, |(), at, near, _| {
-        let kth = distances(points, &queries[at])[K - 1];
+        let kth = tie * distances(points, &queries[at])[K - 1];
         let found = Neighbourhood::gather(&near, index.vectors(), View::LIVE, K).neighbours;
         found.iter().filter(|neighbour| neighbour.distance_sq <= kth).count()
     });
@@ -86,7 +96,8 @@ fn coarse_codes_find_nearly_all_neighbours_too() {
         .map(|(name, points, queries)| {
             let index = growing(&points, false);
             assert!(index.is_coarse && index.is_sound(), "{name}");
-            (name, recall(&index, &points, &queries))
+            // A vector's near-copies are all as far from it but for the rounding of their coordinates.
+            (name, recall_within(1.0002, &index, &points, &queries))
         })
         .collect();
     assert!(recalls.iter().all(|&(_, recall)| recall >= 0.97), "{recalls:?}");
