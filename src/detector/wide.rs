@@ -6,6 +6,7 @@ use super::score::{Formula, quantile};
 use crate::index::{Cell, Queries, Scratch, Slot, Vectors};
 use crate::simd::{Grade, kernels, widely};
 use serde::{Deserialize, Serialize};
+use std::array::from_fn;
 use std::collections::VecDeque;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -214,32 +215,7 @@ fn weights(sample: &[&[f32]], formula: Formula) -> (Vec<f32>, Vec<f32>) {
     let dimension = sample[0].len();
     let trim = if formula == Formula::Release1 { OF_RELEASE_1.0 } else { TRIM };
     let depth = 1 + trim * sample.len() / SAMPLE_SIZE;
-    // The depth-th largest of `sign * value` in each coordinate, by insertion into a few rows.
-    let bound = |sign: f32| {
-        widely(
-            #[inline(always)]
-            || {
-                let mut ranked = vec![f32::NEG_INFINITY; depth * dimension];
-                let mut carried = vec![0.0; dimension];
-                for vector in sample {
-                    carried
-                        .iter_mut()
-                        .zip(*vector)
-                        .for_each(|(carried, value)| *carried = sign * value);
-                    for rank in ranked.chunks_exact_mut(dimension) {
-                        for (held, carried) in rank.iter_mut().zip(&mut carried) {
-                            (*held, *carried) = (larger(*held, *carried), smaller(*held, *carried));
-                        }
-                    }
-                }
-                ranked[(depth - 1) * dimension..]
-                    .iter()
-                    .map(|value| sign * value)
-                    .collect::<Vec<_>>()
-            },
-        )
-    };
-    let (low, high) = (bound(-1.0), bound(1.0));
+    let [low, high] = [-1.0, 1.0].map(|sign| trimmed_extremes(sample, depth, sign));
     let mean_of = |centres: &[f32], is_absolute: bool| {
         widely(
             #[inline(always)]
@@ -263,6 +239,34 @@ fn weights(sample: &[&[f32]], formula: Formula) -> (Vec<f32>, Vec<f32>) {
     let weight = |spread: &f32| if floor > 1e-18 { 1.0 / (spread + floor) } else { 1.0 };
     let centres = low.iter().zip(offsets).map(|(low, offset)| low + offset).collect();
     (if formula == Formula::Release1 { low } else { centres }, spreads.iter().map(weight).collect())
+}
+
+/// In each coordinate, the value that makes `sign * value` the `depth`-th largest.
+fn trimmed_extremes(sample: &[&[f32]], depth: usize, sign: f32) -> Vec<f32> {
+    /// So few coordinates at a time stay in registers.
+    const STRIP: usize = 32;
+    let mut extremes = vec![0.0; sample[0].len()];
+    let mut ranked = vec![[0.0; STRIP]; depth];
+    for (first, out) in (0..).step_by(STRIP).zip(extremes.chunks_mut(STRIP)) {
+        ranked.fill([f32::NEG_INFINITY; STRIP]);
+        widely(
+            #[inline(always)]
+            || {
+                for vector in sample {
+                    let mut carried = [0.0; STRIP];
+                    carried[..out.len()].copy_from_slice(&vector[first..][..out.len()]);
+                    let mut carried = carried.map(|value| sign * value);
+                    for held in &mut ranked {
+                        let was = *held;
+                        *held = from_fn(|lane| larger(was[lane], carried[lane]));
+                        carried = from_fn(|lane| smaller(was[lane], carried[lane]));
+                    }
+                }
+            },
+        );
+        out.iter_mut().zip(ranked[depth - 1]).for_each(|(out, value)| *out = sign * value);
+    }
+    extremes
 }
 
 // Unlike `f32::max` and `f32::min`, these are one instruction each.
