@@ -5,6 +5,7 @@ use super::evidence::{Direction, Onsets, Split, best_split};
 use super::finding::OF_BASELINE;
 use super::scene::{Scene, Spot};
 use crate::index::Query;
+use crate::parallel::map_chunks;
 use crate::simd::kernels;
 use std::collections::HashSet;
 
@@ -227,9 +228,10 @@ fn reaches_past(scene: &Scene, pool: &[Spot], ball: &Ball) -> bool {
 fn distances_from(centre: &[f32], pool: &[Spot], core: &[bool]) -> Vec<f32> {
     let count = core.iter().filter(|is_core| **is_core).count() as f32;
     let stretch = count / (count - 1.0).max(1.0);
-    let distance = |(spot, &is_core): (&Spot, &bool)| {
-        kernels().squared_distance(centre, spot.vector)
-            * if is_core { stretch * stretch } else { 1.0 }
-    };
-    pool.iter().zip(core).map(distance).collect()
+    let measure = |spot: &Spot| kernels().squared_distance(centre, spot.vector);
+    let mut distances = map_chunks(pool, |some| some.iter().map(measure).collect());
+    for (distance, _) in distances.iter_mut().zip(core).filter(|(_, is_core)| **is_core) {
+        *distance *= stretch * stretch;
+    }
+    distances
 }
