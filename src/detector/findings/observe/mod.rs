@@ -1,27 +1,25 @@
-//! Takes each arrival through the tests, and follows the open findings.
+//! Takes each arrival through the tests.
+
+mod following;
+mod whole;
 
 use super::census::Census;
 use super::copies;
-use super::evidence::{Direction, Onsets};
-use super::finding::{Ending, FindingKind, Moment};
-use super::fit::Search;
-use super::ledger::{Change, Ledger};
-use super::norms::{DAY_MS, Norms};
+use super::evidence::Direction;
+use super::finding::{FindingKind, Moment};
+use super::ledger::Ledger;
+use super::norms::Norms;
 use super::probe::{self, Probes};
 use super::scene::{Scene, Stores, view_of};
-use super::shift::{self, Shift};
+use super::shift::Shift;
 use super::strays::{self, Strays};
 use super::suspects::Suspects;
-use super::track::is_same_time_of_day;
+use super::track::Track;
 use super::verdict::Court;
 use crate::detector::calibration::Model;
 use crate::detector::score::Features;
 use crate::index::{Searchable, Slot};
 use serde::{Deserialize, Serialize};
-
-/// A change that has lasted this long and so many points is now usual. Without a clock, so many points will do.
-const USUAL_AFTER: (i64, u64) = (7 * DAY_MS, 2_000);
-const USUAL_WITHOUT_CLOCK: u64 = 100_000;
 
 /// A region that is most of the traffic for more points than this is a shift.
 const LONGEST_BURST: u64 = 256;
@@ -93,7 +91,7 @@ impl Tests {
         sighting.departed.iter().for_each(|&number| census.remove(number));
         let vector = stores.index.vectors().get(sighting.slot);
         let is_first = stores.first_arrival(sighting.slot, view_of(now.number)) == Some(now.number);
-        let is_hit = |track: &super::track::Track| {
+        let is_hit = |track: &Track| {
             track.is_open() && track.kind != FindingKind::Shift && track.holds(vector)
         };
         let hits: Vec<_> = ledger.tracks.iter().map(is_hit).collect();
@@ -109,7 +107,7 @@ impl Tests {
         if is_first && !hit_kinds().any(|kind| kind == FindingKind::Copies) {
             census.push(now.number);
         }
-        let may_be_more = |track: &super::track::Track| {
+        let may_be_more = |track: &Track| {
             matches!(track.kind, FindingKind::New | FindingKind::Surge)
                 && track.quiet_until_ms.is_none()
                 && track.onset + LONGEST_BURST < now.number
@@ -217,101 +215,6 @@ impl Tests {
         Court { scene, norms, bar: norms.bar(scene.stores.options.false_findings, direction) }
     }
 
-    /// Counts the arrival for each open finding. Returns the onset of a shift that has been undone.
-    fn follow(
-        &mut self,
-        reading: &Reading,
-        hits: &[bool],
-        scene: &Scene,
-        ledger: &mut Ledger,
-    ) -> Option<u64> {
-        let (now, mut undone) = (scene.now, None);
-        for (at, &is_in_region) in hits.iter().enumerate() {
-            if !ledger.tracks[at].is_open() {
-                continue;
-            }
-            let Some((track, finding)) = ledger.pair(at) else { continue };
-            let is_hit = match track.kind {
-                FindingKind::Strays => reading.is_stray,
-                FindingKind::Shift => true,
-                _ => is_in_region,
-            };
-            finding.count(now.timestamp_ms, is_hit);
-            track.hits += u64::from(is_hit);
-            if is_hit && track.kind != FindingKind::Fade {
-                scene.member(now.number).into_iter().for_each(|member| finding.admit(member));
-            }
-            let step = match (track.kind, &reading.neighbours) {
-                (FindingKind::Shift, Some(neighbours)) if probe::is_sampled(now.number) => {
-                    let is_usual = reading.p_value_before.is_none_or(|p| p > shift::UNUSUAL);
-                    let within_sq = if is_usual { f32::INFINITY } else { self.shift.former_close };
-                    if shift::is_among_the_old(neighbours, track.onset, within_sq) {
-                        1.0
-                    } else {
-                        -2.0
-                    }
-                }
-                (FindingKind::Shift, _) => 0.0,
-                _ => track.step(now, is_hit, scene.visit_span),
-            };
-            let has_stopped = track.doubt(step, now.number, self.norms.dispersion());
-            if track.last_sure == now.number {
-                finding.share_now = (track.hits as f64
-                    / (now.number + 1 - track.onset.min(now.number)) as f64)
-                    .min(1.0);
-            }
-            let (points, lasted) = (
-                now.number.saturating_sub(finding.raised.number),
-                self.norms.now_ms().saturating_sub(finding.raised.timestamp_ms),
-            );
-            let has_stayed = (lasted >= USUAL_AFTER.0 && points >= USUAL_AFTER.1)
-                || (lasted == 0 && points >= USUAL_WITHOUT_CLOCK);
-            let can_be_usual = scene.stores.baseline.is_none()
-                && !matches!(track.kind, FindingKind::Strays | FindingKind::Copies);
-            if has_stopped {
-                undone = undone.or((track.kind == FindingKind::Shift).then_some(track.onset));
-                // A region that a shift has emptied may well go on elsewhere.
-                let is_lost = ledger.tracks[at].direction() == Direction::Rise
-                    && ledger.open_track(FindingKind::Shift).is_some_and(|shift| {
-                        shift != at && ledger.tracks[shift].onset > ledger.tracks[at].onset
-                    });
-                ledger.end(at, if is_lost { Ending::Merged } else { Ending::Stopped }, scene);
-            } else if has_stayed
-                && can_be_usual
-                && !(track.kind == FindingKind::Shift && self.shift.is_unsettled)
-            {
-                ledger.end(at, Ending::NowUsual, scene);
-            } else if now.number >= track.next_review {
-                self.review(at, scene, ledger);
-            }
-        }
-        undone
-    }
-
-    /// Fits an open finding's region again, now that more is known.
-    fn review(&self, at: usize, scene: &Scene, ledger: &mut Ledger) {
-        let (track, all) = (&ledger.tracks[at], scene.onsets());
-        let court = Self::court(&self.norms, scene, track.direction());
-        let age = scene.census.age(track.onset);
-        let onsets = Onsets { youngest: age / 2, oldest: all.oldest.min(2 * age), ..all };
-        let search = Search {
-            direction: track.direction(),
-            onsets,
-            sharp_from: court.bar,
-            is_left_out: &|_| false,
-        };
-        let has_region =
-            matches!(track.kind, FindingKind::New | FindingKind::Surge | FindingKind::Fade);
-        let core = track.lobes.first().filter(|_| has_region && age <= all.oldest);
-        match core
-            .and_then(|ball| search.whole(scene, &ball.centre))
-            .filter(|fit| fit.evidence >= court.bar)
-        {
-            Some(fit) => ledger.restate(at, court.change(&fit, track.kind), scene),
-            None => ledger.extend(at, &[], scene),
-        }
-    }
-
     fn test_regions(
         &mut self,
         sighting: &Sighting,
@@ -363,89 +266,5 @@ impl Tests {
             let court = if fit.direction == Direction::Fall { fades } else { court };
             court.decide(fit, ledger, |onset| self.shift.may_be_under_way(onset));
         }
-    }
-
-    /// Tests for strays and for a shift. Returns the onset of a shift that has been raised.
-    fn test_whole(&mut self, reading: &Reading, scene: &Scene, ledger: &mut Ledger) -> Option<u64> {
-        let (now, options) = (scene.now.number, scene.stores.options);
-        let may_vote = !reading.is_burst && (reading.is_first || reading.is_stray);
-        let is_unusual = may_vote && reading.p_value.is_some_and(|p| p <= shift::UNUSUAL);
-        let neighbours = reading.neighbours.as_ref().filter(|_| probe::is_sampled(now));
-        self.shift.vote(
-            now,
-            is_unusual,
-            neighbours.map(|all| may_vote && shift::is_among_the_young(all, scene)),
-        );
-        let may_be_returning = ledger.tracks.iter().any(|track| track.is_shift_in_doubt(now));
-        if !may_be_returning && let Some(change) = self.shift.change(scene) {
-            self.shift.former_close = self.norms.close;
-            return self.raise_shift(change, scene, ledger);
-        }
-        let is_told = [FindingKind::Strays, FindingKind::Shift]
-            .iter()
-            .any(|&kind| ledger.open_track(kind).is_some());
-        let is_quieted = |track: &super::track::Track| {
-            track.kind == FindingKind::Strays
-                && track.quiet_until_ms.is_some_and(|until| self.norms.now_ms() < until)
-        };
-        if !is_told && reading.p_value.is_some() && !self.shift.is_unsettled {
-            let change = self.strays.observe(
-                now,
-                reading.is_stray,
-                options.alpha,
-                self.norms.bar(options.false_findings, Direction::Rise),
-            );
-            if let Some(mut change) = change.filter(|change| {
-                !self.shift.may_be_under_way(change.onset) && !ledger.tracks.iter().any(is_quieted)
-            }) {
-                change.split.young /= 1.0 + 12.0 * change.split.rates().1;
-                ledger.raise(change, scene);
-            }
-        }
-        None
-    }
-
-    fn raise_shift(&self, mut change: Change, scene: &Scene, ledger: &mut Ledger) -> Option<u64> {
-        let onset = scene.moment(change.onset);
-        let vectors: Vec<_> = change
-            .members
-            .iter()
-            .step_by(8)
-            .filter_map(|&number| Some(scene.get(number)?.1))
-            .collect();
-        let is_known = |track: &super::track::Track| {
-            let is_due = track.ended.is_some_and(|end| end.1)
-                && is_same_time_of_day(track.onset_ms, onset.timestamp_ms);
-            (is_due || track.quiet_until_ms.is_some_and(|until| self.norms.now_ms() < until))
-                && track.share_held(&vectors) > 0.5
-        };
-        if ledger.tracks.iter().any(is_known) {
-            return None;
-        }
-        if let Some(at) = ledger.open_track(FindingKind::Shift) {
-            ledger.end(at, Ending::NowUsual, scene);
-        }
-        // What was raised since about the onset was the shift's first sign.
-        let is_part = |&at: &usize| {
-            let track = &ledger.tracks[at];
-            track.is_open()
-                && track.quiet_until_ms.is_none()
-                && track.kind != FindingKind::Copies
-                && track.onset + 3 * LONGEST_BURST >= onset.number
-        };
-        let parts: Vec<_> = (0..ledger.tracks.len()).filter(is_part).collect();
-        let rises = parts
-            .iter()
-            .map(|&at| &ledger.tracks[at])
-            .filter(|track| track.direction() == Direction::Rise);
-        change.onset = rises.map(|track| track.onset).fold(change.onset, u64::min);
-        change.members.extend(change.onset..onset.number);
-        let onset = change.onset;
-        parts.iter().skip(1).for_each(|&at| ledger.end(at, Ending::Merged, scene));
-        match parts.first() {
-            Some(&at) => ledger.recast(at, change, scene),
-            None => ledger.raise(change, scene),
-        }
-        Some(onset)
     }
 }
