@@ -33,7 +33,10 @@ pub fn fit<'a>(scene: &Scene<'a>, slot: Slot, stored: u64) -> Option<Fit<'a>> {
     let inside: Vec<_> = numbers.iter().filter_map(spot).collect();
     let onsets = Onsets { youngest: 1, oldest: all - SHORTEST_OLD, all };
     let direction = Direction::Rise;
-    let (evidence, split) = best_split(&scene.weigh(inside.iter()), onsets, direction);
+    // A visit spans more points than places, as the repeats lie between them.
+    let visit_span = scene.visit_span * stored / scene.census.len().max(1);
+    let weighed = Scene { visit_span, ..*scene }.weigh(inside.iter());
+    let (evidence, split) = best_split(&weighed, onsets, direction);
     let ball = Ball { centre: inside.first()?.vector.to_vec(), radius_sq: 0.0 };
     Some(Fit { direction, evidence, split, ball, inside, pool: Vec::new(), step: 1 })
 }

@@ -16,6 +16,7 @@ struct Traffic {
     topics: Topics,
     random: Random,
     sent: usize,
+    step_ms: i64,
     detector: Detector,
 }
 
@@ -26,6 +27,7 @@ impl Traffic {
             topics: Topics::new(USUAL + 2, DIMENSION, &mut random),
             random,
             sent: 0,
+            step_ms: STEP_MS,
             detector: detector(change),
         }
     }
@@ -53,7 +55,7 @@ impl Traffic {
         let mut timed = |_| {
             let point = next(self);
             self.sent += 1;
-            Point { timestamp_ms: self.sent as i64 * STEP_MS, ..point }
+            Point { timestamp_ms: self.sent as i64 * self.step_ms, ..point }
         };
         let points = (0..count).map(&mut timed).collect();
         self.detector.ingest(points);
@@ -248,6 +250,32 @@ fn visits_and_popular_repeats_raise_nothing() {
     });
     assert_eq!(traffic.kinds(), []);
     assert_eq!(traffic.detector.drift_events().count(), 0);
+}
+
+#[test]
+fn one_long_visit_of_a_popular_query_is_no_flood_among_many_repeats() {
+    let mut traffic = Traffic { step_ms: 100, ..Traffic::new(7, |_| ()) };
+    let popular: Vec<_> = (0..200).map(|_| traffic.usual()).collect();
+    let (asked, mut visitors) = (traffic.usual(), [0, 1, 2, 3]);
+    let mut next = |traffic: &mut Traffic| {
+        let is_visiting = traffic.sent % 1000 < 32 || (30_000..30_320).contains(&traffic.sent);
+        let is_flooding = traffic.sent > 31_000 && traffic.sent.is_multiple_of(3);
+        if is_flooding || (is_visiting && traffic.sent.is_multiple_of(8)) {
+            return asked.clone();
+        }
+        if traffic.random.uniform() < 0.9 {
+            return popular[traffic.random.below(popular.len())].clone();
+        }
+        let topic = &mut visitors[traffic.random.below(4)];
+        if traffic.random.uniform() < 0.2 {
+            *topic = traffic.random.below(USUAL);
+        }
+        traffic.on(*topic)
+    };
+    traffic.send(31_000, &mut next);
+    assert_eq!(traffic.kinds(), [], "{}", traffic.outline());
+    traffic.send(1000, next);
+    traffic.only(Copies);
 }
 
 #[test]
