@@ -2,8 +2,10 @@
 
 import argparse
 import json
+import os
 import statistics
 import subprocess
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -19,14 +21,23 @@ from harness import (
     exact_neighbours,
     fashion,
     hardware,
+    outliers,
     quality,
     report,
     saved,
+    timed,
 )
 from peers import EFFORTS, Peer
 
 HELD_OUT = 1000
 RUNS = 3
+# Each library reads its own as it is loaded.
+HELD_TO_AVX2 = {
+    "ABIDER_SIMD": "avx2",
+    "FAISS_SIMD_LEVEL": "AVX2",
+    "OPENBLAS_CORETYPE": "Haswell",
+    "NPY_ENABLE_CPU_FEATURES": "X86_V3",
+}
 
 
 def in_turns(*measures: Callable[[], float]) -> list[float]:
@@ -43,7 +54,7 @@ class Stream:
         self.points, self.unseen = points[:-HELD_OUT], points[-HELD_OUT:]
         self.path = saved(self.points)
 
-    def rate(self, *serve: str, durable: bool = False, options: tuple[str, ...] = ()) -> float:
+    def rate(self, *serve: str, durable: bool = True, options: tuple[str, ...] = ()) -> float:
         with Daemon(*serve, durable=durable) as daemon:
             return daemon.send(self.path, *options)
 
@@ -61,7 +72,7 @@ class Stream:
 
     def rate_while_watching(self, everything: bool) -> float:
         """Watched probes are read every second, as by a dashboard. All are read at the end."""
-        with Daemon() as daemon, ThreadPoolExecutor() as pool:
+        with Daemon(durable=True) as daemon, ThreadPoolExecutor() as pool:
             if not everything:
                 daemon.client.watch("s", self.unseen)
             start = time.perf_counter()
@@ -73,38 +84,65 @@ class Stream:
             return len(self.points) / (time.perf_counter() - start)
 
     def rate_from_python(self) -> float:
-        with Daemon() as daemon:
+        with Daemon(durable=True) as daemon:
             start = time.perf_counter()
             scores = daemon.client.ingest("s", self.points).score
             return len(scores) / (time.perf_counter() - start)
 
 
 def headline(stream: Stream) -> None:
-    throughput(stream, with_extras=False)
-
-
-def throughput(stream: Stream, with_extras: bool = True) -> None:
-    name = stream.best_peer.name
+    peer = stream.best_peer
     cases: dict[str, Callable[[], float]] = {
-        f"{name} again": lambda: stream.best_peer.afresh().rate(len(stream.points)),
-        "in memory": stream.rate,
-        "durable": lambda: stream.rate(durable=True),
-        "durable, no findings": lambda: stream.rate(durable=True, options=("--no-findings",)),
-        "AVX2": lambda: stream.rate("--simd", "avx2"),
+        peer.name: lambda: peer.afresh().rate(len(stream.points)),
+        "abider": stream.rate,
+        "abider, no findings": lambda: stream.rate(options=("--no-findings",)),
+    }
+    compare(stream, cases)
+    with Daemon() as daemon:
+        daemon.send(stream.path)
+        found, error = quality(daemon, stream.points, stream.unseen)
+        far, _ = quality(daemon, stream.points, outliers(stream.unseen, stream.points))
+    figures = f"recall {found:.3f}, of outliers {far:.3f}, median ABID error {error:.2%}"
+    report(f"{stream.name}: quality", figures)
+
+
+def compare(stream: Stream, cases: dict[str, Callable[[], float]]) -> None:
+    """Reports each rate beside the first."""
+    rates = in_turns(*cases.values())
+    for case, rate in zip(cases, rates, strict=True):
+        report(f"{stream.name}: {case}", f"{rate:,.0f} points/s, {rate / rates[0]:.2f}×")
+
+
+def uses(stream: Stream) -> None:
+    cases: dict[str, Callable[[], float]] = {
+        "default options": stream.rate,
+        "in memory": lambda: stream.rate(durable=False),
         "exact mode": lambda: stream.rate(options=("--exact",)),
         "Python client": stream.rate_from_python,
         f"{HELD_OUT:,} watched": lambda: stream.rate_while_watching(False),
         "watching everything": lambda: stream.rate_while_watching(True),
     }
-    cases = dict(list(cases.items())[: None if with_extras else 4])
-    rates = in_turns(*cases.values())
-    for case, rate in zip(cases, rates, strict=True):
-        shares = f"{rate / rates[0]:.1f}× {name}, {rate / rates[1]:.0%} of in memory"
-        report(f"{stream.name}: {case}", f"{rate:,.0f} points/s, {shares}")
-    with Daemon() as daemon:
-        daemon.send(stream.path)
-        found, error = quality(daemon, stream.points, stream.unseen)
-    report(f"{stream.name}: quality", f"recall {found:.3f}, median ABID error {error:.2%}")
+    compare(stream, cases)
+
+
+def threads(stream: Stream) -> None:
+    """With one thread, a daemon leaves the other core to its client and its sockets."""
+
+    def scanning(count: str) -> float:
+        return len(stream.points) / timed("scan", stream.path, "--threads", count)
+
+    serving = {"one thread": lambda: stream.rate("--threads", "1")}
+    compare(stream, serving | {"two threads": lambda: stream.rate("--threads", "2")})
+    compare(stream, {"scan, one thread": lambda: scanning("1"), "scan, two": lambda: scanning("2")})
+
+
+def again_on_avx2(folders: list[str]) -> None:
+    """Only faiss can be held to it."""
+    only = ["--only", "headline", "--peers", "faiss fast scan"]
+    print("\nBoth sides held to AVX2:", flush=True)
+    subprocess.run(
+        [sys.executable, __file__, *folders, *only], env=os.environ | HELD_TO_AVX2, check=True
+    )
 
 
 def in_rust(name: str, rows: Matrix, *more: str) -> str:
@@ -154,7 +192,7 @@ def growth(stream: Stream) -> None:
     shifted = np.vstack([np.roll(images, shift, (1, 2)).reshape(-1, 784) for shift in shifts])
     points = shifted[np.random.default_rng(0).permutation(len(shifted))].astype(np.float32)
     rates, sent = [], 0
-    with Daemon() as daemon:
+    with Daemon(durable=True) as daemon:
         for size in (60_000, 600_000):
             # Three runs that centre on the size.
             daemon.send(saved(points[sent : size - 15_000]), "--window", "0")
@@ -162,16 +200,18 @@ def growth(stream: Stream) -> None:
             rates.append(
                 statistics.median(daemon.send(saved(points[at : at + 10_000])) for at in starts)
             )
-            found, _ = quality(daemon, points[:sent], points[-300:])
-            report(f"growth: {size:,} stored", f"{rates[-1]:,.0f} points/s, recall {found:.3f}")
+            found, _ = quality(daemon, points[:sent], points[-500:])
+            far, _ = quality(daemon, points[:sent], outliers(points[-500:], points[:sent]))
+            figures = f"{rates[-1]:,.0f} points/s, recall {found:.3f}, of outliers {far:.3f}"
+            report(f"growth: {size:,} stored", figures)
     report("growth: cost of a point", f"{rates[0] / rates[1]:.2f}× as much")
     peer = Peer(stream.best_peer.name, points)
     peer.fill(600_000)
     peer.tune(points[-300:], exact_neighbours(points[-300:], points[:600_000]))
-    best = peer.rate(605_000)
+    best = statistics.median(peer.rate(end) for end in (603_000, 606_000, 609_000))
     report(
         f"growth: {peer.name} at 600,000",
-        f"{best:,.0f} points/s; abider is {rates[1] / best:.1f}× ahead",
+        f"{best:,.0f} points/s at effort {peer.effort}; abider is {rates[1] / best:.1f}× ahead",
     )
 
 
@@ -238,7 +278,8 @@ def widened(points: Matrix, dimension: int) -> Matrix:
 def main() -> None:
     every: list[Callable[[Stream], None]] = [
         headline,
-        throughput,
+        uses,
+        threads,
         inner,
         latency,
         churn,
@@ -253,7 +294,7 @@ def main() -> None:
     parser.add_argument(
         "--fashion", type=Path, required=True, help="the folder with Fashion-MNIST's .gz files"
     )
-    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts)[1:])
+    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     parser.add_argument("--peers", nargs="+", choices=list(EFFORTS), default=list(EFFORTS))
     arguments = parser.parse_args()
     print(f"{hardware()}\n\n| What | Measured |\n|---|---|")
@@ -261,14 +302,12 @@ def main() -> None:
     text = Stream("text", sentences, arguments.peers)
     wide = Stream("text in 1,536", widened(sentences, 1536), arguments.peers)
     images = Stream("images", fashion(arguments.fashion), arguments.peers)
-    chosen = {
-        "growth": [images],
-        "headline": [text, images, wide],
-        "throughput": [text, images, wide],
-    }
+    chosen = {"growth": [images], "headline": [text, images, wide]}
     for name in arguments.only:
         for stream in chosen.get(name, [text, images]):
             parts[name](stream)
+    if "headline" in arguments.only and "AVX-512" in hardware() and "ABIDER_SIMD" not in os.environ:
+        again_on_avx2(["--streams", str(arguments.streams), "--fashion", str(arguments.fashion)])
 
 
 if __name__ == "__main__":

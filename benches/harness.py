@@ -96,6 +96,14 @@ def exact_neighbours(queries: Matrix, stored: Matrix) -> NDArray[np.intp]:
     return np.argpartition(distances, K, axis=1)[:, :K]
 
 
+def outliers(queries: Matrix, stored: Matrix) -> Matrix:
+    """The tenth of the queries that are farthest from their neighbours."""
+    offsets = stored[exact_neighbours(queries, stored)] - queries[:, None]
+    order = np.linalg.norm(offsets, axis=2).mean(1).argsort()
+    farthest: Matrix = queries[order[-len(queries) // 10 :]]
+    return farthest
+
+
 def recall(found: NDArray[np.intp], exact: NDArray[np.intp]) -> float:
     return float(np.mean([len(set(a) & set(b)) for a, b in zip(found, exact, strict=True)]) / K)
 
@@ -118,7 +126,8 @@ def hardware() -> str:
             r"(model name|cpu family|model|flags)\s+: (.*)", Path("/proc/cpuinfo").read_text()
         )
     )
-    simd = "AVX-512 VNNI" if "avx512_vnni" in cpu.get("flags", "") else "no AVX-512"
+    sets = {"avx2": "AVX2", "avx512bw": "AVX-512", "avx512_vnni": "VNNI"}
+    simd = " ".join(name for flag, name in sets.items() if flag in cpu.get("flags", "").split())
     family = f"family {cpu.get('cpu family')}, model {cpu.get('model')}"
     return f"{cpu.get('model name')} ({family}), {os.cpu_count()} cores, {simd}"
 

@@ -23,10 +23,11 @@ M, EF_CONSTRUCTION, BATCH = 16, 40, 256
 class Peer:
     """Indexes `points` from the front. Training, on the first of them, is outside the clock."""
 
-    def __init__(self, name: str, points: Matrix, effort: int | None = None) -> None:
+    def __init__(self, name: str, points: Matrix, like: "Peer | None" = None) -> None:
         self.name, self.points, self.size = name, points, 0
         dimension = points.shape[1]
         self.index: Any
+        self.trained: Any = like.trained if like else None
         if name == "usearch":
             self.index = Index(
                 ndim=dimension,
@@ -38,12 +39,15 @@ class Peer:
         elif name == "hnswlib":
             self.index = hnswlib.Index("l2", dimension)
             self.index.init_index(len(points), M=M, ef_construction=EF_CONSTRUCTION)
+        elif self.trained is not None:
+            self.index = faiss.deserialize_index(self.trained)
         else:
             cells = 128 if len(points) < 200_000 else 1024
             self.index = faiss.index_factory(dimension, f"IVF{cells},PQ{dimension // 2}x4fs,RFlat")
             self.index.k_factor = 2
             self.index.train(points[: 40 * cells])
-        self.set_effort(effort or EFFORTS[name][0])
+            self.trained = faiss.serialize_index(self.index)
+        self.set_effort(like.effort if like else EFFORTS[name][0])
 
     def set_effort(self, effort: int) -> None:
         self.effort = effort
@@ -63,7 +67,7 @@ class Peer:
         return found
 
     def afresh(self) -> "Peer":
-        return Peer(self.name, self.points, self.effort)
+        return Peer(self.name, self.points, like=self)
 
     def fill(self, end: int) -> None:
         """Inserts the points up to `end`, without searching."""
