@@ -52,6 +52,9 @@ impl Searchable for Exact<'_> {
         let Self(index, radius_sq) = *self;
         let (slack, scratch) = (certain_slack(index.dimension()), &mut Scratch::default());
         let mut lists = Shortlists::new(queries, wanted, radius_sq, Some(&index.vectors));
+        if index.is_coarse && index.filed() > wanted.saturating_mul(4) {
+            index.narrow_by_approximate_search(&mut lists, wanted);
+        }
         // The nearest cells go first, so that the limits are tight for all the others.
         let routes = index.route(queries, 4, scratch);
         index.visit(
@@ -81,6 +84,20 @@ pub fn by_nearest_cell(mut lists: Shortlists, routes: &[Vec<CellId>]) -> Candida
 impl Index {
     pub fn within(&self, radius_sq: f32) -> Exact<'_> {
         Exact(self, radius_sq)
+    }
+
+    /// The certain bounds of coarse codes are wide. Against a limit made of such bounds, they would rule
+    /// out little.
+    fn narrow_by_approximate_search(&self, lists: &mut Shortlists, wanted: usize) {
+        for (position, slots) in self.search_in_rounds(lists.queries, wanted) {
+            let query = lists.queries[position].vector;
+            let measure = |slot| Near {
+                slot,
+                distance_sq: kernels().squared_distance(query, self.vectors.get(slot)),
+            };
+            let mut near = Near::sorted(slots.into_iter().map(measure)).collect();
+            lists.lists[position].narrow(cut(&mut near, wanted).unwrap_or(f32::INFINITY));
+        }
     }
 
     /// Completes the results of searches that did not see the latest vectors, which are not yet filed.

@@ -96,6 +96,7 @@ fn coarse_codes_find_nearly_all_neighbours_too() {
         .map(|(name, points, queries)| {
             let index = growing(&points, false);
             assert!(index.is_coarse && index.is_sound(), "{name}");
+            assert_eq!(recall(&index.within(f32::INFINITY), &points, &queries), 1.0, "{name}");
             // A vector's near-copies are all as far from it but for the rounding of their coordinates.
             (name, recall_within(1.0002, &index, &points, &queries))
         })
