@@ -99,7 +99,7 @@ impl Detector {
 
     pub(super) fn set_dimension(&mut self, dimension: usize) {
         if self.options.dimension.replace(dimension).is_none() {
-            self.index = Index::new(dimension, self.options.exact);
+            self.index = Index::new(dimension, self.options.searches());
             if self.is_release_1 {
                 self.index.act_as_release_1();
             }

@@ -127,7 +127,7 @@ impl Detector {
     pub fn new(options: Options) -> Result<Self, Error> {
         options.validate()?;
         Ok(Self {
-            index: Index::new(options.dimension.unwrap_or(0), options.exact),
+            index: Index::new(options.dimension.unwrap_or(0), options.searches()),
             window: Window::new(options.max_age_ms.is_some()),
             clock: Clock::default(),
             wide_sample: WideSample::default(),

@@ -1,6 +1,7 @@
 //! What a stream is configured with.
 
 use crate::error::require;
+use crate::index::Searches;
 use crate::named::named_enum;
 use crate::{Error, Estimator, Metric};
 use serde::{Deserialize, Serialize};
@@ -84,6 +85,15 @@ impl Default for Options {
 }
 
 impl Options {
+    /// Each point that is watched takes an exact search.
+    pub(super) fn searches(&self) -> Searches {
+        match (self.exact, self.watch_all) {
+            (true, _) => Searches::Exact,
+            (false, true) => Searches::Both,
+            (false, false) => Searches::Approximate,
+        }
+    }
+
     pub(crate) fn validate(&self) -> Result<(), Error> {
         let Self { k, alpha, .. } = *self;
         require!((2..=LARGEST_K).contains(&k), "k must be from 2 to {LARGEST_K}, not {k}");

@@ -11,7 +11,7 @@ use crate::parallel::map_chunks;
 impl Detector {
     /// `None` if a point's vector is missing.
     pub(super) fn rebuild(&mut self, vectors: Pages, has_baseline: bool) -> Option<()> {
-        self.index = Index::rebuild(vectors, self.window.slots(), self.options.exact)?;
+        self.index = Index::rebuild(vectors, self.window.slots(), self.options.searches())?;
         self.segment_start = self.accepted;
         let oldest =
             self.window.first().map_or(0, |first| first.0).max(self.accepted.saturating_sub(8192));

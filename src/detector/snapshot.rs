@@ -165,7 +165,7 @@ impl Detector {
     /// `None` if the derived state is not of these facts.
     fn resume(&mut self, vectors: Pages, mut derived: Derived) -> Option<()> {
         self.index =
-            Index::restore(vectors, self.window.slots(), self.options.exact, derived.layout)?;
+            Index::restore(vectors, self.window.slots(), self.options.searches(), derived.layout)?;
         if self.is_release_1 {
             self.index.act_as_release_1();
         }

@@ -1,7 +1,7 @@
 //! How the vectors are filed in cells. It is derived state: an index can do without it, given time.
 
 use super::cell::Cell;
-use super::{CellId, Index, Pages, Run, Slot, Vectors, View};
+use super::{CellId, Index, Pages, Run, Searches, Slot, Vectors, View};
 use crate::vector::is_storable;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -35,7 +35,7 @@ impl Index {
     pub fn restore(
         pages: Pages,
         points: impl Iterator<Item = (u64, Slot)>,
-        exact: bool,
+        searches: Searches,
         layout: Layout,
     ) -> Option<Self> {
         let Layout { free_slots, cells, free_cells, router, arrivals, vacated } = layout;
@@ -48,7 +48,7 @@ impl Index {
             }
         }
         let mut index = Self {
-            exact,
+            searches,
             vectors,
             cells,
             free_cells,
@@ -93,10 +93,10 @@ impl Index {
     pub fn rebuild(
         pages: Pages,
         points: impl Iterator<Item = (u64, Slot)> + Clone,
-        exact: bool,
+        searches: Searches,
     ) -> Option<Self> {
         let mut index =
-            Self { exact, vectors: Vectors::of(pages, points.clone(), &[])?, ..Self::default() };
+            Self { searches, vectors: Vectors::of(pages, points.clone(), &[])?, ..Self::default() };
         for (count, (number, slot)) in (1..).zip(points) {
             if index.vectors.visible(slot, View::LIVE).next() == Some(number) {
                 index.add_to_run(slot, number);

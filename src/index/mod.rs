@@ -47,9 +47,19 @@ struct Run {
     last: u64,
 }
 
+/// The searches that an index is mostly asked for, which decide its codes.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Searches {
+    #[default]
+    Approximate,
+    /// Approximate ones, and as many through [`Index::within`].
+    Both,
+    Exact,
+}
+
 #[derive(Default)]
 pub struct Index {
-    exact: bool,
+    searches: Searches,
     /// It codes and searches as release 1 did, to give that release's results.
     is_as_release_1: bool,
     /// Whether the cells have the coarse codes that [`Self::wants_coarse_codes`].
@@ -67,8 +77,8 @@ pub struct Index {
 }
 
 impl Index {
-    pub fn new(dimension: usize, exact: bool) -> Self {
-        Self { exact, vectors: Vectors::new(dimension), ..Self::default() }
+    pub fn new(dimension: usize, searches: Searches) -> Self {
+        Self { searches, vectors: Vectors::new(dimension), ..Self::default() }
     }
 
     /// An index of a fixed set, with the points numbered in order. Also returns each point's slot.
@@ -77,7 +87,8 @@ impl Index {
         dimension: usize,
         exact: bool,
     ) -> (Self, Vec<Slot>) {
-        let mut index = Self::new(dimension, exact);
+        let searches = if exact { Searches::Exact } else { Searches::Approximate };
+        let mut index = Self::new(dimension, searches);
         let mut slots = Vec::new();
         for (number, vector) in (0..).zip(points) {
             slots.push(index.insert(vector, number));
@@ -139,7 +150,7 @@ impl Index {
     }
 
     fn wants_coarse_codes(&self) -> bool {
-        !self.exact
+        self.searches == Searches::Approximate
             && !self.is_as_release_1
             && self.filed() > ALWAYS_EXACT
             && SHORT_DIMENSIONS.contains(&self.dimension())

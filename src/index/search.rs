@@ -3,7 +3,7 @@
 use super::cell::Scratch;
 use super::neighbours::{Candidates, Near, Query, Searchable, cut};
 use super::shortlist::{Shortlist, Shortlists};
-use super::{CellId, Index, Slot, Vectors};
+use super::{CellId, Index, Searches, Slot, Vectors};
 use crate::simd::kernels;
 use std::ops::Range;
 
@@ -26,7 +26,7 @@ impl Searchable for Index {
     }
 
     fn candidates(&self, queries: &[Query], wanted: usize) -> Candidates {
-        if self.exact || self.filed() <= ALWAYS_EXACT.max(4 * wanted) {
+        if self.searches == Searches::Exact || self.filed() <= ALWAYS_EXACT.max(4 * wanted) {
             self.within(f32::INFINITY).candidates(queries, wanted)
         } else if self.is_as_release_1 {
             self.search_as_release_1(queries, wanted)

@@ -105,6 +105,20 @@ fn coarse_codes_find_nearly_all_neighbours_too() {
 }
 
 #[test]
+fn an_index_for_both_kinds_of_search_leaves_an_exact_one_few_vectors_to_read() {
+    let (_, points, queries) = cases(4000, 250).remove(0);
+    let queries: Vec<_> = queries.iter().map(|vector| Query { vector, view: View::LIVE }).collect();
+    let [coarse, fine] = [Searches::Approximate, Searches::Both].map(|searches| {
+        let mut index = Index::new(250, searches);
+        (0..).zip(&points).for_each(|(number, point)| _ = index.insert(point, number));
+        index.upkeep(u64::MAX);
+        let found = index.within(f32::INFINITY).candidates(&queries, K);
+        found.iter().map(|(_, slots)| slots.len()).sum::<usize>() / queries.len()
+    });
+    assert!(fine < coarse && coarse < points.len() / 8, "{fine} and {coarse}");
+}
+
+#[test]
 fn the_frozen_index_finds_nearly_all_neighbours() {
     for (name, points, queries) in cases(1500, 64) {
         let mut vectors = Vectors::new(points[0].len());
@@ -125,7 +139,8 @@ fn twenty_turnovers_of_drifting_data_cost_neither_recall_nor_memory() {
     let mut at = |number: usize| {
         shifted(&topics.point(number % 20, random), number as f32 / WINDOW as f32, &heading)
     };
-    let (mut index, mut window, mut sizes) = (Index::new(32, false), VecDeque::new(), Vec::new());
+    let (mut index, mut window, mut sizes) =
+        (Index::new(32, Searches::Approximate), VecDeque::new(), Vec::new());
     for number in 0..21 * WINDOW {
         let point = at(number);
         window.push_back((index.insert(&point, number as u64), point));
