@@ -59,7 +59,8 @@ class Stream:
             return daemon.send(self.path, *options)
 
     @cached_property
-    def best_peer(self) -> Peer:
+    def tuned_peers(self) -> list[Peer]:
+        """The fastest in batches first."""
         exact, measured = exact_neighbours(self.unseen, self.points), []
         for name in self.peers:
             peer = Peer(name, self.all)
@@ -68,7 +69,7 @@ class Stream:
             measured.append((peer.afresh().rate(len(self.points)), peer))
             figures = f"{measured[-1][0]:,.0f} points/s, recall {found:.3f} at effort {peer.effort}"
             report(f"{self.name}: {name}", figures)
-        return max(measured, key=lambda pair: pair[0])[1]
+        return [peer for _, peer in sorted(measured, key=lambda pair: -pair[0])]
 
     def rate_while_watching(self, everything: bool) -> float:
         """Watched probes are read every second, as by a dashboard. All are read at the end."""
@@ -91,7 +92,7 @@ class Stream:
 
 
 def headline(stream: Stream) -> None:
-    peer = stream.best_peer
+    peer = stream.tuned_peers[0]
     cases: dict[str, Callable[[], float]] = {
         peer.name: lambda: peer.afresh().rate(len(stream.points)),
         "abider": stream.rate,
@@ -171,10 +172,9 @@ def percentiles(seconds: list[float]) -> str:
 
 
 def latency(stream: Stream) -> None:
-    peer = stream.best_peer
-    report(
-        f"{stream.name}: one point, {peer.name}", percentiles([peer.step(1) for _ in stream.unseen])
-    )
+    for peer in stream.tuned_peers:
+        steps = [peer.step(1) for _ in stream.unseen]
+        report(f"{stream.name}: one point, {peer.name}", percentiles(steps))
     for durable in (False, True):
         with Daemon(durable=durable) as daemon:
             daemon.send(stream.path)
@@ -205,7 +205,7 @@ def growth(stream: Stream) -> None:
             figures = f"{rates[-1]:,.0f} points/s, recall {found:.3f}, of outliers {far:.3f}"
             report(f"growth: {size:,} stored", figures)
     report("growth: cost of a point", f"{rates[0] / rates[1]:.2f}× as much")
-    peer = Peer(stream.best_peer.name, points)
+    peer = Peer(stream.tuned_peers[0].name, points)
     peer.fill(600_000)
     peer.tune(points[-300:], exact_neighbours(points[-300:], points[:600_000]))
     best = statistics.median(peer.rate(end) for end in (603_000, 606_000, 609_000))

@@ -17,6 +17,7 @@ EFFORTS = {
     "usearch": (50, 56, 64, 80, 100, 128, 200),
 }
 LEAST_RECALL = 0.97
+THREADS = faiss.omp_get_max_threads()
 M, EF_CONSTRUCTION, BATCH = 16, 40, 256
 
 
@@ -91,6 +92,8 @@ class Peer:
 
     def step(self, count: int) -> float:
         """Seconds to search, measure and insert the next points."""
+        # For one point, faiss's threads would only get in the way of NumPy's.
+        faiss.omp_set_num_threads(1 if count == 1 else THREADS)
         start = time.perf_counter()
         batch = self.points[self.size : self.size + count]
         if self.size:
@@ -99,7 +102,9 @@ class Peer:
             for at in range(0, len(batch), 16):
                 abid(batch[at : at + 16], self.points[neighbours[at : at + 16]])
         self.fill(self.size + len(batch))
-        return time.perf_counter() - start
+        seconds = time.perf_counter() - start
+        faiss.omp_set_num_threads(THREADS)
+        return seconds
 
     def rate(self, end: int) -> float:
         """Points a second, from here up to `end`."""
