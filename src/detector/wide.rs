@@ -6,7 +6,7 @@ use super::score::{Formula, quantile};
 use crate::index::{Cell, Queries, Scratch, Slot, Vectors};
 use crate::simd::{Grade, kernels, widely};
 use serde::{Deserialize, Serialize};
-use std::array::from_fn;
+
 use std::collections::VecDeque;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -23,6 +23,8 @@ const OF_RELEASE_1: (usize, usize) = (4, 8);
 const SCALE_FLOOR: f32 = 0.05;
 /// Weighted values are held to this, so that their distances stay finite.
 const FARTHEST: f32 = 1e12;
+/// So few coordinates at a time stay in registers.
+const STRIP: usize = 32;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct WideSample {
@@ -243,30 +245,35 @@ fn weights(sample: &[&[f32]], formula: Formula) -> (Vec<f32>, Vec<f32>) {
 
 /// In each coordinate, the value that makes `sign * value` the `depth`-th largest.
 fn trimmed_extremes(sample: &[&[f32]], depth: usize, sign: f32) -> Vec<f32> {
-    /// So few coordinates at a time stay in registers.
-    const STRIP: usize = 32;
-    let mut extremes = vec![0.0; sample[0].len()];
-    let mut ranked = vec![[0.0; STRIP]; depth];
-    for (first, out) in (0..).step_by(STRIP).zip(extremes.chunks_mut(STRIP)) {
-        ranked.fill([f32::NEG_INFINITY; STRIP]);
-        widely(
-            #[inline(always)]
-            || {
-                for vector in sample {
-                    let mut carried = [0.0; STRIP];
-                    carried[..out.len()].copy_from_slice(&vector[first..][..out.len()]);
-                    let mut carried = carried.map(|value| sign * value);
-                    for held in &mut ranked {
-                        let was = *held;
-                        *held = from_fn(|lane| larger(was[lane], carried[lane]));
-                        carried = from_fn(|lane| smaller(was[lane], carried[lane]));
-                    }
-                }
-            },
-        );
-        out.iter_mut().zip(ranked[depth - 1]).for_each(|(out, value)| *out = sign * value);
+    let dimension = sample[0].len();
+    let mut extremes = Vec::with_capacity(dimension);
+    for first in (0..dimension).step_by(STRIP) {
+        let strip = first..dimension.min(first + STRIP);
+        let (mut ranked, mut carried) = (vec![[f32::NEG_INFINITY; STRIP]; depth], [0.0; STRIP]);
+        for vector in sample {
+            carried.iter_mut().zip(&vector[strip.clone()]).for_each(|(to, x)| *to = sign * x);
+            widely(
+                #[inline(always)]
+                || insert(&mut ranked, carried),
+            );
+        }
+        extremes.extend(ranked[depth - 1][..strip.len()].iter().map(|value| sign * value));
     }
     extremes
+}
+
+/// Puts each value in its place in a falling column, whose last drops out.
+#[inline(always)]
+fn insert(ranked: &mut [[f32; STRIP]], mut carried: [f32; STRIP]) {
+    for held in ranked {
+        for lane in 0..STRIP {
+            let (old, new) = (held[lane], carried[lane]);
+            // Adding zero keeps the store from being made conditional, which some processors do slowly.
+            (held[lane], carried[lane]) = (larger(old, new) + 0.0, smaller(old, new));
+        }
+        // Or the compiler vectorises across ranks.
+        std::hint::black_box(());
+    }
 }
 
 // Unlike `f32::max` and `f32::min`, these are one instruction each.
