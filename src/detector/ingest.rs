@@ -11,6 +11,7 @@ use super::drift::{DriftEvent, LOOK_BACK, Signals};
 use super::findings::Report;
 use super::incidents::Anomaly;
 use super::marks::Marks;
+use super::seeking::News;
 use super::watch::Anchor;
 use super::{Detector, Outcome, Point};
 use crate::Rejection;
@@ -73,18 +74,22 @@ impl Detector {
                 results.push(checked.map(|()| Outcome::default()));
             }
             let assessed = self.assess(&arrivals, explained);
-            let probes = self.probe(&arrivals, &assessed);
-            for ((mut arrival, (assessment, signals)), probes) in
-                arrivals.into_iter().zip(assessed).zip(probes)
-            {
-                self.look_for_findings(&mut arrival, &assessment, probes, &mut events);
+            let mut findings = std::mem::take(&mut self.findings);
+            let mut seek = || self.seek(&mut findings, &arrivals, &assessed);
+            // Findings take the points one by one, which leaves the other threads free.
+            let (news, plan) = match self.accepted == self.next_upkeep {
+                true => rayon::join(seek, || Some(self.index.plan_upkeep(self.horizon))),
+                false => (seek(), None),
+            };
+            self.findings = findings;
+            for ((arrival, assessed), news) in arrivals.into_iter().zip(assessed).zip(news) {
                 let position = arrival.position;
-                results[position] = Ok(self.learn(arrival, assessment, signals, &mut events));
+                results[position] = Ok(self.learn(arrival, assessed, news, &mut events));
             }
             self.watches.refresh(&self.index, changed, self.options.k);
             self.window.forget_departed();
-            if self.accepted == self.next_upkeep {
-                self.upkeep();
+            if let Some(plan) = plan {
+                self.upkeep(plan);
             }
         }
         (results, events)
@@ -219,10 +224,11 @@ impl Detector {
     fn learn(
         &mut self,
         arrival: Arrival,
-        assessment: Assessment,
-        signals: Signals,
+        (assessment, signals): (Assessment, Signals),
+        news: News,
         events: &mut Vec<Event>,
     ) -> Outcome {
+        events.extend(news.reports.into_iter().map(|report| Event::Finding(report.into())));
         let number = arrival.view.at;
         if let Some(sample) = assessment.sample(signals, number) {
             self.record(sample);
@@ -237,7 +243,6 @@ impl Detector {
         let Some(record) = self.window.get(number) else { return outcome };
         let timestamp_ms = record.timestamp_ms;
 
-        let by_findings = self.drift_by_findings();
         let frozen = self
             .baseline
             .as_ref()
@@ -247,7 +252,7 @@ impl Detector {
                 &model.thresholds,
                 (outcome.score, signals),
                 (number, timestamp_ms),
-                by_findings,
+                news.drift,
             );
             events.extend(found.into_iter().map(Event::Drift));
         }

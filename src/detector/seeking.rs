@@ -10,6 +10,14 @@ use super::findings::{
 use super::ingest::{Arrival, Event};
 use crate::index::{Searchable, View};
 
+/// What the findings make of one arrival.
+#[derive(Default)]
+pub(super) struct News {
+    pub reports: Vec<Report>,
+    /// Which kinds of drift the open ones bear out.
+    pub drift: Option<ByFindings>,
+}
+
 impl Detector {
     /// By rising id.
     pub(crate) fn findings(&self) -> &[Finding] {
@@ -46,7 +54,7 @@ impl Detector {
         self.options.findings && self.announcer == Announcer::Own && !self.is_release_1
     }
 
-    pub(super) fn probe<'a>(
+    fn probe<'a>(
         &'a self,
         arrivals: &[Arrival],
         assessed: &'a [(Assessment, Signals)],
@@ -64,52 +72,44 @@ impl Detector {
         probe(self.stores(), &arrivals.iter().zip(assessed).map(candidate).collect::<Vec<_>>())
     }
 
-    pub(super) fn look_for_findings(
-        &mut self,
-        arrival: &mut Arrival,
-        assessment: &Assessment,
-        probes: Probes,
-        events: &mut Vec<Event>,
-    ) {
-        let seeks_findings = self.seeks_findings();
-        let Self { findings, index, window, baseline, options, calibration, .. } = self;
-        let stores = Stores { index, window, baseline: baseline.as_deref(), options };
-        let sighting = Sighting {
-            now: Moment { number: arrival.view.at, timestamp_ms: arrival.timestamp_ms },
-            slot: arrival.slot,
-            stored: arrival.stored,
-            departed: std::mem::take(&mut arrival.departed),
-            p_value: assessment.outcome.p_value,
-            features: assessment.features,
-            model: calibration.model().filter(|_| baseline.is_none()),
-            probes,
+    /// Shows `findings`, which stand in for the detector's own, each arrival in turn.
+    pub(super) fn seek(
+        &self,
+        findings: &mut Findings,
+        arrivals: &[Arrival],
+        assessed: &[(Assessment, Signals)],
+    ) -> Vec<News> {
+        let (stores, probes) = (self.stores(), self.probe(arrivals, assessed));
+        let show = |((arrival, (assessment, _)), probes): ((&Arrival, &(Assessment, _)), _)| {
+            let sighting = Sighting {
+                now: Moment { number: arrival.view.at, timestamp_ms: arrival.timestamp_ms },
+                slot: arrival.slot,
+                stored: arrival.stored,
+                departed: &arrival.departed,
+                p_value: assessment.outcome.p_value,
+                features: assessment.features,
+                model: self.calibration.model().filter(|_| self.baseline.is_none()),
+                probes,
+            };
+            if self.seeks_findings() {
+                let reports = findings.observe(sighting, stores);
+                return News { reports, drift: Some(drift_by(findings)) };
+            }
+            if self.options.findings && !self.is_release_1 {
+                findings.pass(&sighting, stores, self.announcer == Announcer::Unknown);
+            }
+            News::default()
         };
-        if seeks_findings {
-            events.extend(
-                findings
-                    .observe(sighting, stores)
-                    .into_iter()
-                    .map(|each| Event::Finding(each.into())),
-            );
-        } else if options.findings && !self.is_release_1 {
-            findings.pass(&sighting, stores, self.announcer == Announcer::Unknown);
-        }
+        arrivals.iter().zip(assessed).zip(probes).map(show).collect()
     }
+}
 
-    /// Which kinds of drift the open findings bear out.
-    pub(super) fn drift_by_findings(&self) -> Option<ByFindings> {
-        let is_open = |kind| self.findings.is_open(kind);
-        self.seeks_findings().then(|| ByFindings {
-            novelty: [
-                FindingKind::New,
-                FindingKind::Surge,
-                FindingKind::Strays,
-                FindingKind::Shift,
-            ]
-            .into_iter()
-            .any(is_open),
-            duplication: is_open(FindingKind::Copies),
-            any: FindingKind::ALL.iter().copied().any(is_open),
-        })
+fn drift_by(findings: &Findings) -> ByFindings {
+    use FindingKind::{Copies, New, Shift, Strays, Surge};
+    let is_open = |kind| findings.is_open(kind);
+    ByFindings {
+        novelty: [New, Surge, Strays, Shift].into_iter().any(is_open),
+        duplication: is_open(Copies),
+        any: FindingKind::ALL.iter().copied().any(is_open),
     }
 }

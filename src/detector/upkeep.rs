@@ -5,7 +5,7 @@ use super::calibration::{Calibration, DELAY, Sample};
 use super::drift::LOOK_BACK;
 use super::groups::Groups;
 use super::score::Regime;
-use crate::index::Searchable;
+use crate::index::{Plan, Searchable};
 use crate::parallel::map_chunks;
 
 /// The shortest and the longest segment. Short ones let a young stream warm up quickly.
@@ -35,7 +35,7 @@ impl Detector {
         }
     }
 
-    pub(super) fn upkeep(&mut self) {
+    pub(super) fn upkeep(&mut self, plan: Plan) {
         let length = self.accepted - std::mem::replace(&mut self.segment_start, self.accepted);
         if self.baseline.is_none() && !self.is_release_1 {
             self.pace.poll(self.accepted, length, &self.window, self.index.vectors());
@@ -48,9 +48,9 @@ impl Detector {
         self.drop_departed_from_latest();
         let (alpha, regime) = (self.options.alpha, self.regime());
         self.update_wide_sample();
-        let Self { calibration, groups, index, horizon, baseline, accepted, .. } = self;
+        let Self { calibration, groups, index, baseline, accepted, .. } = self;
         rayon::join(
-            || index.upkeep(*horizon),
+            || index.carry_out(plan),
             || match baseline {
                 Some(_) => calibration.skip(),
                 None => advance(calibration, groups, (alpha, regime), *accepted),

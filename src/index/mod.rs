@@ -28,6 +28,7 @@ pub use neighbours::{Near, Neighbour, Neighbourhood, Query, SAME_PLACE, Searchab
 pub use pages::{Pages, Slot};
 pub use reverse::ChangedVectors;
 pub use search::ALWAYS_EXACT;
+pub use upkeep::Plan;
 pub use vectors::{Vectors, View};
 
 use crate::simd::{Grade, SHORT_DIMENSIONS};

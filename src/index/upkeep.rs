@@ -15,28 +15,68 @@ const SMALLEST_CELL: usize = 16;
 /// How many neighbouring cells trade members with a cell whose centre has moved.
 const TRADING_CELLS: usize = 10;
 
+/// The costly part of an upkeep. It only reads the index, so it is worked out beside other readers.
+#[derive(Default)]
+pub struct Plan {
+    visible_before: u64,
+    /// The nearest cell of each vector that is due to be filed, by rising slot.
+    homes: Vec<(Slot, CellId)>,
+    /// Cells that have grown too large or stale, and those that replace them.
+    outgrown: Vec<CellId>,
+    parts: Vec<Cell>,
+}
+
 impl Index {
     /// Frees the vectors that no point uses, and files the runs that ended before `visible_before`.
     pub fn upkeep(&mut self, visible_before: u64) {
-        let mut touched = self.release_vacated();
-        touched.retain(|&cell| !self.is_run(cell));
+        self.carry_out(self.plan_upkeep(visible_before));
+    }
+
+    /// The index must not change until the plan is carried out.
+    pub fn plan_upkeep(&self, visible_before: u64) -> Plan {
+        if self.is_as_release_1 || self.router.len() == 0 {
+            return Plan { visible_before, ..Plan::default() };
+        }
+        let ended = self.arrivals.iter().take_while(|run| run.last < visible_before);
+        let due = ended.flat_map(|run| self.cells[run.cell as usize].members());
+        let slots = distinct(due.copied().collect());
+        let mut outgrown = self.router.members().to_vec();
+        outgrown.retain(|&cell| is_outgrown(&self.cells[cell as usize]));
+        let (homes, parts) =
+            rayon::join(|| self.nearest_cells(&slots), || self.parts_of(&outgrown));
+        Plan { visible_before, homes: slots.into_iter().zip(homes).collect(), outgrown, parts }
+    }
+
+    pub fn carry_out(&mut self, plan: Plan) {
+        let Plan { visible_before, mut homes, outgrown, parts } = plan;
+        let mut moved = self.replace(&outgrown, parts);
+        let mut sparse = self.release_vacated();
+        sparse.retain(|&cell| !self.is_run(cell));
+        let mut touched = sparse.clone();
+        sparse.retain(|&cell| self.cells[cell as usize].len() < SMALLEST_CELL);
         let mut homeless = Vec::new();
         while let Some(run) = self.arrivals.pop_front_if(|run| run.last < visible_before) {
             homeless.extend(self.dissolve(run.cell));
         }
-        for &cell in &touched {
-            if self.cells[cell as usize].len() < SMALLEST_CELL {
-                homeless.extend(self.dissolve(cell));
-            }
-        }
+        sparse.iter().for_each(|&cell| homeless.extend(self.dissolve(cell)));
+        homes.retain(|(_, home)| !outgrown.contains(home) && !sparse.contains(home));
         homeless.iter().for_each(|&slot| self.vectors.settle(slot, visible_before));
-        touched.extend(self.file(&homeless));
-        let moved = self.reshape(touched);
+        touched.extend(self.file(&homeless, &homes));
+
+        let mut urgent = distinct(touched);
+        urgent.retain(|&cell| self.cannot_wait(&self.cells[cell as usize]));
+        moved.retain(|cell| !sparse.contains(cell) && !urgent.contains(cell));
+        moved.extend(self.replace(&urgent, self.parts_of(&urgent)));
         self.trade_members(&moved);
         if self.router.is_stale() {
             self.recentre_router();
         }
         self.regrade();
+    }
+
+    /// Other outgrown cells are left to the next plan.
+    fn cannot_wait(&self, cell: &Cell) -> bool {
+        if self.is_as_release_1 { is_outgrown(cell) } else { cell.len() > 2 * LARGEST_CELL }
     }
 
     /// Frees the vectors that no point uses, and leaves no trace of them in any centre.
@@ -109,21 +149,29 @@ impl Index {
         id
     }
 
-    /// Puts each vector in its nearest cell, and returns the cells that grew.
-    fn file(&mut self, slots: &[Slot]) -> Vec<CellId> {
+    /// Puts each vector in its nearest cell, which may be `known`, and returns the cells that grew.
+    fn file(&mut self, slots: &[Slot], known: &[(Slot, CellId)]) -> Vec<CellId> {
         if self.router.len() == 0 && !slots.is_empty() {
             return vec![
                 self.open(Cell::around(self.filed_grade(), slots, |slot| self.vectors.get(slot))),
             ];
         }
-        let homes = map_chunks(slots, |slots| {
+        let planned = |slot: &Slot| known.binary_search_by_key(slot, |each| each.0).ok();
+        let others: Vec<_> = slots.iter().copied().filter(|slot| planned(slot).is_none()).collect();
+        let mut found = self.nearest_cells(&others).into_iter();
+        let home = |slot| planned(slot).map(|at| known[at].1).or_else(|| found.next());
+        let homes: Vec<_> = slots.iter().filter_map(home).collect();
+        self.settle(homes.iter().copied().zip(slots.iter().copied()).collect());
+        homes
+    }
+
+    fn nearest_cells(&self, slots: &[Slot]) -> Vec<CellId> {
+        map_chunks(slots, |slots| {
             let query = |&slot| Query { vector: self.vectors.get(slot), view: View::LIVE };
             let queries: Vec<_> = slots.iter().map(query).collect();
             let routes = self.route(&queries, 1, &mut Scratch::default());
             routes.iter().map(|route| route[0]).collect()
-        });
-        self.settle(homes.iter().copied().zip(slots.iter().copied()).collect());
-        homes
+        })
     }
 
     /// Adds each slot to its new home.
@@ -139,17 +187,14 @@ impl Index {
         growing.into_iter().for_each(|(cell, group)| self.cells[group[0].0 as usize] = cell);
     }
 
-    /// Splits the cells that are too large and centres the stale ones. Returns the results.
-    fn reshape(&mut self, touched: Vec<CellId>) -> Vec<CellId> {
-        let mut due = distinct(touched);
-        due.retain(|&cell| {
-            let cell = &self.cells[cell as usize];
-            cell.len() > LARGEST_CELL || (cell.len() > 0 && cell.is_stale())
-        });
-        let parts: Vec<Cell> = (due.par_iter())
-            .flat_map_iter(|&cell| self.divide(self.cells[cell as usize].members().to_vec()))
-            .collect();
-        due.into_iter().for_each(|cell| drop(self.dissolve(cell)));
+    /// Splits the cells that are too large, and centres the others.
+    fn parts_of(&self, cells: &[CellId]) -> Vec<Cell> {
+        let members = |cell: CellId| self.cells[cell as usize].members().to_vec();
+        cells.par_iter().flat_map_iter(|&cell| self.divide(members(cell))).collect()
+    }
+
+    fn replace(&mut self, cells: &[CellId], parts: Vec<Cell>) -> Vec<CellId> {
+        cells.iter().for_each(|&cell| drop(self.dissolve(cell)));
         parts.into_iter().map(|part| self.open(part)).collect()
     }
 
@@ -238,6 +283,10 @@ impl Queries for NearerCentres<'_> {
         }
         None
     }
+}
+
+fn is_outgrown(cell: &Cell) -> bool {
+    cell.len() > LARGEST_CELL || (cell.len() > 0 && cell.is_stale())
 }
 
 fn distinct(mut values: Vec<u32>) -> Vec<u32> {

@@ -30,7 +30,7 @@ pub struct Sighting<'a> {
     pub slot: Slot,
     pub stored: u64,
     /// The points that left as it came.
-    pub departed: Vec<u64>,
+    pub departed: &'a [u64],
     pub p_value: Option<f64>,
     pub features: Option<Features>,
     pub model: Option<&'a Model>,
