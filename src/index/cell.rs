@@ -4,7 +4,7 @@
 //! scale, wherever the data lie and however they drift.
 
 use crate::simd::{
-    self, Aligned, Block, BlockScales, Bounds, Encoded, Grade, LANES, Line, kernels,
+    self, Aligned, BlockScales, Bounds, Encoded, Grade, LANES, Line, Lines, kernels,
 };
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +13,8 @@ const QUERY_TILE: usize = 4;
 /// A large cell is read in pieces of this many blocks, which stay in the cache for many queries.
 const PIECE: usize = 16;
 const QUERIES_AT_ONCE: usize = 64;
+/// Room for codes comes in steps of this many blocks. Few sizes leave few odd gaps in memory.
+const ROOM_STEP: usize = 4;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Cell {
@@ -25,9 +27,9 @@ pub struct Cell {
     spread: f32,
     #[serde(skip)]
     grade: Grade,
-    /// Blocks of one size never move as the cell grows, and leave no odd gaps in memory.
+    /// In one piece, which main memory delivers much faster than several.
     #[serde(skip)]
-    codes: Vec<Block>,
+    codes: Lines,
     /// Unused rows have a NaN length, so no limit admits them.
     #[serde(skip)]
     scales: Vec<BlockScales>,
@@ -135,9 +137,7 @@ impl Cell {
     }
 
     pub fn bytes(&self) -> usize {
-        self.codes.len() * self.groups() * size_of::<Line>()
-            + self.len() * 12
-            + self.centre.len() * 4
+        self.codes.len() * size_of::<Line>() + self.len() * 12 + self.centre.len() * 4
     }
 
     /// A row's exact distance from the centre.
@@ -149,25 +149,45 @@ impl Cell {
         self.grade.groups(self.centre.len())
     }
 
+    fn used_codes(&self) -> &[Line] {
+        &self.codes[..self.scales.len() * self.groups()]
+    }
+
+    /// Leaves room for this many rows, and little more.
+    fn resize_codes(&mut self, rows: usize) {
+        let blocks = rows.div_ceil(LANES);
+        let blocks = if blocks < ROOM_STEP { blocks } else { blocks.next_multiple_of(ROOM_STEP) };
+        if self.codes.len() != blocks * self.groups() {
+            let mut codes = Lines::new(blocks * self.groups());
+            codes[..self.used_codes().len()].copy_from_slice(self.used_codes());
+            self.codes = codes;
+        }
+    }
+
     pub fn extend<'a>(&mut self, members: &[u32], vector: impl Fn(u32) -> &'a [f32]) {
+        self.resize_codes(self.len() + members.len());
         for (at, &member) in members.iter().enumerate() {
             members.get(at + 1).into_iter().for_each(|&next| simd::prefetch(vector(next)));
-            self.push(member, vector(member));
+            self.append(member, vector(member));
         }
     }
 
     pub fn push(&mut self, member: u32, vector: &[f32]) {
+        self.extend(&[member], |_| vector);
+    }
+
+    fn append(&mut self, member: u32, vector: &[f32]) {
         let (block, lane, groups) = (self.len() / LANES, self.len() % LANES, self.groups());
         if lane == 0 {
-            self.codes.push(Block::new(groups));
             self.scales.push(BlockScales { step: [0.0; LANES], norm: [f32::NAN; LANES] });
         }
         // A row is spread over every line of its block.
-        simd::prefetch(&self.codes[block]);
+        let lines = &mut self.codes[block * groups..][..groups];
+        simd::prefetch(lines);
         let mut bytes = smallvec::SmallVec::<[u8; 2048]>::from_elem(0, vector.len() + 8);
         (self.scales[block].step[lane], self.scales[block].norm[lane]) =
             kernels().encode_row(self.grade, vector, &self.centre, &mut bytes);
-        for (line, four) in self.codes[block].iter_mut().zip(bytes.as_chunks::<4>().0) {
+        for (line, four) in lines.iter_mut().zip(bytes.as_chunks::<4>().0) {
             line.0.as_chunks_mut().0[lane] = *four;
         }
         self.members.push(member);
@@ -182,16 +202,17 @@ impl Cell {
         let groups = self.groups();
         let (block, lane) = (row / LANES, row % LANES);
         let (last_block, last_lane) = (self.len() / LANES, self.len() % LANES);
+        let codes = &mut self.codes[..];
         for group in 0..groups {
-            let last = self.codes[last_block][group].0.as_chunks::<4>().0[last_lane];
-            self.codes[block][group].0.as_chunks_mut().0[lane] = last;
+            let last = codes[last_block * groups + group].0.as_chunks::<4>().0[last_lane];
+            codes[block * groups + group].0.as_chunks_mut().0[lane] = last;
         }
         self.scales[block].step[lane] = self.scales[last_block].step[last_lane];
         self.scales[block].norm[lane] = self.scales[last_block].norm[last_lane];
         self.scales[last_block].norm[last_lane] = f32::NAN;
         if last_lane == 0 {
             self.scales.pop();
-            self.codes.pop();
+            self.resize_codes(self.len());
         }
     }
 
@@ -219,15 +240,14 @@ impl Cell {
             return;
         }
         if let Some(next) = next {
-            simd::prefetch(&next.codes);
             simd::prefetch(&next.centre);
             simd::prefetch(&next.scales);
             simd::prefetch(&next.members);
         }
-        let mut ahead = next.map(|next| &next.codes[..]);
+        let mut ahead = next.map(Self::used_codes);
         let kernels = kernels();
         let lines = self.centre.len().div_ceil(64);
-        let at_once = if self.codes.len() > PIECE { QUERIES_AT_ONCE } else { QUERY_TILE };
+        let at_once = if self.scales.len() > PIECE { QUERIES_AT_ONCE } else { QUERY_TILE };
         let Scratch { queries: coded, encoded, dots, uppers, bounds } = scratch;
         coded.resize(coded.len().max(at_once * lines), Line::ZERO);
         dots.resize(QUERY_TILE * PIECE * LANES, 0);
@@ -242,7 +262,8 @@ impl Cell {
                     kernels.encode_query(self.grade, queries.vector(query), &self.centre, codes),
                 ));
             }
-            let pieces = self.codes.chunks(PIECE).zip(self.scales.chunks(PIECE));
+            let pieces =
+                self.used_codes().chunks(PIECE * self.groups()).zip(self.scales.chunks(PIECE));
             for ((codes, scales), first_row) in pieces.zip((0u32..).step_by(PIECE * LANES)) {
                 let tiles = coded[..encoded.len() * lines].chunks(QUERY_TILE * lines);
                 for (coded, tile) in tiles.zip(encoded.chunks(QUERY_TILE)) {
@@ -254,7 +275,7 @@ impl Cell {
                         dots,
                     );
                     for (&(query, encoded), dots) in
-                        tile.iter().zip(dots.chunks(codes.len() * LANES))
+                        tile.iter().zip(dots.chunks(scales.len() * LANES))
                     {
                         let mut limit = Some(queries.limit(query));
                         if limit == Some(f32::INFINITY) {
@@ -291,7 +312,8 @@ impl Cell {
 pub fn mean<'a>(members: &[u32], vector: impl Fn(u32) -> &'a [f32]) -> Aligned {
     let first = vector(members[0]);
     let mut sums = Aligned::zeros(first.len());
-    for &member in &members[1..] {
+    for (at, &member) in members.iter().enumerate().skip(1) {
+        members.get(at + 1).into_iter().for_each(|&next| simd::prefetch(vector(next)));
         kernels().add_offset(&mut sums, vector(member), first);
     }
     let count = members.len() as f32;

@@ -182,7 +182,8 @@ impl Index {
         let take = |group: &[(CellId, Slot)]| std::mem::take(&mut self.cells[group[0].0 as usize]);
         let mut growing: Vec<_> = groups.clone().map(take).zip(groups).collect();
         growing.par_iter_mut().with_min_len(16).for_each(|(cell, group)| {
-            group.iter().for_each(|&(_, slot)| cell.push(slot, self.vectors.get(slot)));
+            let slots: Vec<_> = group.iter().map(|&(_, slot)| slot).collect();
+            cell.extend(&slots, |slot| self.vectors.get(slot));
         });
         growing.into_iter().for_each(|(cell, group)| self.cells[group[0].0 as usize] = cell);
     }

@@ -19,20 +19,9 @@ impl Lines {
     }
 
     #[inline(always)]
-    pub(super) fn count(&self) -> usize {
-        self.0.len() / LINE
-    }
-
-    /// Where the `count` lines begin.
-    #[inline(always)]
-    pub(super) fn start(&self) -> *const u8 {
-        self.0.as_ptr().wrapping_add(self.range().start)
-    }
-
-    #[inline(always)]
     fn range(&self) -> std::ops::Range<usize> {
         let start = self.0.as_ptr().addr().wrapping_neg() % LINE;
-        start..start + self.count() * LINE
+        start..start + self.0.len() / LINE * LINE
     }
 }
 

@@ -1,6 +1,6 @@
 //! Compares kernels with the scalar ones, at start-up and in tests.
 
-use super::{Block, BlockScales, Grade, Kernels, LANES, Line, scalar};
+use super::{BlockScales, Grade, Kernels, LANES, Line, scalar};
 use xxhash_rust::xxh3::xxh3_64;
 
 pub fn agrees(kernels: &Kernels) -> bool {
@@ -22,14 +22,16 @@ fn exercise(kernels: &Kernels, dimension: usize, size: usize) -> Vec<u32> {
     bits.extend(rows.iter().map(|row| kernels.squared_distance(&centre, row).to_bits()));
     for grade in [Grade::Bytes, Grade::ShortBytes, Grade::Nibbles] {
         let (groups, lines) = (grade.groups(dimension), dimension.div_ceil(64));
-        let mut codes = vec![Block::new(groups); size];
+        let mut codes = vec![Line::ZERO; groups * size];
         let mut scales = vec![BlockScales::default(); size];
         let mut bytes = vec![0; dimension + 8];
         for (at, row) in rows.iter().enumerate() {
             let (block, lane) = (at / LANES, at % LANES);
             (scales[block].step[lane], scales[block].norm[lane]) =
                 kernels.encode_row(grade, row, &centre, &mut bytes);
-            for (line, four) in codes[block].iter_mut().zip(bytes.as_chunks::<4>().0) {
+            for (line, four) in
+                codes[block * groups..][..groups].iter_mut().zip(bytes.as_chunks::<4>().0)
+            {
                 line.0.as_chunks_mut().0[lane] = *four;
             }
         }

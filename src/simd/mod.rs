@@ -22,7 +22,7 @@ mod prefetch;
 mod scalar;
 mod tiles;
 
-pub use aligned::Aligned;
+pub use aligned::{Aligned, Lines};
 pub use grade::{Grade, SHORT_DIMENSIONS};
 pub use prefetch::{Upcoming, prefetch};
 
@@ -49,9 +49,6 @@ impl Line {
     pub const ZERO: Self = Self([0; 64]);
 }
 
-/// Sixteen rows of codes. Each line has four bytes of every row.
-pub type Block = aligned::Lines;
-
 /// What is needed beside the codes to turn their dot product into a distance.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Encoded {
@@ -75,7 +72,7 @@ pub struct BlockScales {
 /// Receives the row, the lower bound and the upper bound of a squared distance.
 pub type Bounds = Vec<(u32, f32, f32)>;
 
-type ByteDots = unsafe fn(&[Block], Option<&[Block]>, (Grade, usize), &[Line], &mut [i32]);
+type ByteDots = unsafe fn(&[Line], Option<&[Line]>, (Grade, usize), &[Line], &mut [i32]);
 type Pack = unsafe fn(&[f32], &[f32], f32, u8, &mut [u8]) -> u32;
 type RowDots = unsafe fn(&[Line], usize, &[Line], &mut [i32], &mut Upcoming);
 type CosineSums = unsafe fn(&[i32], &[f64], f64) -> [i64; 2];
@@ -107,7 +104,7 @@ pub struct Kernels {
 macro_rules! kernels_for {
     ($name:literal, $registers:ty $(, $features:literal)?) => {
         pub(super) static KERNELS: $crate::simd::Kernels = {
-            use $crate::simd::{Block, BlockScales, Bounds, Encoded, Grade, Line, Upcoming};
+            use $crate::simd::{BlockScales, Bounds, Encoded, Grade, Line, Upcoming};
             use $crate::simd::{floats, order, tiles};
             $(#[target_feature(enable = $features)])?
             unsafe fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
@@ -123,7 +120,7 @@ macro_rules! kernels_for {
             }
             $(#[target_feature(enable = $features)])?
             unsafe fn byte_dots(
-                codes: &[Block], ahead: Option<&[Block]>, shape: (Grade, usize), queries: &[Line],
+                codes: &[Line], ahead: Option<&[Line]>, shape: (Grade, usize), queries: &[Line],
                 out: &mut [i32],
             ) {
                 // SAFETY: this function has the features that the registers need.
@@ -229,12 +226,13 @@ impl Kernels {
 
     /// Multiplies every query by every row of codes, into `out[query][row]`.
     ///
-    /// `shape` is the grade and the lines in a block. A query is signed bytes, padded to whole lines.
-    /// With `ahead`, the codes are taken to be cold: each block is fetched early, and then those.
+    /// The codes come in blocks of sixteen rows, and each line has four bytes of every row. `shape` is the
+    /// grade and the lines in a block. A query is signed bytes, padded to whole lines.
+    /// With `ahead`, the codes are taken to be cold: they are fetched early, and then those.
     pub fn byte_dots(
         &self,
-        codes: &[Block],
-        ahead: Option<&[Block]>,
+        codes: &[Line],
+        ahead: Option<&[Line]>,
         shape: (Grade, usize),
         queries: &[Line],
         out: &mut [i32],

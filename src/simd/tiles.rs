@@ -1,7 +1,7 @@
 //! Register-tiled integer dot products, written once over any register width.
 
 use super::prefetch::{Upcoming, prefetch_line};
-use super::{Block, Grade, LANES, Line, WORD_TILE};
+use super::{Grade, LANES, Line, WORD_TILE};
 
 const LINE: usize = size_of::<Line>();
 
@@ -50,8 +50,8 @@ pub trait Registers {
 
 #[derive(Clone, Copy)]
 struct Scan<'a> {
-    codes: &'a [Block],
-    ahead: Option<&'a [Block]>,
+    codes: &'a [Line],
+    ahead: Option<&'a [Line]>,
     groups: usize,
     rows: usize,
     query_bytes: usize,
@@ -61,8 +61,8 @@ struct Scan<'a> {
 /// The processor must have `R`'s instructions.
 #[inline(always)]
 pub unsafe fn byte_dots<R: Registers>(
-    codes: &[Block],
-    ahead: Option<&[Block]>,
+    codes: &[Line],
+    ahead: Option<&[Line]>,
     (grade, groups): (Grade, usize),
     queries: &[Line],
     out: &mut [i32],
@@ -79,15 +79,15 @@ pub unsafe fn byte_dots<R: Registers>(
 
 #[inline(always)]
 unsafe fn graded_dots<R: Registers, const G: u8>(
-    codes: &[Block],
-    ahead: Option<&[Block]>,
+    codes: &[Line],
+    ahead: Option<&[Line]>,
     groups: usize,
     queries: &[Line],
     out: &mut [i32],
 ) {
     let query_lines = (groups * if G == NIBBLES { 2 } else { 1 }).div_ceil(LANES);
-    let (rows, count) = (codes.len() * LANES, queries.len() / query_lines);
-    assert!(out.len() >= rows * count && codes.iter().all(|block| block.count() == groups));
+    let (rows, count) = (codes.len() / groups * LANES, queries.len() / query_lines);
+    assert!(out.len() >= rows * count);
     let scan = Scan { codes, ahead, groups, rows, query_bytes: query_lines * LINE };
     for first in (0..count).step_by(4) {
         // SAFETY: `rows` and `count` are rounded down to what the slices hold, and `out` has room.
@@ -141,14 +141,15 @@ unsafe fn byte_tile<R: Registers, const G: u8, const Q: usize, const C: usize, c
         let mut starts = [std::ptr::null::<u8>(); C];
         for (c, start) in starts.iter_mut().enumerate() {
             let byte = (first_column + c) * width;
-            *start = scan.codes[byte / LINE].start().add(byte % LINE);
+            *start =
+                scan.codes.as_ptr().add(byte / LINE * scan.groups).cast::<u8>().add(byte % LINE);
         }
         // The processor's own prefetcher stops at each page, and cannot know the next block.
         let mut nexts = starts;
         for (c, next) in nexts.iter_mut().enumerate().filter(|_| COLD) {
-            let at = (first_column + C + c) * width / LINE;
-            let block = scan.codes.get(at).or_else(|| scan.ahead?.get(at - scan.codes.len()));
-            *next = block.map_or(*next, |block| block.start());
+            let at = (first_column + C + c) * width / LINE * scan.groups;
+            let line = scan.codes.get(at).or_else(|| scan.ahead?.get(at - scan.codes.len()));
+            *next = line.map_or(*next, |line| line.0.as_ptr());
         }
         let mut sums = [[R::zero(); C]; Q];
         for group in 0..scan.groups {
