@@ -5,6 +5,7 @@
 //! any later arrival.
 
 mod cell;
+mod divide;
 mod frozen;
 mod layout;
 mod locality;

@@ -2,12 +2,13 @@
 //!
 //! Every step is local, so the work is in proportion to the change and never to the index.
 
-use super::cell::{Cell, Queries, Scratch, mean};
+use super::cell::{Cell, Queries, Scratch};
+use super::divide::divide;
 use super::neighbours::Query;
 use super::search::LIKELY_SLACK;
 use super::{CellId, Index, Slot, View};
 use crate::parallel::map_chunks;
-use crate::simd::kernels;
+
 use rayon::prelude::*;
 
 const LARGEST_CELL: usize = 192;
@@ -190,36 +191,17 @@ impl Index {
 
     /// Splits the cells that are too large, and centres the others.
     fn parts_of(&self, cells: &[CellId]) -> Vec<Cell> {
+        let (grade, vector) = (self.filed_grade(), |slot| self.vectors.get(slot));
         let members = |cell: CellId| self.cells[cell as usize].members().to_vec();
-        cells.par_iter().flat_map_iter(|&cell| self.divide(members(cell))).collect()
+        cells
+            .par_iter()
+            .flat_map_iter(|&cell| divide(members(cell), LARGEST_CELL, grade, vector))
+            .collect()
     }
 
     fn replace(&mut self, cells: &[CellId], parts: Vec<Cell>) -> Vec<CellId> {
         cells.iter().for_each(|&cell| drop(self.dissolve(cell)));
         parts.into_iter().map(|part| self.open(part)).collect()
-    }
-
-    /// Halves by two-means until every part is small enough.
-    fn divide(&self, mut members: Vec<Slot>) -> Vec<Cell> {
-        let vector = |slot| self.vectors.get(slot);
-        if members.len() <= LARGEST_CELL {
-            return vec![Cell::around(self.filed_grade(), &members, vector)];
-        }
-        // The smaller part gets at least a quarter, or outliers would split off one by one.
-        let quarter = members.len() / 4;
-        let mut border = members.len() / 2;
-        for _ in 0..3 {
-            let (left, right) =
-                (mean(&members[..border], vector), mean(&members[border..], vector));
-            let distance = |slot, centre| kernels().squared_distance(vector(slot), centre);
-            let lean = |&slot: &Slot| (distance(slot, &left) - distance(slot, &right), slot);
-            let mut leanings: Vec<_> = members.iter().map(lean).collect();
-            leanings.sort_by(|a, b| a.0.total_cmp(&b.0));
-            border = leanings.partition_point(|l| l.0 < 0.0).clamp(quarter, 3 * quarter);
-            members = leanings.into_iter().map(|(_, slot)| slot).collect();
-        }
-        let right = members.split_off(border);
-        [members, right].into_iter().flat_map(|part| self.divide(part)).collect()
     }
 
     /// Moves vectors between the `moved` cells and their neighbours, to the nearer centre.
