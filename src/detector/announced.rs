@@ -7,7 +7,7 @@ use super::incidents::Incident;
 
 /// Raise it with any change to a result, or to a type of derived state in a snapshot or a baseline.
 /// What another revision has derived is then rebuilt from the facts.
-pub const REVISION: u32 = 2;
+pub const REVISION: u32 = 3;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Announced {

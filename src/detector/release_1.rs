@@ -15,7 +15,7 @@ use serde::Deserialize;
 /// The derived state of revision 1, field by field.
 #[derive(Deserialize)]
 pub struct Release1Derived {
-    layout: Layout,
+    layout: Layout<()>,
     wide_sample: WideSample,
     /// The waiting ones and the ordinary ones.
     samples: [Vec<StoredSample>; 2],
@@ -44,7 +44,7 @@ impl Snapshot {
         old.wide_sample.formula = Formula::Release1;
         self.is_release_1 = true;
         self.derived = Some(Derived {
-            layout: old.layout,
+            layout: old.layout.into(),
             wide_sample: old.wide_sample,
             calibration: Calibration::of(samples, old.counts, old.model.map(model)),
             groups: Default::default(),

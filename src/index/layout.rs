@@ -1,6 +1,7 @@
 //! How the vectors are filed in cells. It is derived state: an index can do without it, given time.
 
 use super::cell::Cell;
+use super::districts::Districts;
 use super::{CellId, Index, Pages, Run, Searches, Slot, Vectors, View};
 use crate::vector::is_storable;
 use rayon::prelude::*;
@@ -9,13 +10,23 @@ use std::collections::VecDeque;
 
 /// Its cells have no codes.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Layout {
+pub struct Layout<D = Vec<Cell>> {
     free_slots: Vec<Slot>,
     cells: Vec<Cell>,
     free_cells: Vec<CellId>,
     router: Cell,
     arrivals: VecDeque<Run>,
     vacated: Vec<Slot>,
+    /// Release 1 had none, and `()` takes no bytes.
+    districts: D,
+}
+
+impl From<Layout<()>> for Layout {
+    fn from(old: Layout<()>) -> Self {
+        let Layout { free_slots, cells, free_cells, router, arrivals, vacated, districts: () } =
+            old;
+        Self { free_slots, cells, free_cells, router, arrivals, vacated, districts: Vec::new() }
+    }
 }
 
 impl Index {
@@ -27,6 +38,7 @@ impl Index {
             router: self.router.without_codes(),
             arrivals: self.arrivals.clone(),
             vacated: self.vacated.clone(),
+            districts: self.districts.all().iter().map(Cell::without_codes).collect(),
         }
     }
 
@@ -38,7 +50,7 @@ impl Index {
         searches: Searches,
         layout: Layout,
     ) -> Option<Self> {
-        let Layout { free_slots, cells, free_cells, router, arrivals, vacated } = layout;
+        let Layout { free_slots, cells, free_cells, router, arrivals, vacated, districts } = layout;
         let (mut homes, mut vectors) =
             (vec![0; pages.len()], Vectors::of(pages, points, &vacated)?);
         vectors.reuse_in_order(free_slots).then_some(())?;
@@ -58,8 +70,9 @@ impl Index {
             homes,
             ..Self::default()
         };
-        index.is_sound().then_some(())?;
+        (index.is_sound() && index.is_covered_by(&districts)).then_some(())?;
         index.make_codes();
+        index.districts = Districts::with_codes(&districts, index.hot_grade(), &index.cells);
         index.settle_filed();
         Some(index)
     }
@@ -87,6 +100,7 @@ impl Index {
             .for_each(|(cell, grade)| *cell = cell.with_codes(grade, vector));
         self.router =
             self.router.with_codes(self.hot_grade(), |cell| self.cells[cell as usize].centre());
+        self.districts = Districts::with_codes(self.districts.all(), self.hot_grade(), &self.cells);
     }
 
     /// Files the points afresh, in their order of arrival.
@@ -109,20 +123,30 @@ impl Index {
         Some(index)
     }
 
+    fn has_centre(&self, cell: &Cell) -> bool {
+        cell.centre().len() == self.dimension() && is_storable(cell.centre())
+    }
+
+    /// Whether each filed cell is in one of the districts, if there are any.
+    pub(super) fn is_covered_by(&self, districts: &[Cell]) -> bool {
+        let members = sorted(districts.iter().flat_map(Cell::members).copied().collect());
+        districts.iter().all(|district| district.len() > 0 && self.has_centre(district))
+            && (districts.is_empty() || members == sorted(self.router.members().to_vec()))
+    }
+
     pub(super) fn is_sound(&self) -> bool {
-        let sorted = |mut numbers: Vec<u32>| {
-            numbers.sort_unstable();
-            numbers
-        };
         let runs = self.arrivals.iter().map(|run| run.cell);
         let in_use: Vec<_> = self.router.members().iter().copied().chain(runs).collect();
-        let has_centre =
-            |cell: &Cell| cell.centre().len() == self.dimension() && is_storable(cell.centre());
         let members = sorted(self.cells.iter().flat_map(Cell::members).copied().collect());
         sorted([&in_use[..], &self.free_cells].concat()).into_iter().eq(0..self.cells.len() as u32)
-            && in_use.iter().all(|&cell| has_centre(&self.cells[cell as usize]))
+            && in_use.iter().all(|&cell| self.has_centre(&self.cells[cell as usize]))
             && self.free_cells.iter().all(|&cell| self.cells[cell as usize].len() == 0)
-            && (self.router.len() == 0 || has_centre(&self.router))
+            && (self.router.len() == 0 || self.has_centre(&self.router))
             && self.vectors.slots().filter(|&slot| self.vectors.is_used(slot)).eq(members)
     }
+}
+
+fn sorted(mut numbers: Vec<u32>) -> Vec<u32> {
+    numbers.sort_unstable();
+    numbers
 }

@@ -5,15 +5,18 @@
 //! any later arrival.
 
 mod cell;
+mod districts;
 mod divide;
 mod frozen;
 mod layout;
 mod locality;
 mod neighbours;
+
 mod pages;
 mod release_1;
 mod reverse;
 mod rounds;
+mod routes;
 mod search;
 mod shortlist;
 #[cfg(test)]
@@ -33,6 +36,7 @@ pub use upkeep::Plan;
 pub use vectors::{Vectors, View};
 
 use crate::simd::{Grade, SHORT_DIMENSIONS};
+use districts::Districts;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
@@ -71,6 +75,7 @@ pub struct Index {
     free_cells: Vec<CellId>,
     /// The centres of all cells but the runs.
     router: Cell,
+    districts: Districts,
     arrivals: VecDeque<Run>,
     /// Slots that a point has left since the last upkeep.
     vacated: Vec<Slot>,
@@ -113,7 +118,7 @@ impl Index {
 
     pub fn bytes(&self) -> usize {
         let cells = self.cells.iter().chain([&self.router]);
-        self.vectors.bytes() + cells.map(Cell::bytes).sum::<usize>()
+        self.vectors.bytes() + self.districts.bytes() + cells.map(Cell::bytes).sum::<usize>()
     }
 
     /// Adds a point. Numbers must rise.

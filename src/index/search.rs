@@ -14,6 +14,8 @@ pub const LIKELY_SLACK: f32 = 0.8;
 /// Of two cells whose centres are as near, the tighter has the nearer members. So this share of a
 /// cell's squared spread counts as distance.
 pub const SPREAD_WEIGHT: f32 = 0.4;
+/// The few nearest cells are sought in so many districts.
+const ROUTED_DISTRICTS: usize = 6;
 
 /// The slack with which a scan's bounds cannot be wrong.
 pub fn certain_slack(dimension: usize) -> f32 {
@@ -132,7 +134,7 @@ impl Index {
         scratch: &mut Scratch,
     ) -> Vec<Vec<CellId>> {
         let mut lists = Shortlists::new(queries, count, f32::INFINITY, None);
-        self.router.scan(&mut lists, 0..queries.len(), LIKELY_SLACK, scratch);
+        self.scan_centres(&mut lists, scratch);
         let ranked = |(list, query): (&mut Shortlist, &Query)| {
             // The codes are too coarse only among cells that lie far out together.
             let near = list.bounds().map(|(cell, lower, upper)| Near {
@@ -160,6 +162,25 @@ impl Index {
                 .collect()
         };
         lists.lists.iter_mut().zip(queries).map(ranked).collect()
+    }
+
+    /// Offers each query the cells of its nearest districts, or all cells.
+    fn scan_centres(&self, lists: &mut Shortlists, scratch: &mut Scratch) {
+        let (queries, districts) = (lists.queries, self.districts.all());
+        if districts.is_empty() {
+            return self.router.scan(lists, 0..queries.len(), LIKELY_SLACK, scratch);
+        }
+        let mut pairs = Vec::new();
+        for (query, mut route) in
+            self.routes_among_districts(queries, scratch).into_iter().enumerate()
+        {
+            route.take(ROUTED_DISTRICTS, |district| pairs.push((district, query)));
+        }
+        pairs.sort_unstable();
+        for group in pairs.chunk_by(|a, b| a.0 == b.0) {
+            let chosen = group.iter().map(|pair| pair.1);
+            districts[group[0].0 as usize].scan(lists, chosen, LIKELY_SLACK, scratch);
+        }
     }
 
     /// Scans, for each of the `chosen` queries, the cells at some ranks of its route.

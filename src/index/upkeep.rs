@@ -68,6 +68,9 @@ impl Index {
         urgent.retain(|&cell| self.cannot_wait(&self.cells[cell as usize]));
         moved.retain(|cell| !sparse.contains(cell) && !urgent.contains(cell));
         moved.extend(self.replace(&urgent, self.parts_of(&urgent)));
+        if !self.is_as_release_1 {
+            self.districts.upkeep(self.router.members(), self.hot_grade(), &self.cells);
+        }
         self.trade_members(&moved);
         if self.router.is_stale() {
             self.recentre_router();
@@ -93,6 +96,7 @@ impl Index {
                 Cell::around(self.grade_of(cell), members, |slot| self.vectors.get(slot));
         }
         self.recentre_router();
+        self.districts.redraw(|_| true, self.hot_grade(), &self.cells);
         self.regrade();
     }
 
@@ -134,6 +138,7 @@ impl Index {
     /// Removes a cell and returns its members.
     fn dissolve(&mut self, cell: CellId) -> Vec<Slot> {
         self.router.remove(cell);
+        self.districts.remove(cell);
         self.free_cells.push(cell);
         std::mem::take(&mut self.cells[cell as usize]).members().to_vec()
     }
@@ -146,6 +151,7 @@ impl Index {
         let id = self.add_cell(cell);
         let cell = &self.cells[id as usize];
         self.router.push(id, cell.centre());
+        self.districts.add(id, cell.centre());
         cell.members().iter().for_each(|&slot| self.homes[slot as usize] = id);
         id
     }
