@@ -10,6 +10,20 @@ pub fn piece_length(items: usize) -> usize {
     items.div_ceil(rayon::current_num_threads()).clamp(SMALLEST_PIECE, LARGEST_PIECE)
 }
 
+/// A few things are not worth waking the pool for.
+pub fn is_worth_sharing(items: usize) -> bool {
+    items > SMALLEST_PIECE
+}
+
+/// Runs both, and side by side if `is_shared`.
+pub fn join_if<A: Send, B: Send>(
+    is_shared: bool,
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if is_shared { rayon::join(a, b) } else { (a(), b()) }
+}
+
 /// Concatenates the results of `work` on consecutive pieces of `items`.
 pub fn map_chunks<T: Sync, R: Send>(items: &[T], work: impl Fn(&[T]) -> Vec<R> + Sync) -> Vec<R> {
     match items.len() {

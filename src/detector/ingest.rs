@@ -16,7 +16,7 @@ use super::watch::Anchor;
 use super::{Detector, Outcome, Point};
 use crate::Rejection;
 use crate::index::{Index, Query, Searchable, Slot, View, alike_together};
-use crate::parallel::map_chunks;
+use crate::parallel::{is_worth_sharing, join_if, map_chunks, map_finely};
 
 /// With fewer bytes of codes than this, it hardly matters which thread reads which.
 const CACHED_CODES: u64 = 8 << 20;
@@ -75,16 +75,23 @@ impl Detector {
             }
             let assessed = self.assess(&arrivals, explained);
             let mut findings = std::mem::take(&mut self.findings);
-            let mut seek = || self.seek(&mut findings, &arrivals, &assessed);
             // Findings take the points one by one, which leaves the other threads free.
-            let (news, plan) = match self.accepted == self.next_upkeep {
-                true => rayon::join(seek, || Some(self.index.plan_upkeep(self.horizon))),
-                false => (seek(), None),
-            };
+            let ends_segment = self.accepted == self.next_upkeep;
+            let (news, (plan, signals)) = join_if(
+                ends_segment || is_worth_sharing(arrivals.len()),
+                || self.seek(&mut findings, &arrivals, &assessed),
+                || {
+                    (
+                        ends_segment.then(|| self.index.plan_upkeep(self.horizon)),
+                        self.signals(&arrivals),
+                    )
+                },
+            );
             self.findings = findings;
-            for ((arrival, assessed), news) in arrivals.into_iter().zip(assessed).zip(news) {
+            let measured = assessed.into_iter().zip(signals);
+            for ((arrival, measured), news) in arrivals.into_iter().zip(measured).zip(news) {
                 let position = arrival.position;
-                results[position] = Ok(self.learn(arrival, assessed, news, &mut events));
+                results[position] = Ok(self.learn(arrival, measured, news, &mut events));
             }
             self.watches.refresh(&self.index, changed, self.options.k);
             self.window.forget_departed();
@@ -172,33 +179,35 @@ impl Detector {
         Some(record.slot)
     }
 
-    fn assess(&self, arrivals: &[Arrival], explained: usize) -> Vec<(Assessment, Signals)> {
-        let vector = |&(_, slot): &(u64, Slot)| self.index.vectors().get(slot);
-        let (reference, latest) =
-            (self.reference(), self.latest.iter().map(vector).collect::<Vec<_>>());
+    fn assess(&self, arrivals: &[Arrival], explained: usize) -> Vec<Assessment> {
+        let reference = self.reference();
+        let vectors: Vec<_> = arrivals.iter().map(|a| self.index.vectors().get(a.slot)).collect();
         let order = match self.window.len() * self.index.dimension() as u64 > CACHED_CODES {
-            true => alike_together(&arrivals.iter().map(|a| latest[a.recency]).collect::<Vec<_>>()),
+            true => alike_together(&vectors),
             false => (0..arrivals.len() as u32).collect(),
         };
+        let subject = |&at: &u32| {
+            let Arrival { view, population, .. } = arrivals[at as usize];
+            self.subject(vectors[at as usize], view, population, self.group_of(view.at))
+        };
         let mut assessed = map_chunks(&order, |positions| {
-            // In order of arrival again, so that the points looked back at stay in the cache.
-            let mut positions = positions.to_vec();
-            positions.sort_unstable();
-            let arrivals = positions.iter().map(|&at| &arrivals[at as usize]);
-            let read = |a: &Arrival| {
-                Signals::read(&latest[a.recency.saturating_sub(LOOK_BACK)..=a.recency], a.view.at)
-            };
-            let signals: Vec<_> = arrivals.clone().map(read).collect();
-            let subjects: Vec<_> = arrivals
-                .map(|a| {
-                    self.subject(latest[a.recency], a.view, a.population, self.group_of(a.view.at))
-                })
-                .collect();
-            let assessed = reference.assess(&subjects, explained).into_iter().zip(signals);
-            positions.into_iter().zip(assessed).collect()
+            let subjects: Vec<_> = positions.iter().map(subject).collect();
+            positions.iter().copied().zip(reference.assess(&subjects, explained)).collect()
         });
         assessed.sort_by_cached_key(|(position, _)| *position);
-        assessed.into_iter().map(|(_, both)| both).collect()
+        assessed.into_iter().map(|(_, assessment)| assessment).collect()
+    }
+
+    fn signals(&self, arrivals: &[Arrival]) -> Vec<Signals> {
+        let Some(first) = arrivals.first().map(|a| a.recency.saturating_sub(LOOK_BACK)) else {
+            return Vec::new();
+        };
+        let latest: Vec<_> =
+            self.latest[first..].iter().map(|&(_, slot)| self.index.vectors().get(slot)).collect();
+        map_finely(arrivals.len(), |(), at| {
+            let last = arrivals[at].recency - first;
+            Signals::read(&latest[last.saturating_sub(LOOK_BACK)..=last], arrivals[at].view.at)
+        })
     }
 
     /// `view` and `population` describe the window, and give way to a baseline.

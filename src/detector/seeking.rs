@@ -3,7 +3,7 @@
 use super::Detector;
 use super::announced::Announcer;
 use super::assess::Assessment;
-use super::drift::{ByFindings, Signals};
+use super::drift::ByFindings;
 use super::findings::{
     Candidate, Finding, FindingKind, Findings, Moment, Probes, Report, Sighting, Stores, probe,
 };
@@ -54,15 +54,11 @@ impl Detector {
         self.options.findings && self.announcer == Announcer::Own && !self.is_release_1
     }
 
-    fn probe<'a>(
-        &'a self,
-        arrivals: &[Arrival],
-        assessed: &'a [(Assessment, Signals)],
-    ) -> Vec<Probes> {
+    fn probe<'a>(&'a self, arrivals: &[Arrival], assessed: &'a [Assessment]) -> Vec<Probes> {
         if !self.seeks_findings() {
             return arrivals.iter().map(|_| Probes::default()).collect();
         }
-        let candidate = |(arrival, (assessment, _)): (&Arrival, &'a (Assessment, _))| Candidate {
+        let candidate = |(arrival, assessment): (&Arrival, &'a Assessment)| Candidate {
             number: arrival.view.at,
             vector: self.index.vectors().get(arrival.slot),
             p_value: assessment.outcome.p_value,
@@ -77,10 +73,10 @@ impl Detector {
         &self,
         findings: &mut Findings,
         arrivals: &[Arrival],
-        assessed: &[(Assessment, Signals)],
+        assessed: &[Assessment],
     ) -> Vec<News> {
         let (stores, probes) = (self.stores(), self.probe(arrivals, assessed));
-        let show = |((arrival, (assessment, _)), probes): ((&Arrival, &(Assessment, _)), _)| {
+        let show = |((arrival, assessment), probes): ((&Arrival, &Assessment), _)| {
             let sighting = Sighting {
                 now: Moment { number: arrival.view.at, timestamp_ms: arrival.timestamp_ms },
                 slot: arrival.slot,

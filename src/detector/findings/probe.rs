@@ -4,7 +4,7 @@ use super::evidence::{Direction, best_split};
 use super::finding::OF_BASELINE;
 use super::scene::{Found, Scene, Spot, Stores, lot, view_of};
 use crate::index::{Near, Query, SAME_PLACE};
-use crate::parallel::map_chunks;
+use crate::parallel::{is_worth_sharing, join_if, map_chunks};
 
 /// One arrival in so many is probed whatever its score, and for one in so many an old point is.
 const ARRIVALS: (u64, usize) = (16, 32);
@@ -70,9 +70,7 @@ pub fn probe(stores: Stores, arrivals: &[Candidate]) -> Vec<Probes> {
     let can_complete = stores.baseline.is_none() && stores.options.k >= ARRIVALS.1;
     let of_own = || if can_complete { complete(&own) } else { search(&own, ARRIVALS.1) };
     let of_old = || search(&old, OLD_POINTS.1);
-    // A few are not worth waking the pool for.
-    let (own_found, old_found) =
-        if own.len() > 4 { rayon::join(of_own, of_old) } else { (of_own(), of_old()) };
+    let (own_found, old_found) = join_if(is_worth_sharing(own.len()), of_own, of_old);
     for ((at, ..), found) in own.iter().zip(own_found) {
         probes[*at].own = Some(found);
     }
