@@ -42,7 +42,7 @@ impl RoughDirections {
         {
             upcoming.fetch_some();
             let (scale, row) = (SHORT_LENGTH / distance_sq.sqrt(), bytemuck::cast_slice_mut(row));
-            (kernels.pack(neighbour, point, scale, BIAS, row) < 128).then_some(())?;
+            kernels.pack(neighbour, point, scale, BIAS, row).then_some(())?;
         }
         let width = count.next_multiple_of(LANES);
         self.dots.resize(WORD_TILE * width, 0);

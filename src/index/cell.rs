@@ -39,7 +39,8 @@ pub struct Cell {
 #[derive(Default)]
 pub struct Scratch {
     queries: Vec<Line>,
-    encoded: Vec<(usize, Encoded)>,
+    asking: Vec<usize>,
+    encoded: Vec<Encoded>,
     dots: Vec<i32>,
     uppers: Vec<f32>,
     bounds: Bounds,
@@ -248,25 +249,26 @@ impl Cell {
         let kernels = kernels();
         let lines = self.centre.len().div_ceil(64);
         let at_once = if self.scales.len() > PIECE { QUERIES_AT_ONCE } else { QUERY_TILE };
-        let Scratch { queries: coded, encoded, dots, uppers, bounds } = scratch;
+        let Scratch { queries: coded, asking, encoded, dots, uppers, bounds } = scratch;
         coded.resize(coded.len().max(at_once * lines), Line::ZERO);
         dots.resize(QUERY_TILE * PIECE * LANES, 0);
         uppers.resize(PIECE * LANES, 0.0);
         let mut chosen = chosen.into_iter();
         loop {
-            encoded.clear();
-            for (codes, query) in coded.chunks_mut(lines).take(at_once).zip(&mut chosen) {
-                let codes = bytemuck::cast_slice_mut(codes);
-                encoded.push((
-                    query,
-                    kernels.encode_query(self.grade, queries.vector(query), &self.centre, codes),
-                ));
+            asking.clear();
+            asking.extend(chosen.by_ref().take(at_once));
+            if asking.is_empty() {
+                return;
             }
+            let vectors = asking.iter().map(|&query| queries.vector(query));
+            kernels.encode_queries(self.grade, vectors, &self.centre, coded, encoded);
             let pieces =
                 self.used_codes().chunks(PIECE * self.groups()).zip(self.scales.chunks(PIECE));
             for ((codes, scales), first_row) in pieces.zip((0u32..).step_by(PIECE * LANES)) {
                 let tiles = coded[..encoded.len() * lines].chunks(QUERY_TILE * lines);
-                for (coded, tile) in tiles.zip(encoded.chunks(QUERY_TILE)) {
+                for (coded, (asking, encoded)) in
+                    tiles.zip(asking.chunks(QUERY_TILE).zip(encoded.chunks(QUERY_TILE)))
+                {
                     kernels.byte_dots(
                         codes,
                         ahead.take(),
@@ -274,8 +276,8 @@ impl Cell {
                         coded,
                         dots,
                     );
-                    for (&(query, encoded), dots) in
-                        tile.iter().zip(dots.chunks(scales.len() * LANES))
+                    for ((&query, &encoded), dots) in
+                        asking.iter().zip(encoded).zip(dots.chunks(scales.len() * LANES))
                     {
                         let mut limit = Some(queries.limit(query));
                         if limit == Some(f32::INFINITY) {
@@ -299,9 +301,6 @@ impl Cell {
                         }
                     }
                 }
-            }
-            if encoded.len() < at_once {
-                return;
             }
         }
     }

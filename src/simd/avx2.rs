@@ -18,6 +18,19 @@ pub(super) fn run<T>(work: impl FnOnce() -> T) -> T {
 
 struct Avx2;
 
+/// `(x - from) * scales` as whole numbers.
+///
+/// # Safety
+/// The processor must have AVX2, and both pointers eight floats from `at`.
+#[inline(always)]
+unsafe fn rounded(x: *const f32, from: *const f32, at: usize, scales: __m256) -> __m256i {
+    // SAFETY: the contracts are the same.
+    unsafe {
+        let offsets = _mm256_sub_ps(_mm256_loadu_ps(x.add(at)), _mm256_loadu_ps(from.add(at)));
+        _mm256_cvtps_epi32(_mm256_mul_ps(offsets, scales))
+    }
+}
+
 // SAFETY (every block): the trait's contract is the contract of these operations.
 impl Registers for Avx2 {
     type Int = __m256i;
@@ -70,6 +83,38 @@ impl Registers for Avx2 {
         unsafe {
             let low = _mm256_set1_epi8(15);
             [_mm256_and_si256(codes, low), _mm256_and_si256(_mm256_srli_epi16::<4>(codes), low)]
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn pack(x: &[f32], from: &[f32], scale: f32, bias: u8, out: &mut [u8]) -> bool {
+        assert_eq!(x.len(), from.len());
+        let (out, mut at) = (&mut out[..x.len()], 0);
+        // SAFETY: the loops keep `at` so far from the end of the three slices.
+        unsafe {
+            let (scales, biases) = (_mm256_set1_ps(scale), _mm256_set1_epi8(bias as i8));
+            let mut seen = _mm256_setzero_si256();
+            while at + 32 <= x.len() {
+                let (x, from) = (x.as_ptr().add(at), from.as_ptr().add(at));
+                let low =
+                    _mm256_packs_epi32(rounded(x, from, 0, scales), rounded(x, from, 8, scales));
+                let high =
+                    _mm256_packs_epi32(rounded(x, from, 16, scales), rounded(x, from, 24, scales));
+                let bytes = _mm256_add_epi8(_mm256_packs_epi16(low, high), biases);
+                _mm256_storeu_si256(out.as_mut_ptr().add(at).cast(), bytes);
+                (seen, at) = (_mm256_or_si256(seen, bytes), at + 32);
+            }
+            while at + 8 <= x.len() {
+                let whole = rounded(x.as_ptr(), from.as_ptr(), at, scales);
+                let words = _mm256_packs_epi32(whole, _mm256_permute2x128_si256::<1>(whole, whole));
+                let bytes = _mm256_add_epi8(_mm256_packs_epi16(words, words), biases);
+                _mm_storel_epi64(out.as_mut_ptr().add(at).cast(), _mm256_castsi256_si128(bytes));
+                (seen, at) = (_mm256_or_si256(seen, bytes), at + 8);
+            }
+            let rest_fits = at == x.len()
+                || super::floats::pack(&x[at..], &from[at..], scale, bias, &mut out[at..]);
+            // A value that saturates has the high bit too.
+            rest_fits && _mm256_movemask_epi8(seen) == 0
         }
     }
 

@@ -36,11 +36,8 @@ fn exercise(kernels: &Kernels, dimension: usize, size: usize) -> Vec<u32> {
             }
         }
         let mut queries = vec![Line::ZERO; size * lines];
-        let encoded: Vec<_> = (queries.chunks_mut(lines).zip(&rows))
-            .map(|(out, row)| {
-                kernels.encode_query(grade, row, &centre, bytemuck::cast_slice_mut(out))
-            })
-            .collect();
+        let (asked, mut encoded) = (rows[..size].iter().map(Vec::as_slice), Vec::new());
+        kernels.encode_queries(grade, asked, &centre, &mut queries, &mut encoded);
         let mut dots = vec![0; size * size * LANES];
         kernels.byte_dots(&codes, Some(&codes), (grade, groups), &queries, &mut dots);
         let mut near = Vec::new();
@@ -71,8 +68,8 @@ fn exercise(kernels: &Kernels, dimension: usize, size: usize) -> Vec<u32> {
     let mut rows = vec![Line::ZERO; 12 * stride];
     for (row, out) in rows.chunks_mut(stride).enumerate() {
         let (vector, out) = (vector(row), bytemuck::cast_slice_mut(out));
-        bits.push(kernels.pack(&vector, &centre, 30.0, 64, out));
-        bits.push(kernels.pack(&vector, &centre, 7.2, 64, out));
+        bits.push(kernels.pack(&vector, &centre, 30.0, 64, out).into());
+        bits.push(kernels.pack(&vector, &centre, 7.2, 64, out).into());
     }
     kernels.short_dots(&rows[..size * stride], stride, &rows, &mut dots, &mut Default::default());
     bits.extend(dots.iter().map(|&dot| u32::from(dot as u16)));

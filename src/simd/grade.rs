@@ -1,6 +1,7 @@
 //! How finely vectors are coded, and the coding itself.
 
-use super::{Encoded, Kernels, SHORT_LENGTH};
+use super::{Encoded, Kernels, Line, SHORT_LENGTH};
+use smallvec::SmallVec;
 use std::ops::RangeInclusive;
 
 /// Where products in 16 bits pay. In fewer dimensions the finest codes are cheap, and in more a
@@ -61,33 +62,33 @@ impl Kernels {
         (peak / top, norm)
     }
 
-    /// Codes `x - centre` as signed bytes, for rows of this grade. The rest of `out` must be zero.
-    pub fn encode_query(&self, grade: Grade, x: &[f32], centre: &[f32], out: &mut [u8]) -> Encoded {
-        let (norm_sq, peak) = self.extent(x, centre);
-        let top = match grade {
-            Grade::Bytes => 127.0,
-            _ => (SHORT_LENGTH * peak / norm_sq.sqrt()).min(127.0),
-        };
-        self.pack(x, centre, top / peak, 128, out);
-        let sum = self.widely(
-            #[inline(always)]
-            || {
-                let codes = &mut out[..x.len()];
-                codes.iter_mut().for_each(|code| *code ^= 128);
-                match grade {
-                    Grade::Bytes => codes.iter().map(|&code| i32::from(code as i8)).sum::<i32>(),
-                    _ => codes
-                        .iter()
-                        .fold(0i16, |sum, &code| sum.wrapping_add((code as i8).into()))
-                        .into(),
-                }
-            },
-        );
-        Encoded {
-            step: peak / top,
-            norm_sq,
-            bias: i32::from(grade.bias()) * sum,
-            spare_bits: if grade == Grade::Bytes { 0 } else { 16 },
+    /// Codes each `x - centre` as signed bytes, for rows of this grade, into lines of its own. What is
+    /// left of those must be zero.
+    pub fn encode_queries<'a>(
+        &self,
+        grade: Grade,
+        queries: impl Iterator<Item = &'a [f32]> + Clone,
+        centre: &[f32],
+        out: &mut [Line],
+        encoded: &mut Vec<Encoded>,
+    ) {
+        let spare_bits = if grade == Grade::Bytes { 0 } else { 16 };
+        // Step by step for all, so that one's roots and quotients are taken while the next is read.
+        let mut scales = SmallVec::<[f32; 64]>::new();
+        encoded.clear();
+        for x in queries.clone() {
+            let (norm_sq, peak) = self.extent(x, centre);
+            let top = match grade {
+                Grade::Bytes => 127.0,
+                _ => (SHORT_LENGTH * peak / norm_sq.sqrt()).min(127.0),
+            };
+            scales.push(top / peak);
+            encoded.push(Encoded { step: peak / top, norm_sq, bias: 0, spare_bits });
+        }
+        let places = out.chunks_mut(centre.len().div_ceil(64));
+        for (((x, scale), encoded), out) in queries.zip(scales).zip(encoded).zip(places) {
+            self.pack(x, centre, scale, 0, bytemuck::cast_slice_mut(out));
+            encoded.bias = i32::from(grade.bias()).wrapping_mul(self.byte_sum(out));
         }
     }
 }

@@ -73,7 +73,7 @@ pub struct BlockScales {
 pub type Bounds = Vec<(u32, f32, f32)>;
 
 type ByteDots = unsafe fn(&[Line], Option<&[Line]>, (Grade, usize), &[Line], &mut [i32]);
-type Pack = unsafe fn(&[f32], &[f32], f32, u8, &mut [u8]) -> u32;
+type Pack = unsafe fn(&[f32], &[f32], f32, u8, &mut [u8]) -> bool;
 type RowDots = unsafe fn(&[Line], usize, &[Line], &mut [i32], &mut Upcoming);
 type CosineSums = unsafe fn(&[i32], &[f64], f64) -> [i64; 2];
 type UpperBounds = unsafe fn(&[i32], &[BlockScales], Encoded, f32, &mut [f32]);
@@ -91,6 +91,7 @@ pub struct Kernels {
     word_dots: RowDots,
     short_dots: RowDots,
     pack: Pack,
+    byte_sum: unsafe fn(&[Line]) -> i32,
     shortlist: Shortlist,
     upper_bounds: UpperBounds,
     add_offset: unsafe fn(&mut [f32], &[f32], &[f32]),
@@ -143,8 +144,14 @@ macro_rules! kernels_for {
                 unsafe { tiles::row_dots::<$registers, true>(left, stride, right, out, upcoming) }
             }
             $(#[target_feature(enable = $features)])?
-            unsafe fn pack(x: &[f32], from: &[f32], scale: f32, bias: u8, out: &mut [u8]) -> u32 {
-                floats::pack(x, from, scale, bias, out)
+            unsafe fn pack(x: &[f32], from: &[f32], scale: f32, bias: u8, out: &mut [u8]) -> bool {
+                // SAFETY: as above.
+                unsafe { <$registers as tiles::Registers>::pack(x, from, scale, bias, out) }
+            }
+            $(#[target_feature(enable = $features)])?
+            unsafe fn byte_sum(lines: &[Line]) -> i32 {
+                // SAFETY: as above.
+                unsafe { tiles::byte_sum::<$registers>(lines) }
             }
             $(#[target_feature(enable = $features)])?
             unsafe fn shortlist(
@@ -185,7 +192,7 @@ macro_rules! kernels_for {
             $crate::simd::Kernels {
                 name: $name, squared_distance, extent, direction, byte_dots, word_dots, shortlist,
                 upper_bounds, add_offset, cosine_sums, kth_smallest, sort, short_dots, pack,
-                positions_at_most,
+                positions_at_most, byte_sum,
                 register_bytes: size_of::<<$registers as tiles::Registers>::Int>(),
             }
         };
@@ -264,10 +271,14 @@ impl Kernels {
         unsafe { (self.short_dots)(left, stride, right, out, upcoming) }
     }
 
-    /// Rounds `(x - from) * scale + bias` to bytes, in an order of its own. Returns the union of
-    /// their bits, which is above 255 if one did not fit.
-    pub fn pack(&self, x: &[f32], from: &[f32], scale: f32, bias: u8, out: &mut [u8]) -> u32 {
+    /// Rounds `(x - from) * scale + bias` to bytes, in an order that each instruction set chooses. The bias
+    /// is even, and with none they are signed. With a bias of 64, returns whether all fit in seven bits.
+    pub fn pack(&self, x: &[f32], from: &[f32], scale: f32, bias: u8, out: &mut [u8]) -> bool {
         unsafe { (self.pack)(x, from, scale, bias, out) }
+    }
+
+    fn byte_sum(&self, lines: &[Line]) -> i32 {
+        unsafe { (self.byte_sum)(lines) }
     }
 
     /// Σ c and Σ c², in units of 1 / [`FIXED_ONE`], over the cosines c = `dot * scale * own`.

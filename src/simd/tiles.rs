@@ -42,6 +42,11 @@ pub trait Registers {
     }
     /// The low and the high four bits of each byte.
     unsafe fn nibbles(codes: Self::Int) -> [Self::Int; 2];
+    /// See [`super::Kernels::pack`].
+    #[inline(always)]
+    unsafe fn pack(x: &[f32], from: &[f32], scale: f32, bias: u8, out: &mut [u8]) -> bool {
+        super::floats::pack(x, from, scale, bias, out)
+    }
     /// The total of each register's lanes.
     unsafe fn totals(sums: [Self::Int; 4]) -> [i32; 4];
     /// A bit for each value that is at most `limit`. NaN is not.
@@ -186,6 +191,22 @@ unsafe fn byte_tile<R: Registers, const G: u8, const Q: usize, const C: usize, c
         }
     }
     C
+}
+
+/// The sum of signed bytes.
+///
+/// # Safety
+/// The processor must have `R`'s instructions.
+#[inline(always)]
+pub unsafe fn byte_sum<R: Registers>(lines: &[Line]) -> i32 {
+    // SAFETY: the caller vouches for the instructions, and each chunk fills a register.
+    unsafe {
+        let (ones, mut sum) = (R::splat([1; 4].as_ptr()), R::zero());
+        for bytes in bytemuck::cast_slice::<_, u8>(lines).chunks_exact(size_of::<R::Int>()) {
+            sum = R::add_byte_products(sum, ones, R::load(bytes.as_ptr()));
+        }
+        R::totals([sum; 4])[0]
+    }
 }
 
 /// # Safety
