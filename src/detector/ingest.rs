@@ -80,12 +80,7 @@ impl Detector {
             let (news, (plan, signals)) = join_if(
                 ends_segment || is_worth_sharing(arrivals.len()),
                 || self.seek(&mut findings, &arrivals, &assessed),
-                || {
-                    (
-                        ends_segment.then(|| self.index.plan_upkeep(self.horizon)),
-                        self.signals(&arrivals),
-                    )
-                },
+                || (ends_segment.then(|| self.plan_upkeep()), self.signals(&arrivals)),
             );
             self.findings = findings;
             let measured = assessed.into_iter().zip(signals);

@@ -5,7 +5,8 @@ use super::calibration::{Calibration, DELAY, Sample};
 use super::drift::LOOK_BACK;
 use super::groups::Groups;
 use super::score::Regime;
-use crate::index::{Plan, Searchable};
+use super::wide::WideSample;
+use crate::index::{self, Searchable};
 use crate::parallel::map_chunks;
 
 /// The shortest and the longest segment. Short ones let a young stream warm up quickly.
@@ -25,6 +26,12 @@ pub fn advance(
     groups.promote(alpha, now);
 }
 
+/// What can be worked out once a segment's points are stored, and before they are learned.
+pub(super) struct Plan {
+    index: index::Plan,
+    wide_sample: Option<WideSample>,
+}
+
 impl Detector {
     /// Gives a point to the common calibration, and to its group's.
     pub(super) fn record(&mut self, sample: Sample) {
@@ -33,6 +40,15 @@ impl Detector {
         if let Some(group) = key.and_then(|key| self.window.get(sample.number)?.tag(key)) {
             self.groups.record(group, sample);
         }
+    }
+
+    pub(super) fn plan_upkeep(&self) -> Plan {
+        let is_stored = |number| self.window.holds(number);
+        let (index, wide_sample) = rayon::join(
+            || self.index.plan_upkeep(self.horizon),
+            || self.wide_sample.updated(self.horizon, is_stored, self.index.vectors()),
+        );
+        Plan { index, wide_sample }
     }
 
     pub(super) fn upkeep(&mut self, plan: Plan) {
@@ -47,10 +63,10 @@ impl Detector {
         };
         self.drop_departed_from_latest();
         let (alpha, regime) = (self.options.alpha, self.regime());
-        self.update_wide_sample();
+        plan.wide_sample.into_iter().for_each(|new| self.adopt(new));
         let Self { calibration, groups, index, baseline, accepted, .. } = self;
         rayon::join(
-            || index.carry_out(plan),
+            || index.carry_out(plan.index),
             || match baseline {
                 Some(_) => calibration.skip(),
                 None => advance(calibration, groups, (alpha, regime), *accepted),
@@ -75,11 +91,9 @@ impl Detector {
 
     /// Old and new points must be measured against the same wide sample, or their scores differ by
     /// the luck of the sample.
-    fn update_wide_sample(&mut self) {
-        let is_stored = |number| self.window.get(number).is_some();
-        if self.wide_sample.update(self.horizon, is_stored, self.index.vectors())
-            && self.baseline.is_none()
-        {
+    fn adopt(&mut self, wide_sample: WideSample) {
+        self.wide_sample = wide_sample;
+        if self.baseline.is_none() {
             self.measure_wide_again();
         }
     }

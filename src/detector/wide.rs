@@ -69,25 +69,32 @@ impl WideSample {
         self.rows.bytes()
     }
 
-    /// Drops the points that are no longer stored, and starts using those numbered below `before`.
-    /// Returns whether anything has changed.
-    pub fn update(
-        &mut self,
+    /// Without the points that are no longer stored, and using those numbered below `before`. `None` if
+    /// nothing would change.
+    pub fn updated(
+        &self,
         before: u64,
         is_stored: impl Fn(u64) -> bool,
         vectors: &Vectors,
-    ) -> bool {
-        let count = self.sample.len();
-        self.sample.retain(|&(number, _)| is_stored(number));
-        let ready = self.sample.partition_point(|&(number, _)| number < before);
+    ) -> Option<Self> {
+        let mut new = self.snapshot();
+        new.sample.retain(|&(number, _)| is_stored(number));
+        let ready = new.sample.partition_point(|&(number, _)| number < before);
         // A few newcomers are not worth the work.
-        if count == self.sample.len() && ready <= self.in_use + self.in_use / 4 {
-            return false;
+        if new.sample.len() == self.sample.len() && ready <= self.in_use + self.in_use / 4 {
+            return None;
         }
-        self.sample.drain(..ready.saturating_sub(SAMPLE_SIZE));
-        self.in_use = ready.min(SAMPLE_SIZE);
-        self.restore(vectors);
-        true
+        new.sample.drain(..ready.saturating_sub(SAMPLE_SIZE));
+        (new.in_use, new.weights) = (ready.min(SAMPLE_SIZE), self.weights.clone());
+        new.restore(vectors);
+        Some(new)
+    }
+
+    /// Becomes [`Self::updated`].
+    pub fn update(&mut self, before: u64, is_stored: impl Fn(u64) -> bool, vectors: &Vectors) {
+        if let Some(new) = self.updated(before, is_stored, vectors) {
+            *self = new;
+        }
     }
 
     /// The sampled points, if the sample is well formed.

@@ -151,6 +151,11 @@ impl Window {
         self.points.get(number).or_else(|| self.departed.get(&number))
     }
 
+    /// Unlike [`Self::get`], it does not count a point that has just left.
+    pub fn holds(&self, number: u64) -> bool {
+        self.points.get(number).is_some()
+    }
+
     /// For a point that is about to be asked for.
     pub fn get_soon(&self, number: u64) {
         self.points.get_soon(number);
