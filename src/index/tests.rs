@@ -173,3 +173,70 @@ fn identical_vectors_are_stored_once_and_count_once() {
     assert_eq!(around.neighbours.iter().map(|n| n.number).collect::<Vec<_>>(), [1]);
     assert!(around.copies >= 3);
 }
+
+/// An index large enough for districts, its points' slots, its points, and queries with outliers last.
+fn with_districts() -> (Index, Vec<Slot>, Points, Points) {
+    let random = &mut Random::new(17);
+    let topics = Topics::new(300, 24, random);
+    let mut points: Points = (0..130_100).map(|i| topics.point(i % 300, random)).collect();
+    let mut queries = points.split_off(130_000);
+    queries.extend((1..=60).map(|i| shifted(&[0.0; 24], i as f32 / 10.0, &random.sphere(24))));
+    let (index, slots) = Index::of(points.iter().map(Vec::as_slice), 24, false);
+    assert!(index.districts.all().len() > 12, "{} cells", index.router.len());
+    (index, slots, points, queries)
+}
+
+fn is_whole(index: &Index) -> bool {
+    index.is_sound() && index.is_covered_by(index.districts.all())
+}
+
+#[test]
+fn districts_keep_recall_and_are_given_up_as_the_index_shrinks() {
+    let (mut index, slots, points, queries) = with_districts();
+    for some in [&queries[..100], &queries[100..]] {
+        let found = recall(&index, &points, some);
+        assert!(is_whole(&index) && found >= 0.97, "{found}");
+    }
+    assert_eq!(recall(&index.within(f32::INFINITY), &points, &queries[90..110]), 1.0);
+    let mut left = 0;
+    for (until, has_districts) in [(30_000, true), (125_000, false)] {
+        for (number, &slot) in slots.iter().enumerate().take(until).skip(left) {
+            index.remove(slot, number as u64, 0);
+            match number % 10_000 {
+                4_999 => index.upkeep(u64::MAX),
+                9_999 => index.erase_vacated(),
+                _ => continue,
+            }
+            assert!(is_whole(&index), "after {number}");
+        }
+        left = until;
+        assert_eq!(index.districts.all().is_empty(), !has_districts);
+        let found = recall(&index, &points[left..], &queries);
+        assert!(found >= 0.97, "{found} after {left}");
+    }
+}
+
+#[test]
+fn an_index_with_districts_goes_on_from_its_layout_as_if_it_had_not_stopped() {
+    let (mut index, slots, points, queries) = with_districts();
+    let mut restored = Index::restore(
+        index.vectors().pages().clone(),
+        (0..).zip(slots),
+        Searches::Approximate,
+        index.layout(),
+    )
+    .unwrap();
+    let asked: Vec<_> = queries.iter().map(|vector| Query { vector, view: View::LIVE }).collect();
+    let [went_on, resumed] = [&mut index, &mut restored].map(|index| {
+        for (number, point) in (points.len() as u64..).zip(points.iter().step_by(300)) {
+            index.insert(&shifted(point, 0.01, &queries[0]), number);
+            if number % 100 == 0 {
+                index.upkeep(u64::MAX);
+            }
+        }
+        let cells: Vec<_> = index.cells.iter().map(|cell| cell.members().to_vec()).collect();
+        (cells, search(&*index, &asked, K, |(), _, near, _| near))
+    });
+    assert!(went_on == resumed);
+    assert!(!index.is_covered_by(&index.districts.all()[1..]));
+}
