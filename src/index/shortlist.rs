@@ -73,9 +73,9 @@ impl Shortlist {
         self.limit.is_finite().then_some(self.limit)
     }
 
-    /// For each candidate, the place of its cell in the route.
-    pub fn ranks(&self) -> impl Iterator<Item = usize> {
-        self.candidates.iter().map(|candidate| candidate.rank as usize)
+    /// For each candidate, the place of its cell in the route, and its upper bound.
+    pub fn ranks_and_uppers(&self) -> impl Iterator<Item = (usize, f32)> {
+        self.candidates.iter().zip(&self.uppers).map(|(c, &upper)| (c.rank as usize, upper))
     }
 
     /// How many of the remaining candidates came from the cells after the first `rank`, once there

@@ -105,6 +105,29 @@ fn coarse_codes_find_nearly_all_neighbours_too() {
 }
 
 #[test]
+fn topics_smaller_than_a_neighbourhood_do_not_end_a_search_early() {
+    // The last two have thin cells, as when traffic falls under a greatest age.
+    for (count, dimension, stored, left) in
+        [(1000, 64, 30_000, 30_000), (1000, 64, 60_000, 30_000), (300, 24, 40_000, 5000)]
+    {
+        let random = &mut Random::new(17);
+        let topics = Topics::new(count, dimension, random);
+        let mut points: Points =
+            (0..stored + 300).map(|i| topics.point(i % count, random)).collect();
+        let queries = points.split_off(stored);
+        let (mut index, slots) = Index::of(points.iter().map(Vec::as_slice), dimension, false);
+        for (number, &slot) in (0..).zip(&slots[..stored - left]) {
+            index.remove(slot, number, 0);
+            if number % 1000 == 999 {
+                index.upkeep(u64::MAX);
+            }
+        }
+        let found = recall(&index, &points[stored - left..], &queries);
+        assert!(found >= 0.97, "{found} with {left} of {stored} points in {count} topics");
+    }
+}
+
+#[test]
 fn an_index_for_both_kinds_of_search_leaves_an_exact_one_few_vectors_to_read() {
     let (_, points, queries) = cases(4000, 250).remove(0);
     let queries: Vec<_> = queries.iter().map(|vector| Query { vector, view: View::LIVE }).collect();
