@@ -1,6 +1,7 @@
 """Measures abider through gRPC beside its peers, and prints the tables of docs/performance.md."""
 
 import argparse
+import itertools
 import json
 import os
 import statistics
@@ -191,24 +192,33 @@ def growth(stream: Stream) -> None:
     shifts = [(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)] + [(0, 2), (0, -2)]
     shifted = np.vstack([np.roll(images, shift, (1, 2)).reshape(-1, 784) for shift in shifts])
     points = shifted[np.random.default_rng(0).permutation(len(shifted))].astype(np.float32)
-    rates, sent = [], 0
-    with Daemon(durable=True) as daemon:
-        for size in (60_000, 600_000):
-            # Three runs that centre on the size.
-            daemon.send(saved(points[sent : size - 15_000]), "--window", "0")
-            starts = range(size - 15_000, sent := size + 15_000, 10_000)
-            rates.append(
-                statistics.median(daemon.send(saved(points[at : at + 10_000])) for at in starts)
-            )
-            found, _ = quality(daemon, points[:sent], points[-500:])
-            far, _ = quality(daemon, points[:sent], outliers(points[-500:], points[:sent]))
-            figures = f"{rates[-1]:,.0f} points/s, recall {found:.3f}, of outliers {far:.3f}"
-            report(f"growth: {size:,} stored", figures)
-    report("growth: cost of a point", f"{rates[0] / rates[1]:.2f}× as much")
+    # Recall on fewer outliers than a tenth of these is uncertain by half a percent.
+    unseen = points[-5000:]
     peer = Peer(stream.tuned_peers[0].name, points)
     peer.fill(600_000)
-    peer.tune(points[-300:], exact_neighbours(points[-300:], points[:600_000]))
-    best = statistics.median(peer.rate(end) for end in (603_000, 606_000, 609_000))
+    peer.tune(unseen[:1000], exact_neighbours(unseen[:1000], points[:600_000]))
+    peer_ends = itertools.count(603_000, 3000)
+    with Daemon(durable=True) as small, Daemon(durable=True) as large:
+        sizes = {small: 60_000, large: 600_000}
+        # The runs centre on the size.
+        sent = {daemon: size - RUNS * 10_000 // 2 for daemon, size in sizes.items()}
+        for daemon, count in sent.items():
+            daemon.send(saved(points[:count]), "--window", "0")
+
+        def send_more(daemon: Daemon) -> float:
+            sent[daemon] += 10_000
+            return daemon.send(saved(points[sent[daemon] - 10_000 : sent[daemon]]))
+
+        *rates, best = in_turns(
+            lambda: send_more(small), lambda: send_more(large), lambda: peer.rate(next(peer_ends))
+        )
+        for (daemon, size), rate in zip(sizes.items(), rates, strict=True):
+            stored = points[: sent[daemon]]
+            found, _ = quality(daemon, stored, unseen[:1000])
+            far, _ = quality(daemon, stored, outliers(unseen, stored))
+            figures = f"{rate:,.0f} points/s, recall {found:.3f}, of outliers {far:.3f}"
+            report(f"growth: {size:,} stored", figures)
+    report("growth: cost of a point", f"{rates[0] / rates[1]:.2f}× as much")
     report(
         f"growth: {peer.name} at 600,000",
         f"{best:,.0f} points/s at effort {peer.effort}; abider is {rates[1] / best:.1f}× ahead",

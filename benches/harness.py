@@ -18,6 +18,8 @@ ROOT = Path(__file__).resolve().parent.parent
 PROGRAM = os.environ.get("ABIDER_PROGRAM", str(ROOT / "target/release/abider"))
 K = 50
 DELAY = 512
+# Queries whose distances to 600,000 points, and the order of those, fit in two gigabytes.
+AT_ONCE = 250
 # Beside the build, so that the log goes to a real disk and not to a /tmp in memory.
 SCRATCH = tempfile.TemporaryDirectory(dir=ROOT / "target")
 
@@ -90,16 +92,19 @@ def abid(points: Matrix, neighbours: Matrix) -> tuple[Matrix, Matrix]:
 
 
 def exact_neighbours(queries: Matrix, stored: Matrix) -> NDArray[np.intp]:
+    if len(queries) > AT_ONCE:
+        parts = (queries[at : at + AT_ONCE] for at in range(0, len(queries), AT_ONCE))
+        return np.vstack([exact_neighbours(part, stored) for part in parts])
     centre = queries.mean(0)
     blocks = (stored[at : at + 50_000] - centre for at in range(0, len(stored), 50_000))
     distances = np.hstack([(b * b).sum(1) - 2 * (queries - centre) @ b.T for b in blocks])
-    return np.argpartition(distances, K, axis=1)[:, :K]
+    return np.argpartition(distances, K, axis=1)[:, :K].copy()
 
 
 def outliers(queries: Matrix, stored: Matrix) -> Matrix:
     """The tenth of the queries that are farthest from their neighbours."""
-    offsets = stored[exact_neighbours(queries, stored)] - queries[:, None]
-    order = np.linalg.norm(offsets, axis=2).mean(1).argsort()
+    pairs = zip(queries, exact_neighbours(queries, stored), strict=True)
+    order = np.argsort([np.linalg.norm(stored[ids] - query, axis=1).mean() for query, ids in pairs])
     farthest: Matrix = queries[order[-len(queries) // 10 :]]
     return farthest
 
