@@ -7,11 +7,10 @@
 
 use super::announced::Announcer;
 use super::assess::{Assessment, Subject};
-use super::drift::{DriftEvent, LOOK_BACK, Signals};
+use super::drift::{ByFindings, DriftEvent, LOOK_BACK, Signals};
 use super::findings::Report;
 use super::incidents::Anomaly;
 use super::marks::Marks;
-use super::seeking::News;
 use super::watch::Anchor;
 use super::{Detector, Outcome, Point};
 use crate::Rejection;
@@ -46,6 +45,14 @@ pub(super) struct Arrival {
     pub departed: Vec<u64>,
     /// Its place in `Detector::latest`.
     recency: usize,
+}
+
+/// What the findings make of one arrival.
+#[derive(Default)]
+pub(super) struct News {
+    pub reports: Vec<Report>,
+    /// Which kinds of drift the open ones bear out.
+    pub drift: Option<ByFindings>,
 }
 
 impl Detector {

@@ -7,16 +7,8 @@ use super::drift::ByFindings;
 use super::findings::{
     Candidate, Finding, FindingKind, Findings, Moment, Probes, Report, Sighting, Stores, probe,
 };
-use super::ingest::{Arrival, Event};
+use super::ingest::{Arrival, Event, News};
 use crate::index::{Searchable, View};
-
-/// What the findings make of one arrival.
-#[derive(Default)]
-pub(super) struct News {
-    pub reports: Vec<Report>,
-    /// Which kinds of drift the open ones bear out.
-    pub drift: Option<ByFindings>,
-}
 
 impl Detector {
     /// By rising id.
