@@ -112,7 +112,7 @@ impl Registers for Avx2 {
                 (seen, at) = (_mm256_or_si256(seen, bytes), at + 8);
             }
             let rest_fits = at == x.len()
-                || super::floats::pack(&x[at..], &from[at..], scale, bias, &mut out[at..]);
+                || super::packing::pack(&x[at..], &from[at..], scale, bias, &mut out[at..]);
             // A value that saturates has the high bit too.
             rest_fits && _mm256_movemask_epi8(seen) == 0
         }

@@ -84,38 +84,6 @@ pub fn direction(x: &[f32], from: &[f32], scale: f32, out: &mut [i16]) {
 }
 
 #[inline(always)]
-pub fn pack(x: &[f32], from: &[f32], scale: f32, bias: u8, out: &mut [u8]) -> bool {
-    /// A sum below it has other high bits, so a negative value shows as a large one.
-    const FLOOR: f32 = (1 << 23) as f32;
-    assert_eq!(x.len(), from.len());
-    // Signed bytes are rounded as unsigned ones, and then have their high bits flipped.
-    let flip = if bias == 0 { 128 } else { 0 };
-    let (rounder, flips) = (FLOOR + f32::from(bias | flip), u32::from_ne_bytes([flip; 4]));
-    let ((x, x_rest), (from, from_rest)) = (x.as_chunks::<64>(), from.as_chunks::<64>());
-    let (out, out_rest) = out[..64 * x.len() + x_rest.len()].as_chunks_mut::<64>();
-    let mut seen = [0; LANES];
-    for ((out, x), from) in out.iter_mut().zip(x).zip(from) {
-        // Interleaved, since shifts are cheaper than shuffles.
-        let mut words = [0u32; LANES];
-        for lane in 0..LANES {
-            let bits = |at: usize| ((x[at] - from[at]) * scale + rounder).to_bits();
-            let [a, b, c, d] = [bits(lane), bits(lane + 16), bits(lane + 32), bits(lane + 48)];
-            seen[lane] |= a | b | c | d;
-            words[lane] = ((a ^ FLOOR.to_bits() ^ flips) ^ (b << 8 | c << 16 | d << 24)).to_le();
-        }
-        *out = bytemuck::cast(words);
-        // Or the compiler vectorises across lines, with gathers.
-        black_box(());
-    }
-    let mut seen = black_box(seen).into_iter().fold(0, |all, lane| all | lane);
-    for ((out, x), from) in out_rest.iter_mut().zip(x_rest).zip(from_rest) {
-        let bits = ((x - from) * scale + rounder).to_bits();
-        (*out, seen) = (bits as u8 ^ flip, seen | bits);
-    }
-    seen ^ FLOOR.to_bits() < 128
-}
-
-#[inline(always)]
 pub fn cosine_sums(dots: &[i32], scales: &[f64], own: f64) -> [i64; 2] {
     /// As `ROUNDER`, for f64.
     const LONG_ROUNDER: f64 = (3u64 << 51) as f64;

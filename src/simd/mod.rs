@@ -18,6 +18,7 @@ pub mod heap;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod order;
+mod packing;
 mod prefetch;
 mod scalar;
 mod tiles;

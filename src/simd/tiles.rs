@@ -45,7 +45,7 @@ pub trait Registers {
     /// See [`super::Kernels::pack`].
     #[inline(always)]
     unsafe fn pack(x: &[f32], from: &[f32], scale: f32, bias: u8, out: &mut [u8]) -> bool {
-        super::floats::pack(x, from, scale, bias, out)
+        super::packing::pack(x, from, scale, bias, out)
     }
     /// The total of each register's lanes.
     unsafe fn totals(sums: [Self::Int; 4]) -> [i32; 4];
