@@ -1,12 +1,15 @@
-//! What release 1 stored opens whole, with all that it announced, and goes on scoring.
+//! What each release stored opens whole, with all that it announced, and goes on scoring.
 //! `tests/system/make_fixtures.py` recorded it.
 
+use crate::findings::records;
 use crate::support::*;
+use crate::webhook::Receiver;
 use prost::Message;
 use serde_json::Value;
 
+/// The names of fixtures begin with their release's folder.
 fn released(name: &str) -> String {
-    fixture("release-1").join(name).to_str().unwrap().into()
+    fixture(name).to_str().unwrap().into()
 }
 
 fn decoded<T: Message + Default>(name: &str) -> T {
@@ -19,7 +22,7 @@ fn says_all_of(now: &Value, then: &Value) -> bool {
         (Value::Object(_), Value::Object(then)) => {
             // A warm-up that was under way goes on from the stored points.
             let may_differ = |key: &str, then: &Value| {
-                key == "memory_bytes" || (key == "warm_up" && *then != 1.0)
+                ["memory_bytes", "sentence"].contains(&key) || (key == "warm_up" && *then != 1.0)
             };
             then.iter().all(|(key, then)| may_differ(key, then) || says_all_of(&now[key], then))
         }
@@ -33,10 +36,8 @@ fn says_all_of(now: &Value, then: &Value) -> bool {
 async fn assert_as_recorded(daemon: &Daemon, folder: &str, streams: &[&str]) {
     let recorded = |name: &str| std::fs::read_to_string(released(&format!("{folder}/{name}")));
     let assert_json = |name: &str, arguments: &[&str]| {
-        let records = |text: String| -> Value {
-            text.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).collect()
-        };
-        let (now, then) = (records(daemon.run(arguments)), records(recorded(name).unwrap()));
+        let [now, then] =
+            [daemon.run(arguments), recorded(name).unwrap()].map(|text| records(&text).into());
         assert!(says_all_of(&now, &then), "{name}: {now}\nnot {then}");
     };
     assert_json("status.jsonl", &["status", "--json"]);
@@ -50,12 +51,30 @@ async fn assert_as_recorded(daemon: &Daemon, folder: &str, streams: &[&str]) {
         );
         let watched = daemon.run(&["watch", "list", "--stream", stream]);
         assert_alike(&watched, &recorded(&format!("{stream}.watched.csv")).unwrap());
-        let next = daemon.run(&["send", &released("next.jsonl"), "--stream", stream]);
-        assert_alike(&next, &recorded(&format!("{stream}.next.csv")).unwrap());
+        let findings = ["findings", "--stream", stream, "--json", "--members"];
+        // Release 1 had no findings.
+        if recorded(&format!("{stream}.findings.jsonl")).is_ok() {
+            assert_json(&format!("{stream}.findings.jsonl"), &findings);
+        }
+        let next = if stream == "support" { "next-support" } else { "next" };
+        let next = released(&format!("{folder}/../{next}.jsonl"));
+        let rows = daemon.run(&["send", &next, "--stream", stream]);
+        assert_alike(&rows, &recorded(&format!("{stream}.next.csv")).unwrap());
+        if let Ok(then) = recorded(&format!("{stream}.next.findings.jsonl")) {
+            let known = recorded(&format!("{stream}.findings.jsonl")).unwrap().lines().count();
+            assert_eq!(states(&daemon.run(&findings))[..known], states(&then)[..known], "{stream}");
+        }
     }
 }
 
-/// The score has changed since, so rows need only be of the same points, with the same cells known and
+/// What must become of the findings that an upgrade takes over, whatever has been tuned since.
+fn states(findings: &str) -> Vec<[Value; 4]> {
+    let state =
+        |each: Value| ["id", "kind", "ending", "expected_until_ms"].map(|key| each[key].clone());
+    records(findings).into_iter().map(state).collect()
+}
+
+/// The score may have changed since, so rows need only be of the same points, with the same cells known and
 /// p-values that are as high on the whole.
 #[track_caller]
 fn assert_alike(now: &str, then: &str) {
@@ -90,9 +109,9 @@ async fn assert_retry_gets_its_first_answer(daemon: &Daemon, name: &str) {
 }
 
 async fn assert_whole(daemon: &Daemon) {
-    assert_retry_gets_its_first_answer(daemon, "in-snapshot").await;
-    assert_retry_gets_its_first_answer(daemon, "in-log").await;
-    assert_as_recorded(daemon, "after-kill", &["s", "all", "bound"]).await;
+    assert_retry_gets_its_first_answer(daemon, "release-1/in-snapshot").await;
+    assert_retry_gets_its_first_answer(daemon, "release-1/in-log").await;
+    assert_as_recorded(daemon, "release-1/after-kill", &["s", "all", "bound"]).await;
 }
 
 #[tokio::test]
@@ -134,7 +153,7 @@ async fn an_upgrade_on_a_full_disk_serves_the_old_files_and_loses_nothing() {
     let daemon = Daemon::start(command.arg(data.path()).args(FREE_PORTS));
     let failures = r#"abider_storage_errors_total{stream="s"}"#;
     wait_for("a failed snapshot", || daemon.metric(failures).filter(|&count| count > 0.0));
-    assert_retry_gets_its_first_answer(&daemon, "in-log").await;
+    assert_retry_gets_its_first_answer(&daemon, "release-1/in-log").await;
     drop(daemon);
     assert!(formats(data.path()).contains(&1) && formats(data.path()).contains(&2));
     assert_whole(&Daemon::durable(data.path(), &[])).await;
@@ -143,7 +162,45 @@ async fn an_upgrade_on_a_full_disk_serves_the_old_files_and_loses_nothing() {
 #[tokio::test]
 async fn a_backup_from_release_1_opens_whole() {
     let daemon = Daemon::in_memory(&[]);
-    daemon.run(&["restore", &released("s.backup"), "--stream", "s"]);
-    assert_retry_gets_its_first_answer(&daemon, "in-snapshot").await;
-    assert_as_recorded(&daemon, "after-restore", &["s"]).await;
+    daemon.run(&["restore", &released("release-1/s.backup"), "--stream", "s"]);
+    assert_retry_gets_its_first_answer(&daemon, "release-1/in-snapshot").await;
+    assert_as_recorded(&daemon, "release-1/after-restore", &["s"]).await;
+}
+
+#[tokio::test]
+async fn a_directory_that_release_2_stopped_or_left_in_a_kill_opens_whole_and_posts_what_it_owed() {
+    let cases = [
+        ("stopped", "after-stop", &["in-snapshot"][..]),
+        ("killed", "after-kill", &["in-snapshot", "in-log"]),
+    ];
+    for (left, after, retries) in cases {
+        let (data, receiver) =
+            (copy_of(&fixture(&format!("release-2/{left}"))), Receiver::answering(200));
+        // The second start reads what the first has rewritten.
+        let failing = Receiver::answering(503);
+        assert!(Daemon::durable(data.path(), &["--webhook", &failing.url]).terminate().success());
+        let daemon = Daemon::durable(data.path(), &["--webhook", &receiver.url]);
+        let owed = std::fs::read_to_string(fixture(&format!("release-2/{after}/posts.jsonl")));
+        for post in records(&owed.unwrap()) {
+            assert_eq!(records(&receiver.next(200)), [post]);
+        }
+        for name in retries {
+            assert_retry_gets_its_first_answer(&daemon, &format!("release-2/{name}")).await;
+        }
+        let streams = ["s", "all", "bound", "support"];
+        assert_as_recorded(&daemon, &format!("release-2/{after}"), &streams).await;
+        let group = r#"abider_group_points_total{stream="support",group="b"}"#;
+        assert!(daemon.metric(group).is_some_and(|points| points > 0.0));
+    }
+}
+
+#[tokio::test]
+async fn backups_from_release_2_open_whole() {
+    let daemon = Daemon::in_memory(&[]);
+    for stream in ["s", "support"] {
+        let backup = released(&format!("release-2/{stream}.backup"));
+        daemon.run(&["restore", &backup, "--stream", stream]);
+    }
+    assert_retry_gets_its_first_answer(&daemon, "release-2/in-snapshot").await;
+    assert_as_recorded(&daemon, "release-2/after-restore", &["s", "support"]).await;
 }

@@ -9,14 +9,14 @@ use std::sync::atomic::{AtomicU16, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-struct Receiver {
-    url: String,
+pub struct Receiver {
+    pub url: String,
     status: Arc<AtomicU16>,
     posts: mpsc::Receiver<(u16, String)>,
 }
 
 impl Receiver {
-    fn answering(status: u16) -> Self {
+    pub fn answering(status: u16) -> Self {
         let (listener, (sender, posts)) =
             (TcpListener::bind("127.0.0.1:0").unwrap(), mpsc::channel());
         let (url, status) = (
@@ -52,7 +52,7 @@ impl Receiver {
     }
 
     /// The next body that gets this answer.
-    fn next(&self, status: u16) -> String {
+    pub fn next(&self, status: u16) -> String {
         let mut posts =
             std::iter::repeat_with(|| self.posts.recv_timeout(Duration::from_secs(60)).unwrap());
         posts.find(|post| post.0 == status).unwrap().1

@@ -1,5 +1,6 @@
 """Workers against a real broker. ABIDER_CHAOS_ROUNDS sets how many faults they go through."""
 
+import itertools
 import json
 import os
 import random
@@ -18,7 +19,7 @@ from broker import SlowLink, TokenIssuer, Topics
 from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import NewPartitions
 from monitoring import check_scrape, dashboard_queries, prometheus
-from programs import PROGRAM, ROOT, clusters, wait_for
+from programs import PROGRAM, ROOT, clusters, receiver, wait_for
 
 
 def as_json(points):
@@ -318,17 +319,49 @@ def test_a_damaged_checkpoint_falls_back_and_a_gap_stops_the_partition(kafka, wo
     assert results(topics.read(), "s")[600:] == scored([*points[:200], *points[500:]])[300:]
 
 
-def test_workers_take_over_from_release_1_and_give_each_result_once(kafka, worker, tmp_path):
-    released = ROOT / "tests/fixtures/release-1/kafka"
+def left_by(released, records, kafka, store):
+    """Topics with these keys and values, and a group and a store as a release left them."""
     committed = json.loads((released / "committed.json").read_text())
     topics = Topics(kafka, 1, committed["group"])
-    shutil.copytree(released / "store", tmp_path / "store")
-    earlier = (released / "input.jsonl").read_text().splitlines()
-    topics.write("s", earlier)
+    shutil.copytree(released / "store", store)
+    for stream, run in itertools.groupby(records, lambda record: record[0]):
+        topics.write(stream, [value for _, value in run])
     consumer = Consumer(kafka.settings | {"group.id": topics.group})
     place = TopicPartition(topics.names["input"], 0, committed["offset"], committed["metadata"])
     wait_for(lambda: consumer.commit(offsets=[place], asynchronous=False))
     consumer.close()
+    return topics
+
+
+def test_a_worker_takes_over_from_release_2_with_its_findings_and_outbox(kafka, worker, tmp_path):
+    released = ROOT / "tests/fixtures/release-2/kafka"
+
+    def records(text):
+        return [json.loads(line) for line in text.splitlines()]
+
+    unread = [("s", "{}")] * json.loads((released / "committed.json").read_text())["checkpoint"]
+    since = records((released / "since-checkpoint.jsonl").read_text())
+    topics = left_by(released, unread + since, kafka, tmp_path / "store")
+    with receiver() as (url, posts):
+        running = worker(topics, "--webhook", url)
+        announced = pb.ListIncidentsResponse.FromString((released / "incidents").read_bytes())
+        assert running.client.incidents("s") == announced
+        assert [baseline.points for baseline in running.client.list_baselines()] == [260]
+        listing = [PROGRAM, "findings", "--stream", "support", "--json", "--members"]
+        now = records(subprocess.check_output([*listing, "--addr", running.address]))
+        then = records((released / "findings.jsonl").read_text())
+        for ours, theirs in zip(now, then, strict=True):
+            assert ours.items() >= (theirs | {"sentence": ours["sentence"]}).items()
+        wait_for(lambda: posts and running.values("abider_webhook_pending") == [0])
+    opened = [post["finding"]["id"] for post in posts if post["event"] == "opened"]
+    assert opened == [finding["id"] for finding in then]
+    assert "passing over" not in running.log and not topics.read()
+
+
+def test_workers_take_over_from_release_1_and_give_each_result_once(kafka, worker, tmp_path):
+    released = ROOT / "tests/fixtures/release-1/kafka"
+    earlier = (released / "input.jsonl").read_text().splitlines()
+    topics = left_by(released, [("s", value) for value in earlier], kafka, tmp_path / "store")
 
     running = worker(topics)
     announced = pb.ListIncidentsResponse.FromString((released / "incidents").read_bytes())
