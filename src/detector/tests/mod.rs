@@ -5,6 +5,7 @@ mod bad_input;
 mod determinism;
 mod findings;
 mod odd_data;
+mod revisions;
 mod watching;
 
 use super::*;
