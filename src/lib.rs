@@ -15,6 +15,8 @@ mod api;
 #[cfg(feature = "daemon")]
 #[doc(hidden)]
 pub mod cli;
+#[cfg(feature = "daemon")]
+mod compat;
 mod detector;
 #[cfg(feature = "daemon")]
 #[doc(hidden)]
@@ -38,6 +40,8 @@ mod server;
 mod simd;
 #[cfg(feature = "daemon")]
 mod store;
+#[cfg(feature = "daemon")]
+mod stored;
 #[cfg(feature = "daemon")]
 mod synthetic;
 mod vector;

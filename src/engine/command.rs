@@ -7,8 +7,8 @@ use super::producers::Stamp;
 use super::settings::Choices;
 use crate::detector::{self, Offered, PointResult, Report};
 use crate::schema::entries::Kind;
-use crate::schema::stored;
 use crate::store::Unreadable;
+use crate::stored;
 use crate::{Target, WatchedPoint};
 
 #[derive(Debug)]

@@ -1,6 +1,7 @@
 //! Recognises a batch that is sent again, and keeps its answer for a sender that missed it.
 
-use crate::schema::{answers, stored};
+use crate::schema::answers;
+use crate::stored;
 use bytes::Bytes;
 use std::collections::{BTreeMap, VecDeque};
 

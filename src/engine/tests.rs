@@ -3,9 +3,9 @@
 use super::task::Audience;
 use super::{Baselines, Choices, Command, Context, Engine, Limits, State};
 use crate::schema::entries::{Kind, entry};
-use crate::schema::stored;
 use crate::store::fake_disk::FakeDisk;
 use crate::store::{DataDir, FORMAT};
+use crate::stored;
 use crate::synthetic::Random;
 use prost::Message;
 use std::sync::Arc;

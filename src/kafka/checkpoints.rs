@@ -3,8 +3,8 @@
 use super::objects::Objects;
 use super::rules::History;
 use crate::schema::checkpoints::{self, Streams};
-use crate::schema::stored;
 use crate::store::{StoreError, Unreadable};
+use crate::stored;
 use crate::webhook::Shelf;
 use anyhow::Result;
 use object_store::path::Path;

@@ -2,9 +2,9 @@
 
 use super::answers::explanation;
 use super::files::named;
-use super::stored;
 use crate::detector::{Announced, Anomaly, DriftEvent, Incident};
 use crate::store::Unreadable;
+use crate::stored;
 
 impl From<Anomaly> for stored::Anomaly {
     fn from(anomaly: Anomaly) -> Self {

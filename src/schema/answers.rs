@@ -1,7 +1,7 @@
 //! Results as they are kept for a retry.
 
-use super::stored;
 use crate::detector::{PointResult, Rejected};
+use crate::stored;
 use crate::{Deviation, Estimates, Explanation, NearPoint, Outcome, Terms};
 use prost::Message;
 use std::collections::HashSet;

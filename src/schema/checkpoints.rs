@@ -1,10 +1,10 @@
 //! A Kafka partition's file: where it stands, and then each of its streams after its name.
 
 use super::files::{self, decode, put, skip};
-use super::stored;
 use super::streams::Saved;
 use crate::store::sections::{self, Section};
 use crate::store::{CHECKPOINT, Unreadable};
+use crate::stored;
 use std::io::{self, Read, Write};
 
 pub type Streams = Vec<(String, Saved)>;

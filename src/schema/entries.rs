@@ -1,9 +1,10 @@
 //! The records of a log, and the parts that its commands are made of.
 
 use super::files::{decode, floats};
-use super::{format1, stored};
+use crate::compat::release_1;
 use crate::detector::{Offered, REVISION, Rejected};
 use crate::store::{FORMAT, Unreadable};
+use crate::stored;
 use crate::{Point, Target};
 use bytes::Bytes;
 
@@ -15,7 +16,7 @@ pub fn entry(kind: Kind) -> stored::Entry {
 
 /// A record of a log of any released format, and the revision that wrote it.
 pub fn read(format: u32, bytes: &[u8]) -> Result<(Kind, u32), Unreadable> {
-    let entry = if format == FORMAT { decode(bytes)? } else { format1::entry(bytes)? };
+    let entry = if format == FORMAT { decode(bytes)? } else { release_1::entry(bytes)? };
     Ok((entry.kind.ok_or(Unreadable::Newer("a kind of command".into()))?, entry.revision))
 }
 

@@ -1,6 +1,6 @@
 //! What all files of sections have in common.
 
-use super::format1;
+use crate::compat::release_1;
 use crate::store::sections::{self, Section, Sections, Visit};
 use crate::store::{FORMAT, Kind, Unreadable, read_preamble};
 use prost::Message;
@@ -22,7 +22,7 @@ pub fn read(input: &mut dyn Read, kind: Kind, visit: Visit) -> Result<Age, Unrea
     let input = &mut BufReader::with_capacity(1 << 16, input);
     match read_preamble(input, kind)? {
         FORMAT => sections::read(input, visit).map(|()| Age::Current),
-        _ => format1::read(input, kind, visit).map(|()| Age::Outdated),
+        _ => release_1::read(input, kind, visit).map(|()| Age::Outdated),
     }
 }
 

@@ -1,9 +1,9 @@
 //! Findings, in snapshots and in the log.
 
 use super::files::{floats, named};
-use super::stored;
 use crate::detector::{Ball, Bin, Expectation, Finding, Member, Moment, Portrait, TagShare};
 use crate::store::Unreadable;
+use crate::stored;
 
 /// Converts both ways between two types with the same fields.
 macro_rules! alike {

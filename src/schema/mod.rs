@@ -11,16 +11,9 @@ pub mod checkpoints;
 pub mod entries;
 mod files;
 mod findings;
-mod format1;
 mod points;
 pub mod streams;
 #[cfg(test)]
 mod tests;
 
 pub use files::Age;
-
-/// Generated from `proto/abider/stored/stored.proto`.
-#[allow(missing_docs, clippy::large_enum_variant)]
-pub mod stored {
-    include!(concat!(env!("OUT_DIR"), "/abider.stored.rs"));
-}

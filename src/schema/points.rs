@@ -1,12 +1,12 @@
 //! The sections that streams and baselines share: options, vectors and points.
 
 use super::files::{decode, floats, named, put};
-use super::stored;
 use crate::Options;
 use crate::detector::{Marks, StoredPoint};
 use crate::index::Pages;
 use crate::store::Unreadable;
 use crate::store::sections::{Section, Sections};
+use crate::stored;
 use prost::Message;
 use std::io;
 

@@ -4,11 +4,11 @@ use super::files::{self, Age, decode, decode_derived, floats, put, put_derived, 
 use super::points::{
     put_list, put_options, put_points, put_vectors, read_options, read_points, read_vectors,
 };
-use super::stored::{self, watch};
 use crate::detector::{Anchor, Clock, REVISION, Release1Derived, Snapshot};
 use crate::index::Pages;
 use crate::store::sections::{self, Section, Sections};
 use crate::store::{SNAPSHOT, Unreadable};
+use crate::stored::{self, watch};
 use prost::Message;
 use std::io::{self, Read, Write};
 

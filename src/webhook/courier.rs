@@ -5,7 +5,7 @@ use super::settings::Webhook;
 use crate::detector;
 use crate::engine::telemetry::Series;
 use crate::engine::{Context, Engine, Event, Reply, State};
-use crate::schema::stored::Outbox;
+use crate::stored::Outbox;
 use anyhow::Result;
 use prost::Message;
 use reqwest::{StatusCode, header};

@@ -3,7 +3,7 @@
 use super::settings::Webhook;
 use crate::api::pb;
 use crate::detector::{Portrait, Report};
-use crate::schema::stored::Letter;
+use crate::stored::Letter;
 use serde_json::json;
 
 const EXAMPLES_QUOTED: usize = 2;

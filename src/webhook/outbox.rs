@@ -3,7 +3,7 @@
 use super::letter::letter;
 use super::settings::Webhook;
 use crate::detector::Report;
-use crate::schema::stored::Outbox;
+use crate::stored::Outbox;
 
 /// Past this many, the oldest letters are dropped.
 const MOST_LETTERS: usize = 1000;

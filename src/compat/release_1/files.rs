@@ -3,14 +3,12 @@
 //! This module is frozen. It knows the stored messages, and none of today's Rust types.
 #![allow(clippy::needless_update, reason = "the stored messages gain fields")]
 
-mod input;
-mod types;
-
-use super::stored::{self, entry, watch};
+use super::input::Input;
+use super::types;
 use crate::store::sections::{Section, Visit};
 use crate::store::{BASELINE, CHECKPOINT, Kind, Unreadable};
+use crate::stored::{self, entry, watch};
 use bytes::Bytes;
-use input::Input;
 use prost::Message;
 use serde::Serialize;
 use std::collections::BTreeMap;
