@@ -21,7 +21,7 @@ pub struct Announced {
 }
 
 /// Where the announcements about arriving points come from.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Announcer {
     /// This detector.
     #[default]
@@ -30,8 +30,6 @@ pub enum Announcer {
     Log,
     /// Another revision has judged them, and kept no record. No id that it may have used is used again.
     Unknown,
-    /// Release 1 has judged them and kept no record, so they are judged again in its way.
-    Release1,
 }
 
 impl Announcer {
@@ -40,13 +38,17 @@ impl Announcer {
         match revision {
             REVISION => Self::Own,
             _ if is_logged => Self::Log,
-            1 => Self::Release1,
             _ => Self::Unknown,
         }
     }
 }
 
 impl Detector {
+    /// Says who has judged the points to come.
+    pub(crate) fn set_announcer(&mut self, announcer: Announcer) {
+        self.announcer = announcer;
+    }
+
     /// The totals, with the incidents, events and findings that points from this number on have changed.
     pub(crate) fn announced_since(&self, number: u64) -> Announced {
         let incidents = self.incidents.all().filter(|incident| incident.last_number >= number);

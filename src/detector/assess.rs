@@ -5,7 +5,7 @@ use super::drift::Signals;
 use super::explain::{SHOWN, explain};
 use super::options::Options;
 use super::point::{Outcome, Tags};
-use super::score::{Context, Features, Formula};
+use super::score::{Context, Features};
 use super::wide::WideSample;
 use crate::estimate::{Corner, CosineSums, Local};
 use crate::index::{ALWAYS_EXACT, Near, Neighbourhood, Query, Searchable, search};
@@ -21,7 +21,6 @@ pub struct Reference<'a> {
     /// The id and the tags of the point with a number.
     pub label: Box<dyn Fn(u64) -> (String, Tags) + Sync + 'a>,
     pub options: &'a Options,
-    pub formula: Formula,
     /// Whether k points have come, so that fewer neighbours are all that there will be.
     pub takes_few: bool,
 }
@@ -69,14 +68,10 @@ impl Reference<'_> {
         let wide = self.wide_sample.wide(queries.iter().map(|query| query.vector));
         search(self.index, &queries, k, |local: &mut Local, position, near, upcoming| {
             let Query { vector, view } = queries[position];
-            let repeats = if self.formula == Formula::Release1 { k } else { 1 };
-            let around = Neighbourhood::with_repeats(&near, vectors, view, k, repeats);
-
-            let half =
-                if self.formula == Formula::Release1 { k } else { around.neighbours.len() } / 2;
-            let may_be_rough = !self.options.exact
-                && self.formula != Formula::Release1
-                && subjects[position].population > ALWAYS_EXACT as u64;
+            let around = Neighbourhood::gather(&near, vectors, view, k);
+            let half = around.neighbours.len() / 2;
+            let may_be_rough =
+                !self.options.exact && subjects[position].population > ALWAYS_EXACT as u64;
             let (sums, corner) =
                 local.angles(vector, (&around.neighbours, half), vectors, may_be_rough, upcoming);
             let mut assessment =

@@ -13,7 +13,6 @@ use crate::index::{FrozenIndex, Graph, Pages, Progress, Query, Searchable, Vecto
 use crate::parallel::map_chunks;
 use crate::{Error, Metric};
 use serde::{Deserialize, Serialize};
-use std::sync::OnceLock;
 use xxhash_rust::xxh3::xxh3_64;
 
 const MOST_CALIBRATING: usize = 20_000;
@@ -25,8 +24,6 @@ pub struct Baseline {
     /// By number.
     points: Vec<StoredPoint>,
     calibration: FrozenCalibration,
-    /// Made when release 1's commands are first replayed against it.
-    of_release_1: OnceLock<FrozenCalibration>,
     point_bytes: usize,
     largest_label: usize,
 }
@@ -102,27 +99,19 @@ impl Baseline {
         let point_bytes = points.iter().map(StoredPoint::bytes).sum();
         let largest_label = points.iter().map(StoredPoint::label_bytes).max().unwrap_or(0);
         let calibration = calibration.unwrap_or_default();
-        let mut baseline = Self {
-            k,
-            metric,
-            index,
-            points,
-            calibration,
-            of_release_1: OnceLock::new(),
-            point_bytes,
-            largest_label,
-        };
+        let mut baseline =
+            Self { k, metric, index, points, calibration, point_bytes, largest_label };
         let (vectors, sample) = (baseline.index.vectors(), &mut baseline.calibration.wide_sample);
         let is_sound =
             sample.points().is_some_and(|mut all| all.all(|point| vectors.is_used(point.1)));
         is_sound.then(|| sample.restore(vectors)).ok_or_else(contradiction)?;
         if baseline.calibration.models.is_empty() {
-            baseline.calibration = baseline.calibrate(Formula::Usual)?;
+            baseline.calibration = baseline.calibrate()?;
         }
         Ok(baseline)
     }
 
-    fn calibrate(&self, formula: Formula) -> Result<FrozenCalibration, Error> {
+    fn calibrate(&self) -> Result<FrozenCalibration, Error> {
         let options = &Options { k: self.k, metric: self.metric, ..Options::default() };
         // Training sets are often sorted by class, which would look like drift.
         let mut shuffled: Vec<_> =
@@ -130,7 +119,7 @@ impl Baseline {
         shuffled.sort_by_key(|(number, _)| xxh3_64(&number.to_le_bytes()));
         let (sampled, others) = shuffled.split_at(SAMPLE_SIZE);
         let vectors = self.index.vectors();
-        let wide_sample = WideSample::of(sampled.iter().copied(), vectors, formula);
+        let wide_sample = WideSample::of(sampled.iter().copied(), vectors);
         let mut calibration = FrozenCalibration { wide_sample, ..Default::default() };
 
         let calibrating: Vec<_> =
@@ -141,8 +130,9 @@ impl Baseline {
             found >= needed_for(1.0),
             "only {found} points of the baseline have {k} neighbours"
         );
-        let fit =
-            |&scorer| Model::fit(&samples, Regime { scorer, formula, population: self.len() });
+        let fit = |&scorer| {
+            Model::fit(&samples, Regime { scorer, formula: Formula::Usual, population: self.len() })
+        };
         calibration.models = Scorer::ALL.iter().map(fit).collect();
         calibration.abids = samples.iter().take(2000).map(|sample| sample.abid).collect();
         Ok(calibration)
@@ -223,23 +213,12 @@ impl Baseline {
         Ok(())
     }
 
-    fn calibration_for(&self, formula: Formula) -> &FrozenCalibration {
-        match formula {
-            // Made outside the lock, for a thread of the pool that waited there could be waiting for itself.
-            Formula::Release1 => self.of_release_1.get().unwrap_or_else(|| {
-                let made = self.calibrate(formula).unwrap_or_default();
-                self.of_release_1.get_or_init(|| made)
-            }),
-            _ => &self.calibration,
-        }
+    pub(super) fn model(&self, scorer: Scorer) -> Option<&Model> {
+        self.calibration.models.get(scorer as usize)
     }
 
-    pub(super) fn model(&self, scorer: Scorer, formula: Formula) -> Option<&Model> {
-        self.calibration_for(formula).models.get(scorer as usize)
-    }
-
-    pub(super) fn reference<'a>(&'a self, options: &'a Options, formula: Formula) -> Reference<'a> {
-        self.reference_with(self.calibration_for(formula), options)
+    pub(super) fn reference<'a>(&'a self, options: &'a Options) -> Reference<'a> {
+        self.reference_with(&self.calibration, options)
     }
 
     fn reference_with<'a>(
@@ -256,8 +235,7 @@ impl Baseline {
         Reference {
             index: &self.index,
             wide_sample: &calibration.wide_sample,
-            formula: calibration.wide_sample.formula,
-            takes_few: calibration.wide_sample.formula != Formula::Release1,
+            takes_few: true,
             is_calibrated: true,
             model: calibration.models.get(options.scorer as usize),
             label: Box::new(label),

@@ -93,16 +93,6 @@ pub struct Calibration {
 }
 
 impl Calibration {
-    /// `counts` are the three counters, in their order.
-    pub fn of(
-        [waiting, ordinary]: [VecDeque<Sample>; 2],
-        counts: [usize; 3],
-        model: Option<Model>,
-    ) -> Self {
-        let [surge, admitted_since_fit, admitted_since_measured] = counts;
-        Self { waiting, ordinary, surge, admitted_since_fit, admitted_since_measured, model }
-    }
-
     pub fn model(&self) -> Option<&Model> {
         self.model.as_ref()
     }

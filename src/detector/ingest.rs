@@ -114,9 +114,6 @@ impl Detector {
     pub(super) fn set_dimension(&mut self, dimension: usize) {
         if self.options.dimension.replace(dimension).is_none() {
             self.index = Index::new(dimension, self.options.searches());
-            if self.is_release_1 {
-                self.index.act_as_release_1();
-            }
         }
     }
 
@@ -254,10 +251,8 @@ impl Detector {
         let Some(record) = self.window.get(number) else { return outcome };
         let timestamp_ms = record.timestamp_ms;
 
-        let frozen = self
-            .baseline
-            .as_ref()
-            .and_then(|baseline| baseline.model(self.options.scorer, self.formula()));
+        let frozen =
+            self.baseline.as_ref().and_then(|baseline| baseline.model(self.options.scorer));
         if let Some(model) = frozen.or(self.calibration.model()) {
             let found = self.drift.observe(
                 &model.thresholds,

@@ -18,7 +18,6 @@ mod options;
 mod pace;
 mod point;
 mod rebuild;
-mod release_1;
 mod score;
 mod seeking;
 mod sizes;
@@ -50,7 +49,6 @@ pub(crate) use marks::Marks;
 pub use options::{Options, Scorer};
 pub use point::{Deviation, Explanation, NearPoint, Outcome, Point, Tags, Terms, WatchedPoint};
 pub(crate) use point::{Offered, PointResult, Rejected, kept_text};
-pub(crate) use release_1::Release1Derived;
 pub(crate) use sizes::{Growth, Shape};
 pub(crate) use snapshot::Snapshot;
 pub(crate) use status::{Dimension, Status};
@@ -117,8 +115,6 @@ pub struct Detector {
     /// It has given p-values, and goes on even if a rebuilt calibration is short of points.
     stays_warm: bool,
     announcer: Announcer,
-    /// It stands where release 1 left it, and judges as that did until it is brought up to date.
-    is_release_1: bool,
     baseline: Option<Arc<Baseline>>,
 }
 
@@ -146,7 +142,6 @@ impl Detector {
             next_upkeep: upkeep::SEGMENT.0,
             stays_warm: false,
             announcer: Announcer::Own,
-            is_release_1: false,
             baseline: None,
             options,
         })
@@ -264,7 +259,7 @@ impl Detector {
 
     fn reference(&self) -> Reference<'_> {
         if let Some(baseline) = &self.baseline {
-            return baseline.reference(&self.options, self.formula());
+            return baseline.reference(&self.options);
         }
         let label =
             |number| self.window.get(number).map(|r| (r.id(number), r.tags())).unwrap_or_default();
@@ -275,22 +270,17 @@ impl Detector {
             is_calibrated: self.is_calibrated(),
             label: Box::new(label),
             options: &self.options,
-            formula: self.formula(),
             takes_few: self.takes_few(),
         }
     }
 
     /// It changes only between segments, since the points of one are assessed together.
     fn takes_few(&self) -> bool {
-        !self.is_release_1 && self.segment_start > 2 * self.options.k as u64
+        self.segment_start > 2 * self.options.k as u64
     }
 
     fn formula(&self) -> Formula {
-        match (self.is_release_1, self.pace.is_moving) {
-            (true, _) => Formula::Release1,
-            (_, true) => Formula::Moving,
-            _ => Formula::Usual,
-        }
+        if self.pace.is_moving { Formula::Moving } else { Formula::Usual }
     }
 
     fn regime(&self) -> Regime {

@@ -32,8 +32,6 @@ pub enum Formula {
     Usual,
     /// For a stream that keeps moving, as a random walk does. It has no bulk, and grows no denser.
     Moving,
-    /// Only for judging again what release 1 has judged.
-    Release1,
 }
 
 /// What a scale is fitted for.
@@ -141,30 +139,8 @@ impl Features {
     }
 
     /// The distance that a score goes by, and how it grows.
-    fn nearness(&self, scorer: Scorer, formula: Formula) -> (f32, f32) {
-        match (scorer, formula) {
-            (Scorer::Hybrid, Formula::Usual | Formula::Moving) => self.half,
-            _ => (self.distance, self.growth.distance),
-        }
-    }
-
-    /// From the numbers as release 1 stored them.
-    pub fn of_release_1(stored: [f32; 11]) -> Self {
-        let [distance, a, b, c, length_sq, angle, lid, abid, wide, novelty, population] = stored;
-        let growth = Growth { distance: a, angle: b, lid: c };
-        Self {
-            distance,
-            half: (distance, a),
-            hull: 0.0,
-            growth,
-            length_sq,
-            angle,
-            lid,
-            abid,
-            wide,
-            novelty,
-            population,
-        }
+    fn nearness(&self, scorer: Scorer) -> (f32, f32) {
+        if scorer == Scorer::Hybrid { self.half } else { (self.distance, self.growth.distance) }
     }
 }
 
@@ -187,12 +163,12 @@ struct Norm {
 }
 
 impl Norm {
-    fn fit(values: &mut [f32], least_spread: f32) -> Self {
+    fn fit(values: &mut [f32]) -> Self {
         let centre = quantile(values, 0.5);
         let middle = values.len() / 2;
         let (low, high) =
             (quantile(&mut values[..=middle], 0.5), quantile(&mut values[middle..], 0.5));
-        Self { centre, spread: ((high - low) / 1.349).max(least_spread) }
+        Self { centre, spread: ((high - low) / 1.349).max(LEAST_SPREAD) }
     }
 
     fn z(&self, value: f32) -> f64 {
@@ -269,7 +245,7 @@ impl Scale {
             dimension: libm::expf(median(&|f| f.lid)).max(1.0),
             population: logf(regime.population.max(1) as f32),
             growth: Growth {
-                distance: median(&|f| f.nearness(regime.scorer, regime.formula).1),
+                distance: median(&|f| f.nearness(regime.scorer).1),
                 angle: median(&|f| f.growth.angle),
                 lid: median(&|f| f.growth.lid),
             },
@@ -279,9 +255,8 @@ impl Scale {
             norms: Default::default(),
         };
         let inputs: Vec<_> = novel.iter().map(|features| scale.inputs(features)).collect();
-        let least_spread = if regime.formula == Formula::Release1 { 1e-3 } else { LEAST_SPREAD };
         let norm = |term: fn(&PerTerm<f32>) -> f32| {
-            Norm::fit(&mut inputs.iter().map(term).collect::<Vec<_>>(), least_spread)
+            Norm::fit(&mut inputs.iter().map(term).collect::<Vec<_>>())
         };
         scale.norms = PerTerm {
             distance: norm(|inputs| inputs.distance),
@@ -289,41 +264,9 @@ impl Scale {
             angle: norm(|inputs| inputs.angle),
             dimension: norm(|inputs| inputs.dimension),
             // Copies do count for where the bulk of the stream is.
-            wide: Norm::fit(&mut ordinary.iter().map(|f| f.wide).collect::<Vec<_>>(), least_spread),
+            wide: Norm::fit(&mut ordinary.iter().map(|f| f.wide).collect::<Vec<_>>()),
         };
         scale
-    }
-
-    /// From the numbers as release 1 stored them.
-    pub fn of_release_1(scorer: Scorer, stored: [f32; 15]) -> Self {
-        let [
-            dimension,
-            population,
-            distance,
-            angle,
-            lid,
-            typical_length_sq,
-            long_length_sq,
-            norms @ ..,
-        ] = stored;
-        let norm = |at: usize| Norm { centre: norms[2 * at], spread: norms[2 * at + 1] };
-        Self {
-            scorer,
-            formula: Formula::Release1,
-            dimension,
-            population,
-            growth: Growth { distance, angle, lid },
-            typical_length_sq,
-            long_length_sq,
-            lengths: Lengths::ANY,
-            norms: PerTerm {
-                distance: norm(0),
-                hull: norm(0),
-                angle: norm(1),
-                dimension: norm(2),
-                wide: norm(3),
-            },
-        }
     }
 
     pub fn formula(&self) -> Formula {
@@ -333,7 +276,7 @@ impl Scale {
     /// The values whose z-scores make up the terms.
     fn inputs(&self, f: &Features) -> PerTerm<f32> {
         let is_moving = self.formula == Formula::Moving;
-        let (distance, rate) = f.nearness(self.scorer, self.formula);
+        let (distance, rate) = f.nearness(self.scorer);
         let own = Growth { distance: rate, ..f.growth };
         let grown = |value: f32, rate: fn(&Growth) -> f32| {
             let own_share = rate(&OWN_RATE_SHARE);
@@ -366,11 +309,7 @@ impl Scale {
     }
 
     pub fn wide_weight(&self) -> f64 {
-        let ratio = f64::from(self.dimension) / 5.0;
-        match self.formula {
-            Formula::Release1 => 3.0 / (1.0 + ratio * ratio * ratio * ratio),
-            _ => WIDE_WEIGHT * self.wide_share(),
-        }
+        WIDE_WEIGHT * self.wide_share()
     }
 
     pub fn terms(&self, features: &Features) -> Terms {
@@ -385,9 +324,6 @@ impl Scale {
         let wide = norms.wide.z(inputs.wide);
         let wide = self.wide_weight() * wide.max(wide / 3.0) + 0.0;
         match self.scorer {
-            Scorer::Hybrid if self.formula == Formula::Release1 => {
-                Terms { distance, angle: 0.1 * angle, dimension: 0.15 * dimension, wide }
-            }
             Scorer::Hybrid if !self.lengths.admit(features) => Terms {
                 distance: WRONG_LENGTH + distance.max(0.0),
                 wide: wide.max(0.0),

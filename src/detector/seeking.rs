@@ -43,7 +43,7 @@ impl Detector {
     }
 
     fn seeks_findings(&self) -> bool {
-        self.options.findings && self.announcer == Announcer::Own && !self.is_release_1
+        self.options.findings && self.announcer == Announcer::Own
     }
 
     fn probe<'a>(&'a self, arrivals: &[Arrival], assessed: &'a [Assessment]) -> Vec<Probes> {
@@ -83,7 +83,7 @@ impl Detector {
                 let reports = findings.observe(sighting, stores);
                 return News { reports, drift: Some(drift_by(findings)) };
             }
-            if self.options.findings && !self.is_release_1 {
+            if self.options.findings {
                 findings.pass(&sighting, stores, self.announcer == Announcer::Unknown);
             }
             News::default()

@@ -34,8 +34,6 @@ pub struct Snapshot {
     pub announced: Announced,
     pub derived: Option<Derived>,
     pub findings_state: Option<findings::Derived>,
-    /// The derived state is release 1's, which is never written again.
-    pub is_release_1: bool,
 }
 
 /// All that is no fact, and that it takes to go on exactly.
@@ -107,7 +105,6 @@ impl Detector {
             watches_added: self.watches.added(),
             announced: self.announced_since(0),
             findings_state: Some(self.findings.derived()),
-            is_release_1: self.is_release_1,
             derived: Some(Derived {
                 layout: self.index.layout(),
                 wide_sample: self.wide_sample.snapshot(),
@@ -146,7 +143,6 @@ impl Detector {
         detector.incidents = Incidents::of(incidents, last_incident);
         detector.drift.restate(drift_events, &drifting);
         detector.stays_warm = saved.is_warm;
-        detector.is_release_1 = saved.is_release_1;
         let is_resumed = saved.derived.is_some();
         let resumed = match saved.derived {
             Some(derived) => detector.resume(saved.vectors, derived),
@@ -166,9 +162,6 @@ impl Detector {
     fn resume(&mut self, vectors: Pages, mut derived: Derived) -> Option<()> {
         self.index =
             Index::restore(vectors, self.window.slots(), self.options.searches(), derived.layout)?;
-        if self.is_release_1 {
-            self.index.act_as_release_1();
-        }
         let (vectors, accepted) = (self.index.vectors(), self.accepted);
         // A point that has left may name any vector, for it is dropped before that can be.
         let is_readable = |&(number, slot): &(u64, Slot)| {

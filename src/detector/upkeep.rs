@@ -53,7 +53,7 @@ impl Detector {
 
     pub(super) fn upkeep(&mut self, plan: Plan) {
         let length = self.accepted - std::mem::replace(&mut self.segment_start, self.accepted);
-        if self.baseline.is_none() && !self.is_release_1 {
+        if self.baseline.is_none() {
             self.pace.poll(self.accepted, length, &self.window, self.index.vectors());
         }
         self.next_upkeep += match self.accepted {
@@ -72,7 +72,7 @@ impl Detector {
                 None => advance(calibration, groups, (alpha, regime), *accepted),
             },
         );
-        if self.calibration.is_stale() && !self.is_release_1 {
+        if self.calibration.is_stale() {
             self.measure_wide_again();
             advance(&mut self.calibration, &mut self.groups, (alpha, regime), self.accepted);
         }

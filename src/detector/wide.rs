@@ -2,7 +2,7 @@
 //!
 //! A cluster of anomalies has near neighbours, but it is too small to hold a quarter of the sample.
 
-use super::score::{Formula, quantile};
+use super::score::quantile;
 use crate::index::{Cell, Queries, Scratch, Slot, Vectors};
 use crate::simd::{Grade, kernels, widely};
 use serde::{Deserialize, Serialize};
@@ -17,8 +17,6 @@ const SPARSEST: u64 = 32;
 const TRIM: usize = 16;
 /// The distances to one in so many of the sample count.
 const NEAREST_PART: usize = 4;
-/// Both, as release 1 had them.
-const OF_RELEASE_1: (usize, usize) = (4, 8);
 /// A coordinate's scale is at least this share of the average one.
 const SCALE_FLOOR: f32 = 0.05;
 /// Weighted values are held to this, so that their distances stay finite.
@@ -41,8 +39,6 @@ pub struct WideSample {
     /// comparable while the sample and the weights change.
     #[serde(skip)]
     usual: f32,
-    #[serde(skip)]
-    pub formula: Formula,
 }
 
 impl WideSample {
@@ -54,13 +50,8 @@ impl WideSample {
         }
     }
 
-    pub fn of(
-        sample: impl IntoIterator<Item = (u64, Slot)>,
-        vectors: &Vectors,
-        formula: Formula,
-    ) -> Self {
-        let mut wide_sample =
-            Self { sample: sample.into_iter().collect(), formula, ..Self::default() };
+    pub fn of(sample: impl IntoIterator<Item = (u64, Slot)>, vectors: &Vectors) -> Self {
+        let mut wide_sample = Self { sample: sample.into_iter().collect(), ..Self::default() };
         wide_sample.update(u64::MAX, |_| true, vectors);
         wide_sample
     }
@@ -107,12 +98,7 @@ impl WideSample {
     }
 
     pub fn snapshot(&self) -> Self {
-        Self {
-            sample: self.sample.clone(),
-            in_use: self.in_use,
-            formula: self.formula,
-            ..Self::default()
-        }
+        Self { sample: self.sample.clone(), in_use: self.in_use, ..Self::default() }
     }
 
     /// Computes the weighted rows from the sample.
@@ -123,7 +109,7 @@ impl WideSample {
         if sample.is_empty() {
             return;
         }
-        self.weights = weights(&sample, self.formula);
+        self.weights = weights(&sample);
         let weighted: Vec<_> = sample.iter().map(|vector| self.weighted(vector)).collect();
         let numbers: Vec<_> = (0..weighted.len() as u32).collect();
         self.rows = Cell::around(Grade::Bytes, &numbers, |number| &weighted[number as usize]);
@@ -167,15 +153,13 @@ impl WideSample {
 
     /// Each weighted point comes with whether one of the rows is itself.
     fn measure(&self, points: Vec<(Vec<f32>, bool)>) -> Vec<f32> {
-        let is_release_1 = self.formula == Formula::Release1;
-        let part = if is_release_1 { OF_RELEASE_1.1 } else { NEAREST_PART };
-        let (count, nearest) = (points.len(), self.in_use.div_ceil(part));
+        let (count, nearest) = (points.len(), self.in_use.div_ceil(NEAREST_PART));
         let mut nearness = Nearness { points, nearest, sums: vec![0.0; count] };
         self.rows.scan(&mut nearness, 0..count, 0.0, &mut Scratch::default());
         let wide = |(sum, (point, _)): (&f32, &(Vec<f32>, bool))| {
             let remote = libm::logf(sum / nearest.max(1) as f32 + 1e-2);
-            let offsets = || libm::logf(absolute_sum(point) + (point.len() as f32).sqrt());
-            (if is_release_1 { remote } else { 0.5 * (remote + offsets()) }) - self.usual
+            let offsets = libm::logf(absolute_sum(point) + (point.len() as f32).sqrt());
+            0.5 * (remote + offsets) - self.usual
         };
         nearness.sums.iter().zip(&nearness.points).map(wide).collect()
     }
@@ -220,10 +204,9 @@ fn absolute_sum(values: &[f32]) -> f32 {
 }
 
 /// Each coordinate's mean, and one over its mean absolute deviation, with its extremes clipped.
-fn weights(sample: &[&[f32]], formula: Formula) -> (Vec<f32>, Vec<f32>) {
+fn weights(sample: &[&[f32]]) -> (Vec<f32>, Vec<f32>) {
     let dimension = sample[0].len();
-    let trim = if formula == Formula::Release1 { OF_RELEASE_1.0 } else { TRIM };
-    let depth = 1 + trim * sample.len() / SAMPLE_SIZE;
+    let depth = 1 + TRIM * sample.len() / SAMPLE_SIZE;
     let [low, high] = [-1.0, 1.0].map(|sign| trimmed_extremes(sample, depth, sign));
     let mean_of = |centres: &[f32], is_absolute: bool| {
         widely(
@@ -247,7 +230,7 @@ fn weights(sample: &[&[f32]], formula: Formula) -> (Vec<f32>, Vec<f32>) {
     let floor = SCALE_FLOOR * spreads.iter().sum::<f32>() / dimension as f32;
     let weight = |spread: &f32| if floor > 1e-18 { 1.0 / (spread + floor) } else { 1.0 };
     let centres = low.iter().zip(offsets).map(|(low, offset)| low + offset).collect();
-    (if formula == Formula::Release1 { low } else { centres }, spreads.iter().map(weight).collect())
+    (centres, spreads.iter().map(weight).collect())
 }
 
 /// In each coordinate, the value that makes `sign * value` the `depth`-th largest.

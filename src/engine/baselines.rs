@@ -4,8 +4,10 @@ use super::error::ErrorKind::NotFound;
 use super::error::Result;
 use super::memory::{Claim, Memory};
 use crate::Metric;
+use crate::compat::release_1::BaselineCalibration;
 use crate::detector::Baseline;
-use parking_lot::RwLock;
+use crate::schema::release_1::calibrate;
+use parking_lot::{Mutex, RwLock};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -13,7 +15,12 @@ use std::sync::Arc;
 type Generations = BTreeMap<u64, Result<Arc<Baseline>>>;
 
 #[derive(Default)]
-pub struct Baselines(RwLock<BTreeMap<String, Generations>>, Option<Claim>);
+pub struct Baselines {
+    by_name: RwLock<BTreeMap<String, Generations>>,
+    claim: Option<Claim>,
+    /// By name and generation. Made when a command of release 1 is first replayed against one.
+    of_release_1: Mutex<BTreeMap<(String, u64), Arc<BaselineCalibration>>>,
+}
 
 #[derive(Clone, Debug)]
 pub struct BaselineInfo {
@@ -39,14 +46,16 @@ pub fn info(name: &str, generation: u64, baseline: &Baseline) -> BaselineInfo {
 
 impl Baselines {
     pub fn counted_in(memory: &Arc<Memory>) -> Self {
-        Self(RwLock::default(), Some(Claim::new(memory)))
+        Self { claim: Some(Claim::new(memory)), ..Self::default() }
     }
 
     fn change<T>(&self, change: impl FnOnce(&mut BTreeMap<String, Generations>) -> T) -> T {
-        let mut all = self.0.write();
+        let mut all = self.by_name.write();
         let result = change(&mut all);
         let loaded = all.values().flat_map(Generations::values).flatten();
-        self.1.as_ref().inspect(|claim| claim.set(loaded.map(|baseline| baseline.bytes()).sum()));
+        self.claim
+            .as_ref()
+            .inspect(|claim| claim.set(loaded.map(|baseline| baseline.bytes()).sum()));
         result
     }
 
@@ -61,7 +70,7 @@ impl Baselines {
     }
 
     pub fn newest_generation(&self, name: &str) -> Option<u64> {
-        self.0.read().get(name)?.keys().next_back().copied()
+        self.by_name.read().get(name)?.keys().next_back().copied()
     }
 
     pub fn newest(&self, name: &str) -> Result<(u64, Arc<Baseline>)> {
@@ -74,11 +83,20 @@ impl Baselines {
     }
 
     pub fn get(&self, name: &str, generation: u64) -> Result<Arc<Baseline>> {
-        let found = self.0.read().get(name).and_then(|all| all.get(&generation)).cloned();
+        let found = self.by_name.read().get(name).and_then(|all| all.get(&generation)).cloned();
         let missing = || {
             NotFound.because(format!("generation {generation} of the baseline {name:?} is missing"))
         };
         found.ok_or_else(missing)?
+    }
+
+    pub fn for_release_1(
+        &self,
+        key: &(String, u64),
+    ) -> Option<(Arc<Baseline>, Arc<BaselineCalibration>)> {
+        let (baseline, mut known) = (self.get(&key.0, key.1).ok()?, self.of_release_1.lock());
+        let calibration = known.entry(key.clone()).or_insert_with(|| calibrate(&baseline).into());
+        Some((baseline, calibration.clone()))
     }
 
     pub fn list(&self) -> Vec<BaselineInfo> {
@@ -86,7 +104,7 @@ impl Baselines {
             let (generation, baseline) = all.last_key_value()?;
             Some(info(name, *generation, baseline.as_ref().ok()?))
         };
-        self.0.read().iter().filter_map(newest).collect()
+        self.by_name.read().iter().filter_map(newest).collect()
     }
 
     /// Returns the generations that there were.

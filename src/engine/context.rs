@@ -1,11 +1,11 @@
 //! The limits, threads, baselines and data directory of a process.
 
+use super::author::Author;
 use super::baselines::Baselines;
 use super::command::Reply;
 use super::limits::Limits;
 use super::mailbox::Pool;
 use super::memory::Memory;
-use crate::detector::Announcer;
 use crate::store::DataDir;
 use parking_lot::Mutex;
 use std::sync::atomic::AtomicBool;
@@ -25,8 +25,8 @@ pub struct Context {
     pub baselines: Baselines,
     /// Set while commands are applied for a second time, which must not be counted or announced.
     pub is_replaying: AtomicBool,
-    /// Another than the detector itself while another revision's commands are applied again.
-    pub announcer: Mutex<Announcer>,
+    /// Of the commands that come now. In a replay it may be an earlier version.
+    pub author: Mutex<Author>,
     pub memory: Arc<Memory>,
     /// Its answers depend on nothing but its commands: memory is counted but never refused, and no event
     /// is left out.
@@ -48,7 +48,7 @@ impl Context {
             snapshot_interval: Duration::from_secs(600),
             baselines: Baselines::counted_in(&memory),
             is_replaying: false.into(),
-            announcer: Mutex::default(),
+            author: Author::THIS_PROGRAM.into(),
             memory,
             is_isolated: false,
             listener: OnceLock::new(),
@@ -70,7 +70,7 @@ impl Context {
             snapshot_interval: self.snapshot_interval,
             baselines: Baselines::default(),
             is_replaying: false.into(),
-            announcer: Mutex::default(),
+            author: Author::THIS_PROGRAM.into(),
             memory: self.memory.clone(),
             is_isolated: true,
             listener: OnceLock::new(),

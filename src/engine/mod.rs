@@ -1,6 +1,7 @@
 //! Who does the work? Named streams, each with one writer, sharing a few threads.
 
 mod admission;
+mod author;
 mod backup;
 mod baseline_changes;
 mod baselines;
@@ -26,6 +27,8 @@ mod unsynced;
 mod write;
 mod writer;
 
+#[cfg(feature = "kafka")]
+pub use author::Author;
 pub use baseline_changes::BaselineUpload;
 pub use baselines::{BaselineInfo, Baselines};
 pub use calls::{FindingsQuery, IncidentOrder};

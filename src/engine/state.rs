@@ -1,6 +1,7 @@
 //! All that a stream remembers, and the commands that change it. Replaying the commands gives the
 //! same state and the same answers.
 
+use super::author::Author;
 use super::baselines::Baselines;
 use super::command::{Command, Event, Reply};
 use super::error::ErrorKind::Conflict;
@@ -8,17 +9,22 @@ use super::error::Result;
 use super::producers::{ANSWER_BYTES, Producers};
 use super::settings::{Choices, Settings};
 use super::task::{Audience, Task};
+use crate::compat::release_1::Unrecorded;
 use crate::detector::Announcer;
 use crate::schema::answers;
 use crate::schema::entries::{self, Kind};
+use crate::schema::release_1::Replay;
 use crate::schema::streams::Saved;
 use crate::store::Unreadable;
 use crate::{Detector, Target};
+use prost::Message;
 
 pub struct State {
     pub detector: Detector,
     producers: Producers,
     baseline: Option<(String, u64)>,
+    /// Until the last of release 1's commands has been replayed.
+    release_1: Option<Replay>,
 }
 
 impl State {
@@ -32,13 +38,15 @@ impl State {
             bound = Some((name, generation));
         }
         let detector = Detector::new(defaults.overlaid(given)?.options)?;
-        Self { detector, producers: Producers::default(), baseline: bound }.bound(baselines)
+        Self { detector, producers: Producers::default(), baseline: bound, release_1: None }
+            .bound(baselines)
     }
 
     pub fn restore(saved: Saved, baselines: &Baselines) -> Result<Self> {
         let detector = Detector::restore(saved.detector, saved.baseline.is_some())?;
-        Self { detector, producers: Producers::restore(saved.producers), baseline: saved.baseline }
-            .bound(baselines)
+        let producers = Producers::restore(saved.producers);
+        let state = Self { detector, producers, baseline: saved.baseline, release_1: None };
+        Ok(Self { release_1: saved.release_1, ..state.bound(baselines)? })
     }
 
     fn bound(mut self, baselines: &Baselines) -> Result<Self> {
@@ -53,6 +61,7 @@ impl State {
             detector: self.detector.snapshot(),
             producers: self.producers.save(),
             baseline: self.baseline.clone(),
+            release_1: self.release_1.clone(),
         }
     }
 
@@ -78,6 +87,21 @@ impl State {
         Some(Reply { results, is_duplicate: true, ..Reply::default() })
     }
 
+    /// Says who first carried out the commands to come.
+    pub fn set_author(&mut self, author: Author) {
+        match author {
+            Author::Release1 if self.release_1.is_none() => {
+                let facts = self.detector.snapshot().into();
+                self.release_1 = Some(Replay::Waiting { facts, derived: None });
+            }
+            Author::Release1 => {}
+            Author::Later(announcer) => {
+                self.release_1 = None;
+                self.detector.set_announcer(announcer);
+            }
+        }
+    }
+
     /// Applies a record of a log of this format.
     pub fn replay(
         &mut self,
@@ -90,8 +114,7 @@ impl State {
             self.detector.restate(announced.try_into()?);
             return Ok(());
         }
-        // Logs of format 1 do not say what was announced.
-        self.detector.set_announcer(Announcer::of(revision, format > 1));
+        self.set_author(Author::of(revision, true));
         let mut command = Command::of_entry(entry)?;
         if let Command::Watch(targets) = &mut command {
             // An earlier version may have assigned an id that this one leaves to a probe.
@@ -109,15 +132,34 @@ impl State {
         audience: Audience,
         baselines: &Baselines,
     ) -> Result<Reply> {
-        let mut task = Task::new(command, &self.detector, audience);
+        let mut task = self.begin(command, audience, baselines);
         while self.advance(&mut task, baselines)? {}
         Ok(task.reply)
+    }
+
+    /// Readies a command for its turns.
+    pub fn begin(&mut self, command: Command, audience: Audience, baselines: &Baselines) -> Task {
+        let of_release_1 = self.release_1.as_mut().and_then(|replay| {
+            let bound = self.baseline.as_ref().and_then(|bound| baselines.for_release_1(bound));
+            let unrecorded =
+                replay.apply(command.to_entry(), bound.as_ref().map(|(a, b)| (&**a, &**b)));
+            let announcer = if unrecorded.is_some() { Announcer::Log } else { Announcer::Unknown };
+            self.detector.set_announcer(announcer);
+            unrecorded
+        });
+        let mut task = Task::new(command, &self.detector, audience);
+        task.of_release_1 = of_release_1;
+        task
     }
 
     /// Takes one turn of a command, and returns whether any is left.
     pub fn advance(&mut self, task: &mut Task, baselines: &Baselines) -> Result<bool> {
         if task.advance(&mut self.detector, ANSWER_BYTES)? {
             return Ok(true);
+        }
+        if let Some(Unrecorded { answer, announced }) = task.of_release_1.take() {
+            announced.try_into().into_iter().for_each(|told| self.detector.restate(told));
+            task.answer = Some(answer.encode_to_vec()).filter(|bytes| bytes.len() <= ANSWER_BYTES);
         }
         match &mut task.command {
             Command::Ingest { stamp, .. } => {

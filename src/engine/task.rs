@@ -1,6 +1,7 @@
 //! A command under way. A large one is carried out in turns, between which other streams have theirs.
 
 use super::command::{Command, Event, Reply};
+use crate::compat::release_1::Unrecorded;
 use crate::detector::{self, Offered, PointResult, Rejected};
 use crate::schema::answers;
 use crate::{Detector, Outcome, Point, Rejection};
@@ -24,6 +25,8 @@ pub struct Task {
     pub reply: Reply,
     /// The encoded results so far, while they can be kept for a retry.
     pub answer: Option<Vec<u8>>,
+    /// What release 1 made of it, which replaces what the detector does.
+    pub of_release_1: Option<Unrecorded>,
     audience: Audience,
     /// How many points or targets a turn takes.
     turn: usize,
@@ -57,7 +60,16 @@ impl Task {
             }
             _ => 0,
         };
-        Self { command, reply, answer, audience, turn, named_bytes: 0, event_bytes: 0 }
+        Self {
+            command,
+            reply,
+            answer,
+            of_release_1: None,
+            audience,
+            turn,
+            named_bytes: 0,
+            event_bytes: 0,
+        }
     }
 
     /// Takes a turn of a command that has turns, and returns whether any is left.

@@ -44,7 +44,7 @@ pub struct Writer {
 
 impl Writer {
     pub fn new(mut state: State, journal: Option<Journal>, shared: Arc<Shared>) -> Self {
-        state.detector.set_announcer(*shared.context.announcer.lock());
+        state.set_author(*shared.context.author.lock());
         let has_backlog = journal.as_ref().is_some_and(|journal| journal.backlog() > 0);
         let soon = SNAPSHOT_RETRY.min(shared.context.snapshot_interval);
         let mut writer = Self {
@@ -114,7 +114,7 @@ impl Writer {
         logged.inspect_err(|_| _ = self.shared.summarise(&self.state))?;
         self.first_arrival = self.state.detector.accepted();
         let audience = if context.is_isolated { Audience::Topic } else { Audience::Clients };
-        Ok(Task::new(command, &self.state.detector, audience))
+        Ok(self.state.begin(command, audience, &context.baselines))
     }
 
     fn claim(&mut self, mut growth: Growth) -> Result<()> {
@@ -203,7 +203,7 @@ impl Writer {
     /// Moves on to the revision in force, and to the newest generation of the stream's baseline.
     pub fn catch_up(&mut self) -> Result<()> {
         let context = self.shared.context.clone();
-        self.state.detector.set_announcer(*context.announcer.lock());
+        self.state.set_author(*context.author.lock());
         let Some((name, current)) = self.state.baseline() else { return Ok(()) };
         let (newest, baseline) = context.baselines.newest(name)?;
         if newest != *current {

@@ -10,23 +10,14 @@ use std::collections::VecDeque;
 
 /// Its cells have no codes.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Layout<D = Vec<Cell>> {
+pub struct Layout {
     free_slots: Vec<Slot>,
     cells: Vec<Cell>,
     free_cells: Vec<CellId>,
     router: Cell,
     arrivals: VecDeque<Run>,
     vacated: Vec<Slot>,
-    /// Release 1 had none, and `()` takes no bytes.
-    districts: D,
-}
-
-impl From<Layout<()>> for Layout {
-    fn from(old: Layout<()>) -> Self {
-        let Layout { free_slots, cells, free_cells, router, arrivals, vacated, districts: () } =
-            old;
-        Self { free_slots, cells, free_cells, router, arrivals, vacated, districts: Vec::new() }
-    }
+    districts: Vec<Cell>,
 }
 
 impl Index {

@@ -11,9 +11,7 @@ mod frozen;
 mod layout;
 mod locality;
 mod neighbours;
-
 mod pages;
-mod release_1;
 mod reverse;
 mod rounds;
 mod routes;
@@ -66,8 +64,6 @@ pub enum Searches {
 #[derive(Default)]
 pub struct Index {
     searches: Searches,
-    /// It codes and searches as release 1 did, to give that release's results.
-    is_as_release_1: bool,
     /// Whether the cells have the coarse codes that [`Self::wants_coarse_codes`].
     is_coarse: bool,
     vectors: Vectors,
@@ -158,7 +154,6 @@ impl Index {
 
     fn wants_coarse_codes(&self) -> bool {
         self.searches == Searches::Approximate
-            && !self.is_as_release_1
             && self.filed() > ALWAYS_EXACT
             && SHORT_DIMENSIONS.contains(&self.dimension())
     }

@@ -58,17 +58,6 @@ pub struct Neighbourhood {
 impl Neighbourhood {
     /// Names each of a sorted list of distinct vectors by its oldest visible point.
     pub fn gather(near: &[Near], vectors: &Vectors, view: View, k: usize) -> Self {
-        Self::with_repeats(near, vectors, view, k, 1)
-    }
-
-    /// Takes each vector up to `repeats` times, as release 1 did.
-    pub fn with_repeats(
-        near: &[Near],
-        vectors: &Vectors,
-        view: View,
-        k: usize,
-        repeats: usize,
-    ) -> Self {
         let mut found = Self { neighbours: Vec::with_capacity(k.min(near.len())), copies: 0 };
         for &Near { distance_sq, slot } in near {
             let points = vectors.visible(slot, view);
@@ -79,8 +68,8 @@ impl Neighbourhood {
             if found.neighbours.get(k - 1).is_some_and(|kth| kth.distance_sq < distance_sq) {
                 break;
             }
-            let points = points.take(repeats).map(|number| Neighbour { distance_sq, slot, number });
-            found.neighbours.extend(points);
+            let oldest = points.take(1).map(|number| Neighbour { distance_sq, slot, number });
+            found.neighbours.extend(oldest);
         }
         found.neighbours.sort_unstable_by_key(|n| (n.distance_sq.to_bits(), n.number));
         found.neighbours.truncate(k);

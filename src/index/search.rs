@@ -30,8 +30,6 @@ impl Searchable for Index {
     fn candidates(&self, queries: &[Query], wanted: usize) -> Candidates {
         if self.searches == Searches::Exact || self.filed() <= ALWAYS_EXACT.max(4 * wanted) {
             self.within(f32::INFINITY).candidates(queries, wanted)
-        } else if self.is_as_release_1 {
-            self.search_as_release_1(queries, wanted)
         } else {
             self.search_in_rounds(queries, wanted)
         }

@@ -78,13 +78,6 @@ impl Shortlist {
         self.candidates.iter().zip(&self.uppers).map(|(c, &upper)| (c.rank as usize, upper))
     }
 
-    /// How many of the remaining candidates came from the cells after the first `rank`, once there
-    /// are enough in all.
-    pub fn gained_after(&self, rank: usize) -> Option<usize> {
-        let gained = self.candidates.iter().filter(|c| c.rank as usize >= rank).count();
-        self.limit.is_finite().then_some(gained)
-    }
-
     /// The members that may be among the wanted, each with its lower and upper bound.
     pub fn bounds(&mut self) -> impl Iterator<Item = (u32, f32, f32)> {
         self.tighten();

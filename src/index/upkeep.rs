@@ -35,7 +35,7 @@ impl Index {
 
     /// The index must not change until the plan is carried out.
     pub fn plan_upkeep(&self, visible_before: u64) -> Plan {
-        if self.is_as_release_1 || self.router.len() == 0 {
+        if self.router.len() == 0 {
             return Plan { visible_before, ..Plan::default() };
         }
         let ended = self.arrivals.iter().take_while(|run| run.last < visible_before);
@@ -65,22 +65,16 @@ impl Index {
         touched.extend(self.file(&homeless, &homes));
 
         let mut urgent = distinct(touched);
-        urgent.retain(|&cell| self.cannot_wait(&self.cells[cell as usize]));
+        // Other outgrown cells are left to the next plan.
+        urgent.retain(|&cell| self.cells[cell as usize].len() > 2 * LARGEST_CELL);
         moved.retain(|cell| !sparse.contains(cell) && !urgent.contains(cell));
         moved.extend(self.replace(&urgent, self.parts_of(&urgent)));
-        if !self.is_as_release_1 {
-            self.districts.upkeep(self.router.members(), self.hot_grade(), &self.cells);
-        }
+        self.districts.upkeep(self.router.members(), self.hot_grade(), &self.cells);
         self.trade_members(&moved);
         if self.router.is_stale() {
             self.recentre_router();
         }
         self.regrade();
-    }
-
-    /// Other outgrown cells are left to the next plan.
-    fn cannot_wait(&self, cell: &Cell) -> bool {
-        if self.is_as_release_1 { is_outgrown(cell) } else { cell.len() > 2 * LARGEST_CELL }
     }
 
     /// Frees the vectors that no point uses, and leaves no trace of them in any centre.

@@ -7,7 +7,7 @@ use super::reader::{Offsets, Reader};
 use super::rules::{History, Rules};
 use super::shard::{Shard, read_all};
 use super::worker::Worker;
-use crate::detector::Announcer;
+use crate::engine::Author;
 use crate::store::StoreError;
 use anyhow::{Result, bail};
 use std::sync::Arc;
@@ -167,7 +167,7 @@ impl Restore<'_> {
             runtime.block_on(shard.apply(records, inputs))?;
         }
         shard.engine.context.is_replaying.store(false, SeqCst);
-        *shard.engine.context.announcer.lock() = Announcer::Own;
+        *shard.engine.context.author.lock() = Author::THIS_PROGRAM;
         Ok(())
     }
 }

@@ -5,8 +5,8 @@
 
 use super::args::Args;
 use crate::api::pb;
-use crate::detector::{Announcer, REVISION};
-use crate::engine::Limits;
+use crate::detector::REVISION;
+use crate::engine::{Author, Limits};
 use bytes::Bytes;
 use prost::Message;
 use serde::{Deserialize, Serialize};
@@ -108,8 +108,8 @@ impl Rules {
     }
 
     /// Records do not say what was announced about them.
-    pub fn announcer(&self) -> Announcer {
-        Announcer::of(self.revision, false)
+    pub fn author(&self) -> Author {
+        Author::of(self.revision, false)
     }
 
     pub fn has_limits_of(&self, other: &Self) -> bool {

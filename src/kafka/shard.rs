@@ -39,7 +39,7 @@ impl Shard {
         streams: Vec<(String, Saved)>,
     ) -> Result<Self> {
         let context = worker.context.isolated(rules.limits(worker.args.limits.clone()));
-        *context.announcer.lock() = rules.announcer();
+        *context.author.lock() = rules.author();
         let engine = Engine::new(context.into(), vec![("partition", partition.to_string())]);
         let baselines = &engine.context.baselines;
         for (name, mut saved) in streams {
@@ -77,7 +77,7 @@ impl Shard {
     pub async fn adopt(&mut self, rules: &Rules) -> Result<()> {
         if rules.has_limits_of(&self.rules) {
             self.rules.clone_from(rules);
-            *self.engine.context.announcer.lock() = rules.announcer();
+            *self.engine.context.author.lock() = rules.author();
             return self.load_baselines().await;
         }
         let streams = self.save().await?;

@@ -34,7 +34,7 @@ fn rules_are_known_by_their_stored_bytes() {
     let mut history = history();
     history.change(|rules| rules.retain(|&from, _| from < 5));
     assert_eq!(history.fingerprint(), xxhash_rust::xxh3::xxh3_64(RULES.as_bytes()));
-    assert!(history.latest().unwrap().announcer() == crate::detector::Announcer::Release1);
+    assert_eq!(history.latest().unwrap().author(), crate::engine::Author::Release1);
     assert_ne!(History::new(history.rules().clone()).fingerprint(), history.fingerprint());
 }
 

@@ -12,6 +12,7 @@ pub mod entries;
 mod files;
 mod findings;
 mod points;
+pub mod release_1;
 pub mod streams;
 #[cfg(test)]
 mod tests;

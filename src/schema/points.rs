@@ -14,7 +14,11 @@ use std::io;
 const PIECE_BYTES: usize = 256 << 10;
 
 pub fn put_options(out: &mut Sections, options: &Options) -> io::Result<()> {
-    let options = stored::Options {
+    put(out, "options", &options_message(options))
+}
+
+pub fn options_message(options: &Options) -> stored::Options {
+    stored::Options {
         k: options.k as u64,
         metric: options.metric.name().into(),
         window: options.window,
@@ -30,8 +34,7 @@ pub fn put_options(out: &mut Sections, options: &Options) -> io::Result<()> {
         false_findings: Some(options.false_findings),
         source_tag: options.source_tag.clone(),
         group_by: options.group_by.clone(),
-    };
-    put(out, "options", &options)
+    }
 }
 
 /// With empty pages of their dimension.
@@ -97,7 +100,11 @@ pub fn put_points(
     out: &mut Sections,
     points: impl Iterator<Item = (u64, StoredPoint)>,
 ) -> io::Result<()> {
-    let message = |(number, point): (u64, StoredPoint)| stored::Point {
+    put_list(out, "points", points.map(point_message))
+}
+
+pub fn point_message((number, point): (u64, StoredPoint)) -> stored::Point {
+    stored::Point {
         number,
         row: point.slot,
         id: point.name().map(|name| name.to_string()),
@@ -107,8 +114,7 @@ pub fn put_points(
         anomaly: point.marks.anomaly,
         abid: point.marks.abid(),
         score: point.marks.score(),
-    };
-    put_list(out, "points", points.map(message))
+    }
 }
 
 pub fn read_points(body: &[u8]) -> Result<impl Iterator<Item = (u64, StoredPoint)>, Unreadable> {

@@ -4,7 +4,9 @@ use super::files::{self, Age, decode, decode_derived, floats, put, put_derived, 
 use super::points::{
     put_list, put_options, put_points, put_vectors, read_options, read_points, read_vectors,
 };
-use crate::detector::{Anchor, Clock, REVISION, Release1Derived, Snapshot};
+use super::release_1::Replay;
+use crate::compat::release_1;
+use crate::detector::{Anchor, Clock, REVISION, Snapshot};
 use crate::index::Pages;
 use crate::store::sections::{self, Section, Sections};
 use crate::store::{SNAPSHOT, Unreadable};
@@ -19,6 +21,8 @@ pub struct Saved {
     pub producers: Vec<stored::Producer>,
     /// The name and generation.
     pub baseline: Option<(String, u64)>,
+    /// While commands of release 1 may follow. It is never written.
+    pub release_1: Option<Replay>,
 }
 
 impl Saved {
@@ -30,8 +34,7 @@ impl Saved {
     pub fn read(input: &mut dyn Read) -> Result<(Self, Age), Unreadable> {
         let mut saved = Self::default();
         let age = files::read(input, SNAPSHOT, &mut |section| saved.take(section))?;
-        let is_current = saved.detector.derived.is_some() && !saved.detector.is_release_1;
-        let age = if is_current { age } else { Age::Outdated };
+        let age = if saved.detector.derived.is_some() { age } else { Age::Outdated };
         Ok((saved, age))
     }
 
@@ -54,7 +57,7 @@ impl Saved {
     }
 
     pub(super) fn put(self, out: &mut Sections) -> io::Result<()> {
-        let Self { detector, producers, baseline } = self;
+        let Self { detector, producers, baseline, .. } = self;
         let (baseline, baseline_generation) = baseline.unwrap_or_default();
         let Snapshot { accepted, watches_added, is_warm, .. } = detector;
         let Clock { votes, believed, wild_run } = detector.clock;
@@ -86,7 +89,7 @@ impl Saved {
         put_list(out, "watches", watches)?;
         put(out, "announced", &stored::Announced::from(detector.announced))?;
         producers.into_iter().try_for_each(|producer| put(out, "producer", &producer))?;
-        let Some(derived) = detector.derived.filter(|_| !detector.is_release_1) else {
+        let Some(derived) = detector.derived else {
             return Ok(());
         };
         put_derived(out, "detector", REVISION, &derived)?;
@@ -130,9 +133,10 @@ impl Saved {
             ("producer", None) => self.producers.push(decode(body)?),
             ("detector", Some(REVISION)) => detector.derived = decode_derived(body)?,
             ("findings", Some(REVISION)) => detector.findings_state = decode_derived(body)?,
-            ("detector", Some(1)) => decode_derived::<Release1Derived>(body)?
-                .into_iter()
-                .for_each(|old| detector.resume_release_1(old)),
+            (release_1::DERIVED, Some(release_1::REVISION)) => {
+                let (facts, derived) = (detector.clone().into(), Some(body.into()));
+                self.release_1 = Some(Replay::Waiting { facts, derived });
+            }
             _ => skip(section)?,
         }
         Ok(())

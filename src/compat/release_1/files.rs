@@ -1,9 +1,11 @@
-//! Format 1, read as if it were format 2 with derived state of revision 1.
-//!
-//! This module is frozen. It knows the stored messages, and none of today's Rust types.
+//! Format 1, read as sections and entries of today's format.
 #![allow(clippy::needless_update, reason = "the stored messages gain fields")]
 
 use super::input::Input;
+use super::replay::calibration::{Calibration, Model, needed_for};
+use super::replay::drift;
+use super::replay::landmarks::Landmarks;
+use super::replay::stream::{Derived, SCORERS};
 use super::types;
 use crate::store::sections::{Section, Visit};
 use crate::store::{BASELINE, CHECKPOINT, Kind, Unreadable};
@@ -14,7 +16,10 @@ use serde::Serialize;
 use std::collections::BTreeMap;
 use std::io::Read;
 
-const REVISION: u32 = 1;
+/// That of its log entries and its derived sections.
+pub const REVISION: u32 = 1;
+/// The section that [`super::Stream::resume`] takes.
+pub const DERIVED: &str = "release-1";
 
 type Done = Result<(), Unreadable>;
 
@@ -58,7 +63,7 @@ fn checkpoint(input: &mut Input, visit: Visit) -> Done {
 
 fn baseline(input: &mut Input, visit: Visit) -> Done {
     let (k, metric, dimension, _page_shift): (u64, u32, u64, u32) = input.take()?;
-    let (metric, scorer) = (name(&types::METRICS, metric)?, name(&types::SCORERS, 0)?);
+    let (metric, scorer) = (name(&types::METRICS, metric)?, name(&SCORERS, 0)?);
     put(
         visit,
         "options",
@@ -85,11 +90,7 @@ fn baseline(input: &mut Input, visit: Visit) -> Done {
             },
         )
     })?;
-    put_derived(
-        visit,
-        "calibration",
-        input.take::<(types::WideSample, Vec<types::Model>, Vec<f32>)>()?,
-    )
+    input.take::<(Landmarks, Vec<Model>, Vec<f32>)>().map(drop)
 }
 
 fn stream(input: &mut Input, visit: Visit) -> Done {
@@ -98,14 +99,13 @@ fn stream(input: &mut Input, visit: Visit) -> Done {
     let (_exact, _dimension, _page_shift): (bool, u64, u32) = input.take()?;
     input.each(|page: Bytes| visit(Section::facts("vectors", &page)))?;
     input.each(|_: types::Lives| Ok(()))?;
-    let (layout, _homes): (types::Layout, Vec<u32>) = input.take()?;
+    let index = input.take()?;
     input.each(|types::Record { number, slot: row, timestamp_ms, label }| {
         let (id, tags) = label.unwrap_or_default();
         let point = stored::Point { number, row, id, timestamp_ms, tags, ..Default::default() };
         put(visit, "points", stored::Points { points: vec![point] })
     })?;
-    let (_keeps_ages, wide_sample, calibration): (bool, types::WideSample, types::Calibration) =
-        input.take()?;
+    let (_keeps_ages, landmarks, calibration): (bool, Landmarks, Calibration) = input.take()?;
     let (drift, recent, older): (types::Drift, Vec<types::Incident>, Vec<types::Incident>) =
         input.take()?;
     input.each(|(position, id, anchor)| {
@@ -132,9 +132,10 @@ fn stream(input: &mut Input, visit: Visit) -> Done {
     })?;
     let (_batches, _answer_bytes, baseline): (u64, u64, Option<(String, u64)>) = input.take()?;
 
-    let needed = (1.0 / options.alpha).ceil().max(100.0);
-    let is_warm =
-        calibration.model.as_ref().is_some_and(|model| model.scores.len() as f64 >= needed);
+    let is_warm = calibration
+        .model
+        .as_ref()
+        .is_some_and(|model| model.scores.len() >= needed_for(options.alpha));
     let (baseline, baseline_generation) = baseline.unwrap_or_default();
     let standing = stored::Standing {
         accepted,
@@ -146,19 +147,16 @@ fn stream(input: &mut Input, visit: Visit) -> Done {
     };
     put(visit, "standing", standing)?;
     put(visit, "announced", announced(anomalies, &drift, older.into_iter().chain(recent))?)?;
-    let evidence = drift.tests.map(|(evidence, ..)| evidence);
-    put_derived(
-        visit,
-        "detector",
-        (layout, wide_sample, calibration, evidence, latest, horizon, next_upkeep),
-    )
+    let derived =
+        Derived { index, landmarks, calibration, drift: drift.tests, latest, horizon, next_upkeep };
+    put_derived(visit, DERIVED, derived)
 }
 
 fn stored_options(options: &types::Options) -> Result<stored::Options, Unreadable> {
     let types::Options { k, window, max_age_ms, delay, alpha, exact, watch_all, dimension, .. } =
         *options;
     let (metric, scorer) =
-        (name(&types::METRICS, options.metric)?, name(&types::SCORERS, options.scorer)?);
+        (name(&types::METRICS, options.metric)?, name(&SCORERS, options.scorer)?);
     let estimators = options.estimators.iter().map(|&each| name(&types::ESTIMATORS, each));
     let estimators = estimators.collect::<Result<_, _>>()?;
     Ok(stored::Options {
@@ -184,14 +182,14 @@ fn announced(
 ) -> Result<stored::Announced, Unreadable> {
     let incidents: Vec<_> = incidents.map(incident).collect();
     let event = |&(kind, active, number, timestamp_ms)| {
-        name(&types::DRIFTS, kind).map(|kind| stored::DriftEvent {
+        name(&drift::KINDS, kind).map(|kind| stored::DriftEvent {
             kind,
             active,
             number,
             timestamp_ms,
         })
     };
-    let drifting = types::DRIFTS.iter().zip(drift.tests).filter(|(_, (_, active, _))| *active);
+    let drifting = drift::KINDS.iter().zip(drift.tests).filter(|(_, test)| test.active);
     Ok(stored::Announced {
         anomalies,
         last_incident: incidents.last().map_or(0, |last| last.id),

@@ -2,6 +2,9 @@
 
 mod files;
 mod input;
+mod replay;
 mod types;
 
-pub use files::{entry, read};
+pub use files::{DERIVED, REVISION, entry, read};
+pub use replay::stream::{Facts, Stream, Unrecorded};
+pub use replay::{BaselineCalibration, Points};

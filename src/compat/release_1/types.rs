@@ -1,5 +1,7 @@
 //! Release 1's types, field by field as postcard wrote them. An enum without data is its position.
+//! Those of its derived state are in `replay`.
 
+use super::replay::drift;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -7,9 +9,7 @@ use std::collections::BTreeMap;
 pub type Tags = BTreeMap<String, String>;
 
 pub const METRICS: [&str; 2] = ["euclidean", "cosine"];
-pub const SCORERS: [&str; 4] = ["hybrid", "angle", "lid", "distance"];
 pub const ESTIMATORS: [&str; 7] = ["abid", "rabid", "mle", "mom", "ged", "alid", "tle"];
-pub const DRIFTS: [&str; 4] = ["novelty_up", "dimension_up", "dimension_down", "duplication_up"];
 
 #[derive(Deserialize)]
 pub struct Options {
@@ -29,19 +29,6 @@ pub struct Options {
 /// When each point with one vector arrived, and when it left.
 pub type Lives = Vec<(u64, u64)>;
 
-/// Its centre, members, churn and spread.
-pub type Cell = (Bytes, Vec<u32>, u64, f32);
-
-#[derive(Serialize, Deserialize)]
-pub struct Layout {
-    free_slots: Vec<u32>,
-    cells: Vec<Cell>,
-    free_cells: Vec<u32>,
-    router: Cell,
-    arrivals: Vec<(u32, u64, u64)>,
-    vacated: Vec<u32>,
-}
-
 #[derive(Deserialize)]
 pub struct Record {
     pub number: u64,
@@ -50,32 +37,9 @@ pub struct Record {
     pub label: Option<(Option<String>, Tags)>,
 }
 
-/// The sampled numbers and slots, and how many are in use.
-pub type WideSample = (Vec<(u64, u32)>, u64);
-
-/// Its number, features, two signals, ABID and RABID, and flag.
-type Sample = (u64, [f32; 11], [Option<f32>; 2], [f32; 2], bool);
-
-#[derive(Serialize, Deserialize)]
-pub struct Model {
-    scorer: u32,
-    scale: [f32; 15],
-    pub scores: Vec<f32>,
-    tails: Vec<Option<(f32, f64, f64)>>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Calibration {
-    waiting: Vec<Sample>,
-    ordinary: Vec<Sample>,
-    counters: [u64; 3],
-    pub model: Option<Model>,
-}
-
 #[derive(Deserialize)]
 pub struct Drift {
-    /// Each test's evidence, whether it is active, and its alarms.
-    pub tests: [(f64, bool, u64); 4],
+    pub tests: [drift::Test; 4],
     /// The kind, whether it is active, the number and the time.
     pub events: Vec<(u32, bool, u64, i64)>,
 }
