@@ -1,14 +1,14 @@
 //! A scan for the Python package, which speaks the API's messages as bytes. It is no part of the library's API.
 
 use crate::api::{self, pb};
-use crate::detector::Baseline;
 use crate::engine::Limits;
+use crate::score::Baseline;
 use prost::Message;
 
 /// Errors are messages for people.
 pub struct Scan(api::Scan);
 
-fn points(request: &[u8]) -> Result<Vec<crate::detector::Offered>, String> {
+fn points(request: &[u8]) -> Result<Vec<crate::window::Offered>, String> {
     Ok(api::points(
         pb::IngestRequest::decode(request).map_err(|error| error.to_string())?.points,
         0,

@@ -12,11 +12,13 @@
 
 #[cfg(feature = "daemon")]
 mod api;
+mod changes;
 #[cfg(feature = "daemon")]
 #[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "daemon")]
 mod compat;
+mod describe;
 mod detector;
 #[cfg(feature = "daemon")]
 #[doc(hidden)]
@@ -25,6 +27,7 @@ pub mod embedded;
 mod engine;
 mod error;
 mod estimate;
+mod findings;
 mod floats;
 mod index;
 #[cfg(feature = "daemon")]
@@ -32,9 +35,12 @@ mod input;
 #[cfg(feature = "kafka")]
 mod kafka;
 mod named;
+mod options;
 mod parallel;
+mod quantile;
 #[cfg(feature = "daemon")]
 mod schema;
+mod score;
 #[cfg(feature = "daemon")]
 mod server;
 mod simd;
@@ -47,13 +53,16 @@ mod synthetic;
 mod vector;
 #[cfg(feature = "daemon")]
 mod view;
+mod watch;
 #[cfg(feature = "daemon")]
 mod webhook;
+mod window;
 
-pub use detector::{
-    Detector, Deviation, Explanation, NearPoint, Options, Outcome, Point, Scorer, Tags, Target,
-    Terms, WatchedPoint,
-};
+pub use detector::Detector;
 pub use error::Error;
 pub use estimate::{Estimates, Estimation, Estimator, Neighbours};
+pub use options::{Options, Scorer};
+pub use score::{Deviation, Explanation, NearPoint, Outcome, Terms};
 pub use vector::{Metric, Rejection};
+pub use watch::{Target, WatchedPoint};
+pub use window::{Point, Tags};

@@ -2,7 +2,8 @@
 
 use super::pb;
 use super::sentences::sentence;
-use crate::detector::{Bin, Report, Shown, TagShare};
+use crate::describe::TagShare;
+use crate::findings::{Bin, Report, Shown};
 
 fn example((own, ordinary): (Shown, Option<Shown>)) -> pb::Example {
     let (ordinary_id, ordinary_text) =

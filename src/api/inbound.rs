@@ -1,7 +1,7 @@
 //! From requests to the engine's types.
 
 use super::pb;
-use crate::detector::{Offered, Rejected, kept_text};
+use crate::window::{Offered, Rejected, kept_text};
 use crate::{Point, floats};
 use half::f16;
 use half::slice::HalfFloatSliceExt;

@@ -1,8 +1,10 @@
 //! From the engine's types to responses.
 
 use super::pb;
-use crate::detector::{self, Anomaly, DriftEvent, Incident, PointResult, Rejected};
+use crate::detector;
 use crate::engine::{BaselineInfo, Event, Reply, StreamInfo};
+use crate::score::{Anomaly, DriftEvent, Incident, PointResult};
+use crate::window::Rejected;
 use crate::{Explanation, Terms, WatchedPoint};
 
 fn explanation(explanation: Explanation, terms: Option<Terms>) -> pb::Explanation {

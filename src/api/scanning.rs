@@ -2,8 +2,11 @@
 
 use super::{Answer, choices, pb, result};
 use crate::Detector;
-use crate::detector::{Baseline, Event, Offered, Report};
+use crate::detector::Event;
 use crate::engine::{Baselines, Settings, State, StreamInfo, results_of};
+use crate::findings::Report;
+use crate::score::Baseline;
+use crate::window::Offered;
 use std::collections::BTreeMap;
 
 pub struct Scan {

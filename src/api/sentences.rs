@@ -1,6 +1,7 @@
 //! A finding in plain words.
 
-use crate::detector::{Ending, FindingKind, Moment, Report};
+use crate::changes::{FindingKind, Moment};
+use crate::findings::{Ending, Report};
 
 /// With two significant digits.
 pub fn percent(share: f64) -> String {

@@ -1,8 +1,9 @@
 //! Changing the options of a detector that is at work.
 
-use super::clock::Clock;
-use super::{Detector, Options};
+use super::Detector;
 use crate::Error;
+use crate::Options;
+use crate::window::Clock;
 
 /// The options that can change.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,9 +1,8 @@
 //! What users have been told. It stands, even if a later revision would have judged otherwise.
 
 use super::Detector;
-use super::drift::{DriftEvent, DriftKind};
-use super::findings::Finding;
-use super::incidents::Incident;
+use crate::findings::Finding;
+use crate::score::{DriftEvent, DriftKind, Incident};
 
 /// Raise it with any change to a result, or to a type of derived state in a snapshot or a baseline.
 /// What another revision has derived is then rebuilt from the facts.

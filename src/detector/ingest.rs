@@ -5,17 +5,17 @@
 //! they are learned in order. Whatever scoring reads changes only between segments, so results do
 //! not depend on batches or threads.
 
+use super::Detector;
 use super::announced::Announcer;
-use super::assess::{Assessment, Subject};
-use super::drift::{ByFindings, DriftEvent, LOOK_BACK, Signals};
-use super::findings::Report;
-use super::incidents::Anomaly;
-use super::marks::Marks;
-use super::watch::Anchor;
-use super::{Detector, Outcome, Point};
 use crate::Rejection;
+use crate::findings::Report;
 use crate::index::{Index, Query, Searchable, Slot, View, alike_together};
 use crate::parallel::{is_worth_sharing, join_if, map_chunks, map_finely};
+use crate::score::{
+    Anomaly, Assessment, ByFindings, DriftEvent, LOOK_BACK, Outcome, Signals, Subject,
+};
+use crate::watch::Anchor;
+use crate::window::{Marks, Point};
 
 /// With fewer bytes of codes than this, it hardly matters which thread reads which.
 const CACHED_CODES: u64 = 8 << 20;
@@ -243,7 +243,7 @@ impl Detector {
         }
         let warm_up = self.warm_up_at(arrival.population, assessment.outcome.p_value.is_some());
         let outcome = Outcome { id: arrival.id, warm_up, ..assessment.outcome };
-        self.window.mark(number, Marks::of(&outcome));
+        self.window.mark(number, Marks::from(&outcome));
         if self.announcer != Announcer::Own {
             self.incidents.last_id += u64::from(self.announcer == Announcer::Unknown);
             return outcome;

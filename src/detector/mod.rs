@@ -2,76 +2,38 @@
 
 mod adjusting;
 mod announced;
-mod assess;
-mod baseline;
-mod calibration;
-mod clock;
-mod drift;
-mod explain;
-mod findings;
-mod groups;
-mod incidents;
 mod ingest;
-mod marks;
-mod numbered;
-mod options;
-mod pace;
-mod point;
 mod rebuild;
-mod score;
 mod seeking;
 mod sizes;
 mod snapshot;
 mod status;
 #[cfg(test)]
 mod tests;
-mod tracker;
 mod upkeep;
-mod watch;
 mod watching;
-mod wide;
-mod window;
 
-pub(crate) use adjusting::Adjustable;
-pub(crate) use announced::{Announced, Announcer, REVISION};
-pub(crate) use baseline::{Baseline, SavedBaseline};
-pub(crate) use clock::Clock;
-pub(crate) use drift::{DriftEvent, DriftKind, PerKind};
-pub(crate) use explain::SHOWN;
-pub(crate) use findings::{
-    Ball, Bin, Ending, Expectation, Finding, FindingKind, MOST_EXPECTED, Member, Moment, Portrait,
-    Report, Shown, TagShare,
-};
-pub(crate) use groups::GroupCounts;
-pub(crate) use incidents::{Anomaly, Incident};
-pub(crate) use ingest::Event;
-pub(crate) use marks::Marks;
-pub use options::{Options, Scorer};
-pub use point::{Deviation, Explanation, NearPoint, Outcome, Point, Tags, Terms, WatchedPoint};
-pub(crate) use point::{Offered, PointResult, Rejected, kept_text};
-pub(crate) use sizes::{Growth, Shape};
-pub(crate) use snapshot::Snapshot;
-pub(crate) use status::{Dimension, Status};
-pub(crate) use watch::{Anchor, bytes_each as watch_bytes};
-pub use watching::Target;
-pub(crate) use window::StoredPoint;
+pub use adjusting::Adjustable;
+pub use announced::{Announced, Announcer, REVISION};
+pub use ingest::Event;
+pub use sizes::{Growth, Shape};
+pub use snapshot::Snapshot;
+pub use status::{Dimension, Status};
 
+use crate::Options;
+use crate::findings::Findings;
 use crate::index::{Index, Searchable, Slot, View};
 use crate::parallel::map_chunks;
+use crate::score::{
+    Baseline, Calibration, Drift, Formula, Groups, Incidents, MOVING_DELAY, Outcome, Pace,
+    Reference, Regime, WideSample,
+};
+use crate::watch::Watches;
+use crate::window::{Clock, Point, Window};
 use crate::{Error, Rejection};
-use assess::Reference;
-use calibration::Calibration;
-use drift::Drift;
-use findings::Findings;
-use groups::Groups;
-use incidents::Incidents;
-use pace::{MOVING_DELAY, Pace};
-use score::{Formula, Regime};
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use watch::Watches;
-use wide::WideSample;
-use window::Window;
+use upkeep::SEGMENT;
 
 /// Scores a stream of points against its own past.
 ///
@@ -139,7 +101,7 @@ impl Detector {
             anomalies: 0,
             horizon: 0,
             segment_start: 0,
-            next_upkeep: upkeep::SEGMENT.0,
+            next_upkeep: SEGMENT.0,
             stays_warm: false,
             announcer: Announcer::Own,
             baseline: None,

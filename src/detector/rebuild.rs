@@ -1,12 +1,10 @@
 //! Derives a detector's index and calibration from its stored points, as after a change of revision.
 
 use super::Detector;
-use super::assess::Subject;
-use super::calibration::{GROUP, capacity_for};
-use super::drift::{LOOK_BACK, Signals};
 use super::upkeep::{SEGMENT, advance};
 use crate::index::{Index, Pages, Query, Searchable, View};
 use crate::parallel::map_chunks;
+use crate::score::{GROUP, LOOK_BACK, Signals, Subject, capacity_for};
 
 impl Detector {
     /// `None` if a point's vector is missing.

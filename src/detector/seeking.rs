@@ -2,13 +2,11 @@
 
 use super::Detector;
 use super::announced::Announcer;
-use super::assess::Assessment;
-use super::drift::ByFindings;
-use super::findings::{
-    Candidate, Finding, FindingKind, Findings, Moment, Probes, Report, Sighting, Stores, probe,
-};
 use super::ingest::{Arrival, Event, News};
+use crate::changes::{Candidate, FindingKind, Moment, Probes, Stores, probe};
+use crate::findings::{Finding, Findings, Report, Sighting};
 use crate::index::{Searchable, View};
+use crate::score::{Assessment, ByFindings};
 
 impl Detector {
     /// By rising id.

@@ -1,11 +1,11 @@
 //! How much memory and time a detector's work takes, worked out beforehand.
 
 use super::Detector;
-use super::explain::SHOWN;
-use super::point::{Point, label_bytes};
-use super::window::StoredPoint;
 use crate::estimate::Directions;
 use crate::index::Searchable;
+use crate::score::SHOWN;
+use crate::watch::watch_bytes;
+use crate::window::{Point, StoredPoint, label_bytes};
 use std::collections::{HashSet, VecDeque};
 
 /// Multiplications in one turn, which is some tens of milliseconds.
@@ -93,7 +93,7 @@ impl Detector {
     /// Follows the arrivals and the departures that they cause. Every vector is taken to be distinct.
     pub(crate) fn growth_by<'a>(&self, points: impl Iterator<Item = &'a Point> + Clone) -> Growth {
         let (options, dimension) = (&self.options, self.shape().with(points.clone()).dimension);
-        let watch = if options.watch_all { super::watch::bytes_each(options.k) } else { 0 };
+        let watch = if options.watch_all { watch_bytes(options.k) } else { 0 };
         // Its floats, its codes, and its place in the index.
         let each = 5 * dimension + 72 + watch;
         let (mut clock, mut stored) = (self.clock.clone(), self.window.len());

@@ -1,21 +1,16 @@
 //! Saving a detector's state and taking it up again: exactly where it stood, or from its facts alone.
 
+use super::Detector;
 use super::announced::Announced;
-use super::calibration::Calibration;
-use super::clock::Clock;
-use super::drift::{DriftKind, PerKind};
-use super::findings::{self, Findings};
-use super::groups::Groups;
-use super::incidents::Incidents;
-use super::pace::Pace;
 use super::upkeep::SEGMENT;
-use super::watch::{Anchor, SavedWatch, Watches, bytes_each};
-use super::wide::WideSample;
-use super::window::StoredPoint;
-use super::{Detector, Options};
 use crate::Error;
+use crate::Options;
+use crate::findings::{Finding, Findings, FindingsState};
 use crate::index::{Index, Layout, Pages, Searchable, Slot};
+use crate::score::{Calibration, DriftKind, Groups, Incidents, Pace, PerKind, WideSample};
 use crate::vector::is_storable;
+use crate::watch::{Anchor, SavedWatch, Watches, watch_bytes};
+use crate::window::{Clock, StoredPoint};
 use serde::{Deserialize, Serialize};
 
 /// A detector's state, without its baseline.
@@ -33,7 +28,7 @@ pub struct Snapshot {
     pub watches_added: u64,
     pub announced: Announced,
     pub derived: Option<Derived>,
-    pub findings_state: Option<findings::Derived>,
+    pub findings_state: Option<FindingsState>,
 }
 
 /// All that is no fact, and that it takes to go on exactly.
@@ -57,9 +52,9 @@ impl Snapshot {
         let pinned =
             self.watches.iter().filter(|watch| matches!(watch.2, Anchor::Pinned(_))).count();
         self.vectors.len() * (5 * dimension + 72)
-            + self.announced.findings.iter().map(findings::Finding::bytes).sum::<usize>()
+            + self.announced.findings.iter().map(Finding::bytes).sum::<usize>()
             + self.points.iter().map(|(_, point)| point.bytes()).sum::<usize>()
-            + (self.watches.len() - pinned) * bytes_each(k)
+            + (self.watches.len() - pinned) * watch_bytes(k)
             + Watches::default().bytes_for_pinned(pinned, k, dimension)
     }
 

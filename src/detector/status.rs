@@ -1,15 +1,13 @@
 //! How a detector stands, for people and for metrics.
 
 use super::Detector;
-use super::calibration::needed_for;
-use super::drift::{DriftEvent, PerKind, TestState};
-use super::findings::{Finding, FindingKind};
-use super::groups::GroupCounts;
-use super::incidents::Incident;
-use super::score::quantile;
 use super::sizes::Shape;
-use super::window::StoredPoint;
+use crate::changes::FindingKind;
+use crate::findings::Finding;
 use crate::index::View;
+use crate::quantile::quantile;
+use crate::score::{DriftEvent, GroupCounts, Incident, PerKind, Sample, TestState, needed_for};
+use crate::window::StoredPoint;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Status {
@@ -108,7 +106,7 @@ impl Detector {
 
     /// The ABID of the latest points, and of those that they are compared with.
     pub(crate) fn recent_and_past_abids(&self) -> [Vec<f32>; 2] {
-        let latest = |samples: &std::collections::VecDeque<super::calibration::Sample>| {
+        let latest = |samples: &std::collections::VecDeque<Sample>| {
             samples.iter().rev().take(2000).map(|sample| sample.abid).collect()
         };
         let [recent, past] = self.calibration.recent_and_past().map(latest);

@@ -1,13 +1,9 @@
 //! What happens between two segments: all that scoring reads is brought up to date.
 
 use super::Detector;
-use super::calibration::{Calibration, DELAY, Sample};
-use super::drift::LOOK_BACK;
-use super::groups::Groups;
-use super::score::Regime;
-use super::wide::WideSample;
 use crate::index::{self, Searchable};
 use crate::parallel::map_chunks;
+use crate::score::{Calibration, DELAY, Groups, LOOK_BACK, Regime, Sample, WideSample};
 
 /// The shortest and the longest segment. Short ones let a young stream warm up quickly.
 pub const SEGMENT: (u64, u64) = (16, 256);

@@ -1,41 +1,15 @@
 //! The detector's commands for watched points.
 
-use super::assess::Subject;
-use super::watch::{Anchor, Watch};
-use super::{Detector, WatchedPoint};
+use super::Detector;
 use crate::Error;
 use crate::estimate::{Corner, HULL_NEIGHBOURS, Local};
 use crate::index::{Query, Searchable, View};
 use crate::parallel::map_chunks;
-use serde::{Deserialize, Serialize};
-
-/// Something to watch.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Target {
-    /// The stored point with this id. It stays watched after it has left the window.
-    Stored(String),
-    /// A vector that is not stored, and so is nobody's neighbour.
-    Probe {
-        /// Assigned if absent. A probe takes the place of a watched point with the same id.
-        id: Option<String>,
-        /// Where to watch.
-        #[serde(with = "crate::floats")]
-        vector: Vec<f32>,
-    },
-}
+use crate::score::Subject;
+use crate::watch::{Anchor, Target, Watch, WatchedPoint};
 
 /// A target's id, if it has one, and its vector as it is kept.
 type Resolved = (Option<String>, Vec<f32>);
-
-impl Target {
-    pub(crate) fn id(&self) -> Option<&str> {
-        match self {
-            Self::Stored(id) => Some(id),
-            Self::Probe { id, .. } => id.as_deref(),
-        }
-    }
-}
 
 impl Detector {
     /// Starts watching all the targets, or none if one is unusable, and returns how they stand.

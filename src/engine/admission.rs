@@ -6,7 +6,11 @@ use super::error::ErrorKind::{Exhausted, NotFound};
 use super::error::Result;
 use super::limits::Limits;
 use super::task::UNASKED_BYTES;
-use crate::detector::{Growth, MOST_EXPECTED, Offered, SHOWN, Shape, watch_bytes};
+use crate::detector::{Growth, Shape};
+use crate::findings::MOST_EXPECTED;
+use crate::score::SHOWN;
+use crate::watch::watch_bytes;
+use crate::window::Offered;
 use crate::{Detector, Target};
 
 /// Neighbours named in one answer.

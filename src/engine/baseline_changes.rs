@@ -7,10 +7,12 @@ use super::limits::{Limits, check_name};
 use super::memory::Claim;
 use super::settings::{Choices, Settings};
 use super::{Context, Engine, blocking};
-use crate::detector::{Baseline, Growth, Offered, Shape};
+use crate::detector::{Growth, Shape};
 use crate::index::Progress;
 use crate::schema::{Age, baselines};
+use crate::score::Baseline;
 use crate::store::{DataDir, StoreError};
+use crate::window::Offered;
 use crate::{Options, Point};
 use std::sync::Arc;
 

@@ -14,9 +14,10 @@ use super::subscribers::{Interests, Subscription};
 use super::task::{cut_unasked, results_of};
 use super::write::{Origin, Write};
 use crate::WatchedPoint;
-use crate::detector::{
-    Anomaly, DriftEvent, Finding, Incident, Offered, PointResult, Report, Shape,
-};
+use crate::detector::Shape;
+use crate::findings::{Finding, Report};
+use crate::score::{Anomaly, DriftEvent, Incident, PointResult};
+use crate::window::Offered;
 use std::cmp::Reverse;
 use std::sync::Arc;
 

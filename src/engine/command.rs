@@ -5,10 +5,13 @@ use super::error::Result;
 use super::limits::Limits;
 use super::producers::Stamp;
 use super::settings::Choices;
-use crate::detector::{self, Offered, PointResult, Report};
+use crate::detector;
+use crate::findings::Report;
 use crate::schema::entries::Kind;
+use crate::score::PointResult;
 use crate::store::Unreadable;
 use crate::stored;
+use crate::window::Offered;
 use crate::{Target, WatchedPoint};
 
 #[derive(Debug)]

@@ -2,7 +2,7 @@
 
 use super::error::ErrorKind::{Exhausted, Invalid};
 use super::error::Result;
-use crate::detector::{Offered, Rejected};
+use crate::window::{Offered, Rejected};
 use bytesize::ByteSize;
 
 const LONGEST_NAME: usize = 128;

@@ -2,8 +2,10 @@
 
 use super::command::{Command, Event, Reply};
 use crate::compat::release_1::Unrecorded;
-use crate::detector::{self, Offered, PointResult, Rejected};
+use crate::detector;
 use crate::schema::answers;
+use crate::score::PointResult;
+use crate::window::{Offered, Rejected};
 use crate::{Detector, Outcome, Point, Rejection};
 
 /// The memory for the neighbours that an answer names unasked, and as much for its anomaly events.

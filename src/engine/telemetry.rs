@@ -4,7 +4,9 @@
 //! counters and gauges are set on a fresh recorder at each scrape, and the texts are merged.
 
 use super::command::{Event, Reply};
-use crate::detector::{self, Dimension, DriftKind, FindingKind, GroupCounts, PerKind, Status};
+use crate::changes::FindingKind;
+use crate::detector::{self, Dimension, Status};
+use crate::score::{DriftKind, GroupCounts, PerKind};
 use metrics::{Counter, Histogram, Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusRecorder};
 use std::collections::BTreeMap;

@@ -15,8 +15,8 @@ mod value;
 mod words;
 
 use crate::Tags;
-use crate::detector::kept_text;
 use crate::named::named_enum;
+use crate::window::kept_text;
 use anyhow::{Context, Result, bail};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek};

@@ -3,9 +3,9 @@
 use super::checkpoints::Checkpoints;
 use super::objects::Objects;
 use crate::api::Answer;
-use crate::detector::Baseline;
 use crate::engine::{BaselineInfo, Context, ErrorKind, blocking, now_ms};
 use crate::schema::baselines;
+use crate::score::Baseline;
 use anyhow::Result;
 use object_store::path::Path;
 use std::collections::BTreeMap;

@@ -2,7 +2,8 @@
 
 use super::answers::explanation;
 use super::files::named;
-use crate::detector::{Announced, Anomaly, DriftEvent, Incident};
+use crate::detector::Announced;
+use crate::score::{Anomaly, DriftEvent, Incident};
 use crate::store::Unreadable;
 use crate::stored;
 

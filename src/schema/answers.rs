@@ -1,7 +1,8 @@
 //! Results as they are kept for a retry.
 
-use crate::detector::{PointResult, Rejected};
+use crate::score::PointResult;
 use crate::stored;
+use crate::window::Rejected;
 use crate::{Deviation, Estimates, Explanation, NearPoint, Outcome, Terms};
 use prost::Message;
 use std::collections::HashSet;

@@ -5,8 +5,9 @@ use super::points::{
     put_options, put_points, put_vectors, read_options, read_points, read_vectors,
 };
 use crate::Options;
-use crate::detector::{Baseline, REVISION, SavedBaseline};
+use crate::detector::REVISION;
 use crate::index::{Graph, Progress, Searchable};
+use crate::score::{Baseline, SavedBaseline};
 use crate::store::{BASELINE, Unreadable, sections};
 use std::io::{self, Read, Write};
 

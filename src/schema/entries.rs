@@ -2,9 +2,10 @@
 
 use super::files::{decode, floats};
 use crate::compat::release_1;
-use crate::detector::{Offered, REVISION, Rejected};
+use crate::detector::REVISION;
 use crate::store::{FORMAT, Unreadable};
 use crate::stored;
+use crate::window::{Offered, Rejected};
 use crate::{Point, Target};
 use bytes::Bytes;
 

@@ -1,7 +1,9 @@
 //! Findings, in snapshots and in the log.
 
 use super::files::{floats, named};
-use crate::detector::{Ball, Bin, Expectation, Finding, Member, Moment, Portrait, TagShare};
+use crate::changes::{Ball, Moment};
+use crate::describe::{Member, Portrait, TagShare};
+use crate::findings::{Bin, Expectation, Finding};
 use crate::store::Unreadable;
 use crate::stored;
 

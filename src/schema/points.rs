@@ -2,11 +2,11 @@
 
 use super::files::{decode, floats, named, put};
 use crate::Options;
-use crate::detector::{Marks, StoredPoint};
 use crate::index::Pages;
 use crate::store::Unreadable;
 use crate::store::sections::{Section, Sections};
 use crate::stored;
+use crate::window::{Marks, StoredPoint};
 use prost::Message;
 use std::io;
 

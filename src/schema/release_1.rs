@@ -3,8 +3,9 @@
 
 use super::points::{options_message, point_message};
 use crate::compat::release_1::{BaselineCalibration, Facts, Points, Stream, Unrecorded};
-use crate::detector::{Baseline, Snapshot};
+use crate::detector::Snapshot;
 use crate::index::{Query, Searchable, View};
+use crate::score::Baseline;
 use crate::stored::{self, entry::Kind};
 
 /// A stream as release 1 had it.

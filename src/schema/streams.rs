@@ -6,11 +6,13 @@ use super::points::{
 };
 use super::release_1::Replay;
 use crate::compat::release_1;
-use crate::detector::{Anchor, Clock, REVISION, Snapshot};
+use crate::detector::{REVISION, Snapshot};
 use crate::index::Pages;
 use crate::store::sections::{self, Section, Sections};
 use crate::store::{SNAPSHOT, Unreadable};
 use crate::stored::{self, watch};
+use crate::watch::Anchor;
+use crate::window::Clock;
 use prost::Message;
 use std::io::{self, Read, Write};
 

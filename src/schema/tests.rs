@@ -2,7 +2,7 @@
 
 use super::streams::Saved;
 use super::{Age, baselines, files};
-use crate::detector::Baseline;
+use crate::score::Baseline;
 use crate::store::sections::{self, Section};
 use crate::store::{BASELINE, Kind, SNAPSHOT, Unreadable};
 use crate::synthetic::{Random, Topics};

@@ -2,9 +2,9 @@
 
 use super::access::Grant;
 use crate::api::{Answer, Done, Later, execute, pb};
-use crate::detector::Baseline;
 use crate::engine::telemetry::Series;
 use crate::engine::{BaselineInfo, Context, Engine, Origin, Stream, now_ms};
+use crate::score::Baseline;
 use std::sync::Arc;
 use tonic::metadata::MetadataMap;
 

@@ -2,7 +2,7 @@
 
 use super::layout::Layout;
 use crate::Detector;
-use crate::detector::StoredPoint;
+use crate::window::StoredPoint;
 use serde::Serialize;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;

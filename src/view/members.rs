@@ -2,7 +2,7 @@
 
 use crate::Detector;
 use crate::api::rows::csv_cell;
-use crate::detector::Finding;
+use crate::findings::Finding;
 
 /// The time and the text are empty for a point that has left the window.
 pub fn members_csv(detector: &Detector, finding: &Finding) -> String {

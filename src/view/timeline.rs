@@ -1,7 +1,7 @@
 //! The window's points over their own time, for all of them and for each of the largest groups.
 
 use crate::Detector;
-use crate::detector::StoredPoint;
+use crate::window::StoredPoint;
 use serde::Serialize;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;

@@ -2,7 +2,8 @@
 
 use super::settings::Webhook;
 use crate::api::pb;
-use crate::detector::{Portrait, Report};
+use crate::describe::Portrait;
+use crate::findings::Report;
 use crate::stored::Letter;
 use serde_json::json;
 

@@ -2,7 +2,7 @@
 
 use super::letter::letter;
 use super::settings::Webhook;
-use crate::detector::Report;
+use crate::findings::Report;
 use crate::stored::Outbox;
 
 /// Past this many, the oldest letters are dropped.

@@ -8,8 +8,18 @@ mod odd_data;
 mod revisions;
 mod watching;
 
-use super::*;
+use super::Detector;
+use super::announced::REVISION;
+use super::snapshot::Snapshot;
+use crate::changes::FindingKind;
+use crate::findings::{Ending, Finding};
+use crate::index::Searchable;
+use crate::score::{Baseline, DriftKind, Incident, Outcome};
 use crate::synthetic::{Random, Topics};
+use crate::watch::{Target, WatchedPoint};
+use crate::window::{Clock, Point};
+use crate::{Error, Rejection};
+use crate::{Options, Scorer};
 
 fn detector(change: impl FnOnce(&mut Options)) -> Detector {
     let mut options = Options::default();

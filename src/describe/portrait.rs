@@ -1,0 +1,35 @@
+//! What a group of points has in common.
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Member {
+    pub number: u64,
+    pub id: Box<str>,
+}
+
+/// A tag that the members have far more often than other points.
+#[derive(Clone, Debug, PartialEq)]
+pub struct TagShare {
+    pub key: String,
+    pub value: String,
+    pub share: f64,
+    pub usual_share: f64,
+}
+
+/// What the members have in common.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Portrait {
+    pub label: String,
+    pub tags: Vec<TagShare>,
+    /// Typical members, each with the nearest ordinary point. Their texts stay in the window.
+    pub examples: Vec<(Member, Option<Member>)>,
+    pub abid: Option<f64>,
+    pub stream_abid: Option<f64>,
+    /// The value of the stream's `group_by` tag, if nearly all members share it.
+    pub group: Option<String>,
+}
+
+impl Member {
+    pub fn bytes(&self) -> usize {
+        56 + self.id.len()
+    }
+}

@@ -1,0 +1,168 @@
+//! One change in a stream, as users are told of it. All of it is fact.
+
+use crate::changes::{Ball, FindingKind, Moment};
+use crate::describe::{Member, Portrait};
+use crate::named::named_enum;
+
+named_enum! {
+    /// Why a finding is no longer open.
+    Ending {
+        /// The traffic is as it was before.
+        Stopped = "stopped",
+        /// The change has stayed.
+        NowUsual = "now_usual",
+        /// A shift has taken its place.
+        Merged = "merged",
+        /// Its members were deleted.
+        Deleted = "deleted",
+        /// Someone has marked it as expected.
+        Expected = "expected",
+    }
+}
+
+/// A finding names at most so many members, whose ids take at most so many bytes.
+pub const MOST_MEMBERS: usize = 10_000;
+const MEMBER_BYTES: usize = 1 << 20;
+const MOST_BINS: usize = 48;
+/// A stretch of the stream, and how many of its points were of the finding's sort.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Bin {
+    pub timestamp_ms: i64,
+    pub points: u64,
+    pub hits: u64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Finding {
+    pub id: u64,
+    pub kind: FindingKind,
+    pub onset: Moment,
+    pub raised: Moment,
+    pub ended: Option<(Moment, Ending)>,
+    /// The number of the point at which it was last announced.
+    pub announced: u64,
+    pub share_before: f64,
+    pub share_now: f64,
+    /// The evidence, as a multiple of what it takes to raise a finding.
+    pub strength: f64,
+    /// How many members it has, named or not.
+    pub size: u64,
+    /// By rising number.
+    pub members: Vec<Member>,
+    pub member_bytes: usize,
+    pub portrait: Portrait,
+    pub history: Vec<Bin>,
+    pub expectation: Option<Expectation>,
+}
+
+/// Someone's word that a finding is fine.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Expectation {
+    /// Its like is not raised before this time of the stream's; `i64::MAX` for good.
+    pub until_ms: i64,
+    /// Its region, which must outlive a change of revision.
+    pub lobes: Vec<Ball>,
+}
+
+impl Finding {
+    pub fn new(id: u64, kind: FindingKind, onset: Moment, raised: Moment) -> Self {
+        Self {
+            id,
+            kind,
+            onset,
+            raised,
+            ended: None,
+            announced: raised.number,
+            share_before: 0.0,
+            share_now: 0.0,
+            strength: 1.0,
+            size: 0,
+            members: Vec::new(),
+            member_bytes: 0,
+            portrait: Portrait::default(),
+            history: Vec::new(),
+            expectation: None,
+        }
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.ended.is_none()
+    }
+
+    /// An expected one is followed in silence, so that it can open again if it outlasts its mark.
+    pub fn is_muted(&self) -> bool {
+        self.ended.is_some_and(|(_, why)| why == Ending::Expected)
+    }
+
+    /// Whether it can be of a stream that has accepted so many points, of this dimension.
+    pub fn is_sound(&self, accepted: u64, dimension: usize) -> bool {
+        let mut lobes = self.expectation.iter().flat_map(|mark| &mark.lobes);
+        let counts = self.history.iter().flat_map(|bin| [bin.points, bin.hits]);
+        self.onset.number <= accepted
+            && lobes.all(|ball| ball.centre.len() == dimension)
+            && self.members.is_sorted_by(|a, b| a.number < b.number)
+            && self.history.len() <= MOST_BINS
+            && counts.chain([self.size]).all(|count| count < 1 << 56)
+            && [self.share_before, self.share_now].iter().all(|share| (0.0..=1e3).contains(share))
+    }
+
+    pub fn has(&self, number: u64) -> bool {
+        self.members.binary_search_by_key(&number, |member| member.number).is_ok()
+    }
+
+    /// Counts a member, and names it while there is room.
+    pub fn admit(&mut self, member: Member) {
+        let Err(at) = self.members.binary_search_by_key(&member.number, |m| m.number) else {
+            return;
+        };
+        self.size += 1;
+        if !self.is_full() {
+            self.member_bytes += member.bytes();
+            self.members.insert(at, member);
+        }
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.members.len() >= MOST_MEMBERS || self.member_bytes >= MEMBER_BYTES
+    }
+
+    /// Drops the other members, and returns whether there were any.
+    pub fn keep_members(&mut self, keeps: impl Fn(&Member) -> bool) -> bool {
+        let before = self.members.len();
+        self.members.retain(keeps);
+        self.size = self.size.saturating_sub((before - self.members.len()) as u64);
+        self.member_bytes = self.members.iter().map(Member::bytes).sum();
+        self.members.len() < before
+    }
+
+    /// Adds a point to the history, whose bins grow so that there are never many.
+    pub fn count(&mut self, timestamp_ms: i64, is_hit: bool) {
+        let width = self.history.first().map_or(1, |first| first.points);
+        if self.history.last().is_none_or(|last| last.points >= width) {
+            if self.history.len() >= MOST_BINS {
+                let joined = |pair: &[Bin]| Bin {
+                    timestamp_ms: pair[0].timestamp_ms,
+                    points: pair.iter().map(|bin| bin.points).sum(),
+                    hits: pair.iter().map(|bin| bin.hits).sum(),
+                };
+                self.history = self.history.chunks(2).map(joined).collect();
+            }
+            self.history.push(Bin { timestamp_ms, points: 0, hits: 0 });
+        }
+        if let Some(last) = self.history.last_mut() {
+            (last.points, last.hits) = (last.points + 1, last.hits + u64::from(is_hit));
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        let lobes = self.expectation.iter().flat_map(|mark| &mark.lobes);
+        4096 + self.member_bytes + lobes.map(|ball| 4 * ball.centre.len()).sum::<usize>()
+    }
+
+    /// A copy that names no members but its examples.
+    pub fn brief(&self) -> Self {
+        let (portrait, history) = (self.portrait.clone(), self.history.clone());
+        let expectation = self.expectation.clone();
+        Self { members: Vec::new(), member_bytes: 0, portrait, history, expectation, ..*self }
+    }
+}

@@ -1,0 +1,258 @@
+//! A stream's findings with their tracks: how they open, end and are forgotten.
+
+use super::describing::{portray, sample, vectors};
+use super::finding::{Bin, Ending, Finding};
+use super::track::Track;
+use crate::changes::{Ball, Change, FindingKind, Moment, Scene, Split};
+use crate::describe::Portrait;
+use std::collections::HashSet;
+
+/// While so many are open, only a shift is raised.
+const MOST_OPEN: usize = 64;
+const ENDED_KEPT: usize = 200;
+/// Past this, the findings that ended first lose their lists of members.
+const KEPT_BYTES: usize = 8 << 20;
+/// How many ended findings can be known again.
+const TRACKS_KEPT: usize = 64;
+const FIRST_BINS: u64 = 16;
+
+#[derive(Clone, Default)]
+pub struct Ledger {
+    /// By rising id.
+    pub findings: Vec<Finding>,
+    pub last_id: u64,
+    pub tracks: Vec<Track>,
+    /// The ids of those that have opened, ended or changed kind at this point.
+    pub news: Vec<u64>,
+    pub stream_abid: Option<f64>,
+}
+
+impl Ledger {
+    pub fn get(&self, id: u64) -> Option<&Finding> {
+        self.findings.binary_search_by_key(&id, |each| each.id).ok().map(|at| &self.findings[at])
+    }
+
+    /// The track at this position, and its finding.
+    pub fn pair(&mut self, at: usize) -> Option<(&mut Track, &mut Finding)> {
+        let track = self.tracks.get_mut(at)?;
+        let found = self.findings.binary_search_by_key(&track.id, |each| each.id).ok()?;
+        Some((track, &mut self.findings[found]))
+    }
+
+    pub fn open_track(&self, kind: FindingKind) -> Option<usize> {
+        self.tracks.iter().position(|track| track.is_open() && track.kind == kind)
+    }
+
+    pub fn raise(&mut self, change: Change, scene: &Scene) {
+        let open = self.tracks.iter().filter(|track| track.is_open()).count();
+        if open < MOST_OPEN || change.kind == FindingKind::Shift {
+            self.last_id += 1;
+            let (id, kind, onset) = (self.last_id, change.kind, scene.moment(change.onset));
+            self.findings.push(Finding::new(id, kind, onset, scene.now));
+            self.tracks.push(Track::new(id, kind, onset, &change.split));
+            self.recast(self.tracks.len() - 1, change, scene);
+        }
+    }
+
+    /// Makes an open finding stand for this change, under its old id.
+    pub fn recast(&mut self, at: usize, change: Change, scene: &Scene) {
+        let Some((track, finding)) = self.pair(at) else { return };
+        let onset = scene.moment(change.onset);
+        *finding = Finding::new(finding.id, change.kind, onset, finding.raised);
+        *track = Track::new(track.id, change.kind, onset, &change.split);
+        track.reopen(scene.now.number);
+        self.restate(at, change, scene);
+        self.announce(at, scene.now);
+    }
+
+    /// Takes a better estimate of the change that an open finding stands for.
+    pub fn restate(&mut self, at: usize, change: Change, scene: &Scene) {
+        let Some((track, finding)) = self.pair(at) else { return };
+        let onset = scene.moment(change.onset);
+        (track.onset, track.onset_ms, finding.onset) = (onset.number, onset.timestamp_ms, onset);
+        track.rates = change.split.rates();
+        finding.strength = finding.strength.max(change.strength);
+        if track.lobes.len() <= 1 && !change.is_thinned {
+            let all = || change.members.iter().chain(&change.others).copied();
+            track.hits =
+                all().filter(|n| (onset.number..=scene.now.number).contains(n)).count() as u64;
+            finding.share_before = change.share_before;
+            finding.share_now = track.hits as f64 / (scene.now.number + 1 - onset.number) as f64;
+            finding.history = history(all(), onset.number, scene);
+        }
+        track.lobes.splice(..track.lobes.len().min(1), change.ball);
+        let is_fade = finding.kind == FindingKind::Fade;
+        finding.keep_members(|member| {
+            let is_held = scene.get(member.number).is_none_or(|(_, vector)| track.holds(vector));
+            is_held && (is_fade || member.number >= onset.number)
+        });
+        self.extend(at, &change.members, scene);
+    }
+
+    /// Adds members, and describes the finding anew.
+    pub fn extend(&mut self, at: usize, members: &[u64], scene: &Scene) {
+        let stream_abid = self.stream_abid;
+        let Some((track, finding)) = self.pair(at) else { return };
+        let mut members = members.to_vec();
+        members.sort_unstable();
+        for member in members.into_iter().filter_map(|number| scene.member(number)) {
+            if !finding.is_full() {
+                finding.admit(member);
+            }
+        }
+        if let Some(portrait) = portray(finding, scene, stream_abid) {
+            finding.portrait = portrait;
+        }
+        let age = scene.now.number - track.onset.min(scene.now.number);
+        track.next_review = scene.now.number + (age / 4).max(64);
+    }
+
+    pub fn announce(&mut self, at: usize, now: Moment) {
+        if let Some((_, finding)) = self.pair(at) {
+            finding.announced = now.number;
+            let id = finding.id;
+            self.news.retain(|&other| other != id);
+            self.news.push(id);
+        }
+    }
+
+    pub fn end(&mut self, at: usize, ending: Ending, scene: &Scene) {
+        let Some((track, finding)) = self.pair(at) else { return };
+        let has_stopped = ending == Ending::Stopped;
+        track.ended =
+            Some((if has_stopped { track.last_sure } else { scene.now.number }, has_stopped));
+        let was_muted = finding.is_muted();
+        if !was_muted {
+            finding.ended = Some((scene.now, ending));
+        }
+        if has_stopped && finding.kind != FindingKind::Fade {
+            finding.keep_members(|member| member.number <= track.last_sure);
+        }
+        if matches!(ending, Ending::Merged | Ending::Deleted) {
+            track.lobes.clear();
+        }
+        self.extend(at, &[], scene);
+        if !was_muted {
+            self.announce(at, scene.now);
+        }
+    }
+
+    /// Keeps what has ended within its bounds. It moves tracks.
+    pub fn prune(&mut self) {
+        let forgettable = |track: &Track| !track.is_open() && track.quiet_until_ms.is_none();
+        let mut excess =
+            self.tracks.iter().filter(|t| forgettable(t)).count().saturating_sub(TRACKS_KEPT);
+        self.tracks.retain(|track| {
+            let is_dropped = excess > 0 && forgettable(track);
+            excess -= usize::from(is_dropped);
+            !is_dropped
+        });
+        let mut ended: Vec<_> = self
+            .findings
+            .iter()
+            .filter(|each| each.expectation.is_none())
+            .filter_map(|each| Some((each.ended?.0.number, each.id)))
+            .collect();
+        ended.sort_unstable();
+        let dropped = &ended[..ended.len().saturating_sub(ENDED_KEPT)];
+        self.findings.retain(|finding| dropped.iter().all(|&(_, id)| id != finding.id));
+        let mut bytes: usize = self.findings.iter().map(Finding::bytes).sum();
+        for finding in self.findings.iter_mut().filter(|finding| !finding.is_open()) {
+            if bytes > KEPT_BYTES {
+                bytes -= finding.member_bytes;
+                *finding = finding.brief();
+            }
+        }
+    }
+
+    /// Takes deleted points out, with all that was said on their word.
+    pub fn forget(&mut self, ids: &HashSet<&str>, scene: &Scene) {
+        let mut emptied = Vec::new();
+        for finding in &mut self.findings {
+            let named =
+                finding.portrait.examples.iter().flat_map(|(own, near)| near.iter().chain([own]));
+            let is_named = named.into_iter().any(|member| ids.contains(&*member.id));
+            let had_any = finding.keep_members(|member| !ids.contains(&*member.id));
+            if had_any || is_named {
+                let bare = Portrait {
+                    abid: finding.portrait.abid,
+                    stream_abid: finding.portrait.stream_abid,
+                    ..Portrait::default()
+                };
+                finding.portrait = portray(finding, scene, bare.stream_abid).unwrap_or(bare);
+                if had_any && finding.members.is_empty() {
+                    finding.expectation.iter_mut().for_each(|mark| mark.lobes.clear());
+                    emptied.push(finding.id);
+                }
+            }
+        }
+        for at in 0..self.tracks.len() {
+            // The centre of a flood of copies is the deleted vector itself.
+            if emptied.contains(&self.tracks[at].id) {
+                self.tracks[at].lobes.clear();
+                if self.tracks[at].is_open() {
+                    self.end(at, Ending::Deleted, scene);
+                }
+            }
+        }
+    }
+
+    /// Gives each finding a track that agrees with it, as after a change of revision.
+    pub fn retrace(&mut self, scene: &Scene) {
+        for finding in &self.findings {
+            let until_ms = finding.expectation.as_ref().map(|mark| mark.until_ms);
+            let is_same = |track: &Track| {
+                (track.kind, track.quiet_until_ms) == (finding.kind, until_ms)
+                    && (track.is_open() == finding.is_open() || finding.is_muted())
+            };
+            let known = self.tracks.iter().position(|track| track.id == finding.id);
+            if known
+                .map_or(!finding.is_open() && until_ms.is_none(), |at| is_same(&self.tracks[at]))
+            {
+                continue;
+            }
+            self.tracks.retain(|other| other.id != finding.id);
+            self.tracks.push(track_of(finding, scene));
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.findings.iter().map(Finding::bytes).chain(self.tracks.iter().map(Track::bytes)).sum()
+    }
+}
+
+/// A track made from the facts alone.
+pub fn track_of(finding: &Finding, scene: &Scene) -> Track {
+    let mut track = Track::new(finding.id, finding.kind, finding.onset, &Split::default());
+    let members = vectors(&sample(finding, scene));
+    if let Some(mark) = &finding.expectation {
+        (track.quiet_until_ms, track.lobes) = (Some(mark.until_ms), mark.lobes.clone());
+    } else if !members.is_empty() && finding.kind != FindingKind::Strays {
+        track.lobes.push(Ball::around(&members));
+    }
+    // A large share comes in fewer visits than points.
+    let rate = |share: f64| share / (1.0 + 12.0 * share);
+    track.rates = (rate(finding.share_before), rate(finding.share_now));
+    track.hits = (finding.share_now * scene.now.number.saturating_sub(track.onset) as f64) as u64;
+    track.reopen(scene.now.number);
+    let ended = finding.ended.filter(|_| !finding.is_muted());
+    track.ended = ended.map(|(at, why)| (at.number, why == Ending::Stopped));
+    track
+}
+
+/// The share of these points, from as long before the onset as has passed since.
+fn history(hits: impl Iterator<Item = u64>, onset: u64, scene: &Scene) -> Vec<Bin> {
+    let end = scene.now.number + 1;
+    let earliest = scene.census.number_aged(scene.census.len()).unwrap_or(onset).min(onset);
+    let width = ((2 * (end - onset)).max(32 * FIRST_BINS).min(end - earliest) / FIRST_BINS).max(1);
+    let start = end.saturating_sub(width * FIRST_BINS);
+    let bin = |first: u64| {
+        let stored = scene.census.number_aged(scene.census.age(first)).unwrap_or(first);
+        Bin { timestamp_ms: scene.moment(stored).timestamp_ms, points: width, hits: 0 }
+    };
+    let mut bins: Vec<_> = (start..end).step_by(width as usize).map(bin).collect();
+    for number in hits.filter(|number| (start..end).contains(number)) {
+        bins[((number - start) / width) as usize].hits += 1;
+    }
+    bins
+}

@@ -1,0 +1,264 @@
+//! Takes each arrival through the tests.
+
+mod following;
+mod whole;
+
+use super::ledger::Ledger;
+use super::suspects::Suspects;
+use super::track::Track;
+use super::verdict::Court;
+use crate::changes::{
+    Census, Direction, FindingKind, Moment, Norms, Probes, Scene, Shift, Stores, Strays,
+    fit_copies, is_sampled, probe_evidence, probe_neighbours, stray_p_value, view_of,
+};
+use crate::index::{Searchable, Slot};
+use crate::score::{Features, Model};
+use serde::{Deserialize, Serialize};
+
+/// A region that is most of the traffic for more points than this is a shift.
+pub const LONGEST_BURST: u64 = 256;
+
+/// One arrival, as scored.
+pub struct Sighting<'a> {
+    pub now: Moment,
+    pub slot: Slot,
+    pub stored: u64,
+    /// The points that left as it came.
+    pub departed: &'a [u64],
+    pub p_value: Option<f64>,
+    pub features: Option<Features>,
+    pub model: Option<&'a Model>,
+    pub probes: Probes,
+}
+
+/// The tests' state. All of it is derived.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Tests {
+    norms: Norms,
+    rises: Suspects,
+    falls: Suspects,
+    strays: Strays,
+    shift: Shift,
+    /// The calibration as it stood before the strays or the shift that are open.
+    before: Option<Model>,
+}
+
+impl Default for Tests {
+    fn default() -> Self {
+        Self {
+            norms: Norms::default(),
+            rises: Suspects::new(Direction::Rise),
+            falls: Suspects::new(Direction::Fall),
+            strays: Strays::default(),
+            shift: Shift::default(),
+            before: None,
+        }
+    }
+}
+
+/// What the tests make of one arrival.
+pub struct Reading<'a> {
+    vector: &'a [f32],
+    is_first: bool,
+    /// It lies in a region that an open finding accounts for.
+    is_explained: bool,
+    /// That finding cannot be, or cannot yet be, the first sign of a shift.
+    is_burst: bool,
+    p_value: Option<f64>,
+    /// By the calibration from before an open shift alone.
+    p_value_before: Option<f64>,
+    /// Squared distances and numbers, if it was probed.
+    neighbours: Option<Vec<(f32, u64)>>,
+    is_stray: bool,
+}
+
+impl Tests {
+    pub fn observe(
+        &mut self,
+        sighting: Sighting,
+        stores: Stores,
+        census: &mut Census,
+        ledger: &mut Ledger,
+    ) {
+        let now = sighting.now;
+        self.norms.count(now.timestamp_ms);
+        sighting.departed.iter().for_each(|&number| census.remove(number));
+        let vector = stores.index.vectors().get(sighting.slot);
+        let is_first = stores.first_arrival(sighting.slot, view_of(now.number)) == Some(now.number);
+        let is_hit = |track: &Track| {
+            track.is_open() && track.kind != FindingKind::Shift && track.holds(vector)
+        };
+        let hits: Vec<_> = ledger.tracks.iter().map(is_hit).collect();
+        let hit_kinds = || {
+            ledger
+                .tracks
+                .iter()
+                .zip(&hits)
+                .filter(|(_, is_hit)| **is_hit)
+                .map(|(track, _)| track.kind)
+        };
+        // A flood of near-copies would make all else look faded.
+        if is_first && !hit_kinds().any(|kind| kind == FindingKind::Copies) {
+            census.push(now.number);
+        }
+        let may_be_more = |track: &Track| {
+            matches!(track.kind, FindingKind::New | FindingKind::Surge)
+                && track.quiet_until_ms.is_none()
+                && track.onset + LONGEST_BURST < now.number
+        };
+        let is_burst = ledger.tracks.iter().zip(&hits).any(|(track, &is_hit)| {
+            is_hit && track.kind != FindingKind::Fade && !may_be_more(track)
+        });
+        let is_explained = hit_kinds().any(|kind| kind != FindingKind::Fade);
+
+        let scene = &Scene { stores, census, now, visit_span: self.norms.visit_span };
+        ledger.lapse(self.norms.now_ms(), scene);
+        let reading =
+            Reading { is_burst, ..self.read(&sighting, scene, vector, is_first, is_explained) };
+        let has_returned = self.follow(&reading, &hits, scene, ledger);
+        self.test_regions(&sighting, &reading, scene, ledger);
+        // To a calibration that has adapted, the return looks like another shift.
+        self.shift.is_unsettled |= has_returned.is_some();
+        let shift_onset = self.test_whole(&reading, scene, ledger);
+
+        if let Some(onset) = has_returned {
+            census.truncate(onset);
+            census.epoch = self.shift.former_epoch;
+        }
+        // A baseline stays the past of everything.
+        if let Some(onset) = shift_onset.filter(|_| stores.baseline.is_none()) {
+            self.shift.former_epoch = std::mem::replace(&mut census.epoch, onset);
+        }
+        if has_returned.or(shift_onset).is_some() {
+            self.forget_suspects();
+        }
+        if !ledger.news.is_empty() {
+            self.strays = Strays::default();
+            let is_needed = [FindingKind::Strays, FindingKind::Shift]
+                .iter()
+                .any(|&kind| ledger.open_track(kind).is_some());
+            self.before = self
+                .before
+                .take()
+                .filter(|_| shift_onset.is_none())
+                .or_else(|| sighting.model.cloned())
+                .filter(|_| is_needed);
+        }
+    }
+
+    pub fn forget_suspects(&mut self) {
+        self.rises.clear();
+        self.falls.clear();
+    }
+
+    pub fn has_dimension(&self, dimension: usize) -> bool {
+        self.rises.balls().chain(self.falls.balls()).all(|ball| ball.centre.len() == dimension)
+    }
+
+    pub fn now_ms(&self) -> i64 {
+        self.norms.now_ms()
+    }
+
+    fn read<'a>(
+        &self,
+        sighting: &Sighting,
+        scene: &Scene,
+        vector: &'a [f32],
+        is_first: bool,
+        is_explained: bool,
+    ) -> Reading<'a> {
+        let as_before = self
+            .before
+            .as_ref()
+            .zip(sighting.features)
+            .map(|(model, features)| model.judge(&features).p_value);
+        let p_value = sighting.p_value.map(|p| as_before.map_or(p, |before| before.min(p)));
+        let neighbours = sighting.probes.own.as_ref().map(|found| probe_neighbours(scene, found));
+        // The score does not see the latest points, so the points of a group are all flagged at first.
+        let widest = self.norms.spacing.map_or(0.0, |spacing| spacing.1);
+        let unseen = match scene.stores.baseline {
+            Some(_) => 0,
+            None => scene.now.number.saturating_sub(scene.stores.options.delay),
+        };
+        let nearest = neighbours.as_ref().and_then(|all| all.first());
+        let has_company = nearest.is_some_and(|&(distance_sq, number)| {
+            distance_sq <= widest && (unseen..scene.now.number).contains(&number)
+        });
+        let is_flagged = p_value.is_some_and(|p| p <= stray_p_value(scene.stores.options.alpha));
+        let is_stray = is_flagged
+            && !is_explained
+            && !has_company
+            && (is_first || vector.iter().all(|&x| x == 0.0));
+        Reading {
+            vector,
+            is_first,
+            is_explained,
+            is_burst: false,
+            p_value,
+            p_value_before: as_before.or(p_value),
+            neighbours,
+            is_stray,
+        }
+    }
+
+    fn court<'c, 'a>(
+        norms: &'c Norms,
+        scene: &'c Scene<'a>,
+        direction: Direction,
+    ) -> Court<'c, 'a> {
+        Court { scene, norms, bar: norms.bar(scene.stores.options.false_findings, direction) }
+    }
+
+    fn test_regions(
+        &mut self,
+        sighting: &Sighting,
+        reading: &Reading,
+        scene: &Scene,
+        ledger: &mut Ledger,
+    ) {
+        let own = sighting.probes.own.as_ref().filter(|_| !reading.is_explained);
+        let evidence = own.map(|found| probe_evidence(scene, found, Direction::Rise));
+        if let (Some(evidence), Some(neighbours @ [(nearest_sq, _), ..])) =
+            (evidence, reading.neighbours.as_deref())
+            && is_sampled(scene.now.number)
+            && !reading.is_stray
+            && !self.shift.is_unsettled
+        {
+            let ages: Vec<_> =
+                neighbours.iter().filter_map(|&(_, number)| scene.census.age_of(number)).collect();
+            self.norms.record(evidence, *nearest_sq, &ages, scene.census.len());
+        }
+        let [court, fades] =
+            &[Direction::Rise, Direction::Fall].map(|way| Self::court(&self.norms, scene, way));
+        let mut fits = Vec::new();
+        let is_moving = self.shift.is_unsettled;
+        if reading.is_first && !is_moving {
+            fits.extend(self.rises.follow(reading.vector, court));
+            fits.extend(self.falls.follow(reading.vector, fades));
+            fits.extend(
+                evidence.and_then(|evidence| self.rises.consider(reading.vector, evidence, court)),
+            );
+        } else if !reading.is_first && !reading.is_explained && !reading.is_stray {
+            fits.extend(
+                fit_copies(scene, sighting.slot, sighting.stored)
+                    .filter(|fit| fit.evidence >= court.bar),
+            );
+        }
+        if let Some((number, found)) = sighting.probes.old.as_ref().filter(|_| !is_moving)
+            && let Some((_, seed)) = scene.get(*number)
+            && !ledger.tracks.iter().any(|track| {
+                track.is_open() && track.kind == FindingKind::Fade && track.holds(seed)
+            })
+        {
+            fits.extend(self.falls.consider(
+                seed,
+                probe_evidence(scene, found, Direction::Fall),
+                fades,
+            ));
+        }
+        for fit in fits {
+            let court = if fit.direction == Direction::Fall { fades } else { court };
+            court.decide(fit, ledger, |onset| self.shift.may_be_under_way(onset));
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! Turns a score into a conformal p-value, against the scores of earlier points.
+
+use super::drift::{Signals, Thresholds};
+use super::formula::{Features, Formula, Lengths, Regime, Scale};
+use super::outcome::Terms;
+use crate::quantile::quantile;
+use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
+
+/// Points needed before there is a score.
+const FEWEST: usize = 100;
+/// Points wait this long before they calibrate, or a burst would raise its own threshold.
+pub const DELAY: usize = 512;
+/// Points are admitted or withheld in groups of this many.
+pub const GROUP: usize = 128;
+/// A surge of anomalies that lasts longer than this is the new normal.
+const LONGEST_SURGE: usize = 1024;
+
+/// What calibration keeps of a point.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Sample {
+    /// The point's place in the order of arrival.
+    pub number: u64,
+    pub features: Features,
+    pub signals: Signals,
+    pub abid: f32,
+    pub rabid: f32,
+    pub flagged: bool,
+}
+
+pub struct Verdict {
+    pub terms: Terms,
+    pub score: f64,
+    pub p_value: f64,
+}
+
+/// A scale with the scores that it gives to ordinary points.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Model {
+    pub scale: Scale,
+    /// Ascending.
+    pub scores: Vec<f32>,
+    pub thresholds: Thresholds,
+}
+
+/// How many calibration points it takes for a p-value to be able to reach alpha.
+pub fn needed_for(alpha: f64) -> usize {
+    FEWEST.max((1.0 / alpha).ceil() as usize)
+}
+
+/// How many points calibrate, once there have been enough.
+pub fn capacity_for(alpha: f64) -> usize {
+    20 * needed_for(alpha)
+}
+
+impl Model {
+    /// Old points are scored afresh under the new scale, so old and new scores are comparable.
+    /// Vectors of the wrong length never become ordinary while they are the minority.
+    pub fn fit(ordinary: &[Sample], regime: Regime) -> Self {
+        let mut features: Vec<_> = ordinary.iter().map(|sample| sample.features).collect();
+        let lengths = Lengths::fit(&features, regime);
+        features.retain(|each| lengths.admit(each));
+        let scale = Scale::fit(&features, lengths, regime);
+        let mut scores: Vec<_> = features.iter().map(|f| scale.terms(f).total() as f32).collect();
+        scores.sort_unstable_by(f32::total_cmp);
+        let thresholds = Thresholds::fit(&scores, ordinary.iter().map(|sample| sample.signals));
+        Self { scale, scores, thresholds }
+    }
+
+    pub fn size(&self) -> usize {
+        self.scores.len()
+    }
+
+    pub fn judge(&self, features: &Features) -> Verdict {
+        let terms = self.scale.terms(features);
+        let score = terms.total();
+        // Ties count against the point, which keeps a constant stream quiet.
+        let as_high = self.size() - self.scores.partition_point(|&other| other < score as f32);
+        let p_value = (1 + as_high) as f64 / (1 + self.size()) as f64;
+        Verdict { terms, score, p_value }
+    }
+}
+
+/// A model that follows the stream.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Calibration {
+    waiting: VecDeque<Sample>,
+    ordinary: VecDeque<Sample>,
+    /// The length of the current surge.
+    surge: usize,
+    admitted_since_fit: usize,
+    admitted_since_measured: usize,
+    model: Option<Model>,
+}
+
+impl Calibration {
+    pub fn model(&self) -> Option<&Model> {
+        self.model.as_ref()
+    }
+
+    /// The number of points that calibrate.
+    pub fn size(&self) -> usize {
+        self.ordinary.len()
+    }
+
+    pub fn bytes(&self) -> usize {
+        (self.waiting.capacity() + self.ordinary.capacity()) * (size_of::<Sample>() + 4)
+    }
+
+    /// The latest points, and the earlier ones that they are compared with.
+    pub fn recent_and_past(&self) -> [&VecDeque<Sample>; 2] {
+        [&self.waiting, &self.ordinary]
+    }
+
+    /// The median of some of the points that calibrate, or else of the latest.
+    pub fn usual_abid(&self) -> Option<f64> {
+        let samples = if self.ordinary.is_empty() { &self.waiting } else { &self.ordinary };
+        let some = samples.iter().step_by(samples.len() / 128 + 1);
+        let mut abids: Vec<_> = some.map(|sample| sample.abid).collect();
+        (!abids.is_empty()).then(|| quantile(&mut abids, 0.5).into())
+    }
+
+    pub fn record(&mut self, sample: Sample) {
+        self.waiting.push_back(sample);
+    }
+
+    pub fn wide_matters(&self) -> bool {
+        self.model.as_ref().is_none_or(|model| model.scale.wide_weight() > 0.1)
+    }
+
+    /// Lets `measure` correct the samples after the wide sample has changed, if that matters.
+    pub fn remeasure(&mut self, measure: impl FnOnce(Vec<&mut Sample>)) {
+        // The second condition bounds the cost for each point, however small alpha is.
+        if self.wide_matters() && self.size() <= (4 * self.admitted_since_measured).max(20 * FEWEST)
+        {
+            measure(self.ordinary.iter_mut().chain(&mut self.waiting).collect());
+            self.admitted_since_measured = 0;
+            self.admitted_since_fit = self.size();
+        }
+    }
+
+    /// For a stream whose model is frozen: keeps only the latest points.
+    pub fn skip(&mut self) {
+        self.waiting.drain(..self.waiting.len().saturating_sub(DELAY));
+    }
+
+    /// For a stream that must give p-values at once: if it has too few points, none waits.
+    pub fn settle(&mut self, alpha: f64, regime: Regime) {
+        if self.size() < needed_for(alpha) {
+            self.ordinary.append(&mut self.waiting);
+        }
+        if self.size() > 0 {
+            self.model = Some(Model::fit(self.ordinary.make_contiguous(), regime));
+        }
+    }
+
+    /// How many of the points that wait have this number or a later one.
+    pub fn waiting_since(&self, number: u64) -> usize {
+        self.waiting.len() - self.waiting.partition_point(|sample| sample.number < number)
+    }
+
+    /// Admits all but the latest `delay` points, and refits.
+    pub fn advance(&mut self, alpha: f64, regime: Regime, delay: usize) {
+        let delay = delay.min((self.waiting.len() + self.size()) / 4);
+        let due: Vec<_> = self.waiting.drain(..self.waiting.len().saturating_sub(delay)).collect();
+        for group in due.chunks(GROUP) {
+            let expected = alpha * group.len() as f64;
+            let flagged = group.iter().filter(|sample| sample.flagged).count();
+            // In a stream that keeps moving, flags come in runs by nature.
+            let is_surge = flagged as f64 > expected + 4.0 * expected.sqrt() + 2.0
+                && regime.formula != Formula::Moving;
+            self.surge = if is_surge { self.surge + group.len() } else { 0 };
+            // Withholding a surge keeps one incident from hiding the next. A young model is as
+            // likely to be wrong itself.
+            if !is_surge || self.surge > LONGEST_SURGE || self.size() < LONGEST_SURGE {
+                self.ordinary.extend(group);
+                self.admitted_since_fit += group.len();
+                self.admitted_since_measured += group.len();
+            }
+        }
+        self.ordinary.drain(..self.size().saturating_sub(capacity_for(alpha)));
+        let has_changed =
+            self.model.as_ref().is_some_and(|model| model.scale.formula() != regime.formula);
+        if has_changed || (self.size() >= FEWEST && self.admitted_since_fit > self.size() / 16) {
+            self.model = Some(Model::fit(self.ordinary.make_contiguous(), regime));
+            self.admitted_since_fit = 0;
+        }
+    }
+
+    /// Whether the wide term has come to matter, while the samples are as they were measured long ago.
+    pub fn is_stale(&self) -> bool {
+        self.model.is_some()
+            && self.wide_matters()
+            && self.admitted_since_measured > self.size() / 2
+    }
+}

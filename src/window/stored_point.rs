@@ -1,0 +1,96 @@
+//! What is kept of a point beside its vector.
+
+use super::marks::Marks;
+use super::point::{Point, Tags, kept_text, label_bytes_of};
+use crate::index::Slot;
+use std::sync::Arc;
+
+#[derive(Clone)]
+pub struct StoredPoint {
+    pub slot: Slot,
+    pub timestamp_ms: i64,
+    pub marks: Marks,
+    /// Absent for a point whose id is its number and that has no tags or text.
+    details: Option<Arc<Details>>,
+}
+
+struct Details {
+    id: Option<Arc<str>>,
+    tags: Box<[(Box<str>, Box<str>)]>,
+    text: Option<Box<str>>,
+}
+
+impl StoredPoint {
+    /// Without a `name`, its id is its number.
+    pub fn new(
+        slot: Slot,
+        timestamp_ms: i64,
+        name: Option<Arc<str>>,
+        tags: &Tags,
+        text: Option<&str>,
+    ) -> Self {
+        let text = text.map(kept_text).filter(|text| !text.is_empty()).map(Box::from);
+        let tags = tags.iter().map(|(key, value)| (key[..].into(), value[..].into()));
+        let details = (name.is_some() || tags.len() > 0 || text.is_some())
+            .then(|| Arc::new(Details { id: name, tags: tags.collect(), text }));
+        Self { slot, timestamp_ms, marks: Marks::default(), details }
+    }
+
+    pub fn name(&self) -> Option<&Arc<str>> {
+        self.details.as_ref()?.id.as_ref()
+    }
+
+    pub fn id(&self, number: u64) -> String {
+        self.name().map_or_else(|| number.to_string(), |name| name.to_string())
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        self.details.as_ref()?.text.as_deref()
+    }
+
+    pub fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.details.iter().flat_map(|details| &details.tags).map(|(key, value)| (&**key, &**value))
+    }
+
+    pub fn tag(&self, key: &str) -> Option<&str> {
+        self.pairs().find(|pair| pair.0 == key).map(|pair| pair.1)
+    }
+
+    pub fn tags(&self) -> Tags {
+        self.pairs().map(|(key, value)| (key.to_string(), value.to_string())).collect()
+    }
+
+    fn tag_lengths(&self) -> impl ExactSizeIterator<Item = usize> {
+        let tags = self.details.as_ref().map_or(&[][..], |details| &details.tags);
+        tags.iter().map(|(key, value)| key.len() + value.len())
+    }
+
+    pub fn bytes(&self) -> usize {
+        stored_bytes(self.name().map(|name| &**name), self.tag_lengths(), self.text())
+    }
+
+    pub fn bytes_for(point: &Point) -> usize {
+        stored_bytes(
+            point.id.as_deref(),
+            point.tags.iter().map(|(key, value)| key.len() + value.len()),
+            point.text.as_deref().map(kept_text),
+        )
+    }
+
+    pub fn label_bytes(&self) -> usize {
+        label_bytes_of(self.name().map(|name| &**name), self.tag_lengths())
+    }
+}
+
+fn stored_bytes(
+    id: Option<&str>,
+    tags: impl ExactSizeIterator<Item = usize>,
+    text: Option<&str>,
+) -> usize {
+    let details = if id.is_some() || tags.len() > 0 || text.is_some() { 96 } else { 0 };
+    let text = text.map_or(0, |text| 24 + text.len());
+    80 + details
+        + text
+        + id.map_or(0, |id| 96 + id.len())
+        + tags.map(|bytes| 96 + bytes).sum::<usize>()
+}
