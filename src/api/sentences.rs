@@ -57,9 +57,9 @@ fn change(Report { finding, has_baseline, .. }: &Report) -> String {
         }
         FindingKind::Shift
             if finding
-                .portrait
+                .description
                 .abid
-                .zip(finding.portrait.stream_abid)
+                .zip(finding.description.stream_abid)
                 .is_some_and(|(own, usual)| own < 0.5 * usual) =>
         {
             format!("most of the traffic {has} collapsed into few dimensions")
@@ -71,7 +71,7 @@ fn change(Report { finding, has_baseline, .. }: &Report) -> String {
 }
 
 pub fn sentence(report: &Report) -> String {
-    let (finding, portrait) = (&report.finding, &report.finding.portrait);
+    let (finding, description) = (&report.finding, &report.finding.description);
     let at = |moment: Moment| when(moment.number, moment.timestamp_ms);
     let onset = at(finding.onset);
     let (span, remark) = match finding.ended {
@@ -82,10 +82,16 @@ pub fn sentence(report: &Report) -> String {
         Some((_, Ending::Merged)) => (format!("From {onset}"), " A shift has taken its place."),
         Some((_, Ending::Deleted)) => (format!("From {onset}"), " Its points have been deleted."),
     };
-    let label =
-        if portrait.label.is_empty() { String::new() } else { format!(": {}", portrait.label) };
-    let group =
-        portrait.group.as_ref().map(|group| format!(", in the group {group}")).unwrap_or_default();
+    let label = if description.label.is_empty() {
+        String::new()
+    } else {
+        format!(": {}", description.label)
+    };
+    let group = description
+        .group
+        .as_ref()
+        .map(|group| format!(", in the group {group}"))
+        .unwrap_or_default();
     let which = if finding.kind == FindingKind::Fade { "earlier points" } else { "points" };
     format!("{span}, {}{label} ({} {which}{group}).{remark}", change(report), count(finding.size))
 }

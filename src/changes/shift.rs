@@ -1,6 +1,6 @@
 //! Most of the stream moving at once: most points score as unusual, or have only young neighbours.
 
-use super::toolkit::{Ball, Change, FindingKind, OF_BASELINE, SHORTEST_OLD, Scene, Split};
+use super::toolkit::{Ball, Change, Context, FindingKind, OF_BASELINE, SHORTEST_OLD, Split};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
@@ -15,17 +15,17 @@ const NEIGHBOURS: usize = 16;
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Votes {
     votes: VecDeque<(u64, bool)>,
-    ayes: usize,
+    in_favour: usize,
 }
 
 impl Votes {
     fn cast(&mut self, number: u64, vote: bool, kept: usize) {
         if self.votes.len() >= kept {
-            self.ayes -=
-                usize::from(self.votes.pop_front().is_some_and(|old| old.1)).min(self.ayes);
+            self.in_favour -=
+                usize::from(self.votes.pop_front().is_some_and(|old| old.1)).min(self.in_favour);
         }
         self.votes.push_back((number, vote));
-        self.ayes += usize::from(vote);
+        self.in_favour += usize::from(vote);
     }
 
     /// The number from which the ayes lead by most, and their share since.
@@ -51,19 +51,19 @@ pub struct Shift {
     points: Votes,
     probes: Votes,
     /// The stream has moved, and has not come to rest since.
-    pub is_unsettled: bool,
+    pub is_moving: bool,
     /// The census's epoch before the shift that is open.
     pub former_epoch: u64,
     /// The squared distance within which most points had a neighbour then.
-    pub former_close: f32,
+    pub former_nearest_p90_sq: f32,
 }
 
 /// Whether nearly all of a probe's nearest neighbours are among the latest points.
-pub fn is_among_the_young(neighbours: &[(f32, u64)], scene: &Scene) -> bool {
-    let (onsets, nearest) = (scene.onsets(), &neighbours[..neighbours.len().min(NEIGHBOURS)]);
+pub fn is_among_the_young(neighbours: &[(f32, u64)], context: &Context) -> bool {
+    let (onsets, nearest) = (context.onsets(), &neighbours[..neighbours.len().min(NEIGHBOURS)]);
     let young = (onsets.all / 4).min(1024);
     let is_young = |(_, number): &&(f32, u64)| {
-        *number < OF_BASELINE && scene.census.age_of(*number).is_some_and(|age| age <= young)
+        *number < OF_BASELINE && context.ages.age_of(*number).is_some_and(|age| age <= young)
     };
     onsets.all > SHORTEST_OLD && 4 * nearest.iter().filter(is_young).count() >= 3 * NEIGHBOURS
 }
@@ -79,28 +79,28 @@ impl Shift {
     pub fn vote(&mut self, number: u64, is_unusual: bool, probe: Option<bool>) {
         self.points.cast(number, is_unusual, POINTS);
         probe.into_iter().for_each(|vote| self.probes.cast(number, vote, PROBES));
-        self.is_unsettled &= 4 * self.points.ayes > POINTS || 4 * self.probes.ayes > PROBES;
+        self.is_moving &= 4 * self.points.in_favour > POINTS || 4 * self.probes.in_favour > PROBES;
     }
 
     /// Whether what began at this number may yet prove to be a shift.
     pub fn may_be_under_way(&self, onset: u64) -> bool {
-        self.is_unsettled
+        self.is_moving
             || self.points.has_majority_since(onset)
             || self.probes.has_majority_since(onset)
     }
 
-    pub fn change(&mut self, scene: &Scene) -> Option<Change> {
+    pub fn change(&mut self, context: &Context) -> Option<Change> {
         let carried = [
-            (2 * self.points.ayes > POINTS, &self.points),
-            (3 * self.probes.ayes > 2 * PROBES, &self.probes),
+            (2 * self.points.in_favour > POINTS, &self.points),
+            (3 * self.probes.in_favour > 2 * PROBES, &self.probes),
         ];
-        let (_, votes) = carried.into_iter().find(|each| each.0 && !self.is_unsettled)?;
+        let (_, votes) = carried.into_iter().find(|each| each.0 && !self.is_moving)?;
         let (onset, share) = votes.onset()?;
-        self.is_unsettled = true;
+        self.is_moving = true;
         let members: Vec<_> =
-            (onset.max(scene.now.number.saturating_sub(4096))..=scene.now.number).collect();
+            (onset.max(context.now.number.saturating_sub(4096))..=context.now.number).collect();
         let vectors: Vec<_> =
-            members.iter().filter_map(|&number| Some(scene.get(number)?.1)).collect();
+            members.iter().filter_map(|&number| Some(context.get(number)?.1)).collect();
         Some(Change {
             kind: FindingKind::Shift,
             onset,
@@ -110,7 +110,7 @@ impl Shift {
             members,
             others: Vec::new(),
             share_before: 0.0,
-            is_thinned: false,
+            is_sampled_only: false,
         })
     }
 }

@@ -22,7 +22,13 @@ pub struct Strays {
 
 impl Strays {
     /// Takes one point, and returns the change once it has passed the bar.
-    pub fn observe(&mut self, now: u64, is_stray: bool, alpha: f64, bar: f64) -> Option<Change> {
+    pub fn observe(
+        &mut self,
+        now: u64,
+        is_stray: bool,
+        alpha: f64,
+        threshold: f64,
+    ) -> Option<Change> {
         let (tolerated, sought) = (TOLERATED * stray_p_value(alpha), SOUGHT * stray_p_value(alpha));
         let ratio = if is_stray { sought / tolerated } else { (1.0 - sought) / (1.0 - tolerated) };
         self.evidence += libm::log(ratio);
@@ -31,18 +37,18 @@ impl Strays {
         } else if is_stray && self.pending.len() < MOST_PENDING {
             self.pending.push(now);
         }
-        let &onset = self.pending.first().filter(|_| is_stray && self.evidence >= bar)?;
+        let &onset = self.pending.first().filter(|_| is_stray && self.evidence >= threshold)?;
         let (young, young_places) = (self.pending.len() as f64, now + 1 - onset);
         Some(Change {
             kind: FindingKind::Strays,
             onset,
             split: Split { young, old: stray_p_value(alpha), young_places, old_places: 1 },
-            strength: self.evidence / bar,
+            strength: self.evidence / threshold,
             ball: None,
             members: self.pending.clone(),
             others: Vec::new(),
             share_before: stray_p_value(alpha),
-            is_thinned: false,
+            is_sampled_only: false,
         })
     }
 }

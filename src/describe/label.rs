@@ -1,6 +1,6 @@
 //! The few words, tags or coordinates that set a group of points apart from the rest.
 
-use super::portrait::TagShare;
+use super::description::TagShare;
 use std::collections::{BTreeMap, BTreeSet};
 
 const WORDS: usize = 4;

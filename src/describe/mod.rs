@@ -1,7 +1,7 @@
 //! How do we put it in words?
 
+mod description;
 mod label;
-mod portrait;
 
+pub use description::{Description, Member, TagShare};
 pub use label::{label_from_numbers, label_from_tags, label_from_texts};
-pub use portrait::{Member, Portrait, TagShare};

@@ -15,7 +15,7 @@ use crate::score::{
     Anomaly, Assessment, ByFindings, DriftEvent, LOOK_BACK, Outcome, Signals, Subject,
 };
 use crate::watch::Anchor;
-use crate::window::{Marks, Point};
+use crate::window::{CoarseResult, Point};
 
 /// With fewer bytes of codes than this, it hardly matters which thread reads which.
 const CACHED_CODES: u64 = 8 << 20;
@@ -243,7 +243,7 @@ impl Detector {
         }
         let warm_up = self.warm_up_at(arrival.population, assessment.outcome.p_value.is_some());
         let outcome = Outcome { id: arrival.id, warm_up, ..assessment.outcome };
-        self.window.mark(number, Marks::from(&outcome));
+        self.window.set_result(number, CoarseResult::from(&outcome));
         if self.announcer != Announcer::Own {
             self.incidents.last_id += u64::from(self.announcer == Announcer::Unknown);
             return outcome;

@@ -25,7 +25,7 @@ use crate::findings::Findings;
 use crate::index::{Index, Searchable, Slot, View};
 use crate::parallel::map_chunks;
 use crate::score::{
-    Baseline, Calibration, Drift, Formula, Groups, Incidents, MOVING_DELAY, Outcome, Pace,
+    Baseline, Calibration, Drift, Formula, Groups, Incidents, MOVING_DELAY, Motion, Outcome,
     Reference, Regime, WideSample,
 };
 use crate::watch::Watches;
@@ -60,7 +60,7 @@ pub struct Detector {
     wide_sample: WideSample,
     calibration: Calibration,
     groups: Groups,
-    pace: Pace,
+    motion: Motion,
     drift: Drift,
     incidents: Incidents,
     findings: Findings,
@@ -91,7 +91,7 @@ impl Detector {
             wide_sample: WideSample::default(),
             calibration: Calibration::default(),
             groups: Groups::default(),
-            pace: Pace::default(),
+            motion: Motion::default(),
             drift: Drift::default(),
             incidents: Incidents::default(),
             findings: Findings::default(),
@@ -206,7 +206,7 @@ impl Detector {
     /// How many of the latest arrivals the next one does not see.
     fn delay(&self) -> u64 {
         let stored = self.window.len();
-        let longest = if self.pace.is_moving { MOVING_DELAY } else { u64::MAX };
+        let longest = if self.motion.is_moving { MOVING_DELAY } else { u64::MAX };
         self.options
             .delay
             .min(longest)
@@ -232,17 +232,17 @@ impl Detector {
             is_calibrated: self.is_calibrated(),
             label: Box::new(label),
             options: &self.options,
-            takes_few: self.takes_few(),
+            accepts_few_neighbours: self.accepts_few_neighbours(),
         }
     }
 
     /// It changes only between segments, since the points of one are assessed together.
-    fn takes_few(&self) -> bool {
+    fn accepts_few_neighbours(&self) -> bool {
         self.segment_start > 2 * self.options.k as u64
     }
 
     fn formula(&self) -> Formula {
-        if self.pace.is_moving { Formula::Moving } else { Formula::Usual }
+        if self.motion.is_moving { Formula::Moving } else { Formula::Usual }
     }
 
     fn regime(&self) -> Regime {

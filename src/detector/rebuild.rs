@@ -14,7 +14,7 @@ impl Detector {
         let oldest =
             self.window.first().map_or(0, |first| first.0).max(self.accepted.saturating_sub(8192));
         for end in (oldest..self.accepted).step_by(SEGMENT.1 as usize).filter(|_| !has_baseline) {
-            self.pace.poll(end, SEGMENT.1, &self.window, self.index.vectors());
+            self.motion.poll(end, SEGMENT.1, &self.window, self.index.vectors());
         }
         self.horizon = self.accepted - self.delay();
         self.next_upkeep = (self.accepted + 1).next_multiple_of(match self.accepted {
@@ -39,7 +39,7 @@ impl Detector {
         let (stored, delay) = (self.latest.len(), self.delay() as usize);
         let wanted = capacity_for(self.options.alpha) + delay;
         // In a short window too few have a past like a new point's, so each meets all the others.
-        let has_past = stored / 2 >= wanted || self.pace.is_moving;
+        let has_past = stored / 2 >= wanted || self.motion.is_moving;
         let first = stored.saturating_sub(wanted).max(if has_past { delay } else { 0 });
         for group in (first..stored).collect::<Vec<_>>().chunks(GROUP) {
             let vector = |at: usize| self.index.vectors().get(self.latest[at].1);

@@ -3,8 +3,8 @@
 use super::Detector;
 use super::announced::Announcer;
 use super::ingest::{Arrival, Event, News};
-use crate::changes::{Candidate, FindingKind, Moment, Probes, Stores, probe};
-use crate::findings::{Finding, Findings, Report, Sighting};
+use crate::changes::{FindingKind, Moment, ProbeSubject, Probes, Stores, probe};
+use crate::findings::{Finding, Findings, Report, Scored};
 use crate::index::{Searchable, View};
 use crate::score::{Assessment, ByFindings};
 
@@ -21,8 +21,8 @@ impl Detector {
     /// Marks a finding as expected for so long in the stream's time, or takes the mark off.
     pub(crate) fn expect(&mut self, id: u64, for_ms: Option<u64>) -> Vec<Event> {
         let (accepted, (findings, stores)) = (self.accepted, self.findings_and_stores());
-        let news = findings.expect(id, for_ms, stores, accepted);
-        news.into_iter().map(|report| Event::Finding(report.into())).collect()
+        let announcements = findings.expect(id, for_ms, stores, accepted);
+        announcements.into_iter().map(|report| Event::Finding(report.into())).collect()
     }
 
     pub(crate) fn report(&self, finding: &Finding, with_members: bool) -> Report {
@@ -48,14 +48,14 @@ impl Detector {
         if !self.seeks_findings() {
             return arrivals.iter().map(|_| Probes::default()).collect();
         }
-        let candidate = |(arrival, assessment): (&Arrival, &'a Assessment)| Candidate {
+        let subject = |(arrival, assessment): (&Arrival, &'a Assessment)| ProbeSubject {
             number: arrival.view.at,
             vector: self.index.vectors().get(arrival.slot),
             p_value: assessment.outcome.p_value,
             stored: arrival.stored,
             near: &assessment.near,
         };
-        probe(self.stores(), &arrivals.iter().zip(assessed).map(candidate).collect::<Vec<_>>())
+        probe(self.stores(), &arrivals.iter().zip(assessed).map(subject).collect::<Vec<_>>())
     }
 
     /// Shows `findings`, which stand in for the detector's own, each arrival in turn.
@@ -67,7 +67,7 @@ impl Detector {
     ) -> Vec<News> {
         let (stores, probes) = (self.stores(), self.probe(arrivals, assessed));
         let show = |((arrival, assessment), probes): ((&Arrival, &Assessment), _)| {
-            let sighting = Sighting {
+            let scored = Scored {
                 now: Moment { number: arrival.view.at, timestamp_ms: arrival.timestamp_ms },
                 slot: arrival.slot,
                 stored: arrival.stored,
@@ -78,11 +78,11 @@ impl Detector {
                 probes,
             };
             if self.seeks_findings() {
-                let reports = findings.observe(sighting, stores);
+                let reports = findings.observe(scored, stores);
                 return News { reports, drift: Some(drift_by(findings)) };
             }
             if self.options.findings {
-                findings.pass(&sighting, stores, self.announcer == Announcer::Unknown);
+                findings.pass(&scored, stores, self.announcer == Announcer::Unknown);
             }
             News::default()
         };

@@ -7,7 +7,7 @@ use crate::Error;
 use crate::Options;
 use crate::findings::{Finding, Findings, FindingsState};
 use crate::index::{Index, Layout, Pages, Searchable, Slot};
-use crate::score::{Calibration, DriftKind, Groups, Incidents, Pace, PerKind, WideSample};
+use crate::score::{Calibration, DriftKind, Groups, Incidents, Motion, PerKind, WideSample};
 use crate::vector::is_storable;
 use crate::watch::{Anchor, SavedWatch, Watches, watch_bytes};
 use crate::window::{Clock, StoredPoint};
@@ -38,7 +38,7 @@ pub struct Derived {
     pub(super) wide_sample: WideSample,
     pub(super) calibration: Calibration,
     pub(super) groups: Groups,
-    pub(super) pace: Pace,
+    pub(super) motion: Motion,
     pub(super) drift_evidence: PerKind<f64>,
     pub(super) latest: Vec<(u64, Slot)>,
     pub(super) horizon: u64,
@@ -109,7 +109,7 @@ impl Detector {
                 horizon: self.horizon,
                 segment: (self.segment_start, self.next_upkeep),
                 groups: self.groups.clone(),
-                pace: self.pace,
+                motion: self.motion,
             }),
         }
     }
@@ -176,7 +176,7 @@ impl Detector {
         (self.wide_sample, self.calibration) = (derived.wide_sample, derived.calibration);
         (self.latest, self.horizon) = (derived.latest, derived.horizon);
         (self.segment_start, self.next_upkeep) = derived.segment;
-        (self.groups, self.pace) = (derived.groups, derived.pace);
+        (self.groups, self.motion) = (derived.groups, derived.motion);
         Some(())
     }
 }

@@ -35,8 +35,8 @@ pub struct OpenFinding {
 
 impl From<&Finding> for OpenFinding {
     fn from(finding: &Finding) -> Self {
-        let Finding { id, kind, share_before, share_now, ref portrait, .. } = *finding;
-        let (label, group) = (portrait.label.clone(), portrait.group.clone());
+        let Finding { id, kind, share_before, share_now, ref description, .. } = *finding;
+        let (label, group) = (description.label.clone(), description.group.clone());
         Self { id, kind, label, group, share_before, share_now }
     }
 }
@@ -54,7 +54,7 @@ impl Detector {
     pub(crate) fn status(&self) -> Status {
         let k = self.options.k;
         let has_neighbours = self.baseline.is_some()
-            || self.population() >= if self.takes_few() { 1 } else { k as u64 };
+            || self.population() >= if self.accepts_few_neighbours() { 1 } else { k as u64 };
         Status {
             accepted: self.accepted,
             anomalies: self.anomalies,

@@ -50,7 +50,7 @@ impl Detector {
     pub(super) fn upkeep(&mut self, plan: Plan) {
         let length = self.accepted - std::mem::replace(&mut self.segment_start, self.accepted);
         if self.baseline.is_none() {
-            self.pace.poll(self.accepted, length, &self.window, self.index.vectors());
+            self.motion.poll(self.accepted, length, &self.window, self.index.vectors());
         }
         self.next_upkeep += match self.accepted {
             // Lined up with the batch sizes that clients tend to use, so few batches are cut.

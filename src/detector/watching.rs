@@ -121,7 +121,7 @@ impl Detector {
         // The neighbours are the window's, even where the scale is a baseline's.
         let mut reference = self.reference();
         reference.index = &self.index;
-        reference.takes_few = self.takes_few();
+        reference.accepts_few_neighbours = self.accepts_few_neighbours();
         map_chunks(watches, |watches| {
             let mut local = Local::default();
             let wide = reference.wide_sample.wide(watches.iter().map(|w| w.anchor.vector(vectors)));

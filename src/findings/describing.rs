@@ -1,8 +1,8 @@
 //! Describes a finding's members, from those that are still stored.
 
 use super::finding::Finding;
-use crate::changes::{Ball, FindingKind, OF_BASELINE, Scene};
-use crate::describe::{Member, Portrait, label_from_numbers, label_from_tags, label_from_texts};
+use crate::changes::{Ball, Context, FindingKind, OF_BASELINE};
+use crate::describe::{Description, Member, label_from_numbers, label_from_tags, label_from_texts};
 use crate::estimate::Directions;
 use crate::index::{Near, SAME_PLACE};
 use crate::simd::kernels;
@@ -14,7 +14,7 @@ const EXAMPLES: usize = 5;
 
 type Read<'a> = (u64, &'a StoredPoint, &'a [f32]);
 
-impl Scene<'_> {
+impl Context<'_> {
     pub fn member(&self, number: u64) -> Option<Member> {
         let id = self.get(number)?.0.id(number & !OF_BASELINE);
         Some(Member { number, id: id.into() })
@@ -22,15 +22,15 @@ impl Scene<'_> {
 }
 
 /// Some of the stored members, evenly spread.
-pub fn sample<'a>(finding: &Finding, scene: &Scene<'a>) -> Vec<Read<'a>> {
+pub fn sample<'a>(finding: &Finding, context: &Context<'a>) -> Vec<Read<'a>> {
     let step = finding.members.len().div_ceil(4 * MEMBERS_READ).max(1);
     let numbers = finding.members.iter().step_by(step).map(|member| member.number);
-    let stored = read(numbers, scene);
+    let stored = read(numbers, context);
     stored.iter().step_by(stored.len().div_ceil(MEMBERS_READ).max(1)).copied().collect()
 }
 
-fn read<'a>(numbers: impl Iterator<Item = u64>, scene: &Scene<'a>) -> Vec<Read<'a>> {
-    let read = |number| scene.get(number).map(|(point, vector)| (number, point, vector));
+fn read<'a>(numbers: impl Iterator<Item = u64>, context: &Context<'a>) -> Vec<Read<'a>> {
+    let read = |number| context.get(number).map(|(point, vector)| (number, point, vector));
     numbers.filter_map(read).collect()
 }
 
@@ -43,18 +43,24 @@ fn texts<'a>(points: &[Read<'a>]) -> Vec<&'a str> {
 }
 
 /// `None` if too few members are left to say anything of them.
-pub fn portray(finding: &Finding, scene: &Scene, stream_abid: Option<f64>) -> Option<Portrait> {
-    let members = sample(finding, scene);
+pub fn describe(
+    finding: &Finding,
+    context: &Context,
+    stream_abid: Option<f64>,
+) -> Option<Description> {
+    let members = sample(finding, context);
     if members.len() < finding.members.len().clamp(1, 8) {
         return None;
     }
-    let frozen = scene.stores.baseline.map_or(0, |baseline| baseline.len());
-    let frozen = (0..frozen).step_by(frozen as usize / OTHERS_READ + 1).map(|n| n | OF_BASELINE);
+    let of_baseline = context.stores.baseline.map_or(0, |baseline| baseline.len());
+    let of_baseline =
+        (0..of_baseline).step_by(of_baseline as usize / OTHERS_READ + 1).map(|n| n | OF_BASELINE);
     let is_other = |number: &u64| match finding.kind {
         FindingKind::Shift => *number < finding.onset.number || *number >= OF_BASELINE,
         _ => !finding.has(*number),
     };
-    let others = read(scene.census.spread(OTHERS_READ).chain(frozen).filter(is_other), scene);
+    let others =
+        read(context.ages.spread(OTHERS_READ).chain(of_baseline).filter(is_other), context);
 
     let tags = label_from_tags(
         members.iter().map(|point| point.1.pairs()),
@@ -71,19 +77,19 @@ pub fn portray(finding: &Finding, scene: &Scene, stream_abid: Option<f64>) -> Op
     let typical = typical(&members);
     let example = |&(number, _, vector): &Read| {
         let nearest = by_distance(vector, &others).next();
-        let ordinary = nearest.and_then(|near| scene.member(others[near.slot as usize].0));
-        Some((scene.member(number)?, ordinary))
+        let ordinary = nearest.and_then(|near| context.member(others[near.slot as usize].0));
+        Some((context.member(number)?, ordinary))
     };
-    let group = scene.stores.options.group_by.as_deref().and_then(|key| {
+    let group = context.stores.options.group_by.as_deref().and_then(|key| {
         let value = typical.first()?.1.tag(key)?;
         let sharing = members.iter().filter(|point| point.1.tag(key) == Some(value)).count();
         (5 * sharing >= 4 * members.len()).then(|| value.to_string())
     });
-    Some(Portrait {
+    Some(Description {
         label: words.join(", "),
         tags,
         examples: typical.iter().filter_map(example).collect(),
-        abid: abid(&typical, &members, scene.stores.options.k),
+        abid: abid(&typical, &members, context.stores.options.k),
         stream_abid,
         group,
     })

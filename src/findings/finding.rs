@@ -1,7 +1,7 @@
 //! One change in a stream, as users are told of it. All of it is fact.
 
 use crate::changes::{Ball, FindingKind, Moment};
-use crate::describe::{Member, Portrait};
+use crate::describe::{Description, Member};
 use crate::named::named_enum;
 
 named_enum! {
@@ -50,7 +50,7 @@ pub struct Finding {
     /// By rising number.
     pub members: Vec<Member>,
     pub member_bytes: usize,
-    pub portrait: Portrait,
+    pub description: Description,
     pub history: Vec<Bin>,
     pub expectation: Option<Expectation>,
 }
@@ -61,7 +61,7 @@ pub struct Expectation {
     /// Its like is not raised before this time of the stream's; `i64::MAX` for good.
     pub until_ms: i64,
     /// Its region, which must outlive a change of revision.
-    pub lobes: Vec<Ball>,
+    pub balls: Vec<Ball>,
 }
 
 impl Finding {
@@ -79,7 +79,7 @@ impl Finding {
             size: 0,
             members: Vec::new(),
             member_bytes: 0,
-            portrait: Portrait::default(),
+            description: Description::default(),
             history: Vec::new(),
             expectation: None,
         }
@@ -96,10 +96,10 @@ impl Finding {
 
     /// Whether it can be of a stream that has accepted so many points, of this dimension.
     pub fn is_sound(&self, accepted: u64, dimension: usize) -> bool {
-        let mut lobes = self.expectation.iter().flat_map(|mark| &mark.lobes);
+        let mut balls = self.expectation.iter().flat_map(|mark| &mark.balls);
         let counts = self.history.iter().flat_map(|bin| [bin.points, bin.hits]);
         self.onset.number <= accepted
-            && lobes.all(|ball| ball.centre.len() == dimension)
+            && balls.all(|ball| ball.centre.len() == dimension)
             && self.members.is_sorted_by(|a, b| a.number < b.number)
             && self.history.len() <= MOST_BINS
             && counts.chain([self.size]).all(|count| count < 1 << 56)
@@ -155,14 +155,14 @@ impl Finding {
     }
 
     pub fn bytes(&self) -> usize {
-        let lobes = self.expectation.iter().flat_map(|mark| &mark.lobes);
-        4096 + self.member_bytes + lobes.map(|ball| 4 * ball.centre.len()).sum::<usize>()
+        let balls = self.expectation.iter().flat_map(|mark| &mark.balls);
+        4096 + self.member_bytes + balls.map(|ball| 4 * ball.centre.len()).sum::<usize>()
     }
 
     /// A copy that names no members but its examples.
     pub fn brief(&self) -> Self {
-        let (portrait, history) = (self.portrait.clone(), self.history.clone());
+        let (description, history) = (self.description.clone(), self.history.clone());
         let expectation = self.expectation.clone();
-        Self { members: Vec::new(), member_bytes: 0, portrait, history, expectation, ..*self }
+        Self { members: Vec::new(), member_bytes: 0, description, history, expectation, ..*self }
     }
 }

@@ -1,10 +1,10 @@
 //! A stream's findings with their tracks: how they open, end and are forgotten.
 
-use super::describing::{portray, sample, vectors};
+use super::describing::{describe, sample, vectors};
 use super::finding::{Bin, Ending, Finding};
 use super::track::Track;
-use crate::changes::{Ball, Change, FindingKind, Moment, Scene, Split};
-use crate::describe::Portrait;
+use crate::changes::{Ball, Change, Context, FindingKind, Moment, Split};
+use crate::describe::Description;
 use std::collections::HashSet;
 
 /// While so many are open, only a shift is raised.
@@ -23,7 +23,7 @@ pub struct Ledger {
     pub last_id: u64,
     pub tracks: Vec<Track>,
     /// The ids of those that have opened, ended or changed kind at this point.
-    pub news: Vec<u64>,
+    pub announcements: Vec<u64>,
     pub stream_abid: Option<f64>,
 }
 
@@ -43,103 +43,103 @@ impl Ledger {
         self.tracks.iter().position(|track| track.is_open() && track.kind == kind)
     }
 
-    pub fn raise(&mut self, change: Change, scene: &Scene) {
+    pub fn raise(&mut self, change: Change, context: &Context) {
         let open = self.tracks.iter().filter(|track| track.is_open()).count();
         if open < MOST_OPEN || change.kind == FindingKind::Shift {
             self.last_id += 1;
-            let (id, kind, onset) = (self.last_id, change.kind, scene.moment(change.onset));
-            self.findings.push(Finding::new(id, kind, onset, scene.now));
+            let (id, kind, onset) = (self.last_id, change.kind, context.moment(change.onset));
+            self.findings.push(Finding::new(id, kind, onset, context.now));
             self.tracks.push(Track::new(id, kind, onset, &change.split));
-            self.recast(self.tracks.len() - 1, change, scene);
+            self.replace_change(self.tracks.len() - 1, change, context);
         }
     }
 
     /// Makes an open finding stand for this change, under its old id.
-    pub fn recast(&mut self, at: usize, change: Change, scene: &Scene) {
+    pub fn replace_change(&mut self, at: usize, change: Change, context: &Context) {
         let Some((track, finding)) = self.pair(at) else { return };
-        let onset = scene.moment(change.onset);
+        let onset = context.moment(change.onset);
         *finding = Finding::new(finding.id, change.kind, onset, finding.raised);
         *track = Track::new(track.id, change.kind, onset, &change.split);
-        track.reopen(scene.now.number);
-        self.restate(at, change, scene);
-        self.announce(at, scene.now);
+        track.reopen(context.now.number);
+        self.refit(at, change, context);
+        self.announce(at, context.now);
     }
 
     /// Takes a better estimate of the change that an open finding stands for.
-    pub fn restate(&mut self, at: usize, change: Change, scene: &Scene) {
+    pub fn refit(&mut self, at: usize, change: Change, context: &Context) {
         let Some((track, finding)) = self.pair(at) else { return };
-        let onset = scene.moment(change.onset);
+        let onset = context.moment(change.onset);
         (track.onset, track.onset_ms, finding.onset) = (onset.number, onset.timestamp_ms, onset);
         track.rates = change.split.rates();
         finding.strength = finding.strength.max(change.strength);
-        if track.lobes.len() <= 1 && !change.is_thinned {
+        if track.balls.len() <= 1 && !change.is_sampled_only {
             let all = || change.members.iter().chain(&change.others).copied();
             track.hits =
-                all().filter(|n| (onset.number..=scene.now.number).contains(n)).count() as u64;
+                all().filter(|n| (onset.number..=context.now.number).contains(n)).count() as u64;
             finding.share_before = change.share_before;
-            finding.share_now = track.hits as f64 / (scene.now.number + 1 - onset.number) as f64;
-            finding.history = history(all(), onset.number, scene);
+            finding.share_now = track.hits as f64 / (context.now.number + 1 - onset.number) as f64;
+            finding.history = history(all(), onset.number, context);
         }
-        track.lobes.splice(..track.lobes.len().min(1), change.ball);
+        track.balls.splice(..track.balls.len().min(1), change.ball);
         let is_fade = finding.kind == FindingKind::Fade;
         finding.keep_members(|member| {
-            let is_held = scene.get(member.number).is_none_or(|(_, vector)| track.holds(vector));
+            let is_held = context.get(member.number).is_none_or(|(_, vector)| track.holds(vector));
             is_held && (is_fade || member.number >= onset.number)
         });
-        self.extend(at, &change.members, scene);
+        self.extend(at, &change.members, context);
     }
 
     /// Adds members, and describes the finding anew.
-    pub fn extend(&mut self, at: usize, members: &[u64], scene: &Scene) {
+    pub fn extend(&mut self, at: usize, members: &[u64], context: &Context) {
         let stream_abid = self.stream_abid;
         let Some((track, finding)) = self.pair(at) else { return };
         let mut members = members.to_vec();
         members.sort_unstable();
-        for member in members.into_iter().filter_map(|number| scene.member(number)) {
+        for member in members.into_iter().filter_map(|number| context.member(number)) {
             if !finding.is_full() {
                 finding.admit(member);
             }
         }
-        if let Some(portrait) = portray(finding, scene, stream_abid) {
-            finding.portrait = portrait;
+        if let Some(description) = describe(finding, context, stream_abid) {
+            finding.description = description;
         }
-        let age = scene.now.number - track.onset.min(scene.now.number);
-        track.next_review = scene.now.number + (age / 4).max(64);
+        let age = context.now.number - track.onset.min(context.now.number);
+        track.next_review = context.now.number + (age / 4).max(64);
     }
 
     pub fn announce(&mut self, at: usize, now: Moment) {
         if let Some((_, finding)) = self.pair(at) {
             finding.announced = now.number;
             let id = finding.id;
-            self.news.retain(|&other| other != id);
-            self.news.push(id);
+            self.announcements.retain(|&other| other != id);
+            self.announcements.push(id);
         }
     }
 
-    pub fn end(&mut self, at: usize, ending: Ending, scene: &Scene) {
+    pub fn end(&mut self, at: usize, ending: Ending, context: &Context) {
         let Some((track, finding)) = self.pair(at) else { return };
         let has_stopped = ending == Ending::Stopped;
         track.ended =
-            Some((if has_stopped { track.last_sure } else { scene.now.number }, has_stopped));
+            Some((if has_stopped { track.last_seen } else { context.now.number }, has_stopped));
         let was_muted = finding.is_muted();
         if !was_muted {
-            finding.ended = Some((scene.now, ending));
+            finding.ended = Some((context.now, ending));
         }
         if has_stopped && finding.kind != FindingKind::Fade {
-            finding.keep_members(|member| member.number <= track.last_sure);
+            finding.keep_members(|member| member.number <= track.last_seen);
         }
         if matches!(ending, Ending::Merged | Ending::Deleted) {
-            track.lobes.clear();
+            track.balls.clear();
         }
-        self.extend(at, &[], scene);
+        self.extend(at, &[], context);
         if !was_muted {
-            self.announce(at, scene.now);
+            self.announce(at, context.now);
         }
     }
 
     /// Keeps what has ended within its bounds. It moves tracks.
     pub fn prune(&mut self) {
-        let forgettable = |track: &Track| !track.is_open() && track.quiet_until_ms.is_none();
+        let forgettable = |track: &Track| !track.is_open() && track.marked_until_ms.is_none();
         let mut excess =
             self.tracks.iter().filter(|t| forgettable(t)).count().saturating_sub(TRACKS_KEPT);
         self.tracks.retain(|track| {
@@ -166,22 +166,25 @@ impl Ledger {
     }
 
     /// Takes deleted points out, with all that was said on their word.
-    pub fn forget(&mut self, ids: &HashSet<&str>, scene: &Scene) {
+    pub fn forget(&mut self, ids: &HashSet<&str>, context: &Context) {
         let mut emptied = Vec::new();
         for finding in &mut self.findings {
-            let named =
-                finding.portrait.examples.iter().flat_map(|(own, near)| near.iter().chain([own]));
+            let named = finding
+                .description
+                .examples
+                .iter()
+                .flat_map(|(own, near)| near.iter().chain([own]));
             let is_named = named.into_iter().any(|member| ids.contains(&*member.id));
             let had_any = finding.keep_members(|member| !ids.contains(&*member.id));
             if had_any || is_named {
-                let bare = Portrait {
-                    abid: finding.portrait.abid,
-                    stream_abid: finding.portrait.stream_abid,
-                    ..Portrait::default()
+                let bare = Description {
+                    abid: finding.description.abid,
+                    stream_abid: finding.description.stream_abid,
+                    ..Description::default()
                 };
-                finding.portrait = portray(finding, scene, bare.stream_abid).unwrap_or(bare);
+                finding.description = describe(finding, context, bare.stream_abid).unwrap_or(bare);
                 if had_any && finding.members.is_empty() {
-                    finding.expectation.iter_mut().for_each(|mark| mark.lobes.clear());
+                    finding.expectation.iter_mut().for_each(|mark| mark.balls.clear());
                     emptied.push(finding.id);
                 }
             }
@@ -189,20 +192,20 @@ impl Ledger {
         for at in 0..self.tracks.len() {
             // The centre of a flood of copies is the deleted vector itself.
             if emptied.contains(&self.tracks[at].id) {
-                self.tracks[at].lobes.clear();
+                self.tracks[at].balls.clear();
                 if self.tracks[at].is_open() {
-                    self.end(at, Ending::Deleted, scene);
+                    self.end(at, Ending::Deleted, context);
                 }
             }
         }
     }
 
     /// Gives each finding a track that agrees with it, as after a change of revision.
-    pub fn retrace(&mut self, scene: &Scene) {
+    pub fn complete_tracks(&mut self, context: &Context) {
         for finding in &self.findings {
             let until_ms = finding.expectation.as_ref().map(|mark| mark.until_ms);
             let is_same = |track: &Track| {
-                (track.kind, track.quiet_until_ms) == (finding.kind, until_ms)
+                (track.kind, track.marked_until_ms) == (finding.kind, until_ms)
                     && (track.is_open() == finding.is_open() || finding.is_muted())
             };
             let known = self.tracks.iter().position(|track| track.id == finding.id);
@@ -212,7 +215,7 @@ impl Ledger {
                 continue;
             }
             self.tracks.retain(|other| other.id != finding.id);
-            self.tracks.push(track_of(finding, scene));
+            self.tracks.push(track_of(finding, context));
         }
     }
 
@@ -222,33 +225,33 @@ impl Ledger {
 }
 
 /// A track made from the facts alone.
-pub fn track_of(finding: &Finding, scene: &Scene) -> Track {
+pub fn track_of(finding: &Finding, context: &Context) -> Track {
     let mut track = Track::new(finding.id, finding.kind, finding.onset, &Split::default());
-    let members = vectors(&sample(finding, scene));
+    let members = vectors(&sample(finding, context));
     if let Some(mark) = &finding.expectation {
-        (track.quiet_until_ms, track.lobes) = (Some(mark.until_ms), mark.lobes.clone());
+        (track.marked_until_ms, track.balls) = (Some(mark.until_ms), mark.balls.clone());
     } else if !members.is_empty() && finding.kind != FindingKind::Strays {
-        track.lobes.push(Ball::around(&members));
+        track.balls.push(Ball::around(&members));
     }
     // A large share comes in fewer visits than points.
     let rate = |share: f64| share / (1.0 + 12.0 * share);
     track.rates = (rate(finding.share_before), rate(finding.share_now));
-    track.hits = (finding.share_now * scene.now.number.saturating_sub(track.onset) as f64) as u64;
-    track.reopen(scene.now.number);
+    track.hits = (finding.share_now * context.now.number.saturating_sub(track.onset) as f64) as u64;
+    track.reopen(context.now.number);
     let ended = finding.ended.filter(|_| !finding.is_muted());
     track.ended = ended.map(|(at, why)| (at.number, why == Ending::Stopped));
     track
 }
 
 /// The share of these points, from as long before the onset as has passed since.
-fn history(hits: impl Iterator<Item = u64>, onset: u64, scene: &Scene) -> Vec<Bin> {
-    let end = scene.now.number + 1;
-    let earliest = scene.census.number_aged(scene.census.len()).unwrap_or(onset).min(onset);
+fn history(hits: impl Iterator<Item = u64>, onset: u64, context: &Context) -> Vec<Bin> {
+    let end = context.now.number + 1;
+    let earliest = context.ages.number_aged(context.ages.len()).unwrap_or(onset).min(onset);
     let width = ((2 * (end - onset)).max(32 * FIRST_BINS).min(end - earliest) / FIRST_BINS).max(1);
     let start = end.saturating_sub(width * FIRST_BINS);
     let bin = |first: u64| {
-        let stored = scene.census.number_aged(scene.census.age(first)).unwrap_or(first);
-        Bin { timestamp_ms: scene.moment(stored).timestamp_ms, points: width, hits: 0 }
+        let stored = context.ages.number_aged(context.ages.age(first)).unwrap_or(first);
+        Bin { timestamp_ms: context.moment(stored).timestamp_ms, points: width, hits: 0 }
     };
     let mut bins: Vec<_> = (start..end).step_by(width as usize).map(bin).collect();
     for number in hits.filter(|number| (start..end).contains(number)) {

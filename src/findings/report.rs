@@ -30,7 +30,7 @@ impl Report {
                 .map(Into::into),
         };
         let pair = |(own, near): &(Member, Option<Member>)| (shown(own), near.as_ref().map(shown));
-        let examples = finding.portrait.examples.iter().map(pair).collect();
+        let examples = finding.description.examples.iter().map(pair).collect();
         Self { finding, examples, has_baseline: stores.baseline.is_some() }
     }
 

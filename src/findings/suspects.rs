@@ -1,6 +1,6 @@
 //! Chooses which regions get a close look, within a fixed share of the work.
 
-use super::verdict::Court;
+use super::rules::Rules;
 use crate::changes::{Ball, Direction, Fit, Search, Split};
 use serde::{Deserialize, Serialize};
 
@@ -49,8 +49,8 @@ impl Suspects {
     }
 
     /// Counts a distinct arrival, and returns a region that has now passed the bar.
-    pub fn follow<'a>(&mut self, vector: &[f32], court: &Court<'_, 'a>) -> Option<Fit<'a>> {
-        let (now, direction) = (court.scene.now.number, self.direction);
+    pub fn follow<'a>(&mut self, vector: &[f32], rules: &Rules<'_, 'a>) -> Option<Fit<'a>> {
+        let (now, direction) = (rules.context.now.number, self.direction);
         self.debt = self.debt.saturating_sub(1);
         self.suspects.retain(|suspect| suspect.expires > now);
         let mut due = None;
@@ -64,7 +64,7 @@ impl Suspects {
             }
         }
         let suspect = self.suspects.remove(due.filter(|_| self.spent() < 1.0)?);
-        self.look(&suspect.ball.centre, suspect.trigger, court)
+        self.look(&suspect.ball.centre, suspect.trigger, rules)
     }
 
     /// Takes a probe's evidence, and returns a region that has passed the bar.
@@ -72,37 +72,37 @@ impl Suspects {
         &mut self,
         seed: &[f32],
         evidence: f64,
-        court: &Court<'_, 'a>,
+        rules: &Rules<'_, 'a>,
     ) -> Option<Fit<'a>> {
         let needed =
-            (TRIGGER.0 + (TRIGGER.1 - TRIGGER.0) * self.spent()) * court.norms.dispersion();
+            (TRIGGER.0 + (TRIGGER.1 - TRIGGER.0) * self.spent()) * rules.norms.dispersion();
         let is_known = |suspect: &Suspect| evidence < suspect.trigger && suspect.ball.holds(seed);
         (evidence >= needed && self.spent() < 1.0 && !self.suspects.iter().any(is_known))
             .then_some(())?;
-        self.look(seed, 1.5 * evidence, court)
+        self.look(seed, 1.5 * evidence, rules)
     }
 
-    fn look<'a>(&mut self, seed: &[f32], trigger: f64, court: &Court<'_, 'a>) -> Option<Fit<'a>> {
-        let (scene, direction) = (court.scene, self.direction);
+    fn look<'a>(&mut self, seed: &[f32], trigger: f64, rules: &Rules<'_, 'a>) -> Option<Fit<'a>> {
+        let (context, direction) = (rules.context, self.direction);
         let search = Search {
             direction,
-            onsets: scene.onsets(),
-            sharp_from: court.bar,
+            onsets: context.onsets(),
+            sharp_from: rules.threshold,
             is_left_out: &|_| false,
         };
         self.debt += POINTS_FOR_A_LOOK;
-        let mut fit = search.near(scene, seed)?;
-        if fit.evidence >= 0.7 * court.bar {
+        let mut fit = search.near(context, seed)?;
+        if fit.evidence >= 0.7 * rules.threshold {
             // The pool was chosen around the seed, which may lie at the region's edge.
-            fit = search.near(scene, &fit.ball.centre)?;
+            fit = search.near(context, &fit.ball.centre)?;
         }
-        if fit.evidence >= court.bar / 4.0 {
+        if fit.evidence >= rules.threshold / 4.0 {
             let now = fit.split.evidence(direction);
-            let wanting = match fit.evidence >= court.bar {
+            let wanting = match fit.evidence >= rules.threshold {
                 true => fit.evidence / 2.0,
-                false => (court.bar - fit.evidence).max(1.0),
+                false => (rules.threshold - fit.evidence).max(1.0),
             };
-            let expires = scene.now.number + (2 * fit.split.young_places).clamp(512, 8192);
+            let expires = context.now.number + (2 * fit.split.young_places).clamp(512, 8192);
             self.suspects.retain(|other| !is_close(&other.ball, &fit.ball));
             self.suspects.drain(..self.suspects.len().saturating_sub(MOST_SUSPECTS - 1));
             self.suspects.push(Suspect {
@@ -113,7 +113,7 @@ impl Suspects {
                 expires,
             });
         }
-        (fit.evidence >= court.bar).then_some(fit)
+        (fit.evidence >= rules.threshold).then_some(fit)
     }
 }
 

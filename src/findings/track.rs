@@ -5,9 +5,9 @@
 use crate::changes::{Ball, DAY_MS, Direction, FindingKind, Moment, Split, Visits};
 use serde::{Deserialize, Serialize};
 
-pub const MOST_LOBES: usize = 12;
+pub const MOST_BALLS: usize = 12;
 /// The evidence that it takes to call a change over.
-const RELAPSE: f64 = 12.0;
+const END_EVIDENCE: f64 = 12.0;
 /// The end is tested against a rate no farther from the change's than this factor.
 const WIDEST_RATIO: f64 = 8.0;
 /// A job that starts within this long of its earlier time of day is on time.
@@ -18,19 +18,19 @@ pub struct Track {
     pub id: u64,
     pub kind: FindingKind,
     /// The region. Strays have none.
-    pub lobes: Vec<Ball>,
+    pub balls: Vec<Ball>,
     pub onset: u64,
     pub onset_ms: i64,
     /// The number at which it ended, and whether the traffic went back to what it was.
     pub ended: Option<(u64, bool)>,
     /// Its like is not raised before this time.
-    pub quiet_until_ms: Option<i64>,
+    pub marked_until_ms: Option<i64>,
     /// Visits for each place, before the onset and after it.
     pub rates: (f64, f64),
     visits: Visits,
-    relapse: f64,
+    end_evidence: f64,
     /// The last point at which the change was surely going on.
-    pub last_sure: u64,
+    pub last_seen: u64,
     /// The points in the region since the onset.
     pub hits: u64,
     pub next_review: u64,
@@ -47,15 +47,15 @@ impl Track {
         Self {
             id,
             kind,
-            lobes: Vec::new(),
+            balls: Vec::new(),
             onset: onset.number,
             onset_ms: onset.timestamp_ms,
             ended: None,
-            quiet_until_ms: None,
+            marked_until_ms: None,
             rates: split.rates(),
             visits: Visits::default(),
-            relapse: 0.0,
-            last_sure: onset.number,
+            end_evidence: 0.0,
+            last_seen: onset.number,
             hits: 0,
             next_review: 0,
         }
@@ -71,11 +71,11 @@ impl Track {
 
     /// While a shift may be coming undone, all that returns looks new.
     pub fn is_shift_in_doubt(&self, now: u64) -> bool {
-        self.is_open() && self.kind == FindingKind::Shift && self.last_sure < now
+        self.is_open() && self.kind == FindingKind::Shift && self.last_seen < now
     }
 
     pub fn holds(&self, vector: &[f32]) -> bool {
-        self.lobes.iter().any(|ball| ball.holds(vector))
+        self.balls.iter().any(|ball| ball.holds(vector))
     }
 
     pub fn share_held(&self, vectors: &[&[f32]]) -> f64 {
@@ -84,16 +84,16 @@ impl Track {
     }
 
     pub fn reopen(&mut self, now: u64) {
-        (self.ended, self.relapse, self.last_sure) = (None, 0.0, now);
+        (self.ended, self.end_evidence, self.last_seen) = (None, 0.0, now);
     }
 
     /// Adds evidence that the change is over, and returns whether there is enough.
-    pub fn doubt(&mut self, step: f64, now: u64, dispersion: f64) -> bool {
-        self.relapse = (self.relapse + step).max(0.0);
-        if self.relapse == 0.0 {
-            self.last_sure = now;
+    pub fn add_end_evidence(&mut self, step: f64, now: u64, dispersion: f64) -> bool {
+        self.end_evidence = (self.end_evidence + step).max(0.0);
+        if self.end_evidence == 0.0 {
+            self.last_seen = now;
         }
-        self.relapse > RELAPSE * dispersion
+        self.end_evidence > END_EVIDENCE * dispersion
     }
 
     /// The log-likelihood ratio of one arrival, for the usual rate against the changed one.
@@ -109,6 +109,6 @@ impl Track {
     }
 
     pub fn bytes(&self) -> usize {
-        200 + self.lobes.iter().map(|ball| 4 * ball.centre.len()).sum::<usize>()
+        200 + self.balls.iter().map(|ball| 4 * ball.centre.len()).sum::<usize>()
     }
 }

@@ -2,7 +2,7 @@
 
 use super::files::{floats, named};
 use crate::changes::{Ball, Moment};
-use crate::describe::{Member, Portrait, TagShare};
+use crate::describe::{Description, Member, TagShare};
 use crate::findings::{Bin, Expectation, Finding};
 use crate::store::Unreadable;
 use crate::stored;
@@ -34,7 +34,7 @@ fn all<A: Into<B>, B>(items: Vec<A>) -> Vec<B> {
 
 impl From<Finding> for stored::Finding {
     fn from(finding: Finding) -> Self {
-        let Portrait { label, tags, examples, abid, stream_abid, group } = finding.portrait;
+        let Description { label, tags, examples, abid, stream_abid, group } = finding.description;
         let ball = |Ball { centre, radius_sq }| stored::Ball {
             centre: crate::floats::to_bytes(&centre).into_owned().into(),
             radius_sq,
@@ -63,20 +63,20 @@ impl From<Finding> for stored::Finding {
             stream_abid,
             group,
             history: all(finding.history),
-            expectation: finding.expectation.map(|Expectation { until_ms, lobes }| {
-                stored::Expectation { until_ms, lobes: lobes.into_iter().map(ball).collect() }
+            expectation: finding.expectation.map(|Expectation { until_ms, balls }| {
+                stored::Expectation { until_ms, balls: balls.into_iter().map(ball).collect() }
             }),
         }
     }
 }
 
 fn expectation(
-    stored::Expectation { until_ms, lobes }: stored::Expectation,
+    stored::Expectation { until_ms, balls }: stored::Expectation,
 ) -> Result<Expectation, Unreadable> {
     let ball = |stored::Ball { centre, radius_sq }| {
         floats(&centre).map(|centre| Ball { centre, radius_sq })
     };
-    Ok(Expectation { until_ms, lobes: lobes.into_iter().map(ball).collect::<Result<_, _>>()? })
+    Ok(Expectation { until_ms, balls: balls.into_iter().map(ball).collect::<Result<_, _>>()? })
 }
 
 impl TryFrom<stored::Finding> for Finding {
@@ -101,7 +101,7 @@ impl TryFrom<stored::Finding> for Finding {
             size: stored.size,
             members: all(stored.members),
             member_bytes: 0,
-            portrait: Portrait {
+            description: Description {
                 label: stored.label,
                 tags: all(stored.tags),
                 examples: stored.examples.into_iter().filter_map(example).collect(),

@@ -6,7 +6,7 @@ use crate::index::Pages;
 use crate::store::Unreadable;
 use crate::store::sections::{Section, Sections};
 use crate::stored;
-use crate::window::{Marks, StoredPoint};
+use crate::window::{CoarseResult, StoredPoint};
 use prost::Message;
 use std::io;
 
@@ -111,9 +111,9 @@ pub fn point_message((number, point): (u64, StoredPoint)) -> stored::Point {
         timestamp_ms: point.timestamp_ms,
         tags: point.tags(),
         text: point.text().map(Into::into),
-        anomaly: point.marks.anomaly,
-        abid: point.marks.abid(),
-        score: point.marks.score(),
+        anomaly: point.result.anomaly,
+        abid: point.result.abid(),
+        score: point.result.score(),
     }
 }
 
@@ -122,7 +122,7 @@ pub fn read_points(body: &[u8]) -> Result<impl Iterator<Item = (u64, StoredPoint
         |stored::Point { number, row, id, timestamp_ms, tags, text, anomaly, abid, score }| {
             let mut point =
                 StoredPoint::new(row, timestamp_ms, id.map(Into::into), &tags, text.as_deref());
-            point.marks = Marks::new(abid, score, anomaly);
+            point.result = CoarseResult::new(abid, score, anomaly);
             (number, point)
         };
     Ok(decode::<stored::Points>(body)?.points.into_iter().map(point))

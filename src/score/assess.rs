@@ -3,7 +3,7 @@
 use super::calibration::{Model, Sample};
 use super::drift::Signals;
 use super::explain::{SHOWN, explain};
-use super::formula::{Context, Features};
+use super::formula::{Circumstances, Features};
 use super::outcome::Outcome;
 use super::wide::WideSample;
 use crate::Options;
@@ -23,7 +23,7 @@ pub struct Reference<'a> {
     pub label: Box<dyn Fn(u64) -> (String, Tags) + Sync + 'a>,
     pub options: &'a Options,
     /// Whether k points have come, so that fewer neighbours are all that there will be.
-    pub takes_few: bool,
+    pub accepts_few_neighbours: bool,
 }
 
 /// A vector to assess.
@@ -99,19 +99,19 @@ impl Reference<'_> {
     ) -> Assessment {
         let Options { k, alpha, ref estimators, .. } = *self.options;
         let copies = around.copies.saturating_sub(subject.is_stored.into());
-        if around.neighbours.len() + copies < if self.takes_few { 1 } else { k } {
+        if around.neighbours.len() + copies < if self.accepts_few_neighbours { 1 } else { k } {
             return Assessment::default();
         }
         let vector = subject.query.vector;
         local.load(around, self.index.vectors(), estimators);
-        let context = Context {
+        let circumstances = Circumstances {
             length_sq: length_sq(vector),
             wide,
             copies,
             population: subject.population,
             hull_distance: local.hull_distance(corner),
         };
-        let features = Features::new(local.distances(), [sums, nearer], k, &context);
+        let features = Features::new(local.distances(), [sums, nearer], k, &circumstances);
         let verdict = subject.model.or(self.model).map(|model| model.judge(&features));
         let p_value =
             verdict.as_ref().filter(|_| self.is_calibrated).map(|verdict| verdict.p_value);

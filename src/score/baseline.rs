@@ -234,7 +234,7 @@ impl Baseline {
         Reference {
             index: &self.index,
             wide_sample: &calibration.wide_sample,
-            takes_few: true,
+            accepts_few_neighbours: true,
             is_calibrated: true,
             model: calibration.models.get(options.scorer as usize),
             label: Box::new(label),

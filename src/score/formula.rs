@@ -87,7 +87,7 @@ pub struct Features {
 }
 
 /// The parts of [`Features`] that do not come from the neighbours' geometry.
-pub struct Context {
+pub struct Circumstances {
     pub length_sq: f64,
     pub wide: f32,
     pub copies: usize,
@@ -101,7 +101,7 @@ impl Features {
         distances: &[f64],
         [sums, nearer]: [CosineSums; 2],
         k: usize,
-        context: &Context,
+        circumstances: &Circumstances,
     ) -> Self {
         let nearest = |part: usize| {
             let count = distances.len().div_ceil(part);
@@ -122,20 +122,20 @@ impl Features {
         Self {
             distance: fifth.0,
             half,
-            hull: logf(context.hull_distance as f32 + 1e-15) - half.0,
+            hull: logf(circumstances.hull_distance as f32 + 1e-15) - half.0,
             growth: Growth {
                 distance: fifth.1,
                 // Among twice as many points, the neighbours would be like the nearer half.
                 angle: (angle(nearer.mean_cosine()) - angle(sums.mean_cosine())) / LN_2,
                 lid: (lid(&distances[..nearer.count()]) - lid(distances)) / LN_2,
             },
-            length_sq: context.length_sq as f32,
+            length_sq: circumstances.length_sq as f32,
             angle: angle(sums.mean_cosine()),
             lid: lid(distances),
             abid: logf((sums.abid() as f32).max(1.0)),
-            wide: context.wide,
-            novelty: 1.0 - context.copies.min(k) as f32 / k as f32,
-            population: logf(context.population.max(1) as f32),
+            wide: circumstances.wide,
+            novelty: 1.0 - circumstances.copies.min(k) as f32 / k as f32,
+            population: logf(circumstances.population.max(1) as f32),
         }
     }
 

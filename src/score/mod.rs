@@ -8,8 +8,8 @@ mod explain;
 mod formula;
 mod groups;
 mod incidents;
+mod motion;
 mod outcome;
-mod pace;
 mod wide;
 
 pub use assess::{Assessment, Reference, Subject};
@@ -20,6 +20,6 @@ pub use explain::SHOWN;
 pub use formula::{Features, Formula, Regime};
 pub use groups::{GroupCounts, Groups};
 pub use incidents::{Anomaly, Incident, Incidents};
+pub use motion::{MOVING_DELAY, Motion};
 pub use outcome::{Deviation, Explanation, NearPoint, Outcome, PointResult, Terms};
-pub use pace::{MOVING_DELAY, Pace};
 pub use wide::WideSample;

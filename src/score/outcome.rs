@@ -1,7 +1,7 @@
 //! What the detector makes of a point.
 
 use crate::Estimates;
-use crate::window::{Marks, Rejected, Tags, label_bytes};
+use crate::window::{CoarseResult, Rejected, Tags, label_bytes};
 use serde::{Deserialize, Serialize};
 
 /// What the detector makes of one point. A field is `None` until it can be known.
@@ -26,7 +26,7 @@ pub struct Outcome {
     pub explanation: Option<Explanation>,
 }
 
-impl From<&Outcome> for Marks {
+impl From<&Outcome> for CoarseResult {
     fn from(outcome: &Outcome) -> Self {
         let abid = outcome.estimates.map_or(0.0, |estimates| estimates.abid);
         Self::new(abid as f32, outcome.score.unwrap_or(0.0) as f32, outcome.anomaly)

@@ -53,7 +53,7 @@ fn dot(number: u64, point: &StoredPoint, detector: &Detector) -> Dot {
             .chain(group)
             .map(|(key, value)| (short(key), short(value)))
             .collect(),
-        abid: point.marks.anomaly.map(|_| point.marks.abid()),
+        abid: point.result.anomaly.map(|_| point.result.abid()),
         // The smallest says most about the point.
         finding: detector
             .findings()

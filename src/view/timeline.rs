@@ -58,10 +58,10 @@ pub fn timeline(detector: &Detector, stored: usize) -> Timeline {
             (if is_timed { point.timestamp_ms as f64 } else { number as f64 } - start) / step;
         let Some(bin) = bins.get_mut(place as usize).filter(|_| place >= 0.0) else { return };
         bin.points += stride;
-        if let Some(is_flagged) = point.marks.anomaly {
+        if let Some(is_flagged) = point.result.anomaly {
             (bin.judged, bin.flagged) = (bin.judged + 1, bin.flagged + usize::from(is_flagged));
             (bin.total_abid, bin.total_score) =
-                (bin.total_abid + point.marks.abid(), bin.total_score + point.marks.score());
+                (bin.total_abid + point.result.abid(), bin.total_score + point.result.score());
         }
     };
     let (key, mut sizes) = (detector.options().group_by.as_deref(), BTreeMap::<&str, usize>::new());

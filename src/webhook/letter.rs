@@ -2,7 +2,7 @@
 
 use super::settings::Webhook;
 use crate::api::pb;
-use crate::describe::Portrait;
+use crate::describe::Description;
 use crate::findings::Report;
 use crate::stored::Letter;
 use serde_json::json;
@@ -35,8 +35,8 @@ fn body(webhook: &Webhook, stream: &str, report: Report) -> String {
 
 pub fn letter(webhook: &Webhook, stream: &str, report: Report) -> Letter {
     let mut bare = Report { examples: Vec::new(), ..report.clone() };
-    let Portrait { abid, stream_abid, .. } = bare.finding.portrait;
-    bare.finding.portrait = Portrait { abid, stream_abid, ..Portrait::default() };
+    let Description { abid, stream_abid, .. } = bare.finding.description;
+    bare.finding.description = Description { abid, stream_abid, ..Description::default() };
     let bare_body = body(webhook, stream, bare);
     let body = if webhook.is_bare { bare_body.clone() } else { body(webhook, stream, report) };
     Letter { stream: stream.into(), body, bare_body }

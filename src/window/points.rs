@@ -1,6 +1,6 @@
 //! The stored points' ids, tags and times, and the order in which they leave.
 
-use super::marks::Marks;
+use super::coarse_result::CoarseResult;
 use super::numbered::Numbered;
 use super::point::Point;
 use super::stored_point::StoredPoint;
@@ -72,10 +72,10 @@ impl Window {
         self.points.get_soon(number);
     }
 
-    pub fn mark(&mut self, number: u64, marks: Marks) {
+    pub fn set_result(&mut self, number: u64, result: CoarseResult) {
         if let Some(point) = self.points.get_mut(number).or_else(|| self.departed.get_mut(&number))
         {
-            point.marks = marks;
+            point.result = result;
         }
     }
 

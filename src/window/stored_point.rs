@@ -1,6 +1,6 @@
 //! What is kept of a point beside its vector.
 
-use super::marks::Marks;
+use super::coarse_result::CoarseResult;
 use super::point::{Point, Tags, kept_text, label_bytes_of};
 use crate::index::Slot;
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use std::sync::Arc;
 pub struct StoredPoint {
     pub slot: Slot,
     pub timestamp_ms: i64,
-    pub marks: Marks,
+    pub result: CoarseResult,
     /// Absent for a point whose id is its number and that has no tags or text.
     details: Option<Arc<Details>>,
 }
@@ -33,7 +33,7 @@ impl StoredPoint {
         let tags = tags.iter().map(|(key, value)| (key[..].into(), value[..].into()));
         let details = (name.is_some() || tags.len() > 0 || text.is_some())
             .then(|| Arc::new(Details { id: name, tags: tags.collect(), text }));
-        Self { slot, timestamp_ms, marks: Marks::default(), details }
+        Self { slot, timestamp_ms, result: CoarseResult::default(), details }
     }
 
     pub fn name(&self) -> Option<&Arc<str>> {

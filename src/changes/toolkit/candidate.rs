@@ -34,5 +34,5 @@ pub struct Change {
     pub others: Vec<u64>,
     pub share_before: f64,
     /// The two lists have only a sample of their points.
-    pub is_thinned: bool,
+    pub is_sampled_only: bool,
 }

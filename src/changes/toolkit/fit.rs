@@ -1,8 +1,8 @@
 //! The close look: the ball, and the onset, that best part a changed region from the rest.
 
 use super::ball::{Ball, centre_of};
+use super::context::{AgedPoint, Context, OF_BASELINE};
 use super::evidence::{Direction, Onsets, Split, best_split};
-use super::scene::{OF_BASELINE, Scene, Spot};
 use crate::index::Query;
 use crate::parallel::map_chunks;
 use crate::simd::kernels;
@@ -27,22 +27,22 @@ pub struct Fit<'a> {
     pub split: Split,
     pub ball: Ball,
     /// Youngest first.
-    pub inside: Vec<Spot<'a>>,
+    pub inside: Vec<AgedPoint<'a>>,
     /// The points that were looked at.
-    pub pool: Vec<Spot<'a>>,
+    pub pool: Vec<AgedPoint<'a>>,
     /// How many points each of them stands for.
     pub step: usize,
 }
 
 impl<'a> Fit<'a> {
     /// The points that a finding would name: the young ones of a rise, and the old ones of a fall.
-    pub fn changed(&self) -> impl Iterator<Item = &Spot<'a>> {
-        self.inside.iter().filter(|spot| is_changed(spot, &self.split, self.direction))
+    pub fn changed(&self) -> impl Iterator<Item = &AgedPoint<'a>> {
+        self.inside.iter().filter(|aged| is_changed(aged, &self.split, self.direction))
     }
 }
 
-fn is_changed(spot: &Spot, split: &Split, direction: Direction) -> bool {
-    (spot.age <= split.young_places) == (direction == Direction::Rise)
+fn is_changed(aged: &AgedPoint, split: &Split, direction: Direction) -> bool {
+    (aged.age <= split.young_places) == (direction == Direction::Rise)
 }
 
 /// What is sought.
@@ -53,51 +53,57 @@ pub struct Search<'s> {
     /// With less evidence than this, the region is not worth outlining closely.
     pub sharp_from: f64,
     /// Points that another finding accounts for.
-    pub is_left_out: &'s dyn Fn(&Spot) -> bool,
+    pub is_left_out: &'s dyn Fn(&AgedPoint) -> bool,
 }
 
 impl Search<'_> {
     /// The best region among the points nearest to `seed`.
-    pub fn near<'a>(&self, scene: &Scene<'a>, seed: &[f32]) -> Option<Fit<'a>> {
-        let query = Query { vector: seed, view: scene.view() };
-        let found = scene.stores.nearest(&[query], POOL).pop()?;
-        self.fit(scene, scene.spots(&found, self.direction), seed)
+    pub fn near<'a>(&self, context: &Context<'a>, seed: &[f32]) -> Option<Fit<'a>> {
+        let query = Query { vector: seed, view: context.view() };
+        let found = context.stores.nearest(&[query], POOL).pop()?;
+        self.fit(context, context.aged_points(&found, self.direction), seed)
     }
 
     /// Like [`Self::near`], but goes on among all points if the region fills the pool.
-    pub fn whole<'a>(&self, scene: &Scene<'a>, seed: &[f32]) -> Option<Fit<'a>> {
-        let near = self.near(scene, seed)?;
+    pub fn whole<'a>(&self, context: &Context<'a>, seed: &[f32]) -> Option<Fit<'a>> {
+        let near = self.near(context, seed)?;
         if 4 * near.inside.len() < 3 * near.pool.len() {
             return Some(near);
         }
-        let spot =
-            |number| scene.spot(scene.get(number)?.0.slot, number >= OF_BASELINE, self.direction);
-        let pool = scene.spread(WIDE_POOL).filter_map(spot).collect();
-        let step = scene.onsets().all.div_ceil(WIDE_POOL) as usize;
-        let wide = self.fit(scene, pool, &near.ball.centre).map(|fit| Fit { step, ..fit });
+        let aged = |number| {
+            context.aged(context.get(number)?.0.slot, number >= OF_BASELINE, self.direction)
+        };
+        let pool = context.spread(WIDE_POOL).filter_map(aged).collect();
+        let step = context.onsets().all.div_ceil(WIDE_POOL) as usize;
+        let wide = self.fit(context, pool, &near.ball.centre).map(|fit| Fit { step, ..fit });
         Some(wide.filter(|wide| wide.ball.radius_sq > near.ball.radius_sq).unwrap_or(near))
     }
 
-    fn fit<'a>(&self, scene: &Scene<'a>, mut pool: Vec<Spot<'a>>, seed: &[f32]) -> Option<Fit<'a>> {
-        pool.retain(|spot| !(self.is_left_out)(spot));
-        pool.sort_by_key(|spot| spot.age);
+    fn fit<'a>(
+        &self,
+        context: &Context<'a>,
+        mut pool: Vec<AgedPoint<'a>>,
+        seed: &[f32],
+    ) -> Option<Fit<'a>> {
+        pool.retain(|aged| !(self.is_left_out)(aged));
+        pool.sort_by_key(|aged| aged.age);
         let mut centre = seed.to_vec();
         let mut distances = distances_from(&centre, &pool, &vec![false; pool.len()]);
-        let mut best = self.best_ball(scene, &pool, &distances)?;
+        let mut best = self.best_ball(context, &pool, &distances)?;
         for _ in 0..2 {
             let (_, split, radius_sq) = best;
-            let is_core = |(spot, &distance): (&Spot, &f32)| {
-                distance <= radius_sq && is_changed(spot, &split, self.direction)
+            let is_core = |(aged, &distance): (&AgedPoint, &f32)| {
+                distance <= radius_sq && is_changed(aged, &split, self.direction)
             };
             let core: Vec<_> = pool.iter().zip(&distances).map(is_core).collect();
             let vectors = pool.iter().zip(&core).filter(|(_, is_core)| **is_core);
-            let vectors: Vec<_> = vectors.map(|(spot, _)| spot.vector).collect();
+            let vectors: Vec<_> = vectors.map(|(aged, _)| aged.vector).collect();
             if vectors.len() < 2 {
                 break;
             }
             centre = centre_of(&vectors);
             distances = distances_from(&centre, &pool, &core);
-            best = self.best_ball(scene, &pool, &distances)?;
+            best = self.best_ball(context, &pool, &distances)?;
         }
         let (evidence, mut split, _) = best;
         let (mut gain, mut radius_sq) = self.radius_of_change(&pool, &distances, &split)?;
@@ -109,16 +115,16 @@ impl Search<'_> {
             let ball = Ball { centre: moved, radius_sq: better.1 };
             // A pool that is larger is a fair sample of all points.
             if better.0 <= gain + CHANCE_GAIN
-                || (pool.len() <= 2 * POOL && reaches_past(scene, &pool, &ball))
+                || (pool.len() <= 2 * POOL && reaches_past(context, &pool, &ball))
             {
                 break;
             }
             ((gain, radius_sq), centre, distances) = (better, ball.centre, others);
         }
         let inside = pool.iter().zip(&distances).filter(|(_, distance)| **distance <= radius_sq);
-        let inside: Vec<_> = inside.map(|(spot, _)| *spot).collect();
+        let inside: Vec<_> = inside.map(|(aged, _)| *aged).collect();
         (split.young, split.old) = (0.0, 0.0);
-        for (age, weight) in scene.weigh(inside.iter()) {
+        for (age, weight) in context.weigh(inside.iter()) {
             *(if age <= split.young_places { &mut split.young } else { &mut split.old }) += weight;
         }
         let ball = Ball { centre, radius_sq };
@@ -128,8 +134,8 @@ impl Search<'_> {
     /// The evidence, the onset and the squared radius, among radii that each hold half as many more points.
     fn best_ball<'a>(
         &self,
-        scene: &Scene<'a>,
-        pool: &[Spot<'a>],
+        context: &Context<'a>,
+        pool: &[AgedPoint<'a>],
         distances: &[f32],
     ) -> Option<(f64, Split, f32)> {
         let mut inside: Vec<_> = pool.iter().zip(distances).collect();
@@ -139,7 +145,7 @@ impl Search<'_> {
             let radius_sq = *nearest.select_nth_unstable_by(size - 1, f32::total_cmp).1;
             nearest.truncate(size);
             inside.retain(|(_, distance)| **distance <= radius_sq);
-            let points = scene.weigh(inside.iter().map(|(spot, _)| *spot));
+            let points = context.weigh(inside.iter().map(|(aged, _)| *aged));
             let (evidence, split) = best_split(&points, self.onsets, self.direction);
             (evidence, split, radius_sq)
         };
@@ -150,34 +156,34 @@ impl Search<'_> {
     /// A centre that lies beyond the changed points, as seen from their neighbours, parts the two better.
     fn sharpen(
         &self,
-        pool: &[Spot],
+        pool: &[AgedPoint],
         distances: &[f32],
         radius_sq: f32,
         split: &Split,
     ) -> Option<(Vec<f32>, Vec<f32>)> {
-        let is_changed = |spot: &Spot| is_changed(spot, split, self.direction);
+        let is_changed = |aged: &AgedPoint| is_changed(aged, split, self.direction);
         let core: Vec<_> = pool
             .iter()
             .zip(distances)
-            .map(|(spot, &distance)| distance <= radius_sq && is_changed(spot))
+            .map(|(aged, &distance)| distance <= radius_sq && is_changed(aged))
             .collect();
         let own: Vec<_> =
             pool.iter().zip(&core).filter(|each| *each.1).map(|each| each.0.vector).collect();
         let others: Vec<_> =
-            pool.iter().filter(|spot| !is_changed(spot)).map(|spot| spot.vector).collect();
+            pool.iter().filter(|aged| !is_changed(aged)).map(|aged| aged.vector).collect();
         (own.len() >= SMALLEST_BALL && others.len() >= SMALLEST_BALL).then_some(())?;
         let (middle, away) = (centre_of(&own), centre_of(&others));
         let centre: Vec<_> =
             middle.iter().zip(away).map(|(own, other)| own + BEYOND * (own - other)).collect();
         let (pull, moved) =
             ((1.0 + BEYOND) / (own.len() - 1) as f32, kernels().squared_distance(&centre, &middle));
-        let distance = |(spot, &is_core): (&Spot, &bool)| {
-            let plain = kernels().squared_distance(&centre, spot.vector);
+        let distance = |(aged, &is_core): (&AgedPoint, &bool)| {
+            let plain = kernels().squared_distance(&centre, aged.vector);
             if !is_core {
                 return plain;
             }
             // As far as it would be, had it not pulled the centre towards itself.
-            let inner = kernels().squared_distance(&middle, spot.vector);
+            let inner = kernels().squared_distance(&middle, aged.vector);
             plain + pull * (plain + inner - moved) + pull * pull * inner
         };
         let distances = pool.iter().zip(&core).map(distance).collect();
@@ -187,7 +193,7 @@ impl Search<'_> {
     /// The most evidence is in a region's core. Its members reach out as far as the change outweighs the rest.
     fn radius_of_change(
         &self,
-        pool: &[Spot],
+        pool: &[AgedPoint],
         distances: &[f32],
         split: &Split,
     ) -> Option<(f64, f32)> {
@@ -197,8 +203,8 @@ impl Search<'_> {
         let mut outwards: Vec<_> = distances.iter().zip(pool).collect();
         outwards.sort_by(|a, b| a.0.total_cmp(b.0));
         let (mut gain, mut best, mut has_crossed) = (0.0, (0.0, None), false);
-        for (&distance, spot) in outwards {
-            gain += if is_changed(spot, split, self.direction) { 1.0 } else { -SHELL_RATIO * odds };
+        for (&distance, aged) in outwards {
+            gain += if is_changed(aged, split, self.direction) { 1.0 } else { -SHELL_RATIO * odds };
             // Past an unchanged point, a gain of a point or two is chance.
             has_crossed |= gain < best.0;
             if gain > best.0 + if has_crossed && best.1.is_some() { CHANCE_GAIN } else { 0.0 } {
@@ -211,12 +217,12 @@ impl Search<'_> {
 }
 
 /// Whether a ball holds many points that a pool of the nearest lacks, as one with a moved centre can.
-fn reaches_past(scene: &Scene, pool: &[Spot], ball: &Ball) -> bool {
+fn reaches_past(context: &Context, pool: &[AgedPoint], ball: &Ball) -> bool {
     let place = |number: u64, slot| (number >= OF_BASELINE, slot);
-    let known: HashSet<_> = pool.iter().map(|spot| place(spot.number, spot.point.slot)).collect();
+    let known: HashSet<_> = pool.iter().map(|aged| place(aged.number, aged.point.slot)).collect();
     let mut held = [0, 0];
-    for number in scene.spread(POOL as u64) {
-        if let Some((point, _)) = scene.get(number).filter(|(_, vector)| ball.holds(vector)) {
+    for number in context.spread(POOL as u64) {
+        if let Some((point, _)) = context.get(number).filter(|(_, vector)| ball.holds(vector)) {
             held[usize::from(known.contains(&place(number, point.slot)))] += 1;
         }
     }
@@ -224,10 +230,10 @@ fn reaches_past(scene: &Scene, pool: &[Spot], ball: &Ball) -> bool {
 }
 
 /// A point of the core is measured from the centre of the others, or any group would look tight.
-fn distances_from(centre: &[f32], pool: &[Spot], core: &[bool]) -> Vec<f32> {
+fn distances_from(centre: &[f32], pool: &[AgedPoint], core: &[bool]) -> Vec<f32> {
     let count = core.iter().filter(|is_core| **is_core).count() as f32;
     let stretch = count / (count - 1.0).max(1.0);
-    let measure = |spot: &Spot| kernels().squared_distance(centre, spot.vector);
+    let measure = |aged: &AgedPoint| kernels().squared_distance(centre, aged.vector);
     let mut distances = map_chunks(pool, |some| some.iter().map(measure).collect());
     for (distance, _) in distances.iter_mut().zip(core).filter(|(_, is_core)| **is_core) {
         *distance *= stretch * stretch;

@@ -38,7 +38,7 @@ pub struct Norms {
     /// The squared distance to the nearest neighbour: the median, and nearly the largest.
     pub spacing: Option<(f32, f32)>,
     /// What nine in ten are within.
-    pub close: f32,
+    pub nearest_p90_sq: f32,
     /// How many probes had a neighbour at each range of ages, and how many would by chance.
     company: [(f64, f64); SPANS],
     /// How many places the visits of this stream spread over.
@@ -87,7 +87,7 @@ impl Norms {
             self.probes_since_fit = 0;
             let (mut evidence, mut nearest): (Vec<_>, Vec<_>) = self.probes.iter().copied().unzip();
             self.clumpiness = f64::from(quantile(&mut evidence, 0.9) / INDEPENDENT - 1.0).max(0.0);
-            self.close = quantile(&mut nearest, 0.9);
+            self.nearest_p90_sq = quantile(&mut nearest, 0.9);
             self.spacing = Some((quantile(&mut nearest, 0.5), quantile(&mut nearest, 0.99)));
         }
     }
@@ -98,7 +98,7 @@ impl Norms {
     }
 
     /// It grows with the logarithm of the number of tests, so false findings do not grow with the rate.
-    pub fn bar(&self, false_findings: f64, direction: Direction) -> f64 {
+    pub fn threshold(&self, false_findings: f64, direction: Direction) -> f64 {
         let margin = if direction == Direction::Fall { FADE_MARGIN } else { MARGIN };
         let tests = self.points.0.max(self.points.1).max(FEWEST_POINTS);
         (libm::log(tests as f64 / false_findings) + margin) * self.dispersion()

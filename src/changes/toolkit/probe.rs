@@ -1,7 +1,7 @@
 //! The cheap first look: are the neighbours of one point too young, or too old?
 
+use super::context::{AgedPoint, Context, Nearby, OF_BASELINE, Stores, hash, view_of};
 use super::evidence::{Direction, best_split};
-use super::scene::{Found, OF_BASELINE, Scene, Spot, Stores, lot, view_of};
 use crate::index::{Near, Query, SAME_PLACE};
 use crate::parallel::{is_worth_sharing, join_if, map_chunks};
 
@@ -13,7 +13,7 @@ const OLD_POINTS: (u64, usize) = (48, 96);
 const UNUSUAL: f64 = 0.02;
 
 /// What is needed of an arrival to choose its probes.
-pub struct Candidate<'a> {
+pub struct ProbeSubject<'a> {
     pub number: u64,
     pub vector: &'a [f32],
     pub p_value: Option<f64>,
@@ -26,17 +26,17 @@ pub struct Candidate<'a> {
 /// The searches made for one arrival.
 #[derive(Default)]
 pub struct Probes {
-    pub own: Option<Vec<Found>>,
+    pub own: Option<Vec<Nearby>>,
     /// The old point's number, and its neighbours.
-    pub old: Option<(u64, Vec<Found>)>,
+    pub old: Option<(u64, Vec<Nearby>)>,
 }
 
 pub fn is_sampled(number: u64) -> bool {
-    lot(number, 1).is_multiple_of(ARRIVALS.0)
+    hash(number, 1).is_multiple_of(ARRIVALS.0)
 }
 
 /// Chosen by the arrivals alone, so that all the searches of a batch can be made together.
-pub fn probe(stores: Stores, arrivals: &[Candidate]) -> Vec<Probes> {
+pub fn probe(stores: Stores, arrivals: &[ProbeSubject]) -> Vec<Probes> {
     let mut probes: Vec<_> = arrivals.iter().map(|_| Probes::default()).collect();
     let (mut own, mut old) = (Vec::new(), Vec::new());
     for (at, arrival) in arrivals.iter().enumerate() {
@@ -48,10 +48,10 @@ pub fn probe(stores: Stores, arrivals: &[Candidate]) -> Vec<Probes> {
         {
             own.push((at, number, Query { vector: arrival.vector, view }));
         }
-        if lot(number, 2).is_multiple_of(OLD_POINTS.0) {
+        if hash(number, 2).is_multiple_of(OLD_POINTS.0) {
             let chosen = match stores.baseline {
-                Some(baseline) => (lot(number, 3) % baseline.len()) | OF_BASELINE,
-                None => number.saturating_sub(lot(number, 3) % arrival.stored.max(1)),
+                Some(baseline) => (hash(number, 3) % baseline.len()) | OF_BASELINE,
+                None => number.saturating_sub(hash(number, 3) % arrival.stored.max(1)),
             };
             let query = |(_, vector)| (at, chosen, Query { vector, view });
             old.extend(stores.get(chosen, view).map(query));
@@ -80,25 +80,25 @@ pub fn probe(stores: Stores, arrivals: &[Candidate]) -> Vec<Probes> {
 }
 
 /// The most evidence among the nearest quarter, half and whole of the neighbours.
-pub fn probe_evidence(scene: &Scene, found: &[Found], direction: Direction) -> f64 {
-    let mut spots: Vec<(usize, Spot)> =
-        scene.spots(found, direction).into_iter().enumerate().collect();
-    spots.sort_by_key(|(_, spot)| spot.age);
+pub fn probe_evidence(context: &Context, found: &[Nearby], direction: Direction) -> f64 {
+    let mut aged_points: Vec<(usize, AgedPoint)> =
+        context.aged_points(found, direction).into_iter().enumerate().collect();
+    aged_points.sort_by_key(|(_, aged)| aged.age);
     // The arrival is the youngest of all, and is there whatever has happened.
-    spots.retain(|(_, spot)| spot.number != scene.now.number);
+    aged_points.retain(|(_, aged)| aged.number != context.now.number);
     let among = |part: &usize| {
-        let nearest = spots.iter().filter(|(rank, _)| rank * part < spots.len());
-        let points = scene.weigh(nearest.map(|(_, spot)| spot));
-        best_split(&points, scene.onsets(), direction).0
+        let nearest = aged_points.iter().filter(|(rank, _)| rank * part < aged_points.len());
+        let points = context.weigh(nearest.map(|(_, aged)| aged));
+        best_split(&points, context.onsets(), direction).0
     };
     [1, 2, 4].iter().map(among).fold(0.0, f64::max)
 }
 
 /// The neighbours but the point itself: each one's squared distance and the number of its first arrival.
-pub fn probe_neighbours(scene: &Scene, found: &[Found]) -> Vec<(f32, u64)> {
-    let first = |&(near, is_frozen): &Found| match is_frozen {
+pub fn probe_neighbours(context: &Context, found: &[Nearby]) -> Vec<(f32, u64)> {
+    let first = |&(near, in_baseline): &Nearby| match in_baseline {
         true => Some((near.distance_sq, OF_BASELINE)),
-        false => Some((near.distance_sq, scene.stores.first_arrival(near.slot, scene.view())?)),
+        false => Some((near.distance_sq, context.stores.first_arrival(near.slot, context.view())?)),
     };
     found.iter().filter(|(near, _)| near.distance_sq >= SAME_PLACE).filter_map(first).collect()
 }

@@ -97,7 +97,7 @@ impl Traffic {
                     each.raised.number,
                     each.ended,
                     each.size,
-                    &each.portrait.label
+                    &each.description.label
                 )
             )
         };
@@ -131,9 +131,9 @@ fn a_new_topic_is_named_dated_and_labelled_and_ends_when_it_stops() {
             "{finding:?}"
         );
         assert!(finding.share_before < 0.002 && (0.02..0.04).contains(&finding.share_now));
-        assert_eq!(finding.portrait.label, "topic30");
-        assert_eq!(finding.portrait.tags[0].value, "30");
-        assert!(finding.portrait.abid.is_some_and(|abid| (2.0..12.0).contains(&abid)));
+        assert_eq!(finding.description.label, "topic30");
+        assert_eq!(finding.description.tags[0].value, "30");
+        assert!(finding.description.abid.is_some_and(|abid| (2.0..12.0).contains(&abid)));
         traffic.send(5000, Traffic::usual);
         assert_eq!(traffic.kinds(), [(New, Some(Ending::Stopped))]);
     }
@@ -171,7 +171,7 @@ fn a_topic_that_stops_is_a_fade_of_its_old_points() {
             traffic.on(topic)
         });
         let finding = traffic.only(Fade);
-        assert_eq!(finding.portrait.label, "topic0");
+        assert_eq!(finding.description.label, "topic0");
         assert!(finding.size > 120 && finding.members.iter().all(|member| member.number < 5000));
         traffic.send(2500, Traffic::usual);
         assert_eq!(traffic.kinds(), [(Fade, Some(Ending::Stopped))]);
@@ -318,7 +318,7 @@ fn against_a_baseline_findings_say_what_either_side_lacks() {
         .detector
         .findings()
         .iter()
-        .map(|each| (each.kind, &each.portrait.label[..]))
+        .map(|each| (each.kind, &each.description.label[..]))
         .collect();
     found.sort();
     assert_eq!(found, [(New, "topic30"), (Fade, "topic0")]);

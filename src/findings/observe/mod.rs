@@ -4,11 +4,11 @@ mod following;
 mod whole;
 
 use super::ledger::Ledger;
+use super::rules::Rules;
 use super::suspects::Suspects;
 use super::track::Track;
-use super::verdict::Court;
 use crate::changes::{
-    Census, Direction, FindingKind, Moment, Norms, Probes, Scene, Shift, Stores, Strays,
+    AgeAxis, Context, Direction, FindingKind, Moment, Norms, Probes, Shift, Stores, Strays,
     fit_copies, is_sampled, probe_evidence, probe_neighbours, stray_p_value, view_of,
 };
 use crate::index::{Searchable, Slot};
@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 pub const LONGEST_BURST: u64 = 256;
 
 /// One arrival, as scored.
-pub struct Sighting<'a> {
+pub struct Scored<'a> {
     pub now: Moment,
     pub slot: Slot,
     pub stored: u64,
@@ -57,7 +57,7 @@ impl Default for Tests {
 }
 
 /// What the tests make of one arrival.
-pub struct Reading<'a> {
+pub struct Arrival<'a> {
     vector: &'a [f32],
     is_first: bool,
     /// It lies in a region that an open finding accounts for.
@@ -75,16 +75,16 @@ pub struct Reading<'a> {
 impl Tests {
     pub fn observe(
         &mut self,
-        sighting: Sighting,
+        scored: Scored,
         stores: Stores,
-        census: &mut Census,
+        ages: &mut AgeAxis,
         ledger: &mut Ledger,
     ) {
-        let now = sighting.now;
+        let now = scored.now;
         self.norms.count(now.timestamp_ms);
-        sighting.departed.iter().for_each(|&number| census.remove(number));
-        let vector = stores.index.vectors().get(sighting.slot);
-        let is_first = stores.first_arrival(sighting.slot, view_of(now.number)) == Some(now.number);
+        scored.departed.iter().for_each(|&number| ages.remove(number));
+        let vector = stores.index.vectors().get(scored.slot);
+        let is_first = stores.first_arrival(scored.slot, view_of(now.number)) == Some(now.number);
         let is_hit = |track: &Track| {
             track.is_open() && track.kind != FindingKind::Shift && track.holds(vector)
         };
@@ -99,11 +99,11 @@ impl Tests {
         };
         // A flood of near-copies would make all else look faded.
         if is_first && !hit_kinds().any(|kind| kind == FindingKind::Copies) {
-            census.push(now.number);
+            ages.push(now.number);
         }
         let may_be_more = |track: &Track| {
             matches!(track.kind, FindingKind::New | FindingKind::Surge)
-                && track.quiet_until_ms.is_none()
+                && track.marked_until_ms.is_none()
                 && track.onset + LONGEST_BURST < now.number
         };
         let is_burst = ledger.tracks.iter().zip(&hits).any(|(track, &is_hit)| {
@@ -111,28 +111,28 @@ impl Tests {
         });
         let is_explained = hit_kinds().any(|kind| kind != FindingKind::Fade);
 
-        let scene = &Scene { stores, census, now, visit_span: self.norms.visit_span };
-        ledger.lapse(self.norms.now_ms(), scene);
-        let reading =
-            Reading { is_burst, ..self.read(&sighting, scene, vector, is_first, is_explained) };
-        let has_returned = self.follow(&reading, &hits, scene, ledger);
-        self.test_regions(&sighting, &reading, scene, ledger);
+        let context = &Context { stores, ages, now, visit_span: self.norms.visit_span };
+        ledger.expire_marks(self.norms.now_ms(), context);
+        let arrival =
+            Arrival { is_burst, ..self.read(&scored, context, vector, is_first, is_explained) };
+        let has_returned = self.follow(&arrival, &hits, context, ledger);
+        self.test_regions(&scored, &arrival, context, ledger);
         // To a calibration that has adapted, the return looks like another shift.
-        self.shift.is_unsettled |= has_returned.is_some();
-        let shift_onset = self.test_whole(&reading, scene, ledger);
+        self.shift.is_moving |= has_returned.is_some();
+        let shift_onset = self.test_whole(&arrival, context, ledger);
 
         if let Some(onset) = has_returned {
-            census.truncate(onset);
-            census.epoch = self.shift.former_epoch;
+            ages.truncate(onset);
+            ages.epoch = self.shift.former_epoch;
         }
         // A baseline stays the past of everything.
         if let Some(onset) = shift_onset.filter(|_| stores.baseline.is_none()) {
-            self.shift.former_epoch = std::mem::replace(&mut census.epoch, onset);
+            self.shift.former_epoch = std::mem::replace(&mut ages.epoch, onset);
         }
         if has_returned.or(shift_onset).is_some() {
             self.forget_suspects();
         }
-        if !ledger.news.is_empty() {
+        if !ledger.announcements.is_empty() {
             self.strays = Strays::default();
             let is_needed = [FindingKind::Strays, FindingKind::Shift]
                 .iter()
@@ -141,7 +141,7 @@ impl Tests {
                 .before
                 .take()
                 .filter(|_| shift_onset.is_none())
-                .or_else(|| sighting.model.cloned())
+                .or_else(|| scored.model.cloned())
                 .filter(|_| is_needed);
         }
     }
@@ -161,35 +161,35 @@ impl Tests {
 
     fn read<'a>(
         &self,
-        sighting: &Sighting,
-        scene: &Scene,
+        scored: &Scored,
+        context: &Context,
         vector: &'a [f32],
         is_first: bool,
         is_explained: bool,
-    ) -> Reading<'a> {
+    ) -> Arrival<'a> {
         let as_before = self
             .before
             .as_ref()
-            .zip(sighting.features)
+            .zip(scored.features)
             .map(|(model, features)| model.judge(&features).p_value);
-        let p_value = sighting.p_value.map(|p| as_before.map_or(p, |before| before.min(p)));
-        let neighbours = sighting.probes.own.as_ref().map(|found| probe_neighbours(scene, found));
+        let p_value = scored.p_value.map(|p| as_before.map_or(p, |before| before.min(p)));
+        let neighbours = scored.probes.own.as_ref().map(|found| probe_neighbours(context, found));
         // The score does not see the latest points, so the points of a group are all flagged at first.
         let widest = self.norms.spacing.map_or(0.0, |spacing| spacing.1);
-        let unseen = match scene.stores.baseline {
+        let unseen = match context.stores.baseline {
             Some(_) => 0,
-            None => scene.now.number.saturating_sub(scene.stores.options.delay),
+            None => context.now.number.saturating_sub(context.stores.options.delay),
         };
         let nearest = neighbours.as_ref().and_then(|all| all.first());
         let has_company = nearest.is_some_and(|&(distance_sq, number)| {
-            distance_sq <= widest && (unseen..scene.now.number).contains(&number)
+            distance_sq <= widest && (unseen..context.now.number).contains(&number)
         });
-        let is_flagged = p_value.is_some_and(|p| p <= stray_p_value(scene.stores.options.alpha));
+        let is_flagged = p_value.is_some_and(|p| p <= stray_p_value(context.stores.options.alpha));
         let is_stray = is_flagged
             && !is_explained
             && !has_company
             && (is_first || vector.iter().all(|&x| x == 0.0));
-        Reading {
+        Arrival {
             vector,
             is_first,
             is_explained,
@@ -201,64 +201,68 @@ impl Tests {
         }
     }
 
-    fn court<'c, 'a>(
+    fn rules<'c, 'a>(
         norms: &'c Norms,
-        scene: &'c Scene<'a>,
+        context: &'c Context<'a>,
         direction: Direction,
-    ) -> Court<'c, 'a> {
-        Court { scene, norms, bar: norms.bar(scene.stores.options.false_findings, direction) }
+    ) -> Rules<'c, 'a> {
+        Rules {
+            context,
+            norms,
+            threshold: norms.threshold(context.stores.options.false_findings, direction),
+        }
     }
 
     fn test_regions(
         &mut self,
-        sighting: &Sighting,
-        reading: &Reading,
-        scene: &Scene,
+        scored: &Scored,
+        arrival: &Arrival,
+        context: &Context,
         ledger: &mut Ledger,
     ) {
-        let own = sighting.probes.own.as_ref().filter(|_| !reading.is_explained);
-        let evidence = own.map(|found| probe_evidence(scene, found, Direction::Rise));
+        let own = scored.probes.own.as_ref().filter(|_| !arrival.is_explained);
+        let evidence = own.map(|found| probe_evidence(context, found, Direction::Rise));
         if let (Some(evidence), Some(neighbours @ [(nearest_sq, _), ..])) =
-            (evidence, reading.neighbours.as_deref())
-            && is_sampled(scene.now.number)
-            && !reading.is_stray
-            && !self.shift.is_unsettled
+            (evidence, arrival.neighbours.as_deref())
+            && is_sampled(context.now.number)
+            && !arrival.is_stray
+            && !self.shift.is_moving
         {
-            let ages: Vec<_> =
-                neighbours.iter().filter_map(|&(_, number)| scene.census.age_of(number)).collect();
-            self.norms.record(evidence, *nearest_sq, &ages, scene.census.len());
+            let neighbour_ages: Vec<_> =
+                neighbours.iter().filter_map(|&(_, number)| context.ages.age_of(number)).collect();
+            self.norms.record(evidence, *nearest_sq, &neighbour_ages, context.ages.len());
         }
-        let [court, fades] =
-            &[Direction::Rise, Direction::Fall].map(|way| Self::court(&self.norms, scene, way));
+        let [rules, fades] =
+            &[Direction::Rise, Direction::Fall].map(|way| Self::rules(&self.norms, context, way));
         let mut fits = Vec::new();
-        let is_moving = self.shift.is_unsettled;
-        if reading.is_first && !is_moving {
-            fits.extend(self.rises.follow(reading.vector, court));
-            fits.extend(self.falls.follow(reading.vector, fades));
+        let is_moving = self.shift.is_moving;
+        if arrival.is_first && !is_moving {
+            fits.extend(self.rises.follow(arrival.vector, rules));
+            fits.extend(self.falls.follow(arrival.vector, fades));
             fits.extend(
-                evidence.and_then(|evidence| self.rises.consider(reading.vector, evidence, court)),
+                evidence.and_then(|evidence| self.rises.consider(arrival.vector, evidence, rules)),
             );
-        } else if !reading.is_first && !reading.is_explained && !reading.is_stray {
+        } else if !arrival.is_first && !arrival.is_explained && !arrival.is_stray {
             fits.extend(
-                fit_copies(scene, sighting.slot, sighting.stored)
-                    .filter(|fit| fit.evidence >= court.bar),
+                fit_copies(context, scored.slot, scored.stored)
+                    .filter(|fit| fit.evidence >= rules.threshold),
             );
         }
-        if let Some((number, found)) = sighting.probes.old.as_ref().filter(|_| !is_moving)
-            && let Some((_, seed)) = scene.get(*number)
+        if let Some((number, found)) = scored.probes.old.as_ref().filter(|_| !is_moving)
+            && let Some((_, seed)) = context.get(*number)
             && !ledger.tracks.iter().any(|track| {
                 track.is_open() && track.kind == FindingKind::Fade && track.holds(seed)
             })
         {
             fits.extend(self.falls.consider(
                 seed,
-                probe_evidence(scene, found, Direction::Fall),
+                probe_evidence(context, found, Direction::Fall),
                 fades,
             ));
         }
         for fit in fits {
-            let court = if fit.direction == Direction::Fall { fades } else { court };
-            court.decide(fit, ledger, |onset| self.shift.may_be_under_way(onset));
+            let rules = if fit.direction == Direction::Fall { fades } else { rules };
+            rules.decide(fit, ledger, |onset| self.shift.may_be_under_way(onset));
         }
     }
 }

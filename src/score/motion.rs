@@ -19,14 +19,14 @@ const CEASES: f64 = 0.6;
 pub const MOVING_DELAY: u64 = 64;
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Pace {
+pub struct Motion {
     /// Weighed in points, and fading.
-    ayes: f64,
+    in_favour: f64,
     votes: f64,
     pub is_moving: bool,
 }
 
-impl Pace {
+impl Motion {
     /// Takes the votes of the `count` points before the number `end`.
     pub fn poll(&mut self, end: u64, count: u64, window: &Window, vectors: &Vectors) {
         let far = LAGS.1.min(window.len() / 2);
@@ -48,11 +48,11 @@ impl Pace {
         let weight = (count / VOTERS) as f64;
         for vote in (0..VOTERS).filter(|_| far >= 64).filter_map(vote) {
             let fading = 1.0 - weight / MEMORY;
-            (self.ayes, self.votes) =
-                (self.ayes * fading + weight * vote, self.votes * fading + weight);
+            (self.in_favour, self.votes) =
+                (self.in_favour * fading + weight * vote, self.votes * fading + weight);
         }
         // The prior keeps a young stream from being taken for moving by chance.
-        let share = (self.ayes + 128.0) / (self.votes + 256.0);
+        let share = (self.in_favour + 128.0) / (self.votes + 256.0);
         self.is_moving = share > if self.is_moving { CEASES } else { BEGINS };
     }
 }

@@ -2,10 +2,10 @@
 
 use super::finding::{Finding, MOST_MEMBERS};
 use super::ledger::Ledger;
-use super::track::{MOST_LOBES, Track, is_same_time_of_day};
+use super::track::{MOST_BALLS, Track, is_same_time_of_day};
 use crate::changes::{
-    Change, Direction, FindingKind, Fit, Norms, OF_BASELINE, Onsets, SHORTEST_OLD, Scene, Search,
-    Split, Spot, busy_before, centre_of, was_quiet_before,
+    AgedPoint, Change, Context, Direction, FindingKind, Fit, Norms, OF_BASELINE, Onsets,
+    SHORTEST_OLD, Search, Split, busy_before, centre_of, was_quiet_before,
 };
 use crate::quantile::quantile;
 use crate::simd::kernels;
@@ -24,41 +24,42 @@ const SMALLEST_GROUP: usize = 8;
 /// A region with the same onset as a finding is part of it if so many of its members lie around.
 const KIN: usize = 3;
 
-pub struct Court<'c, 'a> {
-    pub scene: &'c Scene<'a>,
+pub struct Rules<'c, 'a> {
+    pub context: &'c Context<'a>,
     pub norms: &'c Norms,
-    pub bar: f64,
+    pub threshold: f64,
 }
 
 fn sample<'a>(fit: &Fit<'a>) -> Vec<&'a [f32]> {
     let step = fit.changed().count().div_ceil(32).max(1);
-    fit.changed().step_by(step).map(|spot| spot.vector).collect()
+    fit.changed().step_by(step).map(|aged| aged.vector).collect()
 }
 
-impl<'a> Court<'_, 'a> {
+impl<'a> Rules<'_, 'a> {
     /// The number of the first point after the onset.
     pub fn onset(&self, fit: &Fit) -> u64 {
         let first_young = fit.changed().last().filter(|_| fit.direction == Direction::Rise);
-        let counted = || self.scene.census.number_aged(fit.split.young_places);
-        first_young.map(|spot| spot.number).or_else(counted).unwrap_or(self.scene.now.number)
+        let counted = || self.context.ages.number_aged(fit.split.young_places);
+        first_young.map(|aged| aged.number).or_else(counted).unwrap_or(self.context.now.number)
     }
 
     /// The change that a fit stands for, with every copy of its points.
     pub fn change(&self, fit: &Fit, kind: FindingKind) -> Change {
         let onset = self.onset(fit);
         let mut slots: Vec<_> =
-            fit.inside.iter().map(|spot| (spot.point.slot, spot.number >= OF_BASELINE)).collect();
+            fit.inside.iter().map(|aged| (aged.point.slot, aged.number >= OF_BASELINE)).collect();
         slots.dedup();
-        let copies = |(slot, is_frozen)| self.scene.copies(slot, is_frozen).take(MOST_MEMBERS);
+        let copies =
+            |(slot, in_baseline)| self.context.copies(slot, in_baseline).take(MOST_MEMBERS);
         let is_young = |number: &u64| (onset..OF_BASELINE).contains(number);
         let (young, old): (Vec<_>, Vec<_>) =
             slots.into_iter().flat_map(copies).take(8 * MOST_MEMBERS).partition(is_young);
-        let distinct_before = fit.inside.iter().filter(|spot| spot.age > fit.split.young_places);
+        let distinct_before = fit.inside.iter().filter(|aged| aged.age > fit.split.young_places);
         let share_before =
             (distinct_before.count() * fit.step) as f64 / fit.split.old_places as f64;
         let (members, others) = if kind == FindingKind::Fade { (old, young) } else { (young, old) };
         let (strength, ball, step) =
-            (fit.evidence / self.bar, Some(fit.ball.clone()), fit.step as f64);
+            (fit.evidence / self.threshold, Some(fit.ball.clone()), fit.step as f64);
         let split = Split { young: fit.split.young * step, old: fit.split.old * step, ..fit.split };
         Change {
             kind,
@@ -69,7 +70,7 @@ impl<'a> Court<'_, 'a> {
             members,
             others,
             share_before,
-            is_thinned: fit.step > 1,
+            is_sampled_only: fit.step > 1,
         }
     }
 
@@ -79,10 +80,10 @@ impl<'a> Court<'_, 'a> {
         if fit.direction == Direction::Fall {
             return Some(FindingKind::Fade);
         }
-        let nearest = |spot: &Spot| {
-            let others = fit.changed().filter(|other| other.number != spot.number).take(256);
+        let nearest = |aged: &AgedPoint| {
+            let others = fit.changed().filter(|other| other.number != aged.number).take(256);
             others
-                .map(|other| kernels().squared_distance(spot.vector, other.vector))
+                .map(|other| kernels().squared_distance(aged.vector, other.vector))
                 .reduce(f32::min)
         };
         let mut gaps: Vec<_> = fit.changed().take(16).filter_map(nearest).collect();
@@ -102,13 +103,13 @@ impl<'a> Court<'_, 'a> {
 
     /// Judged by the inner half, for other topics reach into the outer one.
     fn new_or_surge(&self, fit: &Fit) -> FindingKind {
-        let distance = |spot: &Spot| kernels().squared_distance(spot.vector, &fit.ball.centre);
+        let distance = |aged: &AgedPoint| kernels().squared_distance(aged.vector, &fit.ball.centre);
         let mut distances: Vec<_> = fit.changed().map(distance).collect();
         let (young, inner) = (distances.len() as f64 / 2.0, quantile(&mut distances, 0.5));
         let old = fit
             .inside
             .iter()
-            .filter(|spot| spot.age > fit.split.young_places && distance(spot) <= inner);
+            .filter(|aged| aged.age > fit.split.young_places && distance(aged) <= inner);
         let before = old.count() as f64 / fit.split.old_places as f64;
         match NEW_RATIO * before * (fit.split.young_places as f64).max(40.0 * young) <= young {
             true => FindingKind::New,
@@ -118,10 +119,11 @@ impl<'a> Court<'_, 'a> {
 
     /// Whether the region has done the same before: twice, or once at this time of day.
     fn is_habit(&self, fit: &Fit) -> bool {
-        let young = fit.inside.partition_point(|spot| spot.age <= fit.split.young_places);
-        let (old, spots) = (&self.scene.weigh(fit.inside.iter())[young..], &fit.inside[young..]);
-        if self.scene.stores.baseline.is_some()
-            && spots.iter().all(|spot| spot.number >= OF_BASELINE)
+        let young = fit.inside.partition_point(|aged| aged.age <= fit.split.young_places);
+        let (old, aged_points) =
+            (&self.context.weigh(fit.inside.iter())[young..], &fit.inside[young..]);
+        if self.context.stores.baseline.is_some()
+            && aged_points.iter().all(|aged| aged.number >= OF_BASELINE)
         {
             return false;
         }
@@ -129,13 +131,13 @@ impl<'a> Court<'_, 'a> {
             return was_quiet_before(old, &fit.split);
         }
         let busy = busy_before(old, &fit.split, young);
-        let onset_ms = self.scene.moment(self.onset(fit)).timestamp_ms;
+        let onset_ms = self.context.moment(self.onset(fit)).timestamp_ms;
         let was_on_time = |&start: &usize| {
-            let stretch = spots[start..]
+            let stretch = aged_points[start..]
                 .iter()
-                .take_while(|spot| spot.age <= spots[start].age + fit.split.young_places);
+                .take_while(|aged| aged.age <= aged_points[start].age + fit.split.young_places);
             let on_time =
-                stretch.map(|spot| is_same_time_of_day(spot.point.timestamp_ms, onset_ms));
+                stretch.map(|aged| is_same_time_of_day(aged.point.timestamp_ms, onset_ms));
             let (count, all) =
                 on_time.fold((0, 0), |(count, all), is| (count + usize::from(is), all + 1));
             2 * count > all
@@ -144,12 +146,12 @@ impl<'a> Court<'_, 'a> {
     }
 
     /// Whether an open finding is about the same change, though in another place.
-    fn is_kin(&self, fit: &Fit, track: &Track, ledger: &Ledger) -> bool {
-        let (age, own_age) = (self.scene.census.age(track.onset), fit.split.young_places);
+    fn has_same_onset_nearby(&self, fit: &Fit, track: &Track, ledger: &Ledger) -> bool {
+        let (age, own_age) = (self.context.ages.age(track.onset), fit.split.young_places);
         let slack =
             age.max(own_age) / 8 + (4.0 / fit.split.rates().0.max(fit.split.rates().1)) as u64;
         let is_near = |finding: &Finding| {
-            let near = fit.pool.iter().filter(|spot| finding.has(spot.number)).count();
+            let near = fit.pool.iter().filter(|aged| finding.has(aged.number)).count();
             near >= KIN.min(finding.members.len() / 2)
         };
         age.abs_diff(own_age) <= slack && ledger.get(track.id).is_some_and(is_near)
@@ -157,7 +159,7 @@ impl<'a> Court<'_, 'a> {
 
     fn overlaps(&self, fit: &Fit, track: &Track, ledger: &Ledger) -> bool {
         let held = |finding: &Finding| {
-            let shared = fit.changed().filter(|spot| finding.has(spot.number)).count();
+            let shared = fit.changed().filter(|aged| finding.has(aged.number)).count();
             shared as f64 > 2.0 * OVERLAP * finding.members.len() as f64
         };
         track.share_held(&sample(fit)) >= OVERLAP || ledger.get(track.id).is_some_and(held)
@@ -166,7 +168,7 @@ impl<'a> Court<'_, 'a> {
     /// Decides on a fit that has passed the bar. `is_held` says whether a shift may be under way since a number.
     pub fn decide(&self, fit: Fit<'a>, ledger: &mut Ledger, is_held: impl Fn(u64) -> bool) {
         let Some(kind) = self.kind(&fit) else { return };
-        let (scene, onset) = (self.scene, self.onset(&fit));
+        let (context, onset) = (self.context, self.onset(&fit));
         if kind != FindingKind::Copies && is_held(onset) {
             return;
         }
@@ -179,7 +181,7 @@ impl<'a> Court<'_, 'a> {
             && ledger
                 .tracks
                 .iter()
-                .any(|track| is_its_flood(track) || track.is_shift_in_doubt(scene.now.number))
+                .any(|track| is_its_flood(track) || track.is_shift_in_doubt(context.now.number))
         {
             return;
         }
@@ -193,10 +195,11 @@ impl<'a> Court<'_, 'a> {
             track.is_open()
                 && is_alike(track)
                 && track.kind != FindingKind::Shift
-                && (self.overlaps(&fit, track, ledger) || self.is_kin(&fit, track, ledger))
+                && (self.overlaps(&fit, track, ledger)
+                    || self.has_same_onset_nearby(&fit, track, ledger))
         };
         if let Some(at) = ledger.tracks.iter().position(is_part) {
-            return self.add_lobe(&fit, at, ledger);
+            return self.add_ball(&fit, at, ledger);
         }
         if fit.direction == Direction::Fall && self.is_end_of_rise(&fit, ledger) {
             return;
@@ -205,7 +208,7 @@ impl<'a> Court<'_, 'a> {
             !track.is_open()
                 && is_alike(track)
                 && (track.kind != FindingKind::Shift
-                    || is_same_time_of_day(track.onset_ms, scene.moment(onset).timestamp_ms))
+                    || is_same_time_of_day(track.onset_ms, context.moment(onset).timestamp_ms))
                 && self.overlaps(&fit, track, ledger)
         };
         let earlier: Vec<_> =
@@ -214,10 +217,10 @@ impl<'a> Court<'_, 'a> {
         let first_onset = onset;
         let Some(fit) = self.since_end(fit, kind, &earlier, ledger) else { return };
         let Some(kind) = self.kind(&fit) else { return };
-        let onset = scene.moment(self.onset(&fit));
+        let onset = context.moment(self.onset(&fit));
         let is_known = |&at: &usize| {
             let track = &ledger.tracks[at];
-            track.quiet_until_ms.is_some_and(|until| self.norms.now_ms() < until)
+            track.marked_until_ms.is_some_and(|until| self.norms.now_ms() < until)
                 || is_same_time_of_day(track.onset_ms, onset.timestamp_ms)
                     && track.ended.is_some_and(|end| end.1)
         };
@@ -242,7 +245,7 @@ impl<'a> Court<'_, 'a> {
         let is_its_strays = |&at: &usize| {
             ledger.get(ledger.tracks[at].id).is_some_and(|strays| {
                 let held = strays.members.iter().take(256).filter(|member| {
-                    scene.get(member.number).is_some_and(|(_, vector)| fit.ball.holds(vector))
+                    context.get(member.number).is_some_and(|(_, vector)| fit.ball.holds(vector))
                 });
                 3 * held.count() > strays.members.len().min(256)
             })
@@ -250,24 +253,24 @@ impl<'a> Court<'_, 'a> {
         let relapsed = earlier
             .iter()
             .copied()
-            .filter(|&at| ledger.tracks[at].quiet_until_ms.is_none())
+            .filter(|&at| ledger.tracks[at].marked_until_ms.is_none())
             .rfind(is_relapse);
         let strays = ledger.open_track(FindingKind::Strays).filter(|at| {
             kind != FindingKind::Fade
-                && ledger.tracks[*at].quiet_until_ms.is_none()
+                && ledger.tracks[*at].marked_until_ms.is_none()
                 && is_its_strays(at)
         });
         if let Some(at) = relapsed
             && let Some((track, finding)) = ledger.pair(at)
         {
-            track.reopen(scene.now.number);
+            track.reopen(context.now.number);
             finding.ended = None;
-            ledger.extend(at, &change.members, scene);
-            ledger.announce(at, scene.now);
+            ledger.extend(at, &change.members, context);
+            ledger.announce(at, context.now);
         } else if let Some(at) = strays {
-            ledger.recast(at, change, scene);
+            ledger.replace_change(at, change, context);
         } else {
-            ledger.raise(change, scene);
+            ledger.raise(change, context);
         }
     }
 
@@ -291,20 +294,21 @@ impl<'a> Court<'_, 'a> {
             return Some(fit);
         }
         (kind != FindingKind::Copies).then_some(())?;
-        let (whole, age) = (self.scene.onsets(), |number| self.scene.census.age(number));
-        let all = stayed.filter(|_| self.scene.stores.baseline.is_none()).map_or(whole.all, age);
+        let (whole, age) = (self.context.onsets(), |number| self.context.ages.age(number));
+        let all = stayed.filter(|_| self.context.stores.baseline.is_none()).map_or(whole.all, age);
         let oldest = whole.oldest.min(age(end + 1)).min(all.saturating_sub(SHORTEST_OLD));
         let onsets = Onsets { oldest, all, ..whole };
-        let is_left_out = &|spot: &Spot| {
-            spot.age > all
+        let is_left_out = &|aged: &AgedPoint| {
+            aged.age > all
                 || tracks().any(|track| {
                     track.ended.is_some_and(|(end, has_stopped)| {
-                        has_stopped && (track.onset..=end).contains(&spot.number)
+                        has_stopped && (track.onset..=end).contains(&aged.number)
                     })
                 })
         };
-        let search = Search { direction: fit.direction, onsets, sharp_from: self.bar, is_left_out };
-        search.near(self.scene, &fit.ball.centre).filter(|fit| fit.evidence >= self.bar)
+        let search =
+            Search { direction: fit.direction, onsets, sharp_from: self.threshold, is_left_out };
+        search.near(self.context, &fit.ball.centre).filter(|fit| fit.evidence >= self.threshold)
     }
 
     /// The end of a finding is no fade.
@@ -314,26 +318,26 @@ impl<'a> Court<'_, 'a> {
         });
         rises.into_iter().any(|track| {
             let end = track.ended.map_or(OF_BASELINE - 1, |ended| ended.0);
-            let own = fit.changed().filter(|spot| {
-                (track.onset..=end).contains(&spot.number) && track.holds(spot.vector)
+            let own = fit.changed().filter(|aged| {
+                (track.onset..=end).contains(&aged.number) && track.holds(aged.vector)
             });
             own.count() as f64 >= OVERLAP * fit.changed().count() as f64
         })
     }
 
     /// A region beside a finding's joins it only on the evidence of the points that it adds.
-    fn add_lobe(&self, fit: &Fit, at: usize, ledger: &mut Ledger) {
+    fn add_ball(&self, fit: &Fit, at: usize, ledger: &mut Ledger) {
         let track = &ledger.tracks[at];
         let mut split = fit.split;
         (split.young, split.old) = (0.0, 0.0);
         for (age, weight) in
-            self.scene.weigh(fit.inside.iter().filter(|spot| !track.holds(spot.vector)))
+            self.context.weigh(fit.inside.iter().filter(|aged| !track.holds(aged.vector)))
         {
             *(if age <= split.young_places { &mut split.young } else { &mut split.old }) += weight;
         }
         let evidence = split.evidence(fit.direction);
-        if track.lobes.len() >= MOST_LOBES
-            || (evidence < self.bar / 2.0 && track.kind != FindingKind::Copies)
+        if track.balls.len() >= MOST_BALLS
+            || (evidence < self.threshold / 2.0 && track.kind != FindingKind::Copies)
         {
             return;
         }
@@ -342,12 +346,12 @@ impl<'a> Court<'_, 'a> {
         change.members.retain(|&number| finding.kind == FindingKind::Fade || number >= track.onset);
         let is_added = |number: &&u64| {
             (track.onset..OF_BASELINE).contains(*number)
-                && self.scene.get(**number).is_some_and(|(_, vector)| !track.holds(vector))
+                && self.context.get(**number).is_some_and(|(_, vector)| !track.holds(vector))
         };
         track.hits += change.members.iter().chain(&change.others).filter(is_added).count() as u64;
         finding.share_before += change.share_before * split.old / fit.split.old.max(1.0);
         track.rates = (track.rates.0 + split.rates().0, track.rates.1 + split.rates().1);
-        track.lobes.push(fit.ball.clone());
-        ledger.extend(at, &change.members, self.scene);
+        track.balls.push(fit.ball.clone());
+        ledger.extend(at, &change.members, self.context);
     }
 }

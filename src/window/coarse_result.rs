@@ -4,14 +4,14 @@ const ABID_STEPS: f32 = 64.0;
 const SCORE_STEPS: f32 = 8.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Marks {
+pub struct CoarseResult {
     abid: u16,
     score: i8,
     /// `None` for a point that had no p-value. The rest then means nothing.
     pub anomaly: Option<bool>,
 }
 
-impl Marks {
+impl CoarseResult {
     pub fn new(abid: f32, score: f32, anomaly: Option<bool>) -> Self {
         Self {
             abid: (abid * ABID_STEPS).round() as u16,

@@ -2,7 +2,7 @@
 //!
 //! Later points of the batch are stored already, so everything here goes through the arrival's view.
 
-use super::census::Census;
+use super::ages::AgeAxis;
 use super::evidence::{Direction, Onsets, SHORTEST_OLD, Visits};
 use crate::Options;
 use crate::index::{Index, Near, Query, Searchable, Slot, Vectors, View, search};
@@ -22,7 +22,7 @@ pub struct Moment {
 }
 
 /// A number's lot in one of several independent draws.
-pub fn lot(number: u64, draw: u64) -> u64 {
+pub fn hash(number: u64, draw: u64) -> u64 {
     xxh3_64_with_seed(&number.to_le_bytes(), draw)
 }
 
@@ -36,11 +36,11 @@ pub struct Stores<'a> {
 }
 
 /// A distinct vector near a query, and whether it is the baseline's.
-pub type Found = (Near, bool);
+pub type Nearby = (Near, bool);
 
 /// A point on the axis of age.
 #[derive(Clone, Copy)]
-pub struct Spot<'a> {
+pub struct AgedPoint<'a> {
     pub number: u64,
     pub age: u64,
     pub timestamp_ms: i64,
@@ -54,8 +54,8 @@ pub fn view_of(number: u64) -> View {
 }
 
 impl<'a> Stores<'a> {
-    fn vectors(&self, is_frozen: bool) -> &'a Vectors {
-        match self.baseline.filter(|_| is_frozen) {
+    fn vectors(&self, in_baseline: bool) -> &'a Vectors {
+        match self.baseline.filter(|_| in_baseline) {
             Some(baseline) => baseline.index().vectors(),
             None => self.index.vectors(),
         }
@@ -75,25 +75,25 @@ impl<'a> Stores<'a> {
 
     /// The point with this number and its vector, if the view shows it.
     pub fn get(&self, number: u64, view: View) -> Option<(&'a StoredPoint, &'a [f32])> {
-        let (is_frozen, point) = (number >= OF_BASELINE, self.point(number)?);
-        let vectors = self.vectors(is_frozen);
-        (is_frozen || vectors.shows(point.slot, number, view))
+        let (in_baseline, point) = (number >= OF_BASELINE, self.point(number)?);
+        let vectors = self.vectors(in_baseline);
+        (in_baseline || vectors.shows(point.slot, number, view))
             .then(|| (point, vectors.get(point.slot)))
     }
 
     /// Each query's nearest vectors in the window and the baseline, as far out as both are known.
-    pub fn nearest(&self, queries: &[Query], wanted: usize) -> Vec<Vec<Found>> {
-        let among = |index: &dyn Searchable, is_frozen: bool| {
+    pub fn nearest(&self, queries: &[Query], wanted: usize) -> Vec<Vec<Nearby>> {
+        let among = |index: &dyn Searchable, in_baseline: bool| {
             search(index, queries, wanted, |(): &mut (), _, near, _| {
-                near.into_iter().map(|near| (near, is_frozen)).collect::<Vec<_>>()
+                near.into_iter().map(|near| (near, in_baseline)).collect::<Vec<_>>()
             })
         };
         let mut all = among(self.index, false);
-        let frozen = self.baseline.map(|baseline| among(baseline.index(), true));
-        for (found, frozen) in all.iter_mut().zip(frozen.into_iter().flatten()) {
-            let reach = frozen.last().map_or(f32::INFINITY, |last| last.0.distance_sq);
+        let of_baseline = self.baseline.map(|baseline| among(baseline.index(), true));
+        for (found, of_baseline) in all.iter_mut().zip(of_baseline.into_iter().flatten()) {
+            let reach = of_baseline.last().map_or(f32::INFINITY, |last| last.0.distance_sq);
             found.retain(|(near, _)| near.distance_sq <= reach);
-            found.extend(frozen);
+            found.extend(of_baseline);
             found.sort_by(|a, b| a.0.distance_sq.total_cmp(&b.0.distance_sq));
             found.truncate(wanted + 1);
         }
@@ -102,15 +102,15 @@ impl<'a> Stores<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub struct Scene<'a> {
+pub struct Context<'a> {
     pub stores: Stores<'a>,
-    pub census: &'a Census,
+    pub ages: &'a AgeAxis,
     pub now: Moment,
     /// How many places the visits of this stream spread over.
     pub visit_span: u64,
 }
 
-impl<'a> Scene<'a> {
+impl<'a> Context<'a> {
     pub fn view(&self) -> View {
         view_of(self.now.number)
     }
@@ -124,98 +124,103 @@ impl<'a> Scene<'a> {
         Moment { number, timestamp_ms: time.unwrap_or(self.now.timestamp_ms) }
     }
 
-    fn frozen_places(&self) -> u64 {
+    fn baseline_places(&self) -> u64 {
         self.stores.baseline.map_or(0, Baseline::len)
     }
 
     /// Every age at which something may have begun.
     pub fn onsets(&self) -> Onsets {
-        let (own, frozen) = (self.census.len(), self.frozen_places());
-        let oldest = if frozen > 0 { own } else { own.saturating_sub(SHORTEST_OLD) };
-        Onsets { youngest: 1, oldest, all: own + frozen }
+        let (own, of_baseline) = (self.ages.len(), self.baseline_places());
+        let oldest = if of_baseline > 0 { own } else { own.saturating_sub(SHORTEST_OLD) };
+        Onsets { youngest: 1, oldest, all: own + of_baseline }
     }
 
     /// The points that have the vector in this slot, the latest first.
-    pub fn copies(&self, slot: Slot, is_frozen: bool) -> impl Iterator<Item = u64> + use<'a> {
-        let (view, mark) = if is_frozen { (View::LIVE, OF_BASELINE) } else { (self.view(), 0) };
-        self.stores.vectors(is_frozen).latest_visible(slot, view).map(move |number| number | mark)
+    pub fn copies(&self, slot: Slot, in_baseline: bool) -> impl Iterator<Item = u64> + use<'a> {
+        let (view, mark) = if in_baseline { (View::LIVE, OF_BASELINE) } else { (self.view(), 0) };
+        self.stores.vectors(in_baseline).latest_visible(slot, view).map(move |number| number | mark)
     }
 
     /// A repeat adds nothing to a rise, but it does show that a region is not quiet.
     fn number_and_age(
         &self,
         slot: Slot,
-        is_frozen: bool,
+        in_baseline: bool,
         direction: Direction,
     ) -> Option<(u64, u64)> {
-        if is_frozen {
+        if in_baseline {
             // Reference sets are often sorted by class, so their order means nothing.
             let number = self.stores.vectors(true).visible(slot, View::LIVE).next()?;
             return Some((
                 number | OF_BASELINE,
-                self.census.len() + 1 + lot(number, 0) % self.frozen_places(),
+                self.ages.len() + 1 + hash(number, 0) % self.baseline_places(),
             ));
         }
         let first = self.stores.first_arrival(slot, self.view())?;
-        let first_age = self.census.age_of(first)?;
+        let first_age = self.ages.age_of(first)?;
         Some(
             match (direction == Direction::Fall).then(|| self.copies(slot, false).next()).flatten()
             {
-                Some(last) if last > first => (last, self.census.age(last).max(1)),
+                Some(last) if last > first => (last, self.ages.age(last).max(1)),
                 _ => (first, first_age),
             },
         )
     }
 
-    fn spot_of(&self, (number, age): (u64, u64)) -> Option<Spot<'a>> {
+    fn aged_point_of(&self, (number, age): (u64, u64)) -> Option<AgedPoint<'a>> {
         let point = self.stores.point(number)?;
         let vector = self.stores.vectors(number >= OF_BASELINE).get(point.slot);
-        Some(Spot { number, age, timestamp_ms: point.timestamp_ms, vector, point })
+        Some(AgedPoint { number, age, timestamp_ms: point.timestamp_ms, vector, point })
     }
 
-    pub fn spot(&self, slot: Slot, is_frozen: bool, direction: Direction) -> Option<Spot<'a>> {
-        self.spot_of(self.number_and_age(slot, is_frozen, direction)?)
+    pub fn aged(
+        &self,
+        slot: Slot,
+        in_baseline: bool,
+        direction: Direction,
+    ) -> Option<AgedPoint<'a>> {
+        self.aged_point_of(self.number_and_age(slot, in_baseline, direction)?)
     }
 
-    pub fn spots(&self, found: &[Found], direction: Direction) -> Vec<Spot<'a>> {
+    pub fn aged_points(&self, found: &[Nearby], direction: Direction) -> Vec<AgedPoint<'a>> {
         // Step by step for all, so that their waits for memory overlap.
-        for &(near, is_frozen) in found {
-            self.stores.vectors(is_frozen).get_soon(near.slot);
+        for &(near, in_baseline) in found {
+            self.stores.vectors(in_baseline).get_soon(near.slot);
         }
-        let (mut places, mut spots) =
+        let (mut places, mut aged_points) =
             (Vec::with_capacity(found.len()), Vec::with_capacity(found.len()));
         let place =
-            |&(near, is_frozen): &Found| self.number_and_age(near.slot, is_frozen, direction);
+            |&(near, in_baseline): &Nearby| self.number_and_age(near.slot, in_baseline, direction);
         places.extend(
             found.iter().filter_map(place).inspect(|place| self.stores.window.get_soon(place.0)),
         );
-        spots.extend(places.into_iter().filter_map(|place| self.spot_of(place)));
-        spots
+        aged_points.extend(places.into_iter().filter_map(|place| self.aged_point_of(place)));
+        aged_points
     }
 
     /// The numbers of about `count` points from all over the window and the baseline.
     pub fn spread(&self, count: u64) -> impl Iterator<Item = u64> + use<'a> {
-        let (own, frozen) = (self.census.len(), self.frozen_places());
-        let step = (own + frozen).div_ceil(count).max(1);
-        let census = self.census;
-        let stream = (1..=own).step_by(step as usize).filter_map(|age| census.number_aged(age));
-        stream.chain((0..frozen).step_by(step as usize).map(|number| number | OF_BASELINE))
+        let (own, of_baseline) = (self.ages.len(), self.baseline_places());
+        let step = (own + of_baseline).div_ceil(count).max(1);
+        let ages = self.ages;
+        let stream = (1..=own).step_by(step as usize).filter_map(|age| ages.number_aged(age));
+        stream.chain((0..of_baseline).step_by(step as usize).map(|number| number | OF_BASELINE))
     }
 
     /// The age and weight of each of a region's points, which come youngest first.
-    pub fn weigh<'s>(&self, spots: impl Iterator<Item = &'s Spot<'a>>) -> Vec<(u64, f64)>
+    pub fn weigh<'s>(&self, aged_points: impl Iterator<Item = &'s AgedPoint<'a>>) -> Vec<(u64, f64)>
     where
         'a: 's,
     {
         let (mut visits, mut sources) = (Visits::default(), HashSet::new());
         let tag = self.stores.options.source_tag.as_deref();
-        let weigh = |spot: &Spot<'a>| {
-            let source = tag.and_then(|tag| spot.point.tag(tag));
+        let weigh = |aged: &AgedPoint<'a>| {
+            let source = tag.and_then(|tag| aged.point.tag(tag));
             let is_known = source.is_some_and(|source| !sources.insert(source));
-            (spot.age, visits.weigh(spot.age, spot.timestamp_ms, self.visit_span, is_known))
+            (aged.age, visits.weigh(aged.age, aged.timestamp_ms, self.visit_span, is_known))
         };
-        let mut points = Vec::with_capacity(spots.size_hint().1.unwrap_or(0));
-        points.extend(spots.map(weigh));
+        let mut points = Vec::with_capacity(aged_points.size_hint().1.unwrap_or(0));
+        points.extend(aged_points.map(weigh));
         points
     }
 }

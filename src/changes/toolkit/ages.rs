@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Census {
+pub struct AgeAxis {
     numbers: VecDeque<u64>,
     /// Those that have left from the middle. They are taken out together, since that moves the rest.
     departed: Vec<u64>,
@@ -15,7 +15,7 @@ pub struct Census {
     pub epoch: u64,
 }
 
-impl Census {
+impl AgeAxis {
     pub fn push(&mut self, number: u64) {
         self.numbers.push_back(number);
     }

@@ -17,7 +17,7 @@ pub struct TagShare {
 
 /// What the members have in common.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Portrait {
+pub struct Description {
     pub label: String,
     pub tags: Vec<TagShare>,
     /// Typical members, each with the nearest ordinary point. Their texts stay in the window.
