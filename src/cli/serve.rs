@@ -4,7 +4,7 @@ use crate::api::flags::duration;
 use crate::engine::{Context, Engine, Limits};
 use crate::server::{ListenArgs, Ports};
 use crate::store::DataDir;
-use crate::webhook::{Courier, Webhook, WebhookArgs};
+use crate::webhook::{Webhook, WebhookArgs, WebhookSender};
 use anyhow::{Context as _, Result};
 use std::io::IsTerminal;
 use std::path::PathBuf;
@@ -122,11 +122,11 @@ pub async fn serve(
         tokio::task::spawn_blocking(move || recovering.recover()).await??;
         match (webhook, &engine.context.data) {
             (Some(webhook), _) => {
-                let courier = Courier::start(webhook, engine.context.clone(), &engine).await?;
-                engine
-                    .context
-                    .listener
-                    .get_or_init(|| Box::new(move |stream, reply| courier.tell(stream, reply)));
+                let webhook_sender =
+                    WebhookSender::start(webhook, engine.context.clone(), &engine).await?;
+                engine.context.listener.get_or_init(|| {
+                    Box::new(move |stream, reply| webhook_sender.notify(stream, reply))
+                });
             }
             // Nothing would erase deleted points from it.
             (None, Some(data)) => data.discard_outbox()?,

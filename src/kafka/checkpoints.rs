@@ -5,7 +5,7 @@ use super::rules::History;
 use crate::schema::checkpoints::{self, Streams};
 use crate::store::{StoreError, Unreadable};
 use crate::stored;
-use crate::webhook::Shelf;
+use crate::webhook::OutboxStore;
 use anyhow::Result;
 use object_store::path::Path;
 use serde::{Deserialize, Serialize};
@@ -152,7 +152,7 @@ impl Checkpoints {
 }
 
 #[tonic::async_trait]
-impl Shelf for Checkpoints {
+impl OutboxStore for Checkpoints {
     async fn load(&self) -> Result<Vec<u8>> {
         Ok(self.objects.read(&self.folder.clone().join("outbox")).await?.unwrap_or_default().into())
     }

@@ -11,7 +11,7 @@ use super::rules::Rules;
 use super::schedule::{Circumstances, Next, Schedule};
 use super::shard::{Applied, read_all};
 use super::worker::Worker;
-use crate::webhook::Courier;
+use crate::webhook::WebhookSender;
 use anyhow::{Result, anyhow, bail};
 use crossbeam_channel::{Receiver, Sender, bounded};
 use std::sync::Arc;
@@ -28,7 +28,7 @@ struct Pipeline<'a> {
     worker: &'a Arc<Worker>,
     partition: &'a Arc<Partition>,
     checkpoints: Checkpoints,
-    courier: Option<Courier>,
+    webhook_sender: Option<WebhookSender>,
     is_saving: AtomicBool,
     has_failed: AtomicBool,
 }
@@ -44,15 +44,15 @@ pub fn run(worker: &Arc<Worker>, partition: &Arc<Partition>) -> Result<()> {
     tracing::info!(partition = partition.number, offset, ?took, "restored");
 
     let start = |webhook| {
-        worker.runtime.block_on(Courier::start(
+        worker.runtime.block_on(WebhookSender::start(
             webhook,
             checkpoints.clone(),
             &restored.shard.engine,
         ))
     };
-    let courier = worker.webhook.clone().map(start).transpose()?;
+    let webhook_sender = worker.webhook.clone().map(start).transpose()?;
     let pipeline = Pipeline {
-        courier,
+        webhook_sender,
         worker,
         partition,
         checkpoints,
@@ -137,9 +137,11 @@ impl Pipeline<'_> {
                     applied.iter().map(|each| each.records.len() as u64).sum::<u64>();
             }
             for Applied { records, done } in applied {
-                if let (Some(courier), Ok(done)) = (&self.courier, &done) {
-                    courier
-                        .tell(&stream_of(&records[0]), Some(&done.reply).filter(|_| !done.is_gone));
+                if let (Some(webhook_sender), Ok(done)) = (&self.webhook_sender, &done) {
+                    webhook_sender.notify(
+                        &stream_of(&records[0]),
+                        Some(&done.reply).filter(|_| !done.is_gone),
+                    );
                 }
                 records[0]
                     .call

@@ -3,12 +3,12 @@
 //! Findings become letters in an outbox, which is stored before they are sent. Ingest only ever hands
 //! them to a channel.
 
-mod courier;
-mod letter;
+mod message;
 mod outbox;
+mod sender;
 mod settings;
 
 #[cfg(feature = "kafka")]
-pub use courier::Shelf;
-pub use courier::{Courier, set_gauges};
+pub use sender::OutboxStore;
+pub use sender::{WebhookSender, set_gauges};
 pub use settings::{Webhook, WebhookArgs};

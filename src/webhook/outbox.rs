@@ -1,43 +1,43 @@
 //! Which findings are owed a letter.
 
-use super::letter::letter;
+use super::message::message;
 use super::settings::Webhook;
 use crate::findings::Report;
 use crate::stored::Outbox;
 
 /// Past this many, the oldest letters are dropped.
-const MOST_LETTERS: usize = 1000;
+const MOST_MESSAGES: usize = 1000;
 
 /// What the courier is told of a stream.
-pub enum News {
+pub enum Update {
     Findings(Vec<Report>),
     /// Some of its points were deleted.
-    Erased,
-    Gone,
+    PointsDeleted,
+    StreamDeleted,
 }
 
 impl Outbox {
     /// Returns how many letters were dropped to make room.
-    pub(super) fn take_in(&mut self, webhook: &Webhook, stream: &str, news: News) -> usize {
-        let News::Findings(reports) = news else {
-            let own = self.letters.iter_mut().filter(|letter| letter.stream == stream);
-            own.for_each(|letter| letter.body.clone_from(&letter.bare_body));
-            self.told.retain(|name, _| name != stream || matches!(news, News::Erased));
+    pub(super) fn apply(&mut self, webhook: &Webhook, stream: &str, update: Update) -> usize {
+        let Update::Findings(reports) = update else {
+            let own = self.messages.iter_mut().filter(|message| message.stream == stream);
+            own.for_each(|message| message.body.clone_from(&message.redacted_body));
+            self.queued.retain(|name, _| name != stream || matches!(update, Update::PointsDeleted));
             return 0;
         };
         for report in reports {
-            let (told, id, is_open) = (
-                self.told.entry(stream.into()).or_default(),
+            let (queued, id, is_open) = (
+                self.queued.entry(stream.into()).or_default(),
                 report.finding.id,
                 report.finding.is_open(),
             );
-            if id > told.last_finding || told.open.contains(&id) != is_open {
-                told.last_finding = told.last_finding.max(id);
-                told.open.retain(|&other| other != id);
-                told.open.extend(is_open.then_some(id));
-                self.letters.push(letter(webhook, stream, report));
+            if id > queued.last_finding || queued.open.contains(&id) != is_open {
+                queued.last_finding = queued.last_finding.max(id);
+                queued.open.retain(|&other| other != id);
+                queued.open.extend(is_open.then_some(id));
+                self.messages.push(message(webhook, stream, report));
             }
         }
-        self.letters.drain(..self.letters.len().saturating_sub(MOST_LETTERS)).count()
+        self.messages.drain(..self.messages.len().saturating_sub(MOST_MESSAGES)).count()
     }
 }

@@ -24,7 +24,7 @@ pub struct Webhook {
     pub(super) client: reqwest::Client,
     pub(super) url: Url,
     pub(super) page: Url,
-    pub(super) is_bare: bool,
+    pub(super) is_redacted: bool,
 }
 
 fn web_address(text: &str, flag: &str) -> Result<Url> {
@@ -55,7 +55,7 @@ impl WebhookArgs {
                 .map_err(|error| anyhow!(error).context("cannot set up the webhook"))?,
             url: web_address(url, "--webhook")?,
             page: web_address(&format!("{}/", page.trim_end_matches('/')), "--public-url")?,
-            is_bare: self.webhook_no_text,
+            is_redacted: self.webhook_no_text,
         }))
     }
 }

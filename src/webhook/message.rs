@@ -4,7 +4,7 @@ use super::settings::Webhook;
 use crate::api::pb;
 use crate::describe::Description;
 use crate::findings::Report;
-use crate::stored::Letter;
+use crate::stored::WebhookMessage;
 use serde_json::json;
 
 const EXAMPLES_QUOTED: usize = 2;
@@ -33,11 +33,12 @@ fn body(webhook: &Webhook, stream: &str, report: Report) -> String {
     json!({ "text": text, "mrkdwn": false, "unfurl_links": false, "key": key, "event": event, "stream": stream, "link": link, "finding": finding }).to_string()
 }
 
-pub fn letter(webhook: &Webhook, stream: &str, report: Report) -> Letter {
-    let mut bare = Report { examples: Vec::new(), ..report.clone() };
-    let Description { abid, stream_abid, .. } = bare.finding.description;
-    bare.finding.description = Description { abid, stream_abid, ..Description::default() };
-    let bare_body = body(webhook, stream, bare);
-    let body = if webhook.is_bare { bare_body.clone() } else { body(webhook, stream, report) };
-    Letter { stream: stream.into(), body, bare_body }
+pub fn message(webhook: &Webhook, stream: &str, report: Report) -> WebhookMessage {
+    let mut redacted = Report { examples: Vec::new(), ..report.clone() };
+    let Description { abid, stream_abid, .. } = redacted.finding.description;
+    redacted.finding.description = Description { abid, stream_abid, ..Description::default() };
+    let redacted_body = body(webhook, stream, redacted);
+    let body =
+        if webhook.is_redacted { redacted_body.clone() } else { body(webhook, stream, report) };
+    WebhookMessage { stream: stream.into(), body, redacted_body }
 }

@@ -1,6 +1,6 @@
 //! Stores an outbox, and delivers its letters in order.
 
-use super::outbox::News;
+use super::outbox::Update;
 use super::settings::Webhook;
 use crate::detector;
 use crate::engine::telemetry::Series;
@@ -41,7 +41,7 @@ pub fn set_gauges(series: &Series) {
 
 /// Where an outbox outlives its process.
 #[tonic::async_trait]
-pub trait Shelf: Send + Sync + 'static {
+pub trait OutboxStore: Send + Sync + 'static {
     /// Empty if there is none.
     async fn load(&self) -> Result<Vec<u8>>;
 
@@ -49,7 +49,7 @@ pub trait Shelf: Send + Sync + 'static {
 }
 
 #[tonic::async_trait]
-impl Shelf for Arc<Context> {
+impl OutboxStore for Arc<Context> {
     async fn load(&self) -> Result<Vec<u8>> {
         Ok(self.data.as_ref().map(|data| data.read_outbox()).transpose()?.unwrap_or_default())
     }
@@ -62,13 +62,13 @@ impl Shelf for Arc<Context> {
 }
 
 /// Its work ends when it is dropped. What is left stays on the shelf.
-pub struct Courier(mpsc::UnboundedSender<(String, News)>);
+pub struct WebhookSender(mpsc::UnboundedSender<(String, Update)>);
 
-impl Courier {
+impl WebhookSender {
     /// Also makes up for what `engine`'s streams announced just before a kill. None may be taking commands.
-    pub async fn start(webhook: Webhook, shelf: impl Shelf, engine: &Engine) -> Result<Self> {
+    pub async fn start(webhook: Webhook, store: impl OutboxStore, engine: &Engine) -> Result<Self> {
         IS_IN_USE.store(true, Relaxed);
-        let bytes = shelf.load().await?;
+        let bytes = store.load().await?;
         let known = Outbox::decode(&bytes[..]).inspect_err(|_| {
             tracing::error!("the webhook's outbox is damaged; starting a new one")
         });
@@ -76,7 +76,7 @@ impl Courier {
         let is_new = bytes.is_empty() || known.is_err();
         let mut outbox = known.unwrap_or_default();
         // Keeps the stored outbox from ever being empty. No stream has this name.
-        outbox.told.entry(String::new()).or_default();
+        outbox.queued.entry(String::new()).or_default();
         for stream in engine.streams() {
             let read = |State { detector, .. }: &State| {
                 detector
@@ -89,25 +89,28 @@ impl Courier {
                 (stream.read(read).await.unwrap_or_default(), &stream.shared.name);
             let Some(last) = reports.last().map(|report| report.finding.id) else { continue };
             reports.retain(|report| !is_new || report.finding.is_open());
-            outbox.take_in(&webhook, name, News::Findings(reports));
-            outbox.told.entry(name.clone()).or_default().last_finding = last;
+            outbox.apply(&webhook, name, Update::Findings(reports));
+            outbox.queued.entry(name.clone()).or_default().last_finding = last;
         }
-        if webhook.is_bare {
-            outbox.letters.iter_mut().for_each(|letter| letter.body.clone_from(&letter.bare_body));
+        if webhook.is_redacted {
+            outbox
+                .messages
+                .iter_mut()
+                .for_each(|message| message.body.clone_from(&message.redacted_body));
         }
-        let (sender, news) = mpsc::unbounded_channel();
-        let mut round = Round { webhook, shelf, outbox, counted: 0 };
-        round.store().await;
-        tokio::spawn(round.run(news));
-        Ok(Self(sender))
+        let (channel, updates) = mpsc::unbounded_channel();
+        let mut delivery = Delivery { webhook, store, outbox, pending: 0 };
+        delivery.save().await;
+        tokio::spawn(delivery.run(updates));
+        Ok(Self(channel))
     }
 
     /// Takes a durable reply, or none for a stream that is gone.
-    pub fn tell(&self, stream: &str, reply: Option<&Reply>) {
-        let send = |news| drop(self.0.send((stream.into(), news)));
-        let Some(reply) = reply else { return send(News::Gone) };
+    pub fn notify(&self, stream: &str, reply: Option<&Reply>) {
+        let send = |update| drop(self.0.send((stream.into(), update)));
+        let Some(reply) = reply else { return send(Update::StreamDeleted) };
         if reply.has_erased {
-            send(News::Erased);
+            send(Update::PointsDeleted);
         }
         let report = |event: &Event| match event {
             Event::Detected(detector::Event::Finding(report)) => Some((**report).clone()),
@@ -115,55 +118,55 @@ impl Courier {
         };
         let reports: Vec<_> = reply.events.iter().filter_map(report).collect();
         if !reports.is_empty() {
-            send(News::Findings(reports));
+            send(Update::Findings(reports));
         }
     }
 }
 
-struct Round<S> {
+struct Delivery<S> {
     webhook: Webhook,
-    shelf: S,
+    store: S,
     outbox: Outbox,
     /// Its part of `PENDING`.
-    counted: u64,
+    pending: u64,
 }
 
-impl<S: Shelf> Round<S> {
-    async fn store(&mut self) {
-        self.count(self.outbox.letters.len() as u64);
-        if let Err(error) = self.shelf.save(self.outbox.encode_to_vec()).await {
+impl<S: OutboxStore> Delivery<S> {
+    async fn save(&mut self) {
+        self.set_pending(self.outbox.messages.len() as u64);
+        if let Err(error) = self.store.save(self.outbox.encode_to_vec()).await {
             tracing::error!("cannot store the webhook's outbox: {error:#}");
         }
     }
 
-    fn count(&mut self, letters: u64) {
+    fn set_pending(&mut self, messages: u64) {
         PENDING.fetch_add(
-            letters.wrapping_sub(std::mem::replace(&mut self.counted, letters)),
+            messages.wrapping_sub(std::mem::replace(&mut self.pending, messages)),
             Relaxed,
         );
     }
 
-    async fn run(mut self, mut news: mpsc::UnboundedReceiver<(String, News)>) {
-        let (mut due, mut pause, mut heard) = (Instant::now(), PAUSES.0, Vec::new());
+    async fn run(mut self, mut updates: mpsc::UnboundedReceiver<(String, Update)>) {
+        let (mut due, mut pause, mut received) = (Instant::now(), PAUSES.0, Vec::new());
         loop {
             tokio::select! {
                 biased;
-                count = news.recv_many(&mut heard, 1024) => {
+                count = updates.recv_many(&mut received, 1024) => {
                     if count == 0 {
-                        return self.count(0);
+                        return self.set_pending(0);
                     }
                     let before = self.outbox.clone();
-                    for (stream, news) in heard.drain(..) {
-                        DROPPED.fetch_add(self.outbox.take_in(&self.webhook, &stream, news) as u64, Relaxed);
+                    for (stream, update) in received.drain(..) {
+                        DROPPED.fetch_add(self.outbox.apply(&self.webhook, &stream, update) as u64, Relaxed);
                     }
                     if self.outbox != before {
-                        self.store().await;
+                        self.save().await;
                     }
                 }
-                () = sleep_until(due), if !self.outbox.letters.is_empty() => match self.post().await {
+                () = sleep_until(due), if !self.outbox.messages.is_empty() => match self.post().await {
                     Ok(()) => {
-                        self.outbox.letters.remove(0);
-                        self.store().await;
+                        self.outbox.messages.remove(0);
+                        self.save().await;
                         pause = PAUSES.0;
                     }
                     Err(asked) => {
@@ -184,7 +187,7 @@ impl<S: Shelf> Round<S> {
             tracing::warn!("the webhook did not take a message: {why}");
         };
         let response =
-            request.body(self.outbox.letters[0].body.clone()).send().await.map_err(|error| {
+            request.body(self.outbox.messages[0].body.clone()).send().await.map_err(|error| {
                 // The causes may name the host.
                 failed(
                     if error.is_timeout() {
