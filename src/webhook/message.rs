@@ -8,9 +8,11 @@ use crate::stored::WebhookMessage;
 use serde_json::json;
 
 const EXAMPLES_QUOTED: usize = 2;
+/// In bytes.
 const LONGEST_QUOTE: usize = 200;
 
-/// Slack reads `<…>` as a mention or a link. Some of its peers read a bare `@` as one.
+/// Slack reads `<…>` as a mention or a link. Services that accept its format may also read a bare `@`
+/// as a mention.
 fn for_slack(text: &str) -> String {
     let plain = text.replace(char::is_control, " ").replace('@', "@\u{200b}");
     plain.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")

@@ -1,7 +1,7 @@
 //! Who is told of findings? A URL that takes JSON, such as Slack's.
 //!
-//! Findings become letters in an outbox, which is stored before they are sent. Ingest only ever hands
-//! them to a channel.
+//! Findings become messages in an outbox, which is stored before they are sent. Ingest only puts
+//! findings on a channel, so a slow receiver never holds it up.
 
 mod message;
 mod outbox;

@@ -1,23 +1,23 @@
-//! Which findings are owed a letter.
+//! Decides which changes of a finding get a message: its opening and its end, each once.
 
 use super::message::message;
 use super::settings::Webhook;
 use crate::findings::Report;
 use crate::stored::Outbox;
 
-/// Past this many, the oldest letters are dropped.
+/// Past this many, the oldest messages are dropped.
 const MOST_MESSAGES: usize = 1000;
 
-/// What the courier is told of a stream.
+/// Something that has happened to a stream, and that concerns its messages.
 pub enum Update {
     Findings(Vec<Report>),
-    /// Some of its points were deleted.
+    /// Waiting messages may quote them, so all are redacted.
     PointsDeleted,
     StreamDeleted,
 }
 
 impl Outbox {
-    /// Returns how many letters were dropped to make room.
+    /// Returns how many messages were dropped to make room.
     pub(super) fn apply(&mut self, webhook: &Webhook, stream: &str, update: Update) -> usize {
         let Update::Findings(reports) = update else {
             let own = self.messages.iter_mut().filter(|message| message.stream == stream);

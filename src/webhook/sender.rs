@@ -1,4 +1,4 @@
-//! Stores an outbox, and delivers its letters in order.
+//! Stores an outbox, and delivers its messages in order.
 
 use super::outbox::Update;
 use super::settings::Webhook;
@@ -15,9 +15,11 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until};
 
-const PAUSES: (Duration, Duration) = (Duration::from_millis(500), Duration::from_secs(300));
+/// The pause before a failed post is tried again doubles from the first of these to the second.
+const FIRST_PAUSE: Duration = Duration::from_millis(500);
+const LONGEST_PAUSE: Duration = Duration::from_secs(300);
 
-// A process has one webhook, however many couriers.
+// The metrics are the process's: a worker has a sender for each partition, and all post to one webhook.
 static IS_IN_USE: AtomicBool = AtomicBool::new(false);
 static PENDING: AtomicU64 = AtomicU64::new(0);
 static FAILURES: AtomicU64 = AtomicU64::new(0);
@@ -39,7 +41,7 @@ pub fn set_gauges(series: &Series) {
     }
 }
 
-/// Where an outbox outlives its process.
+/// Where an outbox is kept across restarts: the data directory, or a partition's checkpoints.
 #[tonic::async_trait]
 pub trait OutboxStore: Send + Sync + 'static {
     /// Empty if there is none.
@@ -61,21 +63,22 @@ impl OutboxStore for Arc<Context> {
     }
 }
 
-/// Its work ends when it is dropped. What is left stays on the shelf.
+/// Posts messages in the background until it is dropped. Those that are left stay in the stored outbox.
 pub struct WebhookSender(mpsc::UnboundedSender<(String, Update)>);
 
 impl WebhookSender {
-    /// Also makes up for what `engine`'s streams announced just before a kill. None may be taking commands.
+    /// Loads the outbox, and adds messages for findings that it lacks, as after a kill. No stream of
+    /// `engine` may be taking commands meanwhile.
     pub async fn start(webhook: Webhook, store: impl OutboxStore, engine: &Engine) -> Result<Self> {
         IS_IN_USE.store(true, Relaxed);
         let bytes = store.load().await?;
         let known = Outbox::decode(&bytes[..]).inspect_err(|_| {
             tracing::error!("the webhook's outbox is damaged; starting a new one")
         });
-        // A new webhook is not told of what is over.
+        // A webhook that is set for the first time gets only the open findings.
         let is_new = bytes.is_empty() || known.is_err();
         let mut outbox = known.unwrap_or_default();
-        // Keeps the stored outbox from ever being empty. No stream has this name.
+        // An outbox of no bytes would look like a new webhook at the next start. No stream has this name.
         outbox.queued.entry(String::new()).or_default();
         for stream in engine.streams() {
             let read = |State { detector, .. }: &State| {
@@ -105,7 +108,7 @@ impl WebhookSender {
         Ok(Self(channel))
     }
 
-    /// Takes a durable reply, or none for a stream that is gone.
+    /// Takes the reply to a command that is on disk, or `None` if the stream has been deleted.
     pub fn notify(&self, stream: &str, reply: Option<&Reply>) {
         let send = |update| drop(self.0.send((stream.into(), update)));
         let Some(reply) = reply else { return send(Update::StreamDeleted) };
@@ -123,11 +126,12 @@ impl WebhookSender {
     }
 }
 
+/// The background task of a [`WebhookSender`].
 struct Delivery<S> {
     webhook: Webhook,
     store: S,
     outbox: Outbox,
-    /// Its part of `PENDING`.
+    /// How many of the messages in `PENDING` are this outbox's.
     pending: u64,
 }
 
@@ -147,7 +151,7 @@ impl<S: OutboxStore> Delivery<S> {
     }
 
     async fn run(mut self, mut updates: mpsc::UnboundedReceiver<(String, Update)>) {
-        let (mut due, mut pause, mut received) = (Instant::now(), PAUSES.0, Vec::new());
+        let (mut due, mut pause, mut received) = (Instant::now(), FIRST_PAUSE, Vec::new());
         loop {
             tokio::select! {
                 biased;
@@ -167,18 +171,19 @@ impl<S: OutboxStore> Delivery<S> {
                     Ok(()) => {
                         self.outbox.messages.remove(0);
                         self.save().await;
-                        pause = PAUSES.0;
+                        pause = FIRST_PAUSE;
                     }
                     Err(asked) => {
-                        due = Instant::now() + asked.clamp(pause, PAUSES.1);
-                        pause = (2 * pause).min(PAUSES.1);
+                        due = Instant::now() + asked.clamp(pause, LONGEST_PAUSE);
+                        pause = (2 * pause).min(LONGEST_PAUSE);
                     }
                 },
             }
         }
     }
 
-    /// Sends the first letter. An error says how long the receiver has asked to be left alone.
+    /// Posts the oldest message. `Ok` means that it can leave the outbox. An error has the receiver's
+    /// `Retry-After`, or zero.
     async fn post(&self) -> Result<(), Duration> {
         let Webhook { client, url, .. } = &self.webhook;
         let request = client.post(url.clone()).header(header::CONTENT_TYPE, "application/json");
@@ -188,7 +193,7 @@ impl<S: OutboxStore> Delivery<S> {
         };
         let response =
             request.body(self.outbox.messages[0].body.clone()).send().await.map_err(|error| {
-                // The causes may name the host.
+                // The error's own text may hold part of the secret URL.
                 failed(
                     if error.is_timeout() {
                         "it did not answer in time"
@@ -206,7 +211,7 @@ impl<S: OutboxStore> Delivery<S> {
             return Ok(());
         }
         failed(format!("it answered {status}"));
-        // The fault is this letter's, which must not hold up the others for ever.
+        // The receiver will never take this message, so it is dropped and the others can follow.
         if matches!(
             status,
             StatusCode::BAD_REQUEST

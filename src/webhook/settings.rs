@@ -1,4 +1,4 @@
-//! Where letters go. The URL is a secret, so nothing here has a `Debug`, and no error quotes it.
+//! Where messages go. The URL is a secret, so nothing here has a `Debug`, and no error quotes it.
 
 use anyhow::{Context, Result, anyhow};
 use reqwest::Url;
@@ -46,7 +46,7 @@ impl WebhookArgs {
         let page = self.public_url.clone().unwrap_or_else(|| format!("http://{http}"));
         let client = reqwest::Client::builder()
             .timeout(Duration::from_secs(20))
-            // A redirect would turn the POST into a GET, and lose the letter.
+            // A redirect would turn the POST into a GET, and lose the message.
             .redirect(reqwest::redirect::Policy::none())
             .user_agent(concat!("abider/", env!("CARGO_PKG_VERSION")));
         Ok(Some(Webhook {
