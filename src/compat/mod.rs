@@ -4,3 +4,4 @@
 //! to think of this folder.
 
 pub mod release_1;
+pub mod release_2;

@@ -3,7 +3,6 @@
 use super::Detector;
 use crate::Error;
 use crate::Options;
-use crate::window::Clock;
 
 /// The options that can change.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,26 +25,23 @@ impl Detector {
         let Adjustable { alpha, window, max_age_ms, false_findings } = to;
         let options = Options { alpha, window, max_age_ms, false_findings, ..self.options.clone() };
         options.validate()?;
-        self.baseline.iter().try_for_each(|baseline| baseline.accepts(&options))?;
+        self.scoring.baseline.iter().try_for_each(|baseline| baseline.accepts(&options))?;
         Ok(options)
     }
 
     /// A smaller window drops its oldest points at once, and a shorter age with the next arrival.
     pub(crate) fn adjust(&mut self, to: Adjustable) -> Result<(), Error> {
         let options = self.adjusted(to)?;
-        self.stays_warm |= self.baseline.is_none() && self.is_calibrated();
+        self.scoring.stays_warm |=
+            self.scoring.baseline.is_none() && self.scoring.is_calibrated(&self.options);
         if options.max_age_ms.is_some() != self.options.max_age_ms.is_some() {
-            self.window.keep_ages(options.max_age_ms.is_some());
-            self.clock = Clock::after(self.window.iter().map(|(_, point)| point.timestamp_ms));
+            self.window.points.keep_ages(options.max_age_ms.is_some());
+            self.window.reset_clock();
         }
         self.options = options;
-        let excess = self.window.len().saturating_sub(to.window.unwrap_or(u64::MAX));
-        let numbers: Vec<_> =
-            self.window.iter().take(excess as usize).map(|(number, _)| number).collect();
-        let changed =
-            numbers.iter().filter_map(|&number| self.evict(number, self.accepted)).collect();
-        self.findings.note_departures(&numbers);
-        self.settle_departures(changed);
+        let departed = self.window.shrink_to(to.window);
+        self.findings.note_departures(&departed);
+        self.settle_departures(&departed);
         Ok(())
     }
 }

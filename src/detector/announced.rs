@@ -53,7 +53,7 @@ impl Detector {
         let incidents = self.incidents.all().filter(|incident| incident.last_number >= number);
         let drifting = self.drift.tests.iter().filter(|(_, test)| test.active);
         Announced {
-            anomalies: self.anomalies,
+            anomalies: self.incidents.anomalies,
             last_incident: self.incidents.last_id,
             incidents: incidents.cloned().collect(),
             drift_events: self
@@ -77,12 +77,12 @@ impl Detector {
 
     /// Takes in what [`Self::announced_since`] said. If this detector has said the same, nothing changes.
     pub(crate) fn restate(&mut self, mut announced: Announced) {
-        self.anomalies = announced.anomalies;
+        self.incidents.anomalies = announced.anomalies;
         announced.incidents.sort_by_key(|incident| incident.id);
         announced.incidents.into_iter().for_each(|incident| self.incidents.restate(incident));
         self.incidents.last_id = announced.last_incident;
         self.drift.restate(announced.drift_events, &announced.drifting);
-        let (accepted, (findings, stores)) = (self.accepted, self.findings_and_stores());
-        findings.restate(announced.findings, announced.last_finding, stores, accepted);
+        let (findings, stores) = self.findings_and_stores();
+        findings.restate(announced.findings, announced.last_finding, stores);
     }
 }

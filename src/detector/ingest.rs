@@ -9,10 +9,10 @@ use super::Detector;
 use super::announced::Announcer;
 use crate::Rejection;
 use crate::findings::Report;
-use crate::index::{Index, Query, Searchable, Slot, View, alike_together};
-use crate::parallel::{is_worth_sharing, join_if, map_chunks, map_finely};
+use crate::index::{self, Slot, View, alike_together};
+use crate::parallel::{is_worth_sharing, join_if, map_chunks};
 use crate::score::{
-    Anomaly, Assessment, ByFindings, DriftEvent, LOOK_BACK, Outcome, Signals, Subject,
+    Anomaly, Assessment, ByFindings, DriftEvent, Outcome, Signals, WideSample, group_of,
 };
 use crate::watch::Anchor;
 use crate::window::{CoarseResult, Point};
@@ -32,6 +32,12 @@ pub enum Event {
     Finding(Box<Report>),
 }
 
+impl From<Report> for Event {
+    fn from(report: Report) -> Self {
+        Self::Finding(report.into())
+    }
+}
+
 /// A point that has been stored but not yet scored.
 pub(super) struct Arrival {
     position: usize,
@@ -43,8 +49,6 @@ pub(super) struct Arrival {
     /// How many points were stored with it, and the numbers of those that left as it came.
     pub stored: u64,
     pub departed: Vec<u64>,
-    /// Its place in `Detector::latest`.
-    recency: usize,
 }
 
 /// What the findings make of one arrival.
@@ -53,6 +57,12 @@ pub(super) struct News {
     pub reports: Vec<Report>,
     /// Which kinds of drift the open ones bear out.
     pub drift: Option<ByFindings>,
+}
+
+/// The costly part of an upkeep, which only reads and so is worked out beside the findings.
+struct Plan {
+    index: index::Plan,
+    wide_sample: Option<WideSample>,
 }
 
 impl Detector {
@@ -71,7 +81,7 @@ impl Detector {
         let mut points = points.into_iter().peekable();
         while points.peek().is_some() {
             let (mut arrivals, mut changed) = (Vec::new(), Vec::new());
-            while self.accepted < self.next_upkeep
+            while self.window.accepted < self.window.segment.end
                 && let Some(mut point) = points.next()
             {
                 let checked = self.prepare(&mut point.vector);
@@ -83,11 +93,16 @@ impl Detector {
             let assessed = self.assess(&arrivals, explained);
             let mut findings = std::mem::take(&mut self.findings);
             // Findings take the points one by one, which leaves the other threads free.
-            let ends_segment = self.accepted == self.next_upkeep;
+            let ends_segment = self.window.accepted == self.window.segment.end;
             let (news, (plan, signals)) = join_if(
                 ends_segment || is_worth_sharing(arrivals.len()),
                 || self.seek(&mut findings, &arrivals, &assessed),
-                || (ends_segment.then(|| self.plan_upkeep()), self.signals(&arrivals)),
+                || {
+                    (
+                        ends_segment.then(|| self.plan_upkeep()),
+                        self.scoring.latest_signals(arrivals.len(), &self.window),
+                    )
+                },
             );
             self.findings = findings;
             let measured = assessed.into_iter().zip(signals);
@@ -95,8 +110,8 @@ impl Detector {
                 let position = arrival.position;
                 results[position] = Ok(self.learn(arrival, measured, news, &mut events));
             }
-            self.watches.refresh(&self.index, changed, self.options.k);
-            self.window.forget_departed();
+            self.watches.refresh(&self.window.index, changed, self.options.k);
+            self.window.points.forget_departed();
             if let Some(plan) = plan {
                 self.upkeep(plan);
             }
@@ -104,90 +119,53 @@ impl Detector {
         (results, events)
     }
 
-    /// Checks a vector that is about to be kept. The first usable one sets the dimension.
-    pub(super) fn prepare(&mut self, vector: &mut [f32]) -> Result<(), Rejection> {
+    /// Checks a vector that is about to be kept.
+    fn prepare(&mut self, vector: &mut [f32]) -> Result<(), Rejection> {
         self.options.metric.prepare(vector, self.options.dimension)?;
         self.set_dimension(vector.len());
         Ok(())
     }
 
-    pub(super) fn set_dimension(&mut self, dimension: usize) {
-        if self.options.dimension.replace(dimension).is_none() {
-            self.index = Index::new(dimension, self.options.searches());
-        }
-    }
-
     fn store(&mut self, point: Point, position: usize, changed: &mut Vec<Slot>) -> Arrival {
-        let (number, k) = (self.accepted, self.options.k);
-        self.accepted += 1;
-        let mut departed = Vec::new();
-        let mut evict = |detector: &mut Self, leaving: u64, changed: &mut Vec<Slot>| {
-            changed.extend(detector.evict(leaving, number));
-            departed.push(leaving);
-        };
-        if let Some(age) = self.options.max_age_ms {
-            let oldest_allowed =
-                self.clock.read(point.timestamp_ms, age).saturating_sub_unsigned(age);
-            let mut last_expired = None;
-            while let Some(expired) = self.window.any_older_than(oldest_allowed) {
-                evict(self, expired, changed);
-                last_expired = last_expired.max(Some(expired));
-            }
-            // A point with a wrong clock leaves with the first that came after it.
-            while let Some((first, stored)) =
-                self.window.first().filter(|first| Some(first.0) < last_expired)
-                && self.clock.is_far_ahead(stored.timestamp_ms, age)
-            {
-                evict(self, first, changed);
-            }
-        }
-        if let Some(replaced) = point.id.as_ref().and_then(|id| self.window.find(id)) {
-            evict(self, replaced, changed);
-        }
-        self.horizon = self.horizon.max(number - self.delay());
-        let (view, population) = (View { before: self.horizon, at: number }, self.population());
+        let mut departed = self.window.make_room_for(&point, self.options.max_age_ms);
+        self.unwatch_departed(&departed, changed);
+        let Self { options, window, scoring, watches, .. } = self;
+        let (view, population) =
+            (scoring.next_view(window, options), scoring.population(window, options));
+        let number = view.at;
+        (window.horizon, window.accepted) = (view.before, number + 1);
 
-        let slot = self.index.insert(&point.vector, number);
-        let id = self.window.insert(number, slot, &point, |id| self.watches.is_pinned(id));
+        let slot = window.index.insert(&point.vector, number);
+        let id = window.points.insert(number, slot, &point, |id| watches.is_pinned(id));
         changed.push(slot);
-        self.wide_sample.consider(number, slot, self.window.len());
-        self.latest.push((number, slot));
-        if point.watch || self.watches.is_pinned(&id) {
-            self.watches.add(&id, Anchor::Pinned(self.index.vectors().get(slot).into()), k);
-        } else if self.options.watch_all {
-            self.watches.add(&id, Anchor::Stored(slot), k);
+        scoring.note_arrival(number, slot, window);
+        if point.watch || watches.is_pinned(&id) {
+            watches.add(&id, Anchor::Pinned(window.vectors().get(slot).into()), options.k);
+        } else if options.watch_all {
+            watches.add(&id, Anchor::Stored(slot), options.k);
         }
-        if self.options.window.is_some_and(|window| self.window.len() > window)
-            && let Some((first, _)) = self.window.first()
-        {
-            changed.extend(self.evict(first, number + 1));
-            departed.push(first);
-        }
-        let (timestamp_ms, stored, recency) =
-            (point.timestamp_ms, self.window.len(), self.latest.len() - 1);
-        Arrival { position, id, view, population, slot, timestamp_ms, stored, departed, recency }
-    }
-
-    /// Takes a point out of the window, as seen by the arrival numbered `from` and later ones.
-    pub(super) fn evict(&mut self, number: u64, from: u64) -> Option<Slot> {
-        let record = self.window.remove(number)?;
-        if self.options.watch_all && !self.watches.is_pinned(&record.id(number)) {
-            self.watches.remove(&record.id(number));
-        }
-        self.index.remove(record.slot, number, from);
-        Some(record.slot)
+        let oldest = window.shrink_to(options.window);
+        self.unwatch_departed(&oldest, changed);
+        departed = if departed.is_empty() { oldest } else { [departed, oldest].concat() };
+        let (timestamp_ms, stored) = (point.timestamp_ms, self.window.len());
+        Arrival { position, id, view, population, slot, timestamp_ms, stored, departed }
     }
 
     fn assess(&self, arrivals: &[Arrival], explained: usize) -> Vec<Assessment> {
         let reference = self.reference();
-        let vectors: Vec<_> = arrivals.iter().map(|a| self.index.vectors().get(a.slot)).collect();
-        let order = match self.window.len() * self.index.dimension() as u64 > CACHED_CODES {
+        let vectors: Vec<_> = arrivals.iter().map(|a| self.window.vectors().get(a.slot)).collect();
+        let order = match self.window.len() * self.window.index.dimension() as u64 > CACHED_CODES {
             true => alike_together(&vectors),
             false => (0..arrivals.len() as u32).collect(),
         };
         let subject = |&at: &u32| {
             let Arrival { view, population, .. } = arrivals[at as usize];
-            self.subject(vectors[at as usize], view, population, self.group_of(view.at))
+            self.scoring.subject(
+                vectors[at as usize],
+                view,
+                population,
+                group_of(view.at, &self.window, &self.options),
+            )
         };
         let mut assessed = map_chunks(&order, |positions| {
             let subjects: Vec<_> = positions.iter().map(subject).collect();
@@ -197,38 +175,6 @@ impl Detector {
         assessed.into_iter().map(|(_, assessment)| assessment).collect()
     }
 
-    fn signals(&self, arrivals: &[Arrival]) -> Vec<Signals> {
-        let Some(first) = arrivals.first().map(|a| a.recency.saturating_sub(LOOK_BACK)) else {
-            return Vec::new();
-        };
-        let latest: Vec<_> =
-            self.latest[first..].iter().map(|&(_, slot)| self.index.vectors().get(slot)).collect();
-        map_finely(arrivals.len(), |(), at| {
-            let last = arrivals[at].recency - first;
-            Signals::read(&latest[last.saturating_sub(LOOK_BACK)..=last], arrivals[at].view.at)
-        })
-    }
-
-    /// `view` and `population` describe the window, and give way to a baseline.
-    pub(super) fn subject<'a>(
-        &'a self,
-        vector: &'a [f32],
-        view: View,
-        population: u64,
-        group: Option<&str>,
-    ) -> Subject<'a> {
-        let (view, population) = self
-            .baseline
-            .as_ref()
-            .map_or((view, population), |baseline| (View::LIVE, baseline.len()));
-        Subject {
-            query: Query { vector, view },
-            population,
-            is_stored: false,
-            model: self.groups.model(group),
-        }
-    }
-
     fn learn(
         &mut self,
         arrival: Arrival,
@@ -236,24 +182,26 @@ impl Detector {
         news: News,
         events: &mut Vec<Event>,
     ) -> Outcome {
-        events.extend(news.reports.into_iter().map(|report| Event::Finding(report.into())));
+        events.extend(news.reports.into_iter().map(Event::from));
         let number = arrival.view.at;
         if let Some(sample) = assessment.sample(signals, number) {
-            self.record(sample);
+            self.scoring.record(sample, &self.window, &self.options);
         }
-        let warm_up = self.warm_up_at(arrival.population, assessment.outcome.p_value.is_some());
+        let warm_up = self.scoring.warm_up(
+            arrival.population,
+            assessment.outcome.p_value.is_some(),
+            &self.options,
+        );
         let outcome = Outcome { id: arrival.id, warm_up, ..assessment.outcome };
-        self.window.set_result(number, CoarseResult::from(&outcome));
+        self.window.points.set_result(number, CoarseResult::from(&outcome));
         if self.announcer != Announcer::Own {
             self.incidents.last_id += u64::from(self.announcer == Announcer::Unknown);
             return outcome;
         }
-        let Some(record) = self.window.get(number) else { return outcome };
+        let Some(record) = self.window.points.get(number) else { return outcome };
         let timestamp_ms = record.timestamp_ms;
 
-        let frozen =
-            self.baseline.as_ref().and_then(|baseline| baseline.model(self.options.scorer));
-        if let Some(model) = frozen.or(self.calibration.model()) {
+        if let Some(model) = self.scoring.model(&self.options) {
             let found = self.drift.observe(
                 &model.thresholds,
                 (outcome.score, signals),
@@ -263,10 +211,33 @@ impl Detector {
             events.extend(found.into_iter().map(Event::Drift));
         }
         if let Some(anomaly) = Anomaly::of(&outcome, number, record) {
-            self.anomalies += 1;
             let incident = self.incidents.record(&anomaly, self.options.alpha);
             events.push(Event::Anomaly { anomaly: Box::new(anomaly), incident });
         }
         outcome
+    }
+
+    fn plan_upkeep(&self) -> Plan {
+        let Self { window, scoring, .. } = self;
+        let (index, wide_sample) = rayon::join(
+            || window.index.plan_upkeep(window.horizon),
+            || scoring.next_wide_sample(window),
+        );
+        Plan { index, wide_sample }
+    }
+
+    /// Between two segments, brings all that scoring reads up to date.
+    fn upkeep(&mut self, plan: Plan) {
+        let Self { options, window, scoring, .. } = self;
+        scoring.end_segment(plan.wide_sample, window);
+        window.segment = window.segment.next();
+        let (alpha, regime) = (options.alpha, scoring.regime(window, options));
+        rayon::join(
+            || window.index.carry_out(plan.index),
+            || scoring.calibrate(alpha, regime, window.accepted),
+        );
+        scoring.refit_if_stale(alpha, regime, window);
+        self.compact();
+        self.findings.set_stream_abid(self.scoring.state.calibration.usual_abid());
     }
 }

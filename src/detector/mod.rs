@@ -1,16 +1,16 @@
-//! Is this point unusual? A deterministic state machine with no clock, file or socket.
+//! In what order does a point meet the window, the score, the watched points and the findings?
+//!
+//! The [`Detector`] owns them, and is a deterministic state machine with no clock, file or socket.
 
 mod adjusting;
 mod announced;
 mod ingest;
-mod rebuild;
 mod seeking;
 mod sizes;
 mod snapshot;
 mod status;
 #[cfg(test)]
 mod tests;
-mod upkeep;
 mod watching;
 
 pub use adjusting::Adjustable;
@@ -21,19 +21,16 @@ pub use snapshot::Snapshot;
 pub use status::{Dimension, Status};
 
 use crate::Options;
+use crate::changes::Stores;
 use crate::findings::Findings;
-use crate::index::{Index, Searchable, Slot, View};
+use crate::index::{Index, Slot};
 use crate::parallel::map_chunks;
-use crate::score::{
-    Baseline, Calibration, Drift, Formula, Groups, Incidents, MOVING_DELAY, Motion, Outcome,
-    Reference, Regime, WideSample,
-};
+use crate::score::{Baseline, Drift, Incidents, Outcome, Reference, Scoring, group_of};
 use crate::watch::Watches;
-use crate::window::{Clock, Point, Window};
+use crate::window::{Point, Window};
 use crate::{Error, Rejection};
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use upkeep::SEGMENT;
 
 /// Scores a stream of points against its own past.
 ///
@@ -54,30 +51,13 @@ use upkeep::SEGMENT;
 /// ```
 pub struct Detector {
     options: Options,
-    index: Index,
     window: Window,
-    clock: Clock,
-    wide_sample: WideSample,
-    calibration: Calibration,
-    groups: Groups,
-    motion: Motion,
-    drift: Drift,
-    incidents: Incidents,
-    findings: Findings,
+    scoring: Scoring,
     watches: Watches,
-    /// The number and slot of the last few arrivals.
-    latest: Vec<(u64, Slot)>,
-    accepted: u64,
-    anomalies: u64,
-    /// Points numbered below this have waited out the delay.
-    horizon: u64,
-    /// Where the segment under way began, and where it ends.
-    segment_start: u64,
-    next_upkeep: u64,
-    /// It has given p-values, and goes on even if a rebuilt calibration is short of points.
-    stays_warm: bool,
+    incidents: Incidents,
+    drift: Drift,
+    findings: Findings,
     announcer: Announcer,
-    baseline: Option<Arc<Baseline>>,
 }
 
 impl Detector {
@@ -85,26 +65,13 @@ impl Detector {
     pub fn new(options: Options) -> Result<Self, Error> {
         options.validate()?;
         Ok(Self {
-            index: Index::new(options.dimension.unwrap_or(0), options.searches()),
-            window: Window::new(options.max_age_ms.is_some()),
-            clock: Clock::default(),
-            wide_sample: WideSample::default(),
-            calibration: Calibration::default(),
-            groups: Groups::default(),
-            motion: Motion::default(),
-            drift: Drift::default(),
-            incidents: Incidents::default(),
-            findings: Findings::default(),
+            window: Window::new(&options),
+            scoring: Scoring::default(),
             watches: Watches::default(),
-            latest: Vec::new(),
-            accepted: 0,
-            anomalies: 0,
-            horizon: 0,
-            segment_start: 0,
-            next_upkeep: SEGMENT.0,
-            stays_warm: false,
+            incidents: Incidents::default(),
+            drift: Drift::default(),
+            findings: Findings::default(),
             announcer: Announcer::Own,
-            baseline: None,
             options,
         })
     }
@@ -128,13 +95,13 @@ impl Detector {
         let check =
             |p: &mut Point| self.options.metric.prepare(&mut p.vector, self.options.dimension);
         let checks: Vec<_> = points.iter_mut().map(check).collect();
-        let view =
-            View { before: self.horizon.max(self.accepted - self.delay()), at: self.accepted };
+        let (view, population) =
+            (self.scoring.next_view(&self.window, &self.options), self.population());
         let usable = points.iter().zip(&checks).filter(|(_, check)| check.is_ok());
         let subjects: Vec<_> = usable
             .map(|(point, _)| {
                 let group = self.options.group_by.as_ref().and_then(|key| point.tags.get(key));
-                self.subject(&point.vector, view, self.population(), group.map(String::as_str))
+                self.scoring.subject(&point.vector, view, population, group.map(String::as_str))
             })
             .collect();
         let reference = self.reference();
@@ -143,7 +110,8 @@ impl Detector {
         let result = |(point, check): (Point, Result<(), Rejection>)| {
             check?;
             let outcome = assessed.next().unwrap_or_default().outcome;
-            let warm_up = self.warm_up_at(self.population(), outcome.p_value.is_some());
+            let warm_up =
+                self.scoring.warm_up(population, outcome.p_value.is_some(), &self.options);
             Ok(Outcome { id: point.id.unwrap_or_default(), warm_up, ..outcome })
         };
         points.into_iter().zip(checks).map(result).collect()
@@ -157,41 +125,65 @@ impl Detector {
 
     /// Also returns the findings that have ended for want of members.
     pub(crate) fn delete_reporting(&mut self, ids: &[String]) -> (usize, Vec<Event>) {
-        let (mut changed, mut numbers, mut groups) = (Vec::new(), Vec::new(), BTreeSet::new());
+        let mut numbers = Vec::new();
         for id in ids {
             self.watches.remove(id);
-            if let Some(number) = self.window.find(id) {
+            if let Some(number) = self.window.points.find(id) {
+                self.window.evict(number, self.window.accepted);
                 numbers.push(number);
-                groups.extend(self.group_of(number).map(String::from));
-                changed.extend(self.evict(number, self.accepted));
             }
         }
-        if let Some(key) = self.options.group_by.as_deref().filter(|_| !groups.is_empty()) {
-            self.window
-                .iter()
-                .filter_map(|(_, point)| point.tag(key))
-                .for_each(|kept| _ = groups.remove(kept));
-            groups.iter().for_each(|gone| self.groups.forget(gone));
-        }
+        self.forget_emptied_groups(&numbers);
         let ids = ids.iter().map(String::as_str).collect();
         self.incidents.forget(&ids);
-        let (accepted, (findings, stores)) = (self.accepted, self.findings_and_stores());
-        let ended = findings.forget(&ids, &numbers, stores, accepted);
-        let deleted = changed.len();
-        self.settle_departures(changed);
-        (deleted, ended.into_iter().map(|finding| Event::Finding(finding.into())).collect())
+        let (findings, stores) = self.findings_and_stores();
+        let ended = findings.forget(&ids, &numbers, stores);
+        self.settle_departures(&numbers);
+        (numbers.len(), ended.into_iter().map(Event::from).collect())
     }
 
-    /// After the points in these slots have been taken out between two arrivals.
-    fn settle_departures(&mut self, changed: Vec<Slot>) {
-        if !changed.is_empty() {
-            self.watches.refresh(&self.index, changed, self.options.k);
-            self.window.forget_departed();
-            self.drop_departed_from_latest();
-            let is_stored = |number| self.window.get(number).is_some();
-            self.wide_sample.update(self.horizon, is_stored, self.index.vectors());
-            self.index.erase_vacated();
+    /// Erases each value of the `group_by` tag that only these deleted points had.
+    fn forget_emptied_groups(&mut self, deleted: &[u64]) {
+        let Self { window, options, scoring, .. } = self;
+        let mut groups: BTreeSet<_> =
+            deleted.iter().filter_map(|&n| group_of(n, window, options)).collect();
+        if let Some(key) = options.group_by.as_deref().filter(|_| !groups.is_empty()) {
+            let kept = window.points.iter().filter_map(|(_, point)| point.tag(key));
+            kept.for_each(|group| _ = groups.remove(group));
+            groups.iter().for_each(|gone| scoring.state.groups.forget(gone));
+        }
+    }
+
+    /// After these points have been evicted between two arrivals. It leaves no trace of their vectors.
+    fn settle_departures(&mut self, numbers: &[u64]) {
+        if !numbers.is_empty() {
+            let mut changed = Vec::new();
+            self.unwatch_departed(numbers, &mut changed);
+            self.watches.refresh(&self.window.index, changed, self.options.k);
+            self.window.points.forget_departed();
+            self.scoring.note_departures(&self.window);
+            self.window.index.erase_vacated();
             self.compact();
+        }
+    }
+
+    /// Stops watching the points that were watched only for being stored, and adds all their slots to `changed`.
+    fn unwatch_departed(&mut self, numbers: &[u64], changed: &mut Vec<Slot>) {
+        for (&number, point) in
+            numbers.iter().filter_map(|n| Some((n, self.window.points.get(*n)?)))
+        {
+            changed.push(point.slot);
+            if self.options.watch_all && !self.watches.is_pinned(&point.id(number)) {
+                self.watches.remove(&point.id(number));
+            }
+        }
+    }
+
+    /// Gives back the memory of points that have left. Nothing may still refer to them.
+    fn compact(&mut self) {
+        if let Some(new) = self.window.compact() {
+            self.scoring.state.renumber(&new);
+            self.watches.renumber(&new);
         }
     }
 
@@ -199,63 +191,32 @@ impl Detector {
     pub(crate) fn bind(&mut self, baseline: Arc<Baseline>) -> Result<(), Error> {
         baseline.accepts(&self.options)?;
         self.set_dimension(baseline.dimension());
-        self.baseline = Some(baseline);
+        self.scoring.baseline = Some(baseline);
         Ok(())
     }
 
-    /// How many of the latest arrivals the next one does not see.
-    fn delay(&self) -> u64 {
-        let stored = self.window.len();
-        let longest = if self.motion.is_moving { MOVING_DELAY } else { u64::MAX };
-        self.options
-            .delay
-            .min(longest)
-            .min(stored / 4)
-            .min(stored.saturating_sub(self.options.k as u64))
+    /// The first usable vector, probe or baseline sets the dimension.
+    fn set_dimension(&mut self, dimension: usize) {
+        if self.options.dimension.replace(dimension).is_none() {
+            self.window.index = Index::new(dimension, self.options.searches());
+        }
     }
 
-    /// About how many points the next arrival sees.
     fn population(&self) -> u64 {
-        self.window.len() - self.delay()
+        self.scoring.population(&self.window, &self.options)
     }
 
     fn reference(&self) -> Reference<'_> {
-        if let Some(baseline) = &self.baseline {
-            return baseline.reference(&self.options);
-        }
-        let label =
-            |number| self.window.get(number).map(|r| (r.id(number), r.tags())).unwrap_or_default();
-        Reference {
-            index: &self.index,
-            wide_sample: &self.wide_sample,
-            model: self.calibration.model(),
-            is_calibrated: self.is_calibrated(),
-            label: Box::new(label),
-            options: &self.options,
-            accepts_few_neighbours: self.accepts_few_neighbours(),
-        }
+        self.scoring.reference(&self.window, &self.options)
     }
 
-    /// It changes only between segments, since the points of one are assessed together.
-    fn accepts_few_neighbours(&self) -> bool {
-        self.segment_start > 2 * self.options.k as u64
+    fn stores(&self) -> Stores<'_> {
+        let Self { window, scoring, options, .. } = self;
+        Stores { window, baseline: scoring.baseline.as_deref(), options }
     }
 
-    fn formula(&self) -> Formula {
-        if self.motion.is_moving { Formula::Moving } else { Formula::Usual }
-    }
-
-    fn regime(&self) -> Regime {
-        Regime {
-            scorer: self.options.scorer,
-            formula: self.formula(),
-            population: self.population(),
-        }
-    }
-
-    /// The value of the `group_by` tag at the point with this number.
-    fn group_of(&self, number: u64) -> Option<&str> {
-        let key = self.options.group_by.as_deref()?;
-        self.window.get(number)?.tag(key)
+    fn findings_and_stores(&mut self) -> (&mut Findings, Stores<'_>) {
+        let Self { findings, window, scoring, options, .. } = self;
+        (findings, Stores { window, baseline: scoring.baseline.as_deref(), options })
     }
 }

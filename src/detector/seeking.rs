@@ -3,9 +3,9 @@
 use super::Detector;
 use super::announced::Announcer;
 use super::ingest::{Arrival, Event, News};
-use crate::changes::{FindingKind, Moment, ProbeSubject, Probes, Stores, probe};
+use crate::changes::{FindingKind, Moment, ProbeSubject, Probes, probe};
 use crate::findings::{Finding, Findings, Report, Scored};
-use crate::index::{Searchable, View};
+use crate::index::View;
 use crate::score::{Assessment, ByFindings};
 
 impl Detector {
@@ -20,24 +20,13 @@ impl Detector {
 
     /// Marks a finding as expected for so long in the stream's time, or takes the mark off.
     pub(crate) fn expect(&mut self, id: u64, for_ms: Option<u64>) -> Vec<Event> {
-        let (accepted, (findings, stores)) = (self.accepted, self.findings_and_stores());
-        let announcements = findings.expect(id, for_ms, stores, accepted);
-        announcements.into_iter().map(|report| Event::Finding(report.into())).collect()
+        let (findings, stores) = self.findings_and_stores();
+        findings.expect(id, for_ms, stores).into_iter().map(Event::from).collect()
     }
 
     pub(crate) fn report(&self, finding: &Finding, with_members: bool) -> Report {
         let finding = if with_members { finding.clone() } else { finding.brief() };
         Report::of(finding, self.stores(), View::LIVE)
-    }
-
-    pub(super) fn stores(&self) -> Stores<'_> {
-        let Self { index, window, baseline, options, .. } = self;
-        Stores { index, window, baseline: baseline.as_deref(), options }
-    }
-
-    pub(super) fn findings_and_stores(&mut self) -> (&mut Findings, Stores<'_>) {
-        let Self { findings, index, window, baseline, options, .. } = self;
-        (findings, Stores { index, window, baseline: baseline.as_deref(), options })
     }
 
     fn seeks_findings(&self) -> bool {
@@ -50,7 +39,7 @@ impl Detector {
         }
         let subject = |(arrival, assessment): (&Arrival, &'a Assessment)| ProbeSubject {
             number: arrival.view.at,
-            vector: self.index.vectors().get(arrival.slot),
+            vector: self.window.vectors().get(arrival.slot),
             p_value: assessment.outcome.p_value,
             stored: arrival.stored,
             near: &assessment.near,
@@ -74,7 +63,7 @@ impl Detector {
                 departed: &arrival.departed,
                 p_value: assessment.outcome.p_value,
                 features: assessment.features,
-                model: self.calibration.model().filter(|_| self.baseline.is_none()),
+                model: self.scoring.adapting_model(),
                 probes,
             };
             if self.seeks_findings() {

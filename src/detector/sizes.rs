@@ -2,7 +2,6 @@
 
 use super::Detector;
 use crate::estimate::Directions;
-use crate::index::Searchable;
 use crate::score::SHOWN;
 use crate::watch::watch_bytes;
 use crate::window::{Point, StoredPoint, label_bytes};
@@ -64,23 +63,20 @@ impl Shape {
 
 impl Detector {
     pub(crate) fn bytes(&self) -> usize {
-        self.index.bytes()
-            + self.window.bytes()
-            + self.watches.bytes(self.options.k, self.index.dimension())
-            + self.wide_sample.bytes()
-            + self.calibration.bytes()
-            + self.groups.bytes()
+        self.window.bytes()
+            + self.watches.bytes(self.options.k, self.window.index.dimension())
+            + self.scoring.state.bytes()
             + self.incidents.bytes()
             + self.findings.bytes()
     }
 
     pub(crate) fn shape(&self) -> Shape {
-        let frozen = self.baseline.as_ref().map(|baseline| baseline.largest_label());
+        let frozen = self.scoring.baseline.as_ref().map(|baseline| baseline.largest_label());
         let scanned = if self.options.exact { self.window.len() as usize } else { 0 };
         Shape {
             k: self.options.k,
-            dimension: self.index.dimension(),
-            largest_label: frozen.unwrap_or(self.window.largest_label()),
+            dimension: self.window.index.dimension(),
+            largest_label: frozen.unwrap_or(self.window.points.largest_label()),
             compared: scanned + self.watches.len(),
         }
     }
@@ -96,8 +92,9 @@ impl Detector {
         let watch = if options.watch_all { watch_bytes(options.k) } else { 0 };
         // Its floats, its codes, and its place in the index.
         let each = 5 * dimension + 72 + watch;
-        let (mut clock, mut stored) = (self.clock.clone(), self.window.len());
-        let (mut by_age, mut by_number) = (self.window.by_age().peekable(), self.window.iter());
+        let (mut clock, mut stored) = (self.window.clock.clone(), self.window.len());
+        let (mut by_age, mut by_number) =
+            (self.window.points.by_age().peekable(), self.window.points.iter());
         let (mut left, mut own) = (HashSet::new(), VecDeque::new());
         let (mut added, mut freed, mut most) = (0, 0, 0);
         for point in points.clone().filter(|point| point.vector.len() == dimension) {
@@ -106,13 +103,13 @@ impl Detector {
                 .map(|age| clock.read(point.timestamp_ms, age).saturating_sub_unsigned(age));
             let expired =
                 std::iter::from_fn(|| by_age.next_if(|&(time, _)| Some(time) < oldest_allowed));
-            let replaced = point.id.as_ref().and_then(|id| self.window.find(id));
+            let replaced = point.id.as_ref().and_then(|id| self.window.points.find(id));
             for number in expired
                 .map(|(_, number)| number)
                 .chain(replaced)
                 .filter(|&number| left.insert(number))
             {
-                freed += each + self.window.get(number).map_or(0, StoredPoint::bytes);
+                freed += each + self.window.points.get(number).map_or(0, StoredPoint::bytes);
                 stored -= 1;
             }
             own.push_back(each + StoredPoint::bytes_for(point));
@@ -131,7 +128,7 @@ impl Detector {
         Growth {
             bytes: most + self.growth_by_watches(pinned, dimension),
             turns_over: !left.is_empty()
-                || (pinned == 0 && own.len() <= self.index.vectors().free().len()),
+                || (pinned == 0 && own.len() <= self.window.vectors().free().len()),
         }
     }
 }

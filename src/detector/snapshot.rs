@@ -2,16 +2,14 @@
 
 use super::Detector;
 use super::announced::Announced;
-use super::upkeep::SEGMENT;
 use crate::Error;
 use crate::Options;
 use crate::findings::{Finding, Findings, FindingsState};
-use crate::index::{Index, Layout, Pages, Searchable, Slot};
-use crate::score::{Calibration, DriftKind, Groups, Incidents, Motion, PerKind, WideSample};
+use crate::index::Pages;
+use crate::score::{Incidents, PerKind, ScoreState};
 use crate::vector::is_storable;
 use crate::watch::{Anchor, SavedWatch, Watches, watch_bytes};
-use crate::window::{Clock, StoredPoint};
-use serde::{Deserialize, Serialize};
+use crate::window::{Clock, IndexState, StoredPoint};
 
 /// A detector's state, without its baseline.
 #[derive(Clone, Default)]
@@ -27,25 +25,20 @@ pub struct Snapshot {
     pub watches: Vec<SavedWatch>,
     pub watches_added: u64,
     pub announced: Announced,
-    pub derived: Option<Derived>,
+    /// Each of these three is of use only with those before it. What is absent is derived again.
+    pub index_state: Option<IndexState>,
+    pub score_state: Option<(ScoreState, DriftEvidence)>,
     pub findings_state: Option<FindingsState>,
 }
 
-/// All that is no fact, and that it takes to go on exactly.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Derived {
-    pub(super) layout: Layout,
-    pub(super) wide_sample: WideSample,
-    pub(super) calibration: Calibration,
-    pub(super) groups: Groups,
-    pub(super) motion: Motion,
-    pub(super) drift_evidence: PerKind<f64>,
-    pub(super) latest: Vec<(u64, Slot)>,
-    pub(super) horizon: u64,
-    pub(super) segment: (u64, u64),
-}
+/// How far each test of drift is from firing.
+type DriftEvidence = PerKind<f64>;
 
 impl Snapshot {
+    pub fn has_all_derived_state(&self) -> bool {
+        self.index_state.is_some() && self.score_state.is_some() && self.findings_state.is_some()
+    }
+
     /// About how much memory it takes as a detector.
     pub fn bytes(&self) -> usize {
         let (k, dimension) = (self.options.k, self.vectors.dimension());
@@ -89,94 +82,63 @@ impl Snapshot {
 impl Detector {
     /// Cheap: the vectors are shared with the detector until it overwrites them.
     pub(crate) fn snapshot(&self) -> Snapshot {
+        let evidence = PerKind::from_fn(|kind| self.drift.tests[kind].evidence);
         Snapshot {
             options: self.options.clone(),
-            accepted: self.accepted,
-            is_warm: self.is_calibrated(),
-            clock: self.clock.clone(),
-            vectors: self.index.vectors().pages().clone(),
-            points: self.window.iter().map(|(number, point)| (number, point.clone())).collect(),
+            accepted: self.window.accepted,
+            is_warm: self.scoring.is_calibrated(&self.options),
+            clock: self.window.clock.clone(),
+            vectors: self.window.vectors().pages().clone(),
+            points: self.stored().map(|(number, point)| (number, point.clone())).collect(),
             watches: self.watches.save(),
             watches_added: self.watches.added(),
             announced: self.announced_since(0),
+            index_state: Some(self.window.index_state()),
+            score_state: Some((self.scoring.state.snapshot(), evidence)),
             findings_state: Some(self.findings.derived()),
-            derived: Some(Derived {
-                layout: self.index.layout(),
-                wide_sample: self.wide_sample.snapshot(),
-                calibration: self.calibration.clone(),
-                drift_evidence: PerKind::from_fn(|kind| self.drift.tests[kind].evidence),
-                latest: self.latest.clone(),
-                horizon: self.horizon,
-                segment: (self.segment_start, self.next_upkeep),
-                groups: self.groups.clone(),
-                motion: self.motion,
-            }),
         }
     }
 
     /// With `has_baseline`, nothing is spent on a calibration of its own.
     pub(crate) fn restore(saved: Snapshot, has_baseline: bool) -> Result<Self, Error> {
-        let contradiction =
-            || Error::Invalid("the parts of the saved state contradict each other".into());
         let mut detector = Self::new(saved.options.clone())?;
-        saved.has_sound_facts().then_some(()).ok_or_else(contradiction)?;
-        detector.clock = match saved.options.max_age_ms.is_some() && saved.clock.votes.is_empty() {
-            true => Clock::after(saved.points.iter().map(|(_, point)| point.timestamp_ms)),
-            false => saved.clock,
-        };
-        saved.points.into_iter().for_each(|(number, point)| detector.window.enter(number, point));
-        let Announced {
-            anomalies,
-            last_incident,
-            incidents,
-            drift_events,
-            drifting,
-            last_finding,
-            findings,
-        } = saved.announced;
-        (detector.accepted, detector.anomalies) = (saved.accepted, anomalies);
-        detector.incidents = Incidents::of(incidents, last_incident);
-        detector.drift.restate(drift_events, &drifting);
-        detector.stays_warm = saved.is_warm;
-        let is_resumed = saved.derived.is_some();
-        let resumed = match saved.derived {
-            Some(derived) => detector.resume(saved.vectors, derived),
-            None => detector.rebuild(saved.vectors, has_baseline),
-        };
-        resumed.ok_or_else(contradiction)?;
-        let state = saved.findings_state.filter(|_| is_resumed);
-        detector.findings =
-            Findings::restore(findings, last_finding, state, detector.stores(), detector.accepted)
-                .ok_or_else(contradiction)?;
-        let k = detector.options.k;
-        detector.watches = Watches::restore(saved.watches, saved.watches_added, &detector.index, k);
-        Ok(detector)
+        match saved.has_sound_facts().then(|| detector.take_up(saved, has_baseline)).flatten() {
+            Some(()) => Ok(detector),
+            None => {
+                Err(Error::Invalid("the parts of the saved state contradict each other".into()))
+            }
+        }
     }
 
     /// `None` if the derived state is not of these facts.
-    fn resume(&mut self, vectors: Pages, mut derived: Derived) -> Option<()> {
-        self.index =
-            Index::restore(vectors, self.window.slots(), self.options.searches(), derived.layout)?;
-        let (vectors, accepted) = (self.index.vectors(), self.accepted);
-        // A point that has left may name any vector, for it is dropped before that can be.
-        let is_readable = |&(number, slot): &(u64, Slot)| {
-            let is_its_own = self.window.get(number).is_none_or(|point| point.slot == slot);
-            number < accepted && vectors.is_used(slot) && is_its_own
-        };
-        let is_sound = derived.horizon <= accepted
-            && (accepted + 1..=accepted + SEGMENT.1).contains(&derived.segment.1)
-            && (accepted.saturating_sub(SEGMENT.1)..=accepted).contains(&derived.segment.0)
-            && derived.latest.iter().all(is_readable)
-            && derived.wide_sample.points()?.all(is_readable);
-        is_sound.then_some(())?;
-        derived.wide_sample.restore(vectors);
-        for &kind in DriftKind::ALL {
-            self.drift.tests[kind].evidence = derived.drift_evidence[kind];
+    fn take_up(&mut self, saved: Snapshot, has_baseline: bool) -> Option<()> {
+        let Self { options, window, scoring, drift, .. } = self;
+        let score_state = saved.score_state.filter(|_| saved.index_state.is_some());
+        let findings_state = saved.findings_state.filter(|_| score_state.is_some());
+
+        saved.points.into_iter().for_each(|(number, point)| window.points.enter(number, point));
+        (window.accepted, window.clock) = (saved.accepted, saved.clock);
+        if options.max_age_ms.is_some() && window.clock.votes.is_empty() {
+            window.reset_clock();
         }
-        (self.wide_sample, self.calibration) = (derived.wide_sample, derived.calibration);
-        (self.latest, self.horizon) = (derived.latest, derived.horizon);
-        (self.segment_start, self.next_upkeep) = derived.segment;
-        (self.groups, self.motion) = (derived.groups, derived.motion);
+        window.restore_index(saved.vectors, saved.index_state, options)?;
+
+        let told = saved.announced;
+        self.incidents = Incidents::of(told.incidents, told.last_incident, told.anomalies);
+        drift.restate(told.drift_events, &told.drifting);
+        scoring.stays_warm = saved.is_warm;
+        match score_state {
+            Some((state, evidence)) => {
+                scoring.resume(state, window)?;
+                evidence.iter().for_each(|(kind, &evidence)| drift.tests[kind].evidence = evidence);
+            }
+            None => scoring.rebuild(window, options, has_baseline),
+        }
+
+        self.watches =
+            Watches::restore(saved.watches, saved.watches_added, &window.index, options.k);
+        self.findings =
+            Findings::restore(told.findings, told.last_finding, findings_state, self.stores())?;
         Some(())
     }
 }

@@ -6,7 +6,9 @@ use crate::changes::FindingKind;
 use crate::findings::Finding;
 use crate::index::View;
 use crate::quantile::quantile;
-use crate::score::{DriftEvent, GroupCounts, Incident, PerKind, Sample, TestState, needed_for};
+use crate::score::{
+    DriftEvent, GroupCounts, Incident, PerKind, Sample, TestState, accepts_few_neighbours,
+};
 use crate::window::StoredPoint;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -53,14 +55,16 @@ pub struct Dimension {
 impl Detector {
     pub(crate) fn status(&self) -> Status {
         let k = self.options.k;
-        let has_neighbours = self.baseline.is_some()
-            || self.population() >= if self.accepts_few_neighbours() { 1 } else { k as u64 };
+        let has_neighbours = self.scoring.baseline.is_some()
+            || self.population()
+                >= if accepts_few_neighbours(&self.window, &self.options) { 1 } else { k as u64 };
+        let is_warm = has_neighbours && self.scoring.is_calibrated(&self.options);
         Status {
-            accepted: self.accepted,
-            anomalies: self.anomalies,
+            accepted: self.window.accepted,
+            anomalies: self.incidents.anomalies,
             stored: self.window.len(),
             watched: self.watches.len(),
-            warm_up: self.warm_up_at(self.population(), self.is_calibrated() && has_neighbours),
+            warm_up: self.scoring.warm_up(self.population(), is_warm, &self.options),
             bytes: self.bytes(),
             shape: self.shape(),
             drift: self.drift.tests,
@@ -73,28 +77,12 @@ impl Detector {
         }
     }
 
-    pub(super) fn is_calibrated(&self) -> bool {
-        let is_enough = |size| self.stays_warm || size >= needed_for(self.options.alpha);
-        self.baseline.is_some()
-            || self.calibration.model().is_some_and(|model| is_enough(model.size()))
-    }
-
     pub(crate) fn accepted(&self) -> u64 {
-        self.accepted
-    }
-
-    /// The warm-up takes k neighbours and then enough points to calibrate on.
-    pub(super) fn warm_up_at(&self, population: u64, is_done: bool) -> f64 {
-        if is_done {
-            return 1.0;
-        }
-        let (k, needed) = (self.options.k, needed_for(self.options.alpha));
-        let gathered = population.min(k as u64) as usize + self.calibration.size().min(needed);
-        (gathered as f64 / (k + needed) as f64).min(0.99)
+        self.window.accepted
     }
 
     pub(crate) fn dimension_now(&self) -> Option<Dimension> {
-        let [recent, _] = self.calibration.recent_and_past();
+        let [recent, _] = self.scoring.state.calibration.recent_and_past();
         let mut abids: Vec<_> = recent.iter().map(|sample| sample.abid).collect();
         let mut gaps: Vec<_> =
             recent.iter().map(|s| (s.rabid - s.abid) / s.abid.max(1.0)).collect();
@@ -109,18 +97,18 @@ impl Detector {
         let latest = |samples: &std::collections::VecDeque<Sample>| {
             samples.iter().rev().take(2000).map(|sample| sample.abid).collect()
         };
-        let [recent, past] = self.calibration.recent_and_past().map(latest);
-        [recent, self.baseline.as_ref().map_or(past, |baseline| baseline.abids().to_vec())]
+        let [recent, past] = self.scoring.state.calibration.recent_and_past().map(latest);
+        [recent, self.scoring.baseline.as_ref().map_or(past, |baseline| baseline.abids().to_vec())]
     }
 
     /// The groups that are calibrated by themselves.
     pub(crate) fn groups(&self) -> Vec<(String, GroupCounts)> {
-        self.groups.apart().map(|(name, counts)| (name.into(), counts)).collect()
+        self.scoring.state.groups.apart().map(|(name, counts)| (name.into(), counts)).collect()
     }
 
     /// The points in the window with their numbers, oldest first.
     pub(crate) fn stored(&self) -> impl DoubleEndedIterator<Item = (u64, &StoredPoint)> {
-        self.window.iter()
+        self.window.points.iter()
     }
 
     /// A point of the window, or a finding's member in the baseline, with its vector.

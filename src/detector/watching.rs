@@ -3,9 +3,9 @@
 use super::Detector;
 use crate::Error;
 use crate::estimate::{Corner, HULL_NEIGHBOURS, Local};
-use crate::index::{Query, Searchable, View};
+use crate::index::{Query, View};
 use crate::parallel::map_chunks;
-use crate::score::Subject;
+use crate::score::{Subject, accepts_few_neighbours};
 use crate::watch::{Anchor, Target, Watch, WatchedPoint};
 
 /// A target's id, if it has one, and its vector as it is kept.
@@ -32,7 +32,7 @@ impl Detector {
             self.watches.add(&id, Anchor::Pinned(vector.into()), self.options.k);
             ids.push(id);
         }
-        self.watches.refresh(&self.index, Vec::new(), self.options.k);
+        self.watches.refresh(&self.window.index, Vec::new(), self.options.k);
         Ok(self.watched_by_id(&ids))
     }
 
@@ -49,10 +49,12 @@ impl Detector {
     ) -> impl Iterator<Item = Result<Resolved, Error>> {
         let mut dimension = self.options.dimension;
         targets.enumerate().map(move |(position, target)| match target {
-            Target::Stored(id) => match self.window.find(&id).and_then(|n| self.window.get(n)) {
-                Some(record) => Ok((Some(id), self.index.vectors().get(record.slot).to_vec())),
-                None => Err(Error::UnknownId(id)),
-            },
+            Target::Stored(id) => {
+                match self.window.points.find(&id).and_then(|n| self.window.points.get(n)) {
+                    Some(record) => Ok((Some(id), self.window.vectors().get(record.slot).to_vec())),
+                    None => Err(Error::UnknownId(id)),
+                }
+            }
             Target::Probe { id, mut vector } => {
                 let checked = self.options.metric.prepare(&mut vector, dimension);
                 checked.map_err(|rejection| Error::Vector(position, rejection))?;
@@ -63,13 +65,13 @@ impl Detector {
     }
 
     pub(crate) fn is_stored(&self, id: &str) -> bool {
-        self.window.find(id).is_some()
+        self.window.points.find(id).is_some()
     }
 
     fn free_probe_id(&self) -> String {
         let mut candidates = (self.watches.added()..).map(|number| format!("probe-{number}"));
         let is_free =
-            |id: &String| self.watches.get(id).is_none() && self.window.find(id).is_none();
+            |id: &String| self.watches.get(id).is_none() && self.window.points.find(id).is_none();
         candidates.find(is_free).unwrap_or_default()
     }
 
@@ -117,11 +119,11 @@ impl Detector {
     }
 
     fn describe(&self, watches: &[&Watch]) -> Vec<WatchedPoint> {
-        let vectors = self.index.vectors();
+        let vectors = self.window.vectors();
         // The neighbours are the window's, even where the scale is a baseline's.
         let mut reference = self.reference();
-        reference.index = &self.index;
-        reference.accepts_few_neighbours = self.accepts_few_neighbours();
+        reference.index = &self.window.index;
+        reference.accepts_few_neighbours = accepts_few_neighbours(&self.window, &self.options);
         map_chunks(watches, |watches| {
             let mut local = Local::default();
             let wide = reference.wide_sample.wide(watches.iter().map(|w| w.anchor.vector(vectors)));
@@ -129,7 +131,7 @@ impl Detector {
                 let subject = Subject {
                     query: Query { vector: watch.anchor.vector(vectors), view: View::LIVE },
                     population: self.window.len(),
-                    is_stored: self.window.find(&watch.id).is_some(),
+                    is_stored: self.window.points.find(&watch.id).is_some(),
                     model: None,
                 };
                 let (around, sums) =

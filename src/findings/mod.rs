@@ -80,43 +80,32 @@ impl Findings {
         self.ledger.stream_abid = abid;
     }
 
-    /// Between arrivals, after `accepted` of them.
-    fn context<'a>(
-        stores: Stores<'a>,
-        ages: &'a AgeAxis,
-        tests: &Tests,
-        accepted: u64,
-    ) -> Context<'a> {
-        let latest = || stores.window.iter().next_back().map_or(0, |(_, point)| point.timestamp_ms);
+    /// Between two arrivals.
+    fn context<'a>(stores: Stores<'a>, ages: &'a AgeAxis, tests: &Tests) -> Context<'a> {
+        let latest =
+            || stores.window.points.iter().next_back().map_or(0, |(_, point)| point.timestamp_ms);
         let timestamp_ms = Some(tests.now_ms()).filter(|&ms| ms < i64::MAX).unwrap_or_else(latest);
-        Context { stores, ages, now: Moment { number: accepted, timestamp_ms }, visit_span: 0 }
+        Context {
+            stores,
+            ages,
+            now: Moment { number: stores.window.accepted, timestamp_ms },
+            visit_span: 0,
+        }
     }
 
     /// After a deletion of these ids, of which those with these numbers were stored.
-    pub fn forget(
-        &mut self,
-        ids: &HashSet<&str>,
-        numbers: &[u64],
-        stores: Stores,
-        accepted: u64,
-    ) -> Vec<Report> {
+    pub fn forget(&mut self, ids: &HashSet<&str>, numbers: &[u64], stores: Stores) -> Vec<Report> {
         self.note_departures(numbers);
         if !numbers.is_empty() {
             self.tests.forget_suspects();
         }
-        self.ledger.forget(ids, &Self::context(stores, &self.ages, &self.tests, accepted));
+        self.ledger.forget(ids, &Self::context(stores, &self.ages, &self.tests));
         self.take_announcements(stores, View::LIVE)
     }
 
     /// Marks a finding as expected for so long, or takes the mark off.
-    pub fn expect(
-        &mut self,
-        id: u64,
-        for_ms: Option<u64>,
-        stores: Stores,
-        accepted: u64,
-    ) -> Vec<Report> {
-        let context = Self::context(stores, &self.ages, &self.tests, accepted);
+    pub fn expect(&mut self, id: u64, for_ms: Option<u64>, stores: Stores) -> Vec<Report> {
+        let context = Self::context(stores, &self.ages, &self.tests);
         let until_ms = for_ms.map(|ms| context.now.timestamp_ms.saturating_add_unsigned(ms));
         self.ledger.expect(id, until_ms, &context);
         self.take_announcements(stores, View::LIVE)
@@ -128,7 +117,7 @@ impl Findings {
     }
 
     /// Takes in findings as they were announced. One that has been announced alike here stays as it is.
-    pub fn restate(&mut self, told: Vec<Finding>, last_id: u64, stores: Stores, accepted: u64) {
+    pub fn restate(&mut self, told: Vec<Finding>, last_id: u64, stores: Stores) {
         let (findings, mut has_changed) = (&mut self.ledger.findings, false);
         for finding in told {
             match findings.binary_search_by_key(&finding.id, |each| each.id) {
@@ -140,7 +129,7 @@ impl Findings {
         }
         self.ledger.last_id = last_id;
         if has_changed {
-            self.ledger.complete_tracks(&Self::context(stores, &self.ages, &self.tests, accepted));
+            self.ledger.complete_tracks(&Self::context(stores, &self.ages, &self.tests));
         }
     }
 
@@ -170,7 +159,6 @@ impl Findings {
         last_id: u64,
         derived: Option<FindingsState>,
         stores: Stores,
-        accepted: u64,
     ) -> Option<Self> {
         let mut all = Self::default();
         (all.ledger.findings, all.ledger.last_id) = (findings, last_id);
@@ -178,20 +166,25 @@ impl Findings {
             let is_first = |&(number, slot): &_| {
                 stores.options.findings && stores.first_arrival(slot, View::LIVE) == Some(number)
             };
-            stores.window.slots().filter(is_first).for_each(|(number, _)| all.ages.push(number));
+            stores
+                .window
+                .points
+                .slots()
+                .filter(is_first)
+                .for_each(|(number, _)| all.ages.push(number));
             let shifts = all.all().iter().filter(|each| {
                 each.kind == FindingKind::Shift
                     && each.ended.is_none_or(|end| end.1 != Ending::Stopped)
             });
             all.ages.epoch = shifts.map(|shift| shift.onset.number).max().unwrap_or(0);
-            all.ledger.complete_tracks(&Self::context(stores, &all.ages, &all.tests, accepted));
+            all.ledger.complete_tracks(&Self::context(stores, &all.ages, &all.tests));
             return Some(all);
         };
-        let dimension = stores.index.dimension();
+        let dimension = stores.window.index.dimension();
         let mut balls = tracks.iter().flat_map(|track| &track.balls);
         let is_sound = tests.has_dimension(dimension)
             && balls.all(|ball| ball.centre.len() == dimension)
-            && ages.age(accepted) == 0;
+            && ages.age(stores.window.accepted) == 0;
         (all.ages, all.tests, all.ledger.tracks, all.ledger.stream_abid) =
             (ages, tests, tracks, stream_abid);
         is_sound.then_some(all)

@@ -1,6 +1,6 @@
 //! What all files of sections have in common.
 
-use crate::compat::release_1;
+use crate::compat::{release_1, release_2};
 use crate::store::sections::{self, Section, Sections, Visit};
 use crate::store::{FORMAT, Kind, Unreadable, read_preamble};
 use prost::Message;
@@ -21,7 +21,8 @@ pub enum Age {
 pub fn read(input: &mut dyn Read, kind: Kind, visit: Visit) -> Result<Age, Unreadable> {
     let input = &mut BufReader::with_capacity(1 << 16, input);
     match read_preamble(input, kind)? {
-        FORMAT => sections::read(input, visit).map(|()| Age::Current),
+        FORMAT => sections::read(input, &mut |section| release_2::convert(section, visit))
+            .map(|()| Age::Current),
         _ => release_1::read(input, kind, visit).map(|()| Age::Outdated),
     }
 }

@@ -36,7 +36,7 @@ impl Saved {
     pub fn read(input: &mut dyn Read) -> Result<(Self, Age), Unreadable> {
         let mut saved = Self::default();
         let age = files::read(input, SNAPSHOT, &mut |section| saved.take(section))?;
-        let age = if saved.detector.derived.is_some() { age } else { Age::Outdated };
+        let age = if saved.detector.has_all_derived_state() { age } else { Age::Outdated };
         Ok((saved, age))
     }
 
@@ -91,10 +91,14 @@ impl Saved {
         put_list(out, "watches", watches)?;
         put(out, "announced", &stored::Announced::from(detector.announced))?;
         producers.into_iter().try_for_each(|producer| put(out, "producer", &producer))?;
-        let Some(derived) = detector.derived else {
-            return Ok(());
-        };
-        put_derived(out, "detector", REVISION, &derived)?;
+        detector
+            .index_state
+            .iter()
+            .try_for_each(|state| put_derived(out, "index", REVISION, state))?;
+        detector
+            .score_state
+            .iter()
+            .try_for_each(|state| put_derived(out, "score", REVISION, state))?;
         detector
             .findings_state
             .iter()
@@ -133,7 +137,8 @@ impl Saved {
                 detector.announced = decode::<stored::Announced>(body)?.try_into()?
             }
             ("producer", None) => self.producers.push(decode(body)?),
-            ("detector", Some(REVISION)) => detector.derived = decode_derived(body)?,
+            ("index", Some(REVISION)) => detector.index_state = decode_derived(body)?,
+            ("score", Some(REVISION)) => detector.score_state = decode_derived(body)?,
             ("findings", Some(REVISION)) => detector.findings_state = decode_derived(body)?,
             (release_1::DERIVED, Some(release_1::REVISION)) => {
                 let (facts, derived) = (detector.clone().into(), Some(body.into()));

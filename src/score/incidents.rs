@@ -70,11 +70,14 @@ pub struct Incidents {
     recent: VecDeque<Incident>,
     older: Vec<Incident>,
     pub last_id: u64,
+    /// How many points have ever been flagged.
+    pub anomalies: u64,
 }
 
 impl Incidents {
     /// Files an anomaly and returns its incident's id.
     pub fn record(&mut self, anomaly: &Anomaly, alpha: f64) -> u64 {
+        self.anomalies += 1;
         // A third of the usual gap between false alarms, so that few of them chain.
         let longest_gap = (1.0 / (3.0 * alpha)).clamp(1.0, 1000.0) as u64;
         let open = self.recent.pop_back_if(|last| anomaly.number - last.last_number <= longest_gap);
@@ -103,9 +106,9 @@ impl Incidents {
     }
 
     /// `all` are in the order of [`Self::all`].
-    pub fn of(mut all: Vec<Incident>, last_id: u64) -> Self {
+    pub fn of(mut all: Vec<Incident>, last_id: u64, anomalies: u64) -> Self {
         let recent = all.split_off(all.len().saturating_sub(RECENT_KEPT)).into();
-        Self { recent, older: all, last_id }
+        Self { recent, older: all, last_id, anomalies }
     }
 
     /// Takes an incident as it was announced, in the place of any earlier state of it.

@@ -1,6 +1,5 @@
 //! Whether a stream keeps moving, as a random walk does, rather than coming back to where it has been.
 
-use crate::index::Vectors;
 use crate::simd::kernels;
 use crate::window::Window;
 use serde::{Deserialize, Serialize};
@@ -28,9 +27,9 @@ pub struct Motion {
 
 impl Motion {
     /// Takes the votes of the `count` points before the number `end`.
-    pub fn poll(&mut self, end: u64, count: u64, window: &Window, vectors: &Vectors) {
+    pub fn poll(&mut self, end: u64, count: u64, window: &Window) {
         let far = LAGS.1.min(window.len() / 2);
-        let vector = |number: Option<u64>| Some(vectors.get(window.get(number?)?.slot));
+        let vector = |number: Option<u64>| window.vector_of(number?);
         let vote = |voter: u64| {
             let number = end.checked_sub(1 + voter * count / VOTERS)?;
             let from = |lag| {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 /// Points by their number in the order of arrival.
 #[derive(Default)]
-pub struct Window {
+pub struct Points {
     points: Numbered<StoredPoint>,
     keeps_ages: bool,
     by_name: HashMap<Arc<str>, u64>,
@@ -23,7 +23,7 @@ pub struct Window {
     label_sizes: BTreeMap<usize, usize>,
 }
 
-impl Window {
+impl Points {
     pub fn new(keeps_ages: bool) -> Self {
         Self { keeps_ages, ..Self::default() }
     }

@@ -5,7 +5,7 @@
 use super::ages::AgeAxis;
 use super::evidence::{Direction, Onsets, SHORTEST_OLD, Visits};
 use crate::Options;
-use crate::index::{Index, Near, Query, Searchable, Slot, Vectors, View, search};
+use crate::index::{Near, Query, Searchable, Slot, Vectors, View, search};
 use crate::score::Baseline;
 use crate::window::{StoredPoint, Window};
 use std::collections::HashSet;
@@ -29,7 +29,6 @@ pub fn hash(number: u64, draw: u64) -> u64 {
 /// Where the points are kept.
 #[derive(Clone, Copy)]
 pub struct Stores<'a> {
-    pub index: &'a Index,
     pub window: &'a Window,
     pub baseline: Option<&'a Baseline>,
     pub options: &'a Options,
@@ -57,19 +56,19 @@ impl<'a> Stores<'a> {
     fn vectors(&self, in_baseline: bool) -> &'a Vectors {
         match self.baseline.filter(|_| in_baseline) {
             Some(baseline) => baseline.index().vectors(),
-            None => self.index.vectors(),
+            None => self.window.index.vectors(),
         }
     }
 
     /// The number of the earliest point in the window that has this slot's vector.
     pub fn first_arrival(&self, slot: Slot, view: View) -> Option<u64> {
-        self.index.vectors().visible(slot, view).next()
+        self.window.index.vectors().visible(slot, view).next()
     }
 
     fn point(&self, number: u64) -> Option<&'a StoredPoint> {
         match number.checked_sub(OF_BASELINE) {
             Some(place) => self.baseline?.points().get(place as usize),
-            None => self.window.get(number),
+            None => self.window.points.get(number),
         }
     }
 
@@ -88,7 +87,7 @@ impl<'a> Stores<'a> {
                 near.into_iter().map(|near| (near, in_baseline)).collect::<Vec<_>>()
             })
         };
-        let mut all = among(self.index, false);
+        let mut all = among(&self.window.index, false);
         let of_baseline = self.baseline.map(|baseline| among(baseline.index(), true));
         for (found, of_baseline) in all.iter_mut().zip(of_baseline.into_iter().flatten()) {
             let reach = of_baseline.last().map_or(f32::INFINITY, |last| last.0.distance_sq);
@@ -192,7 +191,10 @@ impl<'a> Context<'a> {
         let place =
             |&(near, in_baseline): &Nearby| self.number_and_age(near.slot, in_baseline, direction);
         places.extend(
-            found.iter().filter_map(place).inspect(|place| self.stores.window.get_soon(place.0)),
+            found
+                .iter()
+                .filter_map(place)
+                .inspect(|place| self.stores.window.points.get_soon(place.0)),
         );
         aged_points.extend(places.into_iter().filter_map(|place| self.aged_point_of(place)));
         aged_points

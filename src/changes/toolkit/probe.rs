@@ -41,7 +41,7 @@ pub fn probe(stores: Stores, arrivals: &[ProbeSubject]) -> Vec<Probes> {
     let (mut own, mut old) = (Vec::new(), Vec::new());
     for (at, arrival) in arrivals.iter().enumerate() {
         let (number, view) = (arrival.number, view_of(arrival.number));
-        let slot = stores.window.get(number).map(|point| point.slot);
+        let slot = stores.window.points.get(number).map(|point| point.slot);
         let first = slot.and_then(|slot| stores.first_arrival(slot, view));
         if first == Some(number)
             && (is_sampled(number) || arrival.p_value.is_some_and(|p| p <= UNUSUAL))
@@ -63,7 +63,7 @@ pub fn probe(stores: Stores, arrivals: &[ProbeSubject]) -> Vec<Probes> {
     };
     let complete = |some: &[(usize, u64, Query)]| {
         let begun: Vec<_> = some.iter().map(|&(at, _, query)| (query, arrivals[at].near)).collect();
-        let all = stores.index.with_unfiled(&begun, ARRIVALS.1).into_iter();
+        let all = stores.window.index.with_unfiled(&begun, ARRIVALS.1).into_iter();
         all.map(|near| near.into_iter().map(|near| (near, false)).collect()).collect()
     };
     let can_complete = stores.baseline.is_none() && stores.options.k >= ARRIVALS.1;

@@ -61,7 +61,7 @@ fn a_burst_is_one_explained_incident_and_does_not_hide_the_next() {
         (detector(|_| ()), topical(64, 3), &mut Random::new(30));
     feed(&mut detector, usual.by_ref().take(5000));
     for _ in 0..3 {
-        let (topic, first) = (Topics::new(1, 64, random), detector.accepted);
+        let (topic, first) = (Topics::new(1, 64, random), detector.accepted());
         let burst =
             feed(&mut detector, every_fifth(usual.by_ref().take(400), || topic.point(0, random)));
         assert!(burst.iter().step_by(5).all(|outcome| outcome.anomaly == Some(true)));

@@ -185,6 +185,6 @@ fn vectors_too_close_to_tell_apart_are_stored_once() {
             &mut detector,
             topical(16, 1).take(3000).map(|v| v.iter().map(|x| x * scale).collect()),
         );
-        assert_eq!(detector.index.vectors().len(), distinct, "{scale}");
+        assert_eq!(detector.window.index.vectors().len(), distinct, "{scale}");
     }
 }

@@ -341,7 +341,7 @@ fn a_finding_keeps_its_id_and_goes_on_after_a_change_of_revision() {
     let mut traffic = Traffic::after_calm(12);
     let mut changed = traffic.mix(1000, 0.1, |traffic| traffic.on(UNSEEN));
     let (facts, raised) =
-        (Snapshot { derived: None, ..traffic.detector.snapshot() }, traffic.only(New).raised);
+        (Snapshot { index_state: None, ..traffic.detector.snapshot() }, traffic.only(New).raised);
     traffic.detector = Detector::restore(facts, false).unwrap();
     changed += traffic.mix(2000, 0.1, |traffic| traffic.on(UNSEEN));
     assert_eq!(traffic.only(New).raised, raised);
@@ -360,7 +360,7 @@ fn an_expected_finding_keeps_its_like_quiet_even_after_a_change_of_revision() {
     traffic.send(3700, Traffic::usual);
     burst(&mut traffic, UNSEEN);
     traffic.detector =
-        Detector::restore(Snapshot { derived: None, ..traffic.detector.snapshot() }, false)
+        Detector::restore(Snapshot { index_state: None, ..traffic.detector.snapshot() }, false)
             .unwrap();
     burst(&mut traffic, UNSEEN);
     burst(&mut traffic, UNSEEN + 1);

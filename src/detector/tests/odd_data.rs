@@ -136,7 +136,7 @@ fn each_group_is_flagged_at_alpha_and_rare_values_share_the_common_calibration()
     let mut outcomes: Vec<_> =
         detector.ingest(points[..12_000].to_vec()).into_iter().flatten().collect();
     let mut rebuilt =
-        Detector::restore(Snapshot { derived: None, ..detector.snapshot() }, false).unwrap();
+        Detector::restore(Snapshot { index_state: None, ..detector.snapshot() }, false).unwrap();
     outcomes.extend(rebuilt.ingest(points[12_000..].to_vec()).into_iter().flatten());
     assert!(outcomes[SETTLED..].iter().all(|outcome| outcome.p_value.is_some()));
     for tenant in ["small", "large"] {

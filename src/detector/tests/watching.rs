@@ -159,9 +159,13 @@ fn a_stream_that_is_nearly_emptied_gives_its_memory_back_and_goes_on() {
         detector(|options| (options.k, options.watch_all, options.delay) = (10, true, 0));
     let all: Vec<_> = topical(256, 4).take(3050).collect();
     feed(&mut detector, all[..3000].to_vec());
-    let full = detector.index.bytes();
+    let full = detector.window.index.bytes();
     detector.delete(&(0..3000).filter(|n| n % 30 > 0).map(|n| n.to_string()).collect::<Vec<_>>());
-    assert!(detector.index.bytes() < full / 8, "{} of {full}", detector.index.bytes());
+    assert!(
+        detector.window.index.bytes() < full / 8,
+        "{} of {full}",
+        detector.window.index.bytes()
+    );
     feed(&mut detector, all[3000..].to_vec());
     let kept = || all[..3000].iter().step_by(30).chain(&all[3000..]);
     for (watched, point) in detector.watched().into_iter().zip(kept()) {

@@ -83,7 +83,7 @@ impl Tests {
         let now = scored.now;
         self.norms.count(now.timestamp_ms);
         scored.departed.iter().for_each(|&number| ages.remove(number));
-        let vector = stores.index.vectors().get(scored.slot);
+        let vector = stores.window.index.vectors().get(scored.slot);
         let is_first = stores.first_arrival(scored.slot, view_of(now.number)) == Some(now.number);
         let is_hit = |track: &Track| {
             track.is_open() && track.kind != FindingKind::Shift && track.holds(vector)
