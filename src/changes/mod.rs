@@ -14,3 +14,7 @@ pub use toolkit::{
     busy_before, centre_of, is_sampled, probe, probe_evidence, probe_neighbours, view_of,
     was_quiet_before,
 };
+
+/// Raise it with any change to what is found, here or in `findings` or `describe`, or to `FindingsState`.
+/// Stored streams then start their tests again, and keep their findings, index and calibration.
+pub const FINDINGS_REVISION: u32 = 3;

@@ -1,12 +1,9 @@
 //! What users have been told. It stands, even if a later revision would have judged otherwise.
 
 use super::Detector;
+use super::revisions::Announcers;
 use crate::findings::Finding;
 use crate::score::{DriftEvent, DriftKind, Incident};
-
-/// Raise it with any change to a result, or to a type of derived state in a snapshot or a baseline.
-/// What another revision has derived is then rebuilt from the facts.
-pub const REVISION: u32 = 3;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Announced {
@@ -19,33 +16,10 @@ pub struct Announced {
     pub findings: Vec<Finding>,
 }
 
-/// Where the announcements about arriving points come from.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Announcer {
-    /// This detector.
-    #[default]
-    Own,
-    /// Another revision has judged the points, and [`Detector::restate`] will say how.
-    Log,
-    /// Another revision has judged them, and kept no record. No id that it may have used is used again.
-    Unknown,
-}
-
-impl Announcer {
-    /// For the commands that a revision has carried out. `is_logged` if what it announced is on record.
-    pub fn of(revision: u32, is_logged: bool) -> Self {
-        match revision {
-            REVISION => Self::Own,
-            _ if is_logged => Self::Log,
-            _ => Self::Unknown,
-        }
-    }
-}
-
 impl Detector {
     /// Says who has judged the points to come.
-    pub(crate) fn set_announcer(&mut self, announcer: Announcer) {
-        self.announcer = announcer;
+    pub(crate) fn set_announcers(&mut self, announcers: Announcers) {
+        self.announcers = announcers;
     }
 
     /// The totals, with the incidents, events and findings that points from this number on have changed.

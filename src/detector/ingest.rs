@@ -6,7 +6,7 @@
 //! not depend on batches or threads.
 
 use super::Detector;
-use super::announced::Announcer;
+use super::revisions::Announcer;
 use crate::Rejection;
 use crate::findings::Report;
 use crate::index::{self, Slot, View, alike_together};
@@ -194,14 +194,16 @@ impl Detector {
         );
         let outcome = Outcome { id: arrival.id, warm_up, ..assessment.outcome };
         self.window.points.set_result(number, CoarseResult::from(&outcome));
-        if self.announcer != Announcer::Own {
-            self.incidents.last_id += u64::from(self.announcer == Announcer::Unknown);
+        if self.announcers.incidents != Announcer::Own {
+            self.incidents.last_id += u64::from(self.announcers.incidents == Announcer::Unknown);
             return outcome;
         }
         let Some(record) = self.window.points.get(number) else { return outcome };
         let timestamp_ms = record.timestamp_ms;
 
-        if let Some(model) = self.scoring.model(&self.options) {
+        // Where there are findings, drift follows them, and so is announced by whoever announces those.
+        let is_own = !self.options.findings || self.announcers.findings == Announcer::Own;
+        if let Some(model) = self.scoring.model(&self.options).filter(|_| is_own) {
             let found = self.drift.observe(
                 &model.thresholds,
                 (outcome.score, signals),

@@ -5,6 +5,7 @@
 mod adjusting;
 mod announced;
 mod ingest;
+mod revisions;
 mod seeking;
 mod sizes;
 mod snapshot;
@@ -14,8 +15,9 @@ mod tests;
 mod watching;
 
 pub use adjusting::Adjustable;
-pub use announced::{Announced, Announcer, REVISION};
+pub use announced::Announced;
 pub use ingest::Event;
+pub use revisions::{Announcer, Announcers, Revisions};
 pub use sizes::{Growth, Shape};
 pub use snapshot::Snapshot;
 pub use status::{Dimension, Status};
@@ -57,7 +59,7 @@ pub struct Detector {
     incidents: Incidents,
     drift: Drift,
     findings: Findings,
-    announcer: Announcer,
+    announcers: Announcers,
 }
 
 impl Detector {
@@ -71,7 +73,7 @@ impl Detector {
             incidents: Incidents::default(),
             drift: Drift::default(),
             findings: Findings::default(),
-            announcer: Announcer::Own,
+            announcers: Announcers::both(Announcer::Own),
             options,
         })
     }

@@ -1,8 +1,8 @@
 //! Where the detector meets its findings: it shows them each arrival, and reports them.
 
 use super::Detector;
-use super::announced::Announcer;
 use super::ingest::{Arrival, Event, News};
+use super::revisions::Announcer;
 use crate::changes::{FindingKind, Moment, ProbeSubject, Probes, probe};
 use crate::findings::{Finding, Findings, Report, Scored};
 use crate::index::View;
@@ -30,7 +30,7 @@ impl Detector {
     }
 
     fn seeks_findings(&self) -> bool {
-        self.options.findings && self.announcer == Announcer::Own
+        self.options.findings && self.announcers.findings == Announcer::Own
     }
 
     fn probe<'a>(&'a self, arrivals: &[Arrival], assessed: &'a [Assessment]) -> Vec<Probes> {
@@ -71,7 +71,7 @@ impl Detector {
                 return News { reports, drift: Some(drift_by(findings)) };
             }
             if self.options.findings {
-                findings.pass(&scored, stores, self.announcer == Announcer::Unknown);
+                findings.pass(&scored, stores, self.announcers.findings == Announcer::Unknown);
             }
             News::default()
         };

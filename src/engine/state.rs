@@ -10,7 +10,7 @@ use super::producers::{ANSWER_BYTES, Producers};
 use super::settings::{Choices, Settings};
 use super::task::{Audience, Task};
 use crate::compat::release_1::Unrecorded;
-use crate::detector::Announcer;
+use crate::detector::{Announcer, Announcers};
 use crate::schema::answers;
 use crate::schema::entries::{self, Kind};
 use crate::schema::release_1::Replay;
@@ -95,9 +95,9 @@ impl State {
                 self.release_1 = Some(Replay::Waiting { facts, derived: None });
             }
             Author::Release1 => {}
-            Author::Later(announcer) => {
+            Author::Later(announcers) => {
                 self.release_1 = None;
-                self.detector.set_announcer(announcer);
+                self.detector.set_announcers(announcers);
             }
         }
     }
@@ -109,12 +109,12 @@ impl State {
         record: &[u8],
         baselines: &Baselines,
     ) -> std::result::Result<(), Unreadable> {
-        let (entry, revision) = entries::read(format, record)?;
+        let (entry, revisions) = entries::read(format, record)?;
         if let Kind::Announced(announced) = entry {
             self.detector.restate(announced.try_into()?);
             return Ok(());
         }
-        self.set_author(Author::of(revision, true));
+        self.set_author(Author::of(revisions, true));
         let mut command = Command::of_entry(entry)?;
         if let Command::Watch(targets) = &mut command {
             // An earlier version may have assigned an id that this one leaves to a probe.
@@ -144,7 +144,7 @@ impl State {
             let unrecorded =
                 replay.apply(command.to_entry(), bound.as_ref().map(|(a, b)| (&**a, &**b)));
             let announcer = if unrecorded.is_some() { Announcer::Log } else { Announcer::Unknown };
-            self.detector.set_announcer(announcer);
+            self.detector.set_announcers(Announcers::both(announcer));
             unrecorded
         });
         let mut task = Task::new(command, &self.detector, audience);

@@ -19,7 +19,8 @@ fn a_log_of_another_revision_gives_its_points_and_just_what_it_announced() {
         |alpha| State::create(&Choices { alpha: Some(alpha), ..Choices::default() }, &baselines);
     let (mut old, mut new) = (state(0.05).unwrap(), state(0.01).unwrap());
     let mut replay = |kind| {
-        let record = stored::Entry { revision: 999, ..entry(kind) }.encode_to_vec();
+        let record =
+            stored::Entry { revision: 999, revisions: None, ..entry(kind) }.encode_to_vec();
         new.replay(FORMAT, &record, &baselines).unwrap();
     };
     for batch in 0..60 {

@@ -38,6 +38,10 @@ use districts::Districts;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
+/// Raise it with any change to the neighbours that a search finds, or to `IndexState`. Stored streams then
+/// build their index, their calibration and their tests of change again.
+pub const INDEX_REVISION: u32 = 3;
+
 type CellId = u32;
 
 /// The number of new vectors that share a cell until they are filed.

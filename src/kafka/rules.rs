@@ -5,7 +5,7 @@
 
 use super::args::Args;
 use crate::api::pb;
-use crate::detector::REVISION;
+use crate::detector::Revisions;
 use crate::engine::{Author, Limits};
 use bytes::Bytes;
 use prost::Message;
@@ -20,7 +20,10 @@ pub struct Rules {
     limits: [usize; 8],
     /// The generation of each baseline.
     pub baselines: BTreeMap<String, u64>,
-    /// That of the worker which scored the records.
+    /// Those of the worker which scored the records.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    revisions: Option<Revisions>,
+    /// Release 2 had this one for all three, and release 1 wrote none.
     #[serde(default = "first_revision")]
     revision: u32,
     /// Release 1 kept none.
@@ -102,14 +105,15 @@ impl Rules {
             defaults: pb::StreamOptions::from(&args.options).encode_to_vec(),
             limits: refusing_limits(&mut args.limits.clone()).map(|limit| *limit),
             baselines,
-            revision: REVISION,
+            revisions: Some(Revisions::CURRENT),
+            revision: 0,
             keeps_texts: !args.limits.no_text,
         }
     }
 
     /// Records do not say what was announced about them.
     pub fn author(&self) -> Author {
-        Author::of(self.revision, false)
+        Author::of(self.revisions.unwrap_or(Revisions::all(self.revision)), false)
     }
 
     pub fn has_limits_of(&self, other: &Self) -> bool {

@@ -5,9 +5,8 @@ use super::points::{
     put_options, put_points, put_vectors, read_options, read_points, read_vectors,
 };
 use crate::Options;
-use crate::detector::REVISION;
 use crate::index::{Graph, Progress, Searchable};
-use crate::score::{Baseline, SavedBaseline};
+use crate::score::{Baseline, SCORE_REVISION, SavedBaseline};
 use crate::store::{BASELINE, Unreadable, sections};
 use std::io::{self, Read, Write};
 
@@ -18,7 +17,7 @@ pub fn write(baseline: &Baseline, out: &mut dyn Write) -> io::Result<()> {
         put_vectors(out, baseline.index().vectors().pages().clone())?;
         put_points(out, (0..).zip(baseline.points().iter().cloned()))?;
         put_derived(out, "graph", Graph::REVISION, baseline.index().graph())?;
-        put_derived(out, "calibration", REVISION, baseline.calibration())
+        put_derived(out, "calibration", SCORE_REVISION, baseline.calibration())
     })
 }
 
@@ -32,7 +31,7 @@ pub fn read(input: &mut dyn Read) -> Result<(Baseline, Age), Unreadable> {
             ("vectors", None) => read_vectors(body, &mut saved.vectors)?,
             ("points", None) => saved.points.extend(read_points(body)?.map(|(_, point)| point)),
             ("graph", Some(Graph::REVISION)) => saved.graph = decode_derived(body)?,
-            ("calibration", Some(REVISION)) => saved.calibration = decode_derived(body)?,
+            ("calibration", Some(SCORE_REVISION)) => saved.calibration = decode_derived(body)?,
             _ => skip(section)?,
         }
         Ok(())

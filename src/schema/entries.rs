@@ -2,7 +2,7 @@
 
 use super::files::{decode, floats};
 use crate::compat::release_1;
-use crate::detector::REVISION;
+use crate::detector::Revisions;
 use crate::store::{FORMAT, Unreadable};
 use crate::stored;
 use crate::window::{Offered, Rejected};
@@ -12,13 +12,20 @@ use bytes::Bytes;
 pub use stored::entry::Kind;
 
 pub fn entry(kind: Kind) -> stored::Entry {
-    stored::Entry { revision: REVISION, kind: Some(kind) }
+    let Revisions { index, score, findings } = Revisions::CURRENT;
+    let revisions = Some(stored::Revisions { index, score, findings });
+    stored::Entry { revisions, kind: Some(kind), ..Default::default() }
 }
 
-/// A record of a log of any released format, and the revision that wrote it.
-pub fn read(format: u32, bytes: &[u8]) -> Result<(Kind, u32), Unreadable> {
-    let entry = if format == FORMAT { decode(bytes)? } else { release_1::entry(bytes)? };
-    Ok((entry.kind.ok_or(Unreadable::Newer("a kind of command".into()))?, entry.revision))
+/// A record of a log of any released format, and the revisions of the program that wrote it.
+pub fn read(format: u32, bytes: &[u8]) -> Result<(Kind, Revisions), Unreadable> {
+    let entry: stored::Entry =
+        if format == FORMAT { decode(bytes)? } else { release_1::entry(bytes)? };
+    let revisions = match entry.revisions {
+        Some(stored::Revisions { index, score, findings }) => Revisions { index, score, findings },
+        None => Revisions::all(entry.revision),
+    };
+    Ok((entry.kind.ok_or(Unreadable::Newer("a kind of command".into()))?, revisions))
 }
 
 fn bytes(vector: &[f32]) -> Bytes {

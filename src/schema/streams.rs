@@ -5,9 +5,11 @@ use super::points::{
     put_list, put_options, put_points, put_vectors, read_options, read_points, read_vectors,
 };
 use super::release_1::Replay;
+use crate::changes::FINDINGS_REVISION;
 use crate::compat::release_1;
-use crate::detector::{REVISION, Snapshot};
-use crate::index::Pages;
+use crate::detector::Snapshot;
+use crate::index::{INDEX_REVISION, Pages};
+use crate::score::SCORE_REVISION;
 use crate::store::sections::{self, Section, Sections};
 use crate::store::{SNAPSHOT, Unreadable};
 use crate::stored::{self, watch};
@@ -94,15 +96,15 @@ impl Saved {
         detector
             .index_state
             .iter()
-            .try_for_each(|state| put_derived(out, "index", REVISION, state))?;
+            .try_for_each(|state| put_derived(out, "index", INDEX_REVISION, state))?;
         detector
             .score_state
             .iter()
-            .try_for_each(|state| put_derived(out, "score", REVISION, state))?;
+            .try_for_each(|state| put_derived(out, "score", SCORE_REVISION, state))?;
         detector
             .findings_state
             .iter()
-            .try_for_each(|state| put_derived(out, "findings", REVISION, state))
+            .try_for_each(|state| put_derived(out, "findings", FINDINGS_REVISION, state))
     }
 
     pub(super) fn take(&mut self, section: Section) -> Result<(), Unreadable> {
@@ -137,9 +139,11 @@ impl Saved {
                 detector.announced = decode::<stored::Announced>(body)?.try_into()?
             }
             ("producer", None) => self.producers.push(decode(body)?),
-            ("index", Some(REVISION)) => detector.index_state = decode_derived(body)?,
-            ("score", Some(REVISION)) => detector.score_state = decode_derived(body)?,
-            ("findings", Some(REVISION)) => detector.findings_state = decode_derived(body)?,
+            ("index", Some(INDEX_REVISION)) => detector.index_state = decode_derived(body)?,
+            ("score", Some(SCORE_REVISION)) => detector.score_state = decode_derived(body)?,
+            ("findings", Some(FINDINGS_REVISION)) => {
+                detector.findings_state = decode_derived(body)?
+            }
             (release_1::DERIVED, Some(release_1::REVISION)) => {
                 let (facts, derived) = (detector.clone().into(), Some(body.into()));
                 self.release_1 = Some(Replay::Waiting { facts, derived });

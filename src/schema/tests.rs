@@ -87,6 +87,33 @@ fn another_revision_keeps_the_facts_and_is_calibrated_from_its_first_point() {
 }
 
 #[test]
+fn a_raised_revision_rebuilds_only_its_own_part_and_those_after_it() {
+    let (mut points, mut detector) = (topical(24), Detector::new(Options::default()).unwrap());
+    detector.ingest(points.by_ref().take(5100).collect());
+    let (file, next) = (file_of(&detector), points.take(700).collect::<Vec<_>>());
+    let expected = detector.ingest(next.clone());
+    let parts = |file: &[u8]| {
+        let mut found = Vec::new();
+        rewritten(file, SNAPSHOT, |all| {
+            found.extend(all.drain(..).filter(|each| each.1.is_some()))
+        });
+        found
+    };
+    let before = parts(&file);
+    assert_eq!(before.len(), 3);
+    for (raised, (name, ..)) in before.iter().enumerate() {
+        let other = rewritten(&file, SNAPSHOT, |all| {
+            all.iter_mut().filter(|each| each.0 == *name).for_each(|each| each.1 = Some(999));
+        });
+        let (mut upgraded, age) = opened(&other).unwrap();
+        let kept =
+            parts(&file_of(&upgraded)).iter().zip(&before).take_while(|(a, b)| a == b).count();
+        assert_eq!((age, kept), (Age::Outdated, raised), "{name}");
+        assert_eq!(upgraded.ingest(next.clone()) == expected, raised == 2, "{name}");
+    }
+}
+
+#[test]
 fn a_baseline_scores_alike_when_it_is_read_back_or_rebuilt() {
     let mut points = topical(8);
     let reference = points.by_ref().take(600).collect();

@@ -25,3 +25,7 @@ pub use incidents::{Anomaly, Incident, Incidents};
 pub use outcome::{Deviation, Explanation, NearPoint, Outcome, PointResult, Terms};
 pub use scoring::{ScoreState, Scoring, accepts_few_neighbours, group_of};
 pub use wide::WideSample;
+
+/// Raise it with any change to a score, a p-value, an incident or [`ScoreState`]. Stored streams and
+/// baselines then calibrate again, and keep their index.
+pub const SCORE_REVISION: u32 = 3;

@@ -282,5 +282,5 @@ pub fn entry(bytes: &[u8]) -> Result<stored::Entry, Unreadable> {
         types::Command::Delete(ids) => entry::Kind::Delete(stored::Ids { ids }),
         types::Command::Rebind(generation) => entry::Kind::Rebind(generation),
     };
-    Ok(stored::Entry { revision: REVISION, kind: Some(kind) })
+    Ok(stored::Entry { revision: REVISION, kind: Some(kind), ..Default::default() })
 }

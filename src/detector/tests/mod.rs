@@ -9,7 +9,7 @@ mod revisions;
 mod watching;
 
 use super::Detector;
-use super::announced::REVISION;
+use super::revisions::Revisions;
 use super::snapshot::Snapshot;
 use crate::changes::FindingKind;
 use crate::findings::{Ending, Finding};

@@ -49,15 +49,15 @@ fn fault(last: Line, next: Line) -> Option<&'static str> {
 
 #[test]
 fn a_changed_golden_result_comes_with_a_raised_revision() {
-    let (revisions, mut lines) = ([REVISION; 3], recorded());
+    let Revisions { index, score, findings } = Revisions::CURRENT;
+    let (revisions, mut lines) = ([index, score, findings], recorded());
     let now = Line { revisions, scores: checksum("scores"), findings: checksum("findings") };
     let is_recorded = lines.last() == Some(&now);
     lines.push(now);
     for pair in lines.windows(2) {
         assert_eq!(fault(pair[0], pair[1]), None);
     }
-    let Line { revisions: [index, score, of_findings], scores, findings } = now;
-    let line = format!("{index} {score} {of_findings} {scores:016x} {findings:016x}");
+    let line = format!("{index} {score} {findings} {:016x} {:016x}", now.scores, now.findings);
     assert!(is_recorded, "add this line to tests/fixtures/golden/revisions.txt:\n{line}");
 }
 
