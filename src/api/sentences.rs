@@ -34,7 +34,7 @@ pub fn when(number: u64, timestamp_ms: i64) -> String {
 fn change(Report { finding, has_baseline, .. }: &Report) -> String {
     let (now, before) = (percent(finding.share_now), percent(finding.share_before));
     let goes_on =
-        finding.ended.is_none_or(|(_, why)| matches!(why, Ending::NowUsual | Ending::Expected));
+        finding.ended.is_none_or(|end| matches!(end.why, Ending::NowUsual | Ending::Expected));
     let (is, has) = if goes_on { ("is", "has") } else { ("was", "had") };
     let usual = match has_baseline {
         true => format!("against {before} of the baseline"),
@@ -74,7 +74,7 @@ pub fn sentence(report: &Report) -> String {
     let (finding, description) = (&report.finding, &report.finding.description);
     let at = |moment: Moment| when(moment.number, moment.timestamp_ms);
     let onset = at(finding.onset);
-    let (span, remark) = match finding.ended {
+    let (span, remark) = match finding.ended.map(|end| (end.at, end.why)) {
         None => (format!("Since {onset}"), ""),
         Some((_, Ending::NowUsual)) => (format!("Since {onset}"), " This is now usual."),
         Some((_, Ending::Expected)) => (format!("Since {onset}"), " This is marked as expected."),

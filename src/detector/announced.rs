@@ -2,7 +2,7 @@
 
 use super::Detector;
 use super::revisions::Announcers;
-use crate::findings::Finding;
+use crate::findings::Told;
 use crate::score::{DriftEvent, DriftKind, Incident};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -12,8 +12,7 @@ pub struct Announced {
     pub incidents: Vec<Incident>,
     pub drift_events: Vec<DriftEvent>,
     pub drifting: Vec<DriftKind>,
-    pub last_finding: u64,
-    pub findings: Vec<Finding>,
+    pub findings: Told,
 }
 
 impl Detector {
@@ -38,14 +37,7 @@ impl Detector {
                 .copied()
                 .collect(),
             drifting: drifting.map(|(kind, _)| kind).collect(),
-            last_finding: self.findings.last_id(),
-            findings: self
-                .findings
-                .all()
-                .iter()
-                .filter(|finding| finding.announced >= number)
-                .cloned()
-                .collect(),
+            findings: self.findings.announced_since(number),
         }
     }
 
@@ -57,6 +49,6 @@ impl Detector {
         self.incidents.last_id = announced.last_incident;
         self.drift.restate(announced.drift_events, &announced.drifting);
         let (findings, stores) = self.findings_and_stores();
-        findings.restate(announced.findings, announced.last_finding, stores);
+        findings.restate(announced.findings, stores);
     }
 }

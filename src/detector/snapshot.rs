@@ -45,7 +45,7 @@ impl Snapshot {
         let pinned =
             self.watches.iter().filter(|watch| matches!(watch.2, Anchor::Pinned(_))).count();
         self.vectors.len() * (5 * dimension + 72)
-            + self.announced.findings.iter().map(Finding::bytes).sum::<usize>()
+            + self.announced.findings.findings.iter().map(Finding::bytes).sum::<usize>()
             + self.points.iter().map(|(_, point)| point.bytes()).sum::<usize>()
             + (self.watches.len() - pinned) * watch_bytes(k)
             + Watches::default().bytes_for_pinned(pinned, k, dimension)
@@ -60,10 +60,9 @@ impl Snapshot {
             }
             Anchor::Stored(slot) => (*slot as usize) < self.vectors.len(),
         };
-        let Announced { anomalies, last_incident, incidents, last_finding, findings, .. } =
-            &self.announced;
+        let Announced { anomalies, last_incident, incidents, findings, .. } = &self.announced;
         self.options.dimension.unwrap_or(0) == dimension
-            && [accepted, *anomalies, *last_incident, *last_finding, self.watches_added]
+            && [accepted, *anomalies, *last_incident, self.watches_added]
                 .iter()
                 .all(|&count| count < 1 << 60)
             && self.points.is_sorted_by(|a, b| a.0 < b.0)
@@ -71,10 +70,7 @@ impl Snapshot {
             && self.watches.is_sorted_by(|a, b| a.0 < b.0)
             && self.watches.last().is_none_or(|last| last.0 < self.watches_added)
             && self.watches.iter().all(is_anchored)
-            && findings.is_sorted_by(|a, b| a.id < b.id)
-            && findings
-                .iter()
-                .all(|finding| finding.id <= *last_finding && finding.is_sound(accepted, dimension))
+            && findings.is_sound(accepted, dimension)
             && incidents.iter().all(|incident| incident.last_number < accepted)
     }
 }
@@ -137,8 +133,7 @@ impl Detector {
 
         self.watches =
             Watches::restore(saved.watches, saved.watches_added, &window.index, options.k);
-        self.findings =
-            Findings::restore(told.findings, told.last_finding, findings_state, self.stores())?;
+        self.findings = Findings::restore(told.findings, findings_state, self.stores())?;
         Some(())
     }
 }

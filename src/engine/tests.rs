@@ -41,7 +41,9 @@ fn a_log_of_another_revision_gives_its_points_and_just_what_it_announced() {
     let [mut announced, mut restated] = [&old, &new].map(|state| state.detector.announced_since(0));
     // A finding has gained members since it was announced.
     let [told, retold] = [&mut announced, &mut restated].map(|all| {
+        all.findings.tracks.clear();
         all.findings
+            .findings
             .drain(..)
             .map(|each| (each.id, each.kind, each.raised, each.ended))
             .collect::<Vec<_>>()

@@ -1,28 +1,14 @@
 //! One change in a stream, as users are told of it. All of it is fact.
 
+use super::life::{End, Life, Over};
 use crate::changes::{Ball, FindingKind, Moment};
 use crate::describe::{Description, Member};
-use crate::named::named_enum;
-
-named_enum! {
-    /// Why a finding is no longer open.
-    Ending {
-        /// The traffic is as it was before.
-        Stopped = "stopped",
-        /// The change has stayed.
-        NowUsual = "now_usual",
-        /// A shift has taken its place.
-        Merged = "merged",
-        /// Its members were deleted.
-        Deleted = "deleted",
-        /// Someone has marked it as expected.
-        Expected = "expected",
-    }
-}
 
 /// A finding names at most so many members, whose ids take at most so many bytes.
 pub const MOST_MEMBERS: usize = 10_000;
 const MEMBER_BYTES: usize = 1 << 20;
+/// No stored count is larger, so that no sum of them can overflow.
+pub const LARGEST_COUNT: u64 = 1 << 56;
 const MOST_BINS: usize = 48;
 /// A stretch of the stream, and how many of its points were of the finding's sort.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -38,7 +24,8 @@ pub struct Finding {
     pub kind: FindingKind,
     pub onset: Moment,
     pub raised: Moment,
-    pub ended: Option<(Moment, Ending)>,
+    /// Only `Ledger::apply` changes it, as [`super::life::Life`] says.
+    pub ended: Option<End>,
     /// The number of the point at which it was last announced.
     pub announced: u64,
     pub share_before: f64,
@@ -89,9 +76,9 @@ impl Finding {
         self.ended.is_none()
     }
 
-    /// An expected one is followed in silence, so that it can open again if it outlasts its mark.
-    pub fn is_muted(&self) -> bool {
-        self.ended.is_some_and(|(_, why)| why == Ending::Expected)
+    /// Its state, given what became of its change if that is known.
+    pub fn life(&self, over: Option<Over>) -> Life {
+        Life::of(self.ended, self.expectation.as_ref().map(|mark| mark.until_ms), over)
     }
 
     /// Whether it can be of a stream that has accepted so many points, of this dimension.
@@ -102,7 +89,7 @@ impl Finding {
             && balls.all(|ball| ball.centre.len() == dimension)
             && self.members.is_sorted_by(|a, b| a.number < b.number)
             && self.history.len() <= MOST_BINS
-            && counts.chain([self.size]).all(|count| count < 1 << 56)
+            && counts.chain([self.size]).all(|count| count < LARGEST_COUNT)
             && [self.share_before, self.share_now].iter().all(|share| (0.0..=1e3).contains(share))
     }
 
@@ -156,7 +143,7 @@ impl Finding {
 
     pub fn bytes(&self) -> usize {
         let balls = self.expectation.iter().flat_map(|mark| &mark.balls);
-        4096 + self.member_bytes + balls.map(|ball| 4 * ball.centre.len()).sum::<usize>()
+        4096 + self.member_bytes + balls.map(Ball::bytes).sum::<usize>()
     }
 
     /// A copy that names no members but its examples.

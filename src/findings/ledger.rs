@@ -1,9 +1,10 @@
 //! A stream's findings with their tracks: how they open, end and are forgotten.
 
 use super::describing::{describe, sample, vectors};
-use super::finding::{Bin, Ending, Finding};
-use super::track::Track;
-use crate::changes::{Ball, Change, Context, FindingKind, Moment, Split};
+use super::finding::{Bin, Finding};
+use super::life::{Ending, Life, LifeEvent, Over};
+use super::track::{Progress, Track};
+use crate::changes::{Ball, Change, Context, FindingKind, Moment, Rates};
 use crate::describe::Description;
 use std::collections::HashSet;
 
@@ -39,17 +40,34 @@ impl Ledger {
         Some((track, &mut self.findings[found]))
     }
 
-    pub fn open_track(&self, kind: FindingKind) -> Option<usize> {
-        self.tracks.iter().position(|track| track.is_open() && track.kind == kind)
+    /// Where the track of the finding with this id is, if it still has one.
+    pub fn position(&self, id: u64) -> Option<usize> {
+        self.tracks.iter().position(|track| track.id == id)
+    }
+
+    /// The position of the first track of this kind whose change goes on.
+    pub fn followed(&self, kind: FindingKind) -> Option<usize> {
+        self.tracks.iter().position(|track| track.follows(kind))
+    }
+
+    /// Moves a finding on in its life, and announces it if users can see the difference.
+    pub fn apply(&mut self, at: usize, event: LifeEvent, context: &Context) {
+        let before = self.tracks[at].life;
+        let life = before.after(event, context.now, |number| context.moment(number));
+        self.tracks[at].life = life;
+        if (life.end(), life.marked_until()) != (before.end(), before.marked_until()) {
+            self.pair(at).into_iter().for_each(|(_, finding)| finding.ended = life.end());
+            self.announce(at, context.now);
+        }
     }
 
     pub fn raise(&mut self, change: Change, context: &Context) {
-        let open = self.tracks.iter().filter(|track| track.is_open()).count();
+        let open = self.tracks.iter().filter(|track| track.life.is_followed()).count();
         if open < MOST_OPEN || change.kind == FindingKind::Shift {
             self.last_id += 1;
             let (id, kind, onset) = (self.last_id, change.kind, context.moment(change.onset));
             self.findings.push(Finding::new(id, kind, onset, context.now));
-            self.tracks.push(Track::new(id, kind, onset, &change.split));
+            self.tracks.push(Track::new(id, kind, onset, context.now.number));
             self.replace_change(self.tracks.len() - 1, change, context);
         }
     }
@@ -59,8 +77,7 @@ impl Ledger {
         let Some((track, finding)) = self.pair(at) else { return };
         let onset = context.moment(change.onset);
         *finding = Finding::new(finding.id, change.kind, onset, finding.raised);
-        *track = Track::new(track.id, change.kind, onset, &change.split);
-        track.reopen(context.now.number);
+        *track = Track::new(track.id, change.kind, onset, context.now.number);
         self.refit(at, change, context);
         self.announce(at, context.now);
     }
@@ -69,7 +86,7 @@ impl Ledger {
     pub fn refit(&mut self, at: usize, change: Change, context: &Context) {
         let Some((track, finding)) = self.pair(at) else { return };
         let onset = context.moment(change.onset);
-        (track.onset, track.onset_ms, finding.onset) = (onset.number, onset.timestamp_ms, onset);
+        (track.onset, finding.onset) = (onset, onset);
         track.rates = change.split.rates();
         finding.strength = finding.strength.max(change.strength);
         if track.balls.len() <= 1 && !change.is_sampled_only {
@@ -103,11 +120,11 @@ impl Ledger {
         if let Some(description) = describe(finding, context, stream_abid) {
             finding.description = description;
         }
-        let age = context.now.number - track.onset.min(context.now.number);
-        track.next_review = context.now.number + (age / 4).max(64);
+        let age = context.now.number - track.onset.number.min(context.now.number);
+        track.progress.next_review = context.now.number + (age / 4).max(64);
     }
 
-    pub fn announce(&mut self, at: usize, now: Moment) {
+    fn announce(&mut self, at: usize, now: Moment) {
         if let Some((_, finding)) = self.pair(at) {
             finding.announced = now.number;
             let id = finding.id;
@@ -118,28 +135,29 @@ impl Ledger {
 
     pub fn end(&mut self, at: usize, ending: Ending, context: &Context) {
         let Some((track, finding)) = self.pair(at) else { return };
-        let has_stopped = ending == Ending::Stopped;
-        track.ended =
-            Some((if has_stopped { track.last_seen } else { context.now.number }, has_stopped));
-        let was_muted = finding.is_muted();
-        if !was_muted {
-            finding.ended = Some((context.now, ending));
-        }
+        let (has_stopped, last_seen) = (ending == Ending::Stopped, track.progress.last_seen);
         if has_stopped && finding.kind != FindingKind::Fade {
-            finding.keep_members(|member| member.number <= track.last_seen);
+            finding.keep_members(|member| member.number <= last_seen);
         }
         if matches!(ending, Ending::Merged | Ending::Deleted) {
             track.balls.clear();
         }
         self.extend(at, &[], context);
-        if !was_muted {
-            self.announce(at, context.now);
-        }
+        let over =
+            if has_stopped { Over::Stopped(last_seen) } else { Over::Stayed(context.now.number) };
+        self.apply(at, LifeEvent::End(ending, over), context);
+    }
+
+    /// Opens a finding again, with these further members.
+    pub fn resume(&mut self, at: usize, members: &[u64], context: &Context) {
+        self.tracks[at].progress.resume_at(context.now.number);
+        self.extend(at, members, context);
+        self.apply(at, LifeEvent::Resume, context);
     }
 
     /// Keeps what has ended within its bounds. It moves tracks.
     pub fn prune(&mut self) {
-        let forgettable = |track: &Track| !track.is_open() && track.marked_until_ms.is_none();
+        let forgettable = |track: &Track| matches!(track.life, Life::Ended { .. });
         let mut excess =
             self.tracks.iter().filter(|t| forgettable(t)).count().saturating_sub(TRACKS_KEPT);
         self.tracks.retain(|track| {
@@ -151,7 +169,7 @@ impl Ledger {
             .findings
             .iter()
             .filter(|each| each.expectation.is_none())
-            .filter_map(|each| Some((each.ended?.0.number, each.id)))
+            .filter_map(|each| Some((each.ended?.at.number, each.id)))
             .collect();
         ended.sort_unstable();
         let dropped = &ended[..ended.len().saturating_sub(ENDED_KEPT)];
@@ -193,29 +211,52 @@ impl Ledger {
             // The centre of a flood of copies is the deleted vector itself.
             if emptied.contains(&self.tracks[at].id) {
                 self.tracks[at].balls.clear();
-                if self.tracks[at].is_open() {
+                if self.tracks[at].life.is_followed() {
                     self.end(at, Ending::Deleted, context);
                 }
             }
         }
     }
 
-    /// Gives each finding a track that agrees with it, as after a change of revision.
+    /// Takes a finding as another revision announced it. Release 2 did not log its track.
+    pub fn restate(&mut self, finding: Finding, told: Option<Track>, context: &Context) {
+        let at = self.position(finding.id);
+        let known = at.map(|at| &self.tracks[at]).filter(|track| track.kind == finding.kind);
+        let updated = |known: &Track| {
+            // Only a muted finding's change can have ended without an announcement.
+            let is_muted = matches!(finding.life(None), Life::Muted { .. });
+            let life = finding.life(known.life.over().filter(|_| is_muted));
+            Track { life, onset: finding.onset, ..known.clone() }
+        };
+        let mut track =
+            told.or(known.map(updated)).unwrap_or_else(|| track_from_members(&finding, context));
+        track.progress = Progress::starting_at(context.now.number);
+        if finding.ended.is_some_and(|end| matches!(end.why, Ending::Merged | Ending::Deleted))
+            && finding.expectation.is_none()
+        {
+            track.balls.clear();
+        }
+        match at {
+            Some(at) => self.tracks[at] = track,
+            None => self.tracks.push(track),
+        }
+        match self.findings.binary_search_by_key(&finding.id, |each| each.id) {
+            Ok(at) => self.findings[at] = finding,
+            Err(at) => self.findings.insert(at, finding),
+        }
+    }
+
+    /// Starts each track's tests again, and makes one for an open or a marked finding that lacks it.
     pub fn complete_tracks(&mut self, context: &Context) {
+        self.tracks
+            .iter_mut()
+            .for_each(|track| track.progress = Progress::starting_at(context.now.number));
         for finding in &self.findings {
-            let until_ms = finding.expectation.as_ref().map(|mark| mark.until_ms);
-            let is_same = |track: &Track| {
-                (track.kind, track.marked_until_ms) == (finding.kind, until_ms)
-                    && (track.is_open() == finding.is_open() || finding.is_muted())
-            };
-            let known = self.tracks.iter().position(|track| track.id == finding.id);
-            if known
-                .map_or(!finding.is_open() && until_ms.is_none(), |at| is_same(&self.tracks[at]))
+            if (finding.is_open() || finding.expectation.is_some())
+                && self.position(finding.id).is_none()
             {
-                continue;
+                self.tracks.push(track_from_members(finding, context));
             }
-            self.tracks.retain(|other| other.id != finding.id);
-            self.tracks.push(track_of(finding, context));
         }
     }
 
@@ -224,23 +265,23 @@ impl Ledger {
     }
 }
 
-/// A track made from the facts alone.
-pub fn track_of(finding: &Finding, context: &Context) -> Track {
-    let mut track = Track::new(finding.id, finding.kind, finding.onset, &Split::default());
-    let members = vectors(&sample(finding, context));
-    if let Some(mark) = &finding.expectation {
-        (track.marked_until_ms, track.balls) = (Some(mark.until_ms), mark.balls.clone());
-    } else if !members.is_empty() && finding.kind != FindingKind::Strays {
-        track.balls.push(Ball::around(&members));
-    }
+/// A track for a finding that no longer has one. Its region is its mark's, or lies around its stored members.
+pub fn track_from_members(finding: &Finding, context: &Context) -> Track {
+    let (now, members) = (context.now.number, vectors(&sample(finding, context)));
+    let balls = match &finding.expectation {
+        Some(mark) => mark.balls.clone(),
+        None if members.is_empty() || finding.kind == FindingKind::Strays => Vec::new(),
+        None => vec![Ball::around(&members)],
+    };
     // A large share comes in fewer visits than points.
     let rate = |share: f64| share / (1.0 + 12.0 * share);
-    track.rates = (rate(finding.share_before), rate(finding.share_now));
-    track.hits = (finding.share_now * context.now.number.saturating_sub(track.onset) as f64) as u64;
-    track.reopen(context.now.number);
-    let ended = finding.ended.filter(|_| !finding.is_muted());
-    track.ended = ended.map(|(at, why)| (at.number, why == Ending::Stopped));
-    track
+    Track {
+        life: finding.life(None),
+        balls,
+        rates: Rates { before: rate(finding.share_before), since: rate(finding.share_now) },
+        hits: (finding.share_now * now.saturating_sub(finding.onset.number) as f64) as u64,
+        ..Track::new(finding.id, finding.kind, finding.onset, now)
+    }
 }
 
 /// The share of these points, from as long before the onset as has passed since.

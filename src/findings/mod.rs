@@ -3,6 +3,7 @@
 mod describing;
 mod finding;
 mod ledger;
+mod life;
 mod marks;
 mod observe;
 mod report;
@@ -10,18 +11,21 @@ mod rules;
 mod suspects;
 mod track;
 
-pub use finding::{Bin, Ending, Expectation, Finding};
+pub use finding::{Bin, Expectation, Finding};
+pub use life::{End, Ending, Life, Over};
 pub use marks::MOST_EXPECTED;
 pub use observe::Scored;
 pub use report::{Report, Shown};
+pub use track::Track;
 
 use crate::changes::{AgeAxis, Context, FindingKind, Moment, Stores, view_of};
 use crate::index::View;
+use finding::LARGEST_COUNT;
 use ledger::Ledger;
 use observe::Tests;
 use serde::{Deserialize, Serialize};
 use std::collections::HashSet;
-use track::Track;
+use track::Progress;
 
 #[derive(Clone, Default)]
 pub struct Findings {
@@ -30,13 +34,39 @@ pub struct Findings {
     tests: Tests,
 }
 
-/// All but the findings themselves.
+/// The derived state, which is stored under the findings' revision.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct FindingsState {
     ages: AgeAxis,
     tests: Tests,
-    tracks: Vec<Track>,
+    /// Of each track, in their order.
+    progress: Vec<Progress>,
     stream_abid: Option<f64>,
+}
+
+/// The facts about some of a stream's findings.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Told {
+    pub last_id: u64,
+    /// By rising id.
+    pub findings: Vec<Finding>,
+    pub tracks: Vec<Track>,
+}
+
+impl Told {
+    /// Whether they can be of a stream that has accepted so many points, of this dimension.
+    pub fn is_sound(&self, accepted: u64, dimension: usize) -> bool {
+        self.last_id < LARGEST_COUNT
+            && self.findings.is_sorted_by(|a, b| a.id < b.id)
+            && self
+                .findings
+                .iter()
+                .all(|each| each.id <= self.last_id && each.is_sound(accepted, dimension))
+            && self
+                .tracks
+                .iter()
+                .all(|each| each.id <= self.last_id && each.is_sound(accepted, dimension))
+    }
 }
 
 impl Findings {
@@ -65,15 +95,8 @@ impl Findings {
         &self.ledger.findings
     }
 
-    pub fn last_id(&self) -> u64 {
-        self.ledger.last_id
-    }
-
     pub fn is_open(&self, kind: FindingKind) -> bool {
-        self.ledger
-            .tracks
-            .iter()
-            .any(|track| track.kind == kind && track.is_open() && track.marked_until_ms.is_none())
+        self.ledger.tracks.iter().any(|track| track.kind == kind && track.life == Life::Open)
     }
 
     pub fn set_stream_abid(&mut self, abid: Option<f64>) {
@@ -107,7 +130,7 @@ impl Findings {
     pub fn expect(&mut self, id: u64, for_ms: Option<u64>, stores: Stores) -> Vec<Report> {
         let context = Self::context(stores, &self.ages, &self.tests);
         let until_ms = for_ms.map(|ms| context.now.timestamp_ms.saturating_add_unsigned(ms));
-        self.ledger.expect(id, until_ms, &context);
+        self.ledger.mark(id, until_ms, &context);
         self.take_announcements(stores, View::LIVE)
     }
 
@@ -116,21 +139,31 @@ impl Findings {
         numbers.iter().for_each(|&number| self.ages.remove(number));
     }
 
-    /// Takes in findings as they were announced. One that has been announced alike here stays as it is.
-    pub fn restate(&mut self, told: Vec<Finding>, last_id: u64, stores: Stores) {
-        let (findings, mut has_changed) = (&mut self.ledger.findings, false);
-        for finding in told {
-            match findings.binary_search_by_key(&finding.id, |each| each.id) {
-                Ok(at) if findings[at].announced == finding.announced => continue,
-                Ok(at) => findings[at] = finding,
-                Err(at) => findings.insert(at, finding),
+    /// The findings that have been announced since the point with this number, with their tracks.
+    pub fn announced_since(&self, number: u64) -> Told {
+        let Ledger { findings, tracks, last_id, .. } = &self.ledger;
+        let is_due = |finding: &&Finding| finding.announced >= number;
+        let has_due_finding =
+            |track: &&Track| number == 0 || self.ledger.get(track.id).iter().any(is_due);
+        let facts = |track: &Track| Track { progress: Progress::default(), ..track.clone() };
+        Told {
+            last_id: *last_id,
+            findings: findings.iter().filter(is_due).cloned().collect(),
+            tracks: tracks.iter().filter(has_due_finding).map(facts).collect(),
+        }
+    }
+
+    /// Takes in findings as they were announced. One that is alike here stays as it is.
+    pub fn restate(&mut self, told: Told, stores: Stores) {
+        let (ledger, context) = (&mut self.ledger, &Self::context(stores, &self.ages, &self.tests));
+        for finding in told.findings {
+            if ledger.get(finding.id) != Some(&finding) {
+                let track = told.tracks.iter().find(|track| track.id == finding.id).cloned();
+                ledger.restate(finding, track, context);
+                ledger.prune();
             }
-            has_changed = true;
         }
-        self.ledger.last_id = last_id;
-        if has_changed {
-            self.ledger.complete_tracks(&Self::context(stores, &self.ages, &self.tests));
-        }
+        ledger.last_id = told.last_id;
     }
 
     /// Keeps count of a point that another revision has judged. If it kept no record, an id is left out.
@@ -148,21 +181,19 @@ impl Findings {
         FindingsState {
             ages: self.ages.clone(),
             tests: self.tests.clone(),
-            tracks: tracks.clone(),
+            progress: tracks.iter().map(|track| track.progress).collect(),
             stream_abid: *stream_abid,
         }
     }
 
     /// `None` if the derived state is not of these facts. Without any, it is rebuilt from the stored points.
-    pub fn restore(
-        findings: Vec<Finding>,
-        last_id: u64,
-        derived: Option<FindingsState>,
-        stores: Stores,
-    ) -> Option<Self> {
-        let mut all = Self::default();
-        (all.ledger.findings, all.ledger.last_id) = (findings, last_id);
-        let Some(FindingsState { ages, tests, tracks, stream_abid }) = derived else {
+    pub fn restore(told: Told, derived: Option<FindingsState>, stores: Stores) -> Option<Self> {
+        let Told { last_id, findings, tracks } = told;
+        let mut all = Self {
+            ledger: Ledger { findings, last_id, tracks, ..Ledger::default() },
+            ..Self::default()
+        };
+        let Some(FindingsState { ages, tests, progress, stream_abid }) = derived else {
             let is_first = |&(number, slot): &_| {
                 stores.options.findings && stores.first_arrival(slot, View::LIVE) == Some(number)
             };
@@ -174,19 +205,21 @@ impl Findings {
                 .for_each(|(number, _)| all.ages.push(number));
             let shifts = all.all().iter().filter(|each| {
                 each.kind == FindingKind::Shift
-                    && each.ended.is_none_or(|end| end.1 != Ending::Stopped)
+                    && each.ended.is_none_or(|end| end.why != Ending::Stopped)
             });
             all.ages.epoch = shifts.map(|shift| shift.onset.number).max().unwrap_or(0);
             all.ledger.complete_tracks(&Self::context(stores, &all.ages, &all.tests));
             return Some(all);
         };
-        let dimension = stores.window.index.dimension();
-        let mut balls = tracks.iter().flat_map(|track| &track.balls);
-        let is_sound = tests.has_dimension(dimension)
-            && balls.all(|ball| ball.centre.len() == dimension)
+        let is_sound = tests.has_dimension(stores.window.index.dimension())
+            && progress.len() == all.ledger.tracks.len()
             && ages.age(stores.window.accepted) == 0;
-        (all.ages, all.tests, all.ledger.tracks, all.ledger.stream_abid) =
-            (ages, tests, tracks, stream_abid);
+        all.ledger
+            .tracks
+            .iter_mut()
+            .zip(progress)
+            .for_each(|(track, saved)| track.progress = saved);
+        (all.ages, all.tests, all.ledger.stream_abid) = (ages, tests, stream_abid);
         is_sound.then_some(all)
     }
 

@@ -2,9 +2,10 @@
 
 use super::finding::{Finding, MOST_MEMBERS};
 use super::ledger::Ledger;
-use super::track::{MOST_BALLS, Track, is_same_time_of_day};
+use super::life::Over;
+use super::track::Track;
 use crate::changes::{
-    AgedPoint, Change, Context, Direction, FindingKind, Fit, Norms, OF_BASELINE, Onsets,
+    AgedPoint, Change, Context, DAY_MS, Direction, FindingKind, Fit, Norms, OF_BASELINE, Onsets,
     SHORTEST_OLD, Search, Split, busy_before, centre_of, was_quiet_before,
 };
 use crate::quantile::quantile;
@@ -23,6 +24,21 @@ const SMALLEST_GROUP: usize = 8;
 
 /// A region with the same onset as a finding is part of it if so many of its members lie around.
 const KIN: usize = 3;
+
+const MOST_BALLS: usize = 12;
+/// A job that starts within this long of its earlier time of day is on time.
+const ON_TIME_MS: i64 = 45 * 60_000;
+
+/// Whether two times are on different days, and at about the same time of day.
+pub fn is_same_time_of_day(a: i64, b: i64) -> bool {
+    let apart = a.abs_diff(b) as i64 & i64::MAX;
+    apart > DAY_MS / 2 && (apart % DAY_MS).min(DAY_MS - apart % DAY_MS) <= ON_TIME_MS
+}
+
+/// While a shift may be coming undone, all that returns looks new.
+pub fn is_shift_in_doubt(track: &Track, now: u64) -> bool {
+    track.follows(FindingKind::Shift) && track.progress.last_seen < now
+}
 
 pub struct Rules<'c, 'a> {
     pub context: &'c Context<'a>,
@@ -147,9 +163,8 @@ impl<'a> Rules<'_, 'a> {
 
     /// Whether an open finding is about the same change, though in another place.
     fn has_same_onset_nearby(&self, fit: &Fit, track: &Track, ledger: &Ledger) -> bool {
-        let (age, own_age) = (self.context.ages.age(track.onset), fit.split.young_places);
-        let slack =
-            age.max(own_age) / 8 + (4.0 / fit.split.rates().0.max(fit.split.rates().1)) as u64;
+        let (age, own_age) = (self.context.ages.age(track.onset.number), fit.split.young_places);
+        let slack = age.max(own_age) / 8 + (4.0 / fit.split.rates().higher()) as u64;
         let is_near = |finding: &Finding| {
             let near = fit.pool.iter().filter(|aged| finding.has(aged.number)).count();
             near >= KIN.min(finding.members.len() / 2)
@@ -173,7 +188,7 @@ impl<'a> Rules<'_, 'a> {
             return;
         }
         let is_its_flood = |track: &Track| {
-            track.is_open()
+            track.life.is_followed()
                 && track.kind == FindingKind::Copies
                 && track.share_held(&sample(&fit)) > 0.5
         };
@@ -181,7 +196,7 @@ impl<'a> Rules<'_, 'a> {
             && ledger
                 .tracks
                 .iter()
-                .any(|track| is_its_flood(track) || track.is_shift_in_doubt(context.now.number))
+                .any(|track| is_its_flood(track) || is_shift_in_doubt(track, context.now.number))
         {
             return;
         }
@@ -192,7 +207,7 @@ impl<'a> Rules<'_, 'a> {
                 && is_copies(track.kind) == is_copies(kind)
         };
         let is_part = |track: &Track| {
-            track.is_open()
+            track.life.is_followed()
                 && is_alike(track)
                 && track.kind != FindingKind::Shift
                 && (self.overlaps(&fit, track, ledger)
@@ -205,10 +220,13 @@ impl<'a> Rules<'_, 'a> {
             return;
         }
         let was_here = |track: &Track| {
-            !track.is_open()
+            !track.life.is_followed()
                 && is_alike(track)
                 && (track.kind != FindingKind::Shift
-                    || is_same_time_of_day(track.onset_ms, context.moment(onset).timestamp_ms))
+                    || is_same_time_of_day(
+                        track.onset.timestamp_ms,
+                        context.moment(onset).timestamp_ms,
+                    ))
                 && self.overlaps(&fit, track, ledger)
         };
         let earlier: Vec<_> =
@@ -220,9 +238,9 @@ impl<'a> Rules<'_, 'a> {
         let onset = context.moment(self.onset(&fit));
         let is_known = |&at: &usize| {
             let track = &ledger.tracks[at];
-            track.marked_until_ms.is_some_and(|until| self.norms.now_ms() < until)
-                || is_same_time_of_day(track.onset_ms, onset.timestamp_ms)
-                    && track.ended.is_some_and(|end| end.1)
+            track.life.marked_until().is_some_and(|until| self.norms.now_ms() < until)
+                || is_same_time_of_day(track.onset.timestamp_ms, onset.timestamp_ms)
+                    && track.life.has_stopped()
         };
         if self.is_habit(&fit) || earlier.iter().any(is_known) {
             return;
@@ -238,9 +256,7 @@ impl<'a> Rules<'_, 'a> {
         }
         let is_relapse = |&at: &usize| {
             let track = &ledger.tracks[at];
-            track.ended.is_some_and(|(end, has_stopped)| {
-                has_stopped && first_onset.saturating_sub(end) < end - track.onset.min(end)
-            })
+            matches!(track.life.over(), Some(Over::Stopped(end)) if first_onset.saturating_sub(end) < end - track.onset.number.min(end))
         };
         let is_its_strays = |&at: &usize| {
             ledger.get(ledger.tracks[at].id).is_some_and(|strays| {
@@ -253,20 +269,17 @@ impl<'a> Rules<'_, 'a> {
         let relapsed = earlier
             .iter()
             .copied()
-            .filter(|&at| ledger.tracks[at].marked_until_ms.is_none())
+            .filter(|&at| ledger.tracks[at].life.marked_until().is_none())
             .rfind(is_relapse);
-        let strays = ledger.open_track(FindingKind::Strays).filter(|at| {
+        let strays = ledger.followed(FindingKind::Strays).filter(|at| {
             kind != FindingKind::Fade
-                && ledger.tracks[*at].marked_until_ms.is_none()
+                && ledger.tracks[*at].life.marked_until().is_none()
                 && is_its_strays(at)
         });
         if let Some(at) = relapsed
-            && let Some((track, finding)) = ledger.pair(at)
+            && ledger.get(ledger.tracks[at].id).is_some()
         {
-            track.reopen(context.now.number);
-            finding.ended = None;
-            ledger.extend(at, &change.members, context);
-            ledger.announce(at, context.now);
+            ledger.resume(at, &change.members, context);
         } else if let Some(at) = strays {
             ledger.replace_change(at, change, context);
         } else {
@@ -283,12 +296,12 @@ impl<'a> Rules<'_, 'a> {
         ledger: &Ledger,
     ) -> Option<Fit<'a>> {
         let tracks = || earlier.iter().map(|&at| &ledger.tracks[at]);
-        let end = tracks().filter_map(|track| track.ended).map(|ended| ended.0).max();
+        let end = tracks().filter_map(|track| track.life.over()).map(Over::number).max();
         let Some(end) = end else { return Some(fit) };
         // After a change that has stayed, what came before it is no longer what is usual.
         let stayed = tracks()
-            .filter(|track| track.ended.is_some_and(|end| !end.1))
-            .map(|track| track.onset)
+            .filter(|track| matches!(track.life.over(), Some(Over::Stayed(_))))
+            .map(|track| track.onset.number)
             .max();
         if end < self.onset(&fit) && stayed.is_none() {
             return Some(fit);
@@ -301,9 +314,7 @@ impl<'a> Rules<'_, 'a> {
         let is_left_out = &|aged: &AgedPoint| {
             aged.age > all
                 || tracks().any(|track| {
-                    track.ended.is_some_and(|(end, has_stopped)| {
-                        has_stopped && (track.onset..=end).contains(&aged.number)
-                    })
+                    matches!(track.life.over(), Some(Over::Stopped(end)) if (track.onset.number..=end).contains(&aged.number))
                 })
         };
         let search =
@@ -314,12 +325,13 @@ impl<'a> Rules<'_, 'a> {
     /// The end of a finding is no fade.
     fn is_end_of_rise(&self, fit: &Fit, ledger: &Ledger) -> bool {
         let rises = ledger.tracks.iter().filter(|track| {
-            track.direction() == Direction::Rise && track.ended.is_none_or(|end| end.1)
+            track.direction() == Direction::Rise
+                && !matches!(track.life.over(), Some(Over::Stayed(_)))
         });
         rises.into_iter().any(|track| {
-            let end = track.ended.map_or(OF_BASELINE - 1, |ended| ended.0);
+            let end = track.life.over().map_or(OF_BASELINE - 1, Over::number);
             let own = fit.changed().filter(|aged| {
-                (track.onset..=end).contains(&aged.number) && track.holds(aged.vector)
+                (track.onset.number..=end).contains(&aged.number) && track.holds(aged.vector)
             });
             own.count() as f64 >= OVERLAP * fit.changed().count() as f64
         })
@@ -343,14 +355,17 @@ impl<'a> Rules<'_, 'a> {
         }
         let mut change = self.change(fit, track.kind);
         let Some((track, finding)) = ledger.pair(at) else { return };
-        change.members.retain(|&number| finding.kind == FindingKind::Fade || number >= track.onset);
+        change
+            .members
+            .retain(|&number| finding.kind == FindingKind::Fade || number >= track.onset.number);
         let is_added = |number: &&u64| {
-            (track.onset..OF_BASELINE).contains(*number)
+            (track.onset.number..OF_BASELINE).contains(*number)
                 && self.context.get(**number).is_some_and(|(_, vector)| !track.holds(vector))
         };
         track.hits += change.members.iter().chain(&change.others).filter(is_added).count() as u64;
         finding.share_before += change.share_before * split.old / fit.split.old.max(1.0);
-        track.rates = (track.rates.0 + split.rates().0, track.rates.1 + split.rates().1);
+        track.rates.before += split.rates().before;
+        track.rates.since += split.rates().since;
         track.balls.push(fit.ball.clone());
         ledger.extend(at, &change.members, self.context);
     }

@@ -1,93 +1,63 @@
-//! How a finding is followed while it is open, and known again after it has ended.
+//! How a finding is followed while its change goes on, and recognised if that comes again.
 //!
 //! A track holds no ids and no texts.
 
-use crate::changes::{Ball, DAY_MS, Direction, FindingKind, Moment, Split, Visits};
+use super::finding::LARGEST_COUNT;
+use super::life::Life;
+use crate::changes::{Ball, Context, Direction, FindingKind, Moment, Rates, Visits};
 use serde::{Deserialize, Serialize};
+use std::ops::RangeInclusive;
 
-pub const MOST_BALLS: usize = 12;
-/// The evidence that it takes to call a change over.
+/// The log-likelihood ratio, on independent points, at which a change is called over. Chance reaches it
+/// about once in e¹² (160,000) visits.
 const END_EVIDENCE: f64 = 12.0;
-/// The end is tested against a rate no farther from the change's than this factor.
-const WIDEST_RATIO: f64 = 8.0;
-/// A job that starts within this long of its earlier time of day is on time.
-const ON_TIME_MS: i64 = 45 * 60_000;
+/// The end is tested against a rate that differs from the change's by a factor in this range. Against a rate
+/// of zero, one stray point would keep a finding open for ever; against a nearer one, the test is too slow.
+const END_RATIO: RangeInclusive<f64> = 2.0..=8.0;
 
-#[derive(Clone, Serialize, Deserialize)]
+/// In visits for each place. It keeps the logarithms finite.
+const LEAST_RATE: f64 = 1e-9;
+/// The memory of a track without its region.
+const TRACK_BYTES: usize = 200;
+
+#[derive(Clone, Debug, PartialEq)]
 pub struct Track {
+    /// The finding's. A track can outlast its finding.
     pub id: u64,
     pub kind: FindingKind,
-    /// The region. Strays have none.
+    pub life: Life,
+    pub onset: Moment,
+    /// The region is their union. Strays have none.
     pub balls: Vec<Ball>,
-    pub onset: u64,
-    pub onset_ms: i64,
-    /// The number at which it ended, and whether the traffic went back to what it was.
-    pub ended: Option<(u64, bool)>,
-    /// Its like is not raised before this time.
-    pub marked_until_ms: Option<i64>,
-    /// Visits for each place, before the onset and after it.
-    pub rates: (f64, f64),
-    visits: Visits,
-    end_evidence: f64,
-    /// The last point at which the change was surely going on.
-    pub last_seen: u64,
+    pub rates: Rates,
     /// The points in the region since the onset.
     pub hits: u64,
+    pub progress: Progress,
+}
+
+/// The part of a track that is derived state. The rest is fact, and outlasts an upgrade.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Progress {
+    visits: Visits,
+    /// The CUSUM of the evidence that the change is over.
+    end_evidence: f64,
+    /// The last point at which that was zero, so that the change was surely going on.
+    pub last_seen: u64,
+    /// The point at which the region is next fitted again.
     pub next_review: u64,
 }
 
-/// Whether two times are on different days, and at about the same time of day.
-pub fn is_same_time_of_day(a: i64, b: i64) -> bool {
-    let apart = a.abs_diff(b) as i64 & i64::MAX;
-    apart > DAY_MS / 2 && (apart % DAY_MS).min(DAY_MS - apart % DAY_MS) <= ON_TIME_MS
-}
-
-impl Track {
-    pub fn new(id: u64, kind: FindingKind, onset: Moment, split: &Split) -> Self {
-        Self {
-            id,
-            kind,
-            balls: Vec::new(),
-            onset: onset.number,
-            onset_ms: onset.timestamp_ms,
-            ended: None,
-            marked_until_ms: None,
-            rates: split.rates(),
-            visits: Visits::default(),
-            end_evidence: 0.0,
-            last_seen: onset.number,
-            hits: 0,
-            next_review: 0,
-        }
+impl Progress {
+    /// With no evidence of an end as of the point with this number.
+    pub fn starting_at(number: u64) -> Self {
+        Self { last_seen: number, ..Self::default() }
     }
 
-    pub fn direction(&self) -> Direction {
-        if self.kind == FindingKind::Fade { Direction::Fall } else { Direction::Rise }
+    pub fn resume_at(&mut self, number: u64) {
+        (self.end_evidence, self.last_seen) = (0.0, number);
     }
 
-    pub fn is_open(&self) -> bool {
-        self.ended.is_none()
-    }
-
-    /// While a shift may be coming undone, all that returns looks new.
-    pub fn is_shift_in_doubt(&self, now: u64) -> bool {
-        self.is_open() && self.kind == FindingKind::Shift && self.last_seen < now
-    }
-
-    pub fn holds(&self, vector: &[f32]) -> bool {
-        self.balls.iter().any(|ball| ball.holds(vector))
-    }
-
-    pub fn share_held(&self, vectors: &[&[f32]]) -> f64 {
-        vectors.iter().filter(|vector| self.holds(vector)).count() as f64
-            / vectors.len().max(1) as f64
-    }
-
-    pub fn reopen(&mut self, now: u64) {
-        (self.ended, self.end_evidence, self.last_seen) = (None, 0.0, now);
-    }
-
-    /// Adds evidence that the change is over, and returns whether there is enough.
+    /// Returns whether there is now enough. `dispersion` is [`crate::changes::Norms::dispersion`].
     pub fn add_end_evidence(&mut self, step: f64, now: u64, dispersion: f64) -> bool {
         self.end_evidence = (self.end_evidence + step).max(0.0);
         if self.end_evidence == 0.0 {
@@ -95,20 +65,60 @@ impl Track {
         }
         self.end_evidence > END_EVIDENCE * dispersion
     }
+}
+
+impl Track {
+    /// For a finding that opens at the point `now`.
+    pub fn new(id: u64, kind: FindingKind, onset: Moment, now: u64) -> Self {
+        let (balls, rates, progress) = (Vec::new(), Rates::default(), Progress::starting_at(now));
+        Self { id, kind, life: Life::Open, onset, balls, rates, hits: 0, progress }
+    }
+
+    pub fn direction(&self) -> Direction {
+        if self.kind == FindingKind::Fade { Direction::Fall } else { Direction::Rise }
+    }
+
+    /// Whether it is of this kind, and its change goes on.
+    pub fn follows(&self, kind: FindingKind) -> bool {
+        self.kind == kind && self.life.is_followed()
+    }
+
+    pub fn holds(&self, vector: &[f32]) -> bool {
+        self.balls.iter().any(|ball| ball.holds(vector))
+    }
+
+    pub fn share_held(&self, vectors: &[&[f32]]) -> f64 {
+        let held = vectors.iter().filter(|vector| self.holds(vector)).count();
+        held as f64 / vectors.len().max(1) as f64
+    }
 
     /// The log-likelihood ratio of one arrival, for the usual rate against the changed one.
-    pub fn step(&mut self, now: Moment, is_hit: bool, visit_span: u64) -> f64 {
-        let high = self.rates.0.max(self.rates.1).max(1e-9);
-        let low = self.rates.0.min(self.rates.1).clamp(high / WIDEST_RATIO, high / 2.0);
+    pub fn end_evidence_of(&mut self, is_hit: bool, context: &Context) -> f64 {
+        let Rates { before, since } = self.rates;
+        let high = self.rates.higher().max(LEAST_RATE);
+        let low = before.min(since).clamp(high / END_RATIO.end(), high / END_RATIO.start());
         let mut towards_high = low - high;
         if is_hit {
-            let weight = self.visits.weigh(now.number, now.timestamp_ms, visit_span, false);
+            let Moment { number, timestamp_ms } = context.now;
+            let weight =
+                self.progress.visits.weigh(number, timestamp_ms, context.visit_span, false);
             towards_high += weight * libm::log(high / low);
         }
         if self.direction() == Direction::Fall { towards_high } else { -towards_high }
     }
 
+    /// Whether it can be of a stream that has accepted so many points, of this dimension.
+    pub fn is_sound(&self, accepted: u64, dimension: usize) -> bool {
+        let is_rate = |rate: f64| (0.0..f64::INFINITY).contains(&rate);
+        self.onset.number <= accepted
+            && self.life.over().is_none_or(|over| over.number() <= accepted)
+            && self.balls.iter().all(|ball| ball.centre.len() == dimension)
+            && is_rate(self.rates.before)
+            && is_rate(self.rates.since)
+            && self.hits < LARGEST_COUNT
+    }
+
     pub fn bytes(&self) -> usize {
-        200 + self.balls.iter().map(|ball| 4 * ball.centre.len()).sum::<usize>()
+        TRACK_BYTES + self.balls.iter().map(Ball::bytes).sum::<usize>()
     }
 }

@@ -2,7 +2,9 @@
 
 use super::answers::explanation;
 use super::files::named;
+use super::findings::read_tracks;
 use crate::detector::Announced;
+use crate::findings::Told;
 use crate::score::{Anomaly, DriftEvent, Incident};
 use crate::store::Unreadable;
 use crate::stored;
@@ -82,8 +84,9 @@ impl From<Announced> for stored::Announced {
             incidents: announced.incidents.into_iter().map(Into::into).collect(),
             drift_events: announced.drift_events.into_iter().map(event).collect(),
             drifting: announced.drifting.iter().map(|kind| kind.name().into()).collect(),
-            last_finding: announced.last_finding,
-            findings: announced.findings.into_iter().map(Into::into).collect(),
+            last_finding: announced.findings.last_id,
+            findings: announced.findings.findings.into_iter().map(Into::into).collect(),
+            tracks: announced.findings.tracks.into_iter().map(Into::into).collect(),
         }
     }
 }
@@ -101,18 +104,19 @@ impl TryFrom<stored::Announced> for Announced {
             })
         };
         let drifting = stored.drifting.iter().map(|kind| named("kind of drift", kind));
+        let findings: Vec<_> =
+            stored.findings.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
         Ok(Self {
             anomalies: stored.anomalies,
             last_incident: stored.last_incident,
             incidents: stored.incidents.into_iter().map(Into::into).collect(),
             drift_events: stored.drift_events.into_iter().map(event).collect::<Result<_, _>>()?,
             drifting: drifting.collect::<Result<_, _>>()?,
-            last_finding: stored.last_finding,
-            findings: stored
-                .findings
-                .into_iter()
-                .map(TryInto::try_into)
-                .collect::<Result<_, _>>()?,
+            findings: Told {
+                last_id: stored.last_finding,
+                tracks: read_tracks(stored.tracks, &findings)?,
+                findings,
+            },
         })
     }
 }

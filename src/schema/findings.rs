@@ -1,9 +1,9 @@
 //! Findings, in snapshots and in the log.
 
 use super::files::{floats, named};
-use crate::changes::{Ball, Moment};
+use crate::changes::{Ball, Moment, Rates};
 use crate::describe::{Description, Member, TagShare};
-use crate::findings::{Bin, Expectation, Finding};
+use crate::findings::{Bin, End, Expectation, Finding, Life, Over, Track};
 use crate::store::Unreadable;
 use crate::stored;
 
@@ -35,10 +35,6 @@ fn all<A: Into<B>, B>(items: Vec<A>) -> Vec<B> {
 impl From<Finding> for stored::Finding {
     fn from(finding: Finding) -> Self {
         let Description { label, tags, examples, abid, stream_abid, group } = finding.description;
-        let ball = |Ball { centre, radius_sq }| stored::Ball {
-            centre: crate::floats::to_bytes(&centre).into_owned().into(),
-            radius_sq,
-        };
         let example = |(member, near): (Member, Option<Member>)| stored::Example {
             member: Some(member.into()),
             nearest_ordinary: near.map(Into::into),
@@ -48,8 +44,8 @@ impl From<Finding> for stored::Finding {
             kind: finding.kind.name().into(),
             onset: Some(finding.onset.into()),
             raised: Some(finding.raised.into()),
-            ended: finding.ended.map(|(at, _)| at.into()),
-            ending: finding.ended.map_or("", |(_, why)| why.name()).into(),
+            ended: finding.ended.map(|end| end.at.into()),
+            ending: finding.ended.map_or("", |end| end.why.name()).into(),
             announced: finding.announced,
             share_before: finding.share_before,
             share_now: finding.share_now,
@@ -64,7 +60,7 @@ impl From<Finding> for stored::Finding {
             group,
             history: all(finding.history),
             expectation: finding.expectation.map(|Expectation { until_ms, balls }| {
-                stored::Expectation { until_ms, balls: balls.into_iter().map(ball).collect() }
+                stored::Expectation { until_ms, balls: all(balls) }
             }),
         }
     }
@@ -73,10 +69,68 @@ impl From<Finding> for stored::Finding {
 fn expectation(
     stored::Expectation { until_ms, balls }: stored::Expectation,
 ) -> Result<Expectation, Unreadable> {
+    Ok(Expectation { until_ms, balls: read_balls(balls)? })
+}
+
+impl From<Ball> for stored::Ball {
+    fn from(Ball { centre, radius_sq }: Ball) -> Self {
+        Self { centre: crate::floats::to_bytes(&centre).into_owned().into(), radius_sq }
+    }
+}
+
+fn read_balls(balls: Vec<stored::Ball>) -> Result<Vec<Ball>, Unreadable> {
     let ball = |stored::Ball { centre, radius_sq }| {
         floats(&centre).map(|centre| Ball { centre, radius_sq })
     };
-    Ok(Expectation { until_ms, balls: balls.into_iter().map(ball).collect::<Result<_, _>>()? })
+    balls.into_iter().map(ball).collect()
+}
+
+impl From<Track> for stored::Track {
+    fn from(track: Track) -> Self {
+        let over = |over| match over {
+            Over::Stopped(number) => stored::track::Over::Stopped(number),
+            Over::Stayed(number) => stored::track::Over::Stayed(number),
+        };
+        Self {
+            finding: track.id,
+            kind: track.kind.name().into(),
+            onset: Some(track.onset.into()),
+            balls: all(track.balls),
+            over: track.life.over().map(over),
+            rate_before: track.rates.before,
+            rate_since: track.rates.since,
+            hits: track.hits,
+        }
+    }
+}
+
+/// A track's state depends on its finding, if that is still among these.
+pub fn read_tracks(
+    tracks: Vec<stored::Track>,
+    findings: &[Finding],
+) -> Result<Vec<Track>, Unreadable> {
+    let read = |track: stored::Track| {
+        let over = track.over.map(|over| match over {
+            stored::track::Over::Stopped(number) => Over::Stopped(number),
+            stored::track::Over::Stayed(number) => Over::Stayed(number),
+        });
+        let (kind, onset) =
+            (named("kind of finding", &track.kind)?, track.onset.unwrap_or_default().into());
+        let life = match findings.iter().find(|finding| finding.id == track.finding) {
+            Some(finding) => finding.life(over),
+            None => Life::ended_quietly(over.unwrap_or(Over::Stayed(0)), Moment::default()),
+        };
+        let rates = Rates { before: track.rate_before, since: track.rate_since };
+        let balls = read_balls(track.balls)?;
+        Ok(Track {
+            life,
+            balls,
+            rates,
+            hits: track.hits,
+            ..Track::new(track.finding, kind, onset, 0)
+        })
+    };
+    tracks.into_iter().map(read).collect()
 }
 
 impl TryFrom<stored::Finding> for Finding {
@@ -86,8 +140,9 @@ impl TryFrom<stored::Finding> for Finding {
         let example = |each: stored::Example| {
             Some((each.member?.into(), each.nearest_ordinary.map(Into::into)))
         };
-        let ended =
-            |at: stored::Moment| named("ending", &stored.ending).map(|why| (at.into(), why));
+        let ended = |at: stored::Moment| {
+            named("ending", &stored.ending).map(|why| End { at: at.into(), why })
+        };
         let mut finding = Self {
             id: stored.id,
             kind: named("kind of finding", &stored.kind)?,

@@ -1,12 +1,13 @@
 //! A stream's sections, in a snapshot, a backup or a checkpoint.
 
 use super::files::{self, Age, decode, decode_derived, floats, put, put_derived, skip};
+use super::findings::read_tracks;
 use super::points::{
     put_list, put_options, put_points, put_vectors, read_options, read_points, read_vectors,
 };
 use super::release_1::Replay;
 use crate::changes::FINDINGS_REVISION;
-use crate::compat::release_1;
+use crate::compat::{release_1, release_2};
 use crate::detector::Snapshot;
 use crate::index::{INDEX_REVISION, Pages};
 use crate::score::SCORE_REVISION;
@@ -104,7 +105,7 @@ impl Saved {
         detector
             .findings_state
             .iter()
-            .try_for_each(|state| put_derived(out, "findings", FINDINGS_REVISION, state))
+            .try_for_each(|state| put_derived(out, "changes", FINDINGS_REVISION, state))
     }
 
     pub(super) fn take(&mut self, section: Section) -> Result<(), Unreadable> {
@@ -138,12 +139,15 @@ impl Saved {
             ("announced", None) => {
                 detector.announced = decode::<stored::Announced>(body)?.try_into()?
             }
+            (release_2::TRACKS, None) => {
+                let told = &mut detector.announced.findings;
+                told.tracks =
+                    read_tracks(decode::<stored::Announced>(body)?.tracks, &told.findings)?;
+            }
             ("producer", None) => self.producers.push(decode(body)?),
             ("index", Some(INDEX_REVISION)) => detector.index_state = decode_derived(body)?,
             ("score", Some(SCORE_REVISION)) => detector.score_state = decode_derived(body)?,
-            ("findings", Some(FINDINGS_REVISION)) => {
-                detector.findings_state = decode_derived(body)?
-            }
+            ("changes", Some(FINDINGS_REVISION)) => detector.findings_state = decode_derived(body)?,
             (release_1::DERIVED, Some(release_1::REVISION)) => {
                 let (facts, derived) = (detector.clone().into(), Some(body.into()));
                 self.release_1 = Some(Replay::Waiting { facts, derived });

@@ -17,6 +17,10 @@ impl Ball {
         kernels().squared_distance(&self.centre, vector) <= self.radius_sq
     }
 
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.centre[..])
+    }
+
     /// It holds all but the farthest twentieth of the vectors, of which there must be some.
     pub fn around(vectors: &[&[f32]]) -> Self {
         let centre = centre_of(vectors);

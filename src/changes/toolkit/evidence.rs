@@ -21,7 +21,7 @@ pub enum Direction {
 }
 
 /// Weighs a region's points, which come in order of place.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Visits {
     /// The last point's place, and the place and time at which its visit began.
     last: Option<(u64, u64, i64)>,
@@ -88,9 +88,22 @@ impl Split {
         part(many, chance) + part(few, 1.0 - chance)
     }
 
-    /// Visits for each place, before the onset and after it.
-    pub fn rates(&self) -> (f64, f64) {
-        (self.old / self.old_places.max(1) as f64, self.young / self.young_places.max(1) as f64)
+    pub fn rates(&self) -> Rates {
+        let (old, young) = (self.old_places.max(1) as f64, self.young_places.max(1) as f64);
+        Rates { before: self.old / old, since: self.young / young }
+    }
+}
+
+/// A region's visits for each place on the axis of age, before an onset and since.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Rates {
+    pub before: f64,
+    pub since: f64,
+}
+
+impl Rates {
+    pub fn higher(self) -> f64 {
+        self.before.max(self.since)
     }
 }
 

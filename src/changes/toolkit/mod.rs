@@ -14,7 +14,8 @@ pub use ball::{Ball, centre_of};
 pub use candidate::{Change, FindingKind};
 pub use context::{AgedPoint, Context, Moment, OF_BASELINE, Stores, hash, view_of};
 pub use evidence::{
-    Direction, Onsets, SHORTEST_OLD, Split, Visits, best_split, busy_before, was_quiet_before,
+    Direction, Onsets, Rates, SHORTEST_OLD, Split, Visits, best_split, busy_before,
+    was_quiet_before,
 };
 pub use fit::{Fit, Search};
 pub use norms::{DAY_MS, Norms};

@@ -1,14 +1,20 @@
 //! Release 2, whose files are of format 2. Its facts are read as they are. Its derived state was under one
-//! revision, and is cut up here into the sections that have a revision each.
+//! revision, and is cut up here into the sections that have a revision each. The regions of its findings,
+//! which it kept among that state, become facts.
 
 mod types;
 
 use crate::store::Unreadable;
 use crate::store::sections::{Section, Visit};
+use crate::stored::{self, track::Over};
+use prost::Message;
 use serde::de::DeserializeOwned;
 
 /// The revision that release 2 had, for the index, the score and the findings alike.
 const REVISION: u32 = 3;
+
+/// A section of facts that is never written: an `Announced` with only its tracks.
+pub const TRACKS: &str = "release-2-tracks";
 
 type Done = Result<(), Unreadable>;
 
@@ -16,6 +22,7 @@ type Done = Result<(), Unreadable>;
 pub fn convert(section: Section, visit: Visit) -> Done {
     match (section.name, section.revision) {
         ("detector", Some(REVISION)) => detector(Values(section.body), visit),
+        ("findings", Some(REVISION)) => findings(Values(section.body), visit),
         _ => visit(section),
     }
 }
@@ -49,4 +56,49 @@ fn detector(mut values: Values, visit: Visit) -> Done {
     let horizon_and_segment = values.bytes_of::<[u64; 3]>()?;
     put_derived(visit, "index", &[layout, horizon_and_segment])?;
     put_derived(visit, "score", &[score, latest, drift_evidence])
+}
+
+fn findings(mut values: Values, visit: Visit) -> Done {
+    let ages_and_norms = values.bytes_of::<(types::Ages, types::Norms)>()?;
+    let regions = values.bytes_of::<[types::Suspects; 2]>()?;
+    let strays = values.bytes_of::<types::Strays>()?;
+    let shift = values.bytes_of::<types::Shift>()?;
+    let calibration = values.bytes_of::<Option<types::Model>>()?;
+    let tracks: Vec<types::Track> = values.take()?;
+    let stream_abid = values.bytes_of::<Option<f64>>()?;
+
+    let progress =
+        |each: &types::Track| (each.visit, each.end_evidence, each.last_seen, each.next_review);
+    let progress: Vec<_> = tracks.iter().map(progress).collect();
+    let progress = &postcard::to_stdvec(&progress).map_err(Unreadable::damaged)?;
+    let tracks = tracks.into_iter().map(track).collect::<Result<_, _>>()?;
+    visit(Section::facts(
+        TRACKS,
+        &stored::Announced { tracks, ..Default::default() }.encode_to_vec(),
+    ))?;
+    put_derived(
+        visit,
+        "changes",
+        &[ages_and_norms, regions, strays, shift, calibration, progress, stream_abid],
+    )
+}
+
+#[allow(clippy::needless_update, reason = "the stored messages gain fields")]
+fn track(track: types::Track) -> Result<stored::Track, Unreadable> {
+    let kind = types::KINDS.get(track.kind as usize).ok_or_else(Unreadable::cut_short)?;
+    let ball = |(centre, radius_sq)| stored::Ball { centre, radius_sq };
+    let over = |(number, has_stopped)| {
+        if has_stopped { Over::Stopped(number) } else { Over::Stayed(number) }
+    };
+    Ok(stored::Track {
+        finding: track.id,
+        kind: kind.to_string(),
+        onset: Some(stored::Moment { number: track.onset, timestamp_ms: track.onset_ms }),
+        balls: track.balls.into_iter().map(ball).collect(),
+        over: track.ended.map(over),
+        rate_before: track.rates[0],
+        rate_since: track.rates[1],
+        hits: track.hits,
+        ..Default::default()
+    })
 }

@@ -83,7 +83,7 @@ impl Traffic {
         self.detector
             .findings()
             .iter()
-            .map(|each| (each.kind, each.ended.map(|end| end.1)))
+            .map(|each| (each.kind, each.ended.map(|end| end.why)))
             .collect()
     }
 

@@ -5,8 +5,8 @@ use crate::changes::{
     Context, DAY_MS, Direction, FindingKind, MOVED_P_VALUE, Onsets, Search, is_among_the_old,
     is_sampled,
 };
-use crate::findings::finding::Ending;
 use crate::findings::ledger::Ledger;
+use crate::findings::life::Ending;
 
 /// A change that has lasted this long and so many points is now usual. Without a clock, so many points will do.
 const USUAL_AFTER: (i64, u64) = (7 * DAY_MS, 2_000);
@@ -23,7 +23,7 @@ impl Tests {
     ) -> Option<u64> {
         let (now, mut undone) = (context.now, None);
         for (at, &is_in_region) in hits.iter().enumerate() {
-            if !ledger.tracks[at].is_open() {
+            if !ledger.tracks[at].life.is_followed() {
                 continue;
             }
             let Some((track, finding)) = ledger.pair(at) else { continue };
@@ -42,15 +42,20 @@ impl Tests {
                     let is_usual = arrival.p_value_before.is_none_or(|p| p > MOVED_P_VALUE);
                     let within_sq =
                         if is_usual { f32::INFINITY } else { self.shift.former_nearest_p90_sq };
-                    if is_among_the_old(neighbours, track.onset, within_sq) { 1.0 } else { -2.0 }
+                    if is_among_the_old(neighbours, track.onset.number, within_sq) {
+                        1.0
+                    } else {
+                        -2.0
+                    }
                 }
                 (FindingKind::Shift, _) => 0.0,
-                _ => track.step(now, is_hit, context.visit_span),
+                _ => track.end_evidence_of(is_hit, context),
             };
-            let has_stopped = track.add_end_evidence(step, now.number, self.norms.dispersion());
-            if track.last_seen == now.number {
+            let has_stopped =
+                track.progress.add_end_evidence(step, now.number, self.norms.dispersion());
+            if track.progress.last_seen == now.number {
                 finding.share_now = (track.hits as f64
-                    / (now.number + 1 - track.onset.min(now.number)) as f64)
+                    / (now.number + 1 - track.onset.number.min(now.number)) as f64)
                     .min(1.0);
             }
             let (points, lasted) = (
@@ -62,11 +67,13 @@ impl Tests {
             let can_be_usual = context.stores.baseline.is_none()
                 && !matches!(track.kind, FindingKind::Strays | FindingKind::Copies);
             if has_stopped {
-                undone = undone.or((track.kind == FindingKind::Shift).then_some(track.onset));
+                undone =
+                    undone.or((track.kind == FindingKind::Shift).then_some(track.onset.number));
                 // A region that a shift has emptied may well go on elsewhere.
                 let is_lost = ledger.tracks[at].direction() == Direction::Rise
-                    && ledger.open_track(FindingKind::Shift).is_some_and(|shift| {
-                        shift != at && ledger.tracks[shift].onset > ledger.tracks[at].onset
+                    && ledger.followed(FindingKind::Shift).is_some_and(|shift| {
+                        shift != at
+                            && ledger.tracks[shift].onset.number > ledger.tracks[at].onset.number
                     });
                 ledger.end(at, if is_lost { Ending::Merged } else { Ending::Stopped }, context);
             } else if has_stayed
@@ -74,7 +81,7 @@ impl Tests {
                 && !(track.kind == FindingKind::Shift && self.shift.is_moving)
             {
                 ledger.end(at, Ending::NowUsual, context);
-            } else if now.number >= track.next_review {
+            } else if now.number >= track.progress.next_review {
                 self.review(at, context, ledger);
             }
         }
@@ -85,7 +92,7 @@ impl Tests {
     fn review(&self, at: usize, context: &Context, ledger: &mut Ledger) {
         let (track, all) = (&ledger.tracks[at], context.onsets());
         let rules = Self::rules(&self.norms, context, track.direction());
-        let age = context.ages.age(track.onset);
+        let age = context.ages.age(track.onset.number);
         let onsets = Onsets { youngest: age / 2, oldest: all.oldest.min(2 * age), ..all };
         let search = Search {
             direction: track.direction(),

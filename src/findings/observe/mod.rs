@@ -86,7 +86,7 @@ impl Tests {
         let vector = stores.window.index.vectors().get(scored.slot);
         let is_first = stores.first_arrival(scored.slot, view_of(now.number)) == Some(now.number);
         let is_hit = |track: &Track| {
-            track.is_open() && track.kind != FindingKind::Shift && track.holds(vector)
+            track.life.is_followed() && track.kind != FindingKind::Shift && track.holds(vector)
         };
         let hits: Vec<_> = ledger.tracks.iter().map(is_hit).collect();
         let hit_kinds = || {
@@ -103,8 +103,8 @@ impl Tests {
         }
         let may_be_more = |track: &Track| {
             matches!(track.kind, FindingKind::New | FindingKind::Surge)
-                && track.marked_until_ms.is_none()
-                && track.onset + LONGEST_BURST < now.number
+                && track.life.marked_until().is_none()
+                && track.onset.number + LONGEST_BURST < now.number
         };
         let is_burst = ledger.tracks.iter().zip(&hits).any(|(track, &is_hit)| {
             is_hit && track.kind != FindingKind::Fade && !may_be_more(track)
@@ -136,7 +136,7 @@ impl Tests {
             self.strays = Strays::default();
             let is_needed = [FindingKind::Strays, FindingKind::Shift]
                 .iter()
-                .any(|&kind| ledger.open_track(kind).is_some());
+                .any(|&kind| ledger.followed(kind).is_some());
             self.before = self
                 .before
                 .take()
@@ -251,7 +251,7 @@ impl Tests {
         if let Some((number, found)) = scored.probes.old.as_ref().filter(|_| !is_moving)
             && let Some((_, seed)) = context.get(*number)
             && !ledger.tracks.iter().any(|track| {
-                track.is_open() && track.kind == FindingKind::Fade && track.holds(seed)
+                track.life.is_followed() && track.kind == FindingKind::Fade && track.holds(seed)
             })
         {
             fits.extend(self.falls.consider(
