@@ -1,20 +1,48 @@
-//! Is something happening?
+//! Is something happening? Each file here is one test of change. docs/findings.md has the method.
+//!
+//! A test sees every arrival and gives [`Candidate`]s. It writes nothing but its own state: whether a
+//! candidate is news is for the rules in `findings` to say.
 
-mod copies;
-mod shift;
-mod strays;
 mod toolkit;
 
-pub use copies::fit_copies;
-pub use shift::{MOVED_P_VALUE, Shift, is_among_the_old, is_among_the_young};
-pub use strays::{Strays, stray_p_value};
 pub use toolkit::{
-    AgeAxis, AgedPoint, Ball, Change, Context, DAY_MS, Direction, FindingKind, Fit, Moment, Norms,
-    OF_BASELINE, Onsets, ProbeSubject, Probes, Rates, SHORTEST_OLD, Search, Split, Stores, Visits,
-    busy_before, centre_of, is_sampled, probe, probe_evidence, probe_neighbours, view_of,
-    was_quiet_before,
+    AgeAxis, AgedPoint, Arrival, Ball, Candidate, Change, Context, DAY_MS, Direction, Explained,
+    FindingKind, Fit, Known, Moment, Norms, Notice, OF_BASELINE, Observation, Onsets, ProbeSubject,
+    Probes, Rates, SHORTEST_OLD, Scored, Search, Spacing, Split, Stores, TOLERANCE, Visits,
+    between_arrivals, centre_of, probe, view_of, visits_among,
 };
 
-/// Raise it with any change to what is found, here or in `findings` or `describe`, or to `FindingsState`.
+use serde::{Deserialize, Serialize};
+use toolkit::Test;
+
+/// Raise it with any change to what is found, here or in `findings` or `describe`, or to a test's state.
 /// Stored streams then start their tests again, and keep their findings, index and calibration.
 pub const FINDINGS_REVISION: u32 = 3;
+
+/// Declares each test's module, and [`Tests`] with a field for its state.
+macro_rules! tests_of_change {
+    ($($module:ident::$test:ident,)+) => {
+        $(pub mod $module;)+
+
+        #[derive(Clone, Default, Serialize, Deserialize)]
+        pub struct Tests {
+            $(pub $module: $module::$test,)+
+        }
+
+        impl Tests {
+            pub const COUNT: usize = [$(stringify!($module)),+].len();
+
+            pub fn all(&mut self) -> [&mut dyn Test; Self::COUNT] {
+                [$(&mut self.$module),+]
+            }
+        }
+    };
+}
+
+// In the order in which they see an arrival. One's candidates are decided before the next one runs.
+tests_of_change! {
+    copies::Copies,
+    regions::Regions,
+    shift::Shift,
+    strays::Strays,
+}

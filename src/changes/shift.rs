@@ -1,17 +1,48 @@
-//! Most of the stream moving at once: most points score as unusual, or have only young neighbours.
+//! Shift: most of the stream moves at once, as when the embedding model is swapped.
+//!
+//! There are two polls, and a majority in either is a shift. Every point votes for one if its score is
+//! unusual. A sample of the points also votes for one if nearly all their neighbours are recent, which
+//! catches a stream that has collapsed into a place where it scores as ordinary.
 
-use super::toolkit::{Ball, Change, Context, FindingKind, OF_BASELINE, SHORTEST_OLD, Split};
+use super::toolkit::{Arrival, Ball, Candidate, Change, Context, Explained, FindingKind, OF_BASELINE, Observation, ProbedNeighbour, Rates, SHORTEST_OLD, Test};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
-/// A point with a p-value up to this has moved.
-pub const MOVED_P_VALUE: f64 = 0.05;
-/// How many of the latest points, and of the latest probes, vote. Each spans a few hundred points.
-const POINTS: usize = 256;
-const PROBES: usize = 20;
+/// A point with a p-value up to this votes for a shift. One ordinary point in twenty does, which is far
+/// from a majority.
+const UNUSUAL_P_VALUE: f64 = 0.05;
+/// The latest points. Half of them must agree, so a shift is raised within a few hundred.
+const POINT_POLL: Poll = Poll { voters: 256, majority: 0.5 };
+/// The latest sampled probes, which span about as many points. Being few, they need a larger majority.
+const PROBE_POLL: Poll = Poll { voters: 20, majority: 2.0 / 3.0 };
+/// The stream has come to rest once no more than this share of each poll votes for a shift.
+const RESTING_SHARE: f64 = 0.25;
+/// A probe looks at so many neighbours, and votes for a shift if so many of them are recent.
 const NEIGHBOURS: usize = 16;
+const RECENT_NEIGHBOURS: usize = 12;
+/// Recent means among the last quarter of the places, and the last so many.
+const RECENT_PARTS: u64 = 4;
+const MOST_RECENT_PLACES: u64 = 1024;
+/// In dating the onset, a vote for a shift outweighs so many against, since some moved points score as usual.
+const ONSET_WEIGHT: i32 = 2;
+/// The most points that a shift is raised with. Its onset is rarely so far back.
+const MOST_FIRST_MEMBERS: u64 = 4096;
 
-/// The latest votes with their numbers. True is for a shift.
+/// A shift is being undone if so many of a probe's neighbours are from before it.
+const OLD_NEIGHBOURS: usize = 8;
+/// The evidence of an end from a probe that lies among the old points, and from one that does not. So the
+/// end needs more than two probes in three.
+const END_EVIDENCE_AMONG_OLD: f64 = 1.0;
+const END_EVIDENCE_ELSEWHERE: f64 = -2.0;
+
+#[derive(Clone, Copy)]
+struct Poll {
+    voters: usize,
+    /// The share of them that must be exceeded.
+    majority: f64,
+}
+
+/// The latest votes, each with its point's number. True is for a shift.
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Votes {
     votes: VecDeque<(u64, bool)>,
@@ -19,25 +50,29 @@ struct Votes {
 }
 
 impl Votes {
-    fn cast(&mut self, number: u64, vote: bool, kept: usize) {
-        if self.votes.len() >= kept {
-            self.in_favour -=
-                usize::from(self.votes.pop_front().is_some_and(|old| old.1)).min(self.in_favour);
+    fn cast(&mut self, number: u64, vote: bool, poll: Poll) {
+        if self.votes.len() >= poll.voters && self.votes.pop_front().is_some_and(|old| old.1) {
+            self.in_favour = self.in_favour.saturating_sub(1);
         }
         self.votes.push_back((number, vote));
         self.in_favour += usize::from(vote);
     }
 
-    /// The number from which the ayes lead by most, and their share since.
+    fn share(&self, poll: Poll) -> f64 {
+        self.in_favour as f64 / poll.voters as f64
+    }
+
+    /// The number of the point since which the votes in favour lead by most, and their share since then.
     fn onset(&self) -> Option<(u64, f64)> {
-        let (mut lead, mut best) = (0, (0, None));
+        let (mut in_favour, mut best_lead, mut best) = (0, 0, None);
         for (count, &(number, vote)) in (1..).zip(self.votes.iter().rev()) {
-            lead += if vote { 2 } else { -1 };
-            if lead > best.0 {
-                best = (lead, Some((number, f64::from(lead + count) / f64::from(3 * count))));
+            in_favour += i32::from(vote);
+            let lead = ONSET_WEIGHT * in_favour - (count - in_favour);
+            if lead > best_lead {
+                (best_lead, best) = (lead, Some((number, f64::from(in_favour) / f64::from(count))));
             }
         }
-        best.1
+        best
     }
 
     fn has_majority_since(&self, number: u64) -> bool {
@@ -50,67 +85,76 @@ impl Votes {
 pub struct Shift {
     points: Votes,
     probes: Votes,
-    /// The stream has moved, and has not come to rest since.
+    /// The stream has shifted, and has not come to rest since.
     pub is_moving: bool,
-    /// The census's epoch before the shift that is open.
-    pub former_epoch: u64,
-    /// The squared distance within which most points had a neighbour then.
-    pub former_nearest_p90_sq: f32,
+    /// [`Norms::nearest_p90_sq`] as it was before the last shift.
+    former_nearest_p90_sq: f32,
 }
 
-/// Whether nearly all of a probe's nearest neighbours are among the latest points.
-pub fn is_among_the_young(neighbours: &[(f32, u64)], context: &Context) -> bool {
-    let (onsets, nearest) = (context.onsets(), &neighbours[..neighbours.len().min(NEIGHBOURS)]);
-    let young = (onsets.all / 4).min(1024);
-    let is_young = |(_, number): &&(f32, u64)| {
-        *number < OF_BASELINE && context.ages.age_of(*number).is_some_and(|age| age <= young)
-    };
-    onsets.all > SHORTEST_OLD && 4 * nearest.iter().filter(is_young).count() >= 3 * NEIGHBOURS
-}
-
-/// Whether a probe lies among the points from before an onset, and this near to one.
-pub fn is_among_the_old(neighbours: &[(f32, u64)], onset: u64, within_sq: f32) -> bool {
-    let nearest = neighbours.iter().take(NEIGHBOURS);
-    let mut old = nearest.filter(|(_, number)| !(onset..OF_BASELINE).contains(number));
-    old.next().is_some_and(|first| first.0 <= within_sq) && 2 * (1 + old.count()) >= NEIGHBOURS
+impl Test for Shift {
+    fn observe<'a>(&mut self, seen: &Observation<'_, 'a>) -> Vec<Candidate<'a>> {
+        let (Observation { arrival, context, .. }, now) = (seen, seen.context.now.number);
+        // To a calibration that has adapted, the way back looks like another shift.
+        self.is_moving |= arrival.undoes_shift;
+        let may_be_moved = arrival.explained != Explained::Fully && (arrival.is_first || arrival.is_stray);
+        let is_unusual = arrival.p_value.is_some_and(|p| p <= UNUSUAL_P_VALUE);
+        self.points.cast(now, may_be_moved && is_unusual, POINT_POLL);
+        if let Some(neighbours) = arrival.sampled_neighbours() {
+            self.probes.cast(now, may_be_moved && are_recent(neighbours, context), PROBE_POLL);
+        }
+        let polls = [(&self.points, POINT_POLL), (&self.probes, PROBE_POLL)];
+        self.is_moving &= polls.iter().any(|(votes, poll)| votes.share(*poll) > RESTING_SHARE);
+        let carried = polls.into_iter().find(|(votes, poll)| votes.share(*poll) > poll.majority);
+        let is_new = |_: &_| !self.is_moving && !seen.known.may_shift_be_undone(now);
+        let Some((onset, share)) = carried.filter(is_new).and_then(|(votes, _)| votes.onset()) else {
+            return Vec::new();
+        };
+        (self.is_moving, self.former_nearest_p90_sq) = (true, seen.norms.nearest_p90_sq);
+        vec![Candidate::WholeStream(change_since(onset, share, context))]
+    }
 }
 
 impl Shift {
-    pub fn vote(&mut self, number: u64, is_unusual: bool, probe: Option<bool>) {
-        self.points.cast(number, is_unusual, POINTS);
-        probe.into_iter().for_each(|vote| self.probes.cast(number, vote, PROBES));
-        self.is_moving &= 4 * self.points.in_favour > POINTS || 4 * self.probes.in_favour > PROBES;
-    }
-
-    /// Whether what began at this number may yet prove to be a shift.
+    /// Whether what began at the point with this number may yet prove to be a shift.
     pub fn may_be_under_way(&self, onset: u64) -> bool {
-        self.is_moving
-            || self.points.has_majority_since(onset)
-            || self.probes.has_majority_since(onset)
+        self.is_moving || self.points.has_majority_since(onset) || self.probes.has_majority_since(onset)
     }
 
-    pub fn change(&mut self, context: &Context) -> Option<Change> {
-        let carried = [
-            (2 * self.points.in_favour > POINTS, &self.points),
-            (3 * self.probes.in_favour > 2 * PROBES, &self.probes),
-        ];
-        let (_, votes) = carried.into_iter().find(|each| each.0 && !self.is_moving)?;
-        let (onset, share) = votes.onset()?;
-        self.is_moving = true;
-        let members: Vec<_> =
-            (onset.max(context.now.number.saturating_sub(4096))..=context.now.number).collect();
-        let vectors: Vec<_> =
-            members.iter().filter_map(|&number| Some(context.get(number)?.1)).collect();
-        Some(Change {
-            kind: FindingKind::Shift,
-            onset,
-            split: Split { young: share, old: 0.0, young_places: 1, old_places: 1 },
-            strength: 2.0 * share,
-            ball: (!vectors.is_empty()).then(|| Ball::around(&vectors)),
-            members,
-            others: Vec::new(),
-            share_before: 0.0,
-            is_sampled_only: false,
-        })
+    /// The evidence from one arrival that the shift with this onset has been undone.
+    pub fn end_evidence_of(&self, arrival: &Arrival, onset: u64) -> f64 {
+        let Some(neighbours) = arrival.sampled_neighbours() else { return 0.0 };
+        // A point that would have been unusual before must also be as near to an old one as most were.
+        let is_usual = arrival.p_value_before.is_none_or(|p| p > UNUSUAL_P_VALUE);
+        let within_sq = if is_usual { f32::INFINITY } else { self.former_nearest_p90_sq };
+        let nearest = neighbours.iter().take(NEIGHBOURS);
+        let mut old = nearest.filter(|each| !(onset..OF_BASELINE).contains(&each.number));
+        let is_among_old =
+            old.next().is_some_and(|first| first.distance_sq <= within_sq) && 1 + old.count() >= OLD_NEIGHBOURS;
+        if is_among_old { END_EVIDENCE_AMONG_OLD } else { END_EVIDENCE_ELSEWHERE }
+    }
+}
+
+fn are_recent(neighbours: &[ProbedNeighbour], context: &Context) -> bool {
+    let places = context.onsets().all;
+    let oldest_recent = (places / RECENT_PARTS).min(MOST_RECENT_PLACES);
+    let ages = neighbours.iter().take(NEIGHBOURS).filter_map(|each| context.ages.age_of(each.number));
+    places > SHORTEST_OLD && ages.filter(|&age| age <= oldest_recent).count() >= RECENT_NEIGHBOURS
+}
+
+/// `share` of the points since the onset have moved.
+fn change_since(onset: u64, share: f64, context: &Context) -> Change {
+    let now = context.now.number;
+    let members: Vec<_> = (onset.max(now.saturating_sub(MOST_FIRST_MEMBERS))..=now).collect();
+    let vectors: Vec<_> = members.iter().filter_map(|&number| Some(context.get(number)?.1)).collect();
+    Change {
+        kind: FindingKind::Shift,
+        onset,
+        rates: Rates { before: 0.0, since: share },
+        strength: share / POINT_POLL.majority,
+        ball: (!vectors.is_empty()).then(|| Ball::around(&vectors)),
+        members,
+        others: Vec::new(),
+        share_before: 0.0,
+        is_sampled_only: false,
     }
 }

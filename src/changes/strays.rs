@@ -1,35 +1,34 @@
-//! Far more scattered anomalies than alpha allows: a CUSUM over the flags that no region accounts for.
+//! Strays: far more scattered anomalies than alpha allows, such as garbage or zero vectors.
+//!
+//! It is Page's CUSUM test on whether each point is a stray: flagged, alone, and in no finding's region.
 
-use super::toolkit::{Change, FindingKind, Split};
+use super::toolkit::{Candidate, Change, Direction, FindingKind, Notice, Observation, Rates, Test, stray_p_value, visits_among};
 use serde::{Deserialize, Serialize};
 
-/// The share of flags that is tolerated and the one that is sought, as multiples of alpha.
+/// The share of strays that is tolerated, as a multiple of alpha. On real traffic, which is not quite
+/// independent, the share of flags wanders that far.
 const TOLERATED: f64 = 2.5;
+/// The share that the test is tuned to find soonest, as a multiple of alpha.
 const SOUGHT: f64 = 7.0;
+/// The most points that a finding is raised with, which bounds the memory.
 const MOST_PENDING: usize = 1024;
-
-/// The p-value up to which a point can be a stray.
-pub fn stray_p_value(alpha: f64) -> f64 {
-    alpha.min(0.05)
-}
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Strays {
     evidence: f64,
-    /// The strays since the evidence was last zero.
+    /// The numbers of the strays since the evidence was last zero.
     pending: Vec<u64>,
 }
 
-impl Strays {
-    /// Takes one point, and returns the change once it has passed the bar.
-    pub fn observe(
-        &mut self,
-        now: u64,
-        is_stray: bool,
-        alpha: f64,
-        threshold: f64,
-    ) -> Option<Change> {
-        let (tolerated, sought) = (TOLERATED * stray_p_value(alpha), SOUGHT * stray_p_value(alpha));
+impl Test for Strays {
+    fn observe<'a>(&mut self, seen: &Observation<'_, 'a>) -> Vec<Candidate<'a>> {
+        let is_known = seen.known.has(FindingKind::Strays) || seen.known.has(FindingKind::Shift);
+        if is_known || seen.is_moving || seen.arrival.p_value.is_none() {
+            return Vec::new();
+        }
+        let (now, is_stray) = (seen.context.now.number, seen.arrival.is_stray);
+        let usual = stray_p_value(seen.context.stores.options.alpha);
+        let (tolerated, sought) = (TOLERATED * usual, SOUGHT * usual);
         let ratio = if is_stray { sought / tolerated } else { (1.0 - sought) / (1.0 - tolerated) };
         self.evidence += libm::log(ratio);
         if self.evidence <= 0.0 {
@@ -37,18 +36,28 @@ impl Strays {
         } else if is_stray && self.pending.len() < MOST_PENDING {
             self.pending.push(now);
         }
-        let &onset = self.pending.first().filter(|_| is_stray && self.evidence >= threshold)?;
-        let (young, young_places) = (self.pending.len() as f64, now + 1 - onset);
-        Some(Change {
-            kind: FindingKind::Strays,
-            onset,
-            split: Split { young, old: stray_p_value(alpha), young_places, old_places: 1 },
-            strength: self.evidence / threshold,
-            ball: None,
-            members: self.pending.clone(),
-            others: Vec::new(),
-            share_before: stray_p_value(alpha),
-            is_sampled_only: false,
-        })
+        let has_passed = || is_stray && self.evidence >= seen.threshold(Direction::Rise);
+        let change = |&onset: &u64| {
+            let (count, places) = (self.pending.len() as f64, (now + 1 - onset) as f64);
+            Change {
+                kind: FindingKind::Strays,
+                onset,
+                rates: Rates { before: usual, since: visits_among(count, count / places) / places },
+                strength: self.evidence / seen.threshold(Direction::Rise),
+                ball: None,
+                members: self.pending.clone(),
+                others: Vec::new(),
+                share_before: usual,
+                is_sampled_only: false,
+            }
+        };
+        self.pending.first().filter(|_| has_passed()).map(change).into_iter().map(Candidate::WholeStream).collect()
+    }
+
+    /// The new finding may explain the strays so far.
+    fn notice(&mut self, event: Notice) {
+        if event == Notice::Announced {
+            *self = Self::default();
+        }
     }
 }

@@ -1,7 +1,8 @@
-//! How do we put it in words?
+//! How do we put it in words? A label, tags and examples for a group of points.
 
 mod description;
+mod group;
 mod label;
 
 pub use description::{Description, Member, TagShare};
-pub use label::{label_from_numbers, label_from_tags, label_from_texts};
+pub use group::{Example, describe, vectors_of};

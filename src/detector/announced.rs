@@ -48,7 +48,8 @@ impl Detector {
         announced.incidents.into_iter().for_each(|incident| self.incidents.restate(incident));
         self.incidents.last_id = announced.last_incident;
         self.drift.restate(announced.drift_events, &announced.drifting);
-        let (findings, stores) = self.findings_and_stores();
-        findings.restate(announced.findings, stores);
+        let mut findings = std::mem::take(&mut self.findings);
+        findings.restate(announced.findings, self.stores(), &self.scoring.state.calibration);
+        self.findings = findings;
     }
 }

@@ -1,10 +1,10 @@
-//! Where the detector meets its findings: it shows them each arrival, and reports them.
+//! The detector's calls about findings, and how it shows them each arrival.
 
 use super::Detector;
 use super::ingest::{Arrival, Event, News};
 use super::revisions::Announcer;
-use crate::changes::{FindingKind, Moment, ProbeSubject, Probes, probe};
-use crate::findings::{Finding, Findings, Report, Scored};
+use crate::changes::{FindingKind, Moment, ProbeSubject, Probes, Scored, probe};
+use crate::findings::{Finding, Findings, Report};
 use crate::index::View;
 use crate::score::{Assessment, ByFindings};
 
@@ -34,7 +34,7 @@ impl Detector {
     }
 
     fn probe<'a>(&'a self, arrivals: &[Arrival], assessed: &'a [Assessment]) -> Vec<Probes> {
-        if !self.seeks_findings() {
+        if !self.options.findings {
             return arrivals.iter().map(|_| Probes::default()).collect();
         }
         let subject = |(arrival, assessment): (&Arrival, &'a Assessment)| ProbeSubject {
@@ -47,7 +47,8 @@ impl Detector {
         probe(self.stores(), &arrivals.iter().zip(assessed).map(subject).collect::<Vec<_>>())
     }
 
-    /// Shows `findings`, which stand in for the detector's own, each arrival in turn.
+    /// Shows the findings each arrival in turn. They are taken out of the detector meanwhile, so that other
+    /// threads can read the rest of it.
     pub(super) fn seek(
         &self,
         findings: &mut Findings,
@@ -67,7 +68,7 @@ impl Detector {
                 probes,
             };
             if self.seeks_findings() {
-                let reports = findings.observe(scored, stores);
+                let reports = findings.observe(&scored, stores);
                 return News { reports, drift: Some(drift_by(findings)) };
             }
             if self.options.findings {

@@ -91,7 +91,7 @@ impl Detector {
             announced: self.announced_since(0),
             index_state: Some(self.window.index_state()),
             score_state: Some((self.scoring.state.snapshot(), evidence)),
-            findings_state: Some(self.findings.derived()),
+            findings_state: Some(self.findings.state()),
         }
     }
 
@@ -133,7 +133,12 @@ impl Detector {
 
         self.watches =
             Watches::restore(saved.watches, saved.watches_added, &window.index, options.k);
-        self.findings = Findings::restore(told.findings, findings_state, self.stores())?;
+        self.findings = match findings_state {
+            Some(state) => Findings::resume(told.findings, state, self.stores())?,
+            None => {
+                Findings::rebuild(told.findings, self.stores(), &self.scoring.state.calibration)
+            }
+        };
         Some(())
     }
 }

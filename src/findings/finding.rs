@@ -1,5 +1,6 @@
-//! One change in a stream, as users are told of it. All of it is fact.
+//! One change in a stream, as users are told of it. All of it is stored as facts, and so outlasts an upgrade.
 
+use super::history::{Bin, MOST_BINS};
 use super::life::{End, Life, Over};
 use crate::changes::{Ball, FindingKind, Moment};
 use crate::describe::{Description, Member};
@@ -7,32 +8,29 @@ use crate::describe::{Description, Member};
 /// A finding names at most so many members, whose ids take at most so many bytes.
 pub const MOST_MEMBERS: usize = 10_000;
 const MEMBER_BYTES: usize = 1 << 20;
+/// The memory of a finding without its members and its region, at most.
+const FINDING_BYTES: usize = 4096;
+/// A stored share is at most this. One above 1 can come from adding up estimates.
+const LARGEST_SHARE: f64 = 1e3;
 /// No stored count is larger, so that no sum of them can overflow.
 pub const LARGEST_COUNT: u64 = 1 << 56;
-const MOST_BINS: usize = 48;
-/// A stretch of the stream, and how many of its points were of the finding's sort.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Bin {
-    pub timestamp_ms: i64,
-    pub points: u64,
-    pub hits: u64,
-}
-
 #[derive(Clone, Debug, PartialEq)]
 pub struct Finding {
     pub id: u64,
     pub kind: FindingKind,
+    /// When the change began, and when there was evidence enough.
     pub onset: Moment,
     pub raised: Moment,
     /// Only `Ledger::apply` changes it, as [`super::life::Life`] says.
     pub ended: Option<End>,
     /// The number of the point at which it was last announced.
     pub announced: u64,
+    /// Its share of the traffic before the onset, and on average since.
     pub share_before: f64,
     pub share_now: f64,
-    /// The evidence, as a multiple of what it takes to raise a finding.
+    /// The evidence, as a multiple of the threshold.
     pub strength: f64,
-    /// How many members it has, named or not.
+    /// How many members it has, including those that the list has no room for.
     pub size: u64,
     /// By rising number.
     pub members: Vec<Member>,
@@ -42,12 +40,12 @@ pub struct Finding {
     pub expectation: Option<Expectation>,
 }
 
-/// Someone's word that a finding is fine.
+/// A user's mark that says a finding is fine.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Expectation {
-    /// Its like is not raised before this time of the stream's; `i64::MAX` for good.
+    /// Changes like it are not raised before this time in the stream; `i64::MAX` for good.
     pub until_ms: i64,
-    /// Its region, which must outlive a change of revision.
+    /// Its region when it was marked.
     pub balls: Vec<Ball>,
 }
 
@@ -90,7 +88,9 @@ impl Finding {
             && self.members.is_sorted_by(|a, b| a.number < b.number)
             && self.history.len() <= MOST_BINS
             && counts.chain([self.size]).all(|count| count < LARGEST_COUNT)
-            && [self.share_before, self.share_now].iter().all(|share| (0.0..=1e3).contains(share))
+            && [self.share_before, self.share_now]
+                .iter()
+                .all(|share| (0.0..=LARGEST_SHARE).contains(share))
     }
 
     pub fn has(&self, number: u64) -> bool {
@@ -113,7 +113,7 @@ impl Finding {
         self.members.len() >= MOST_MEMBERS || self.member_bytes >= MEMBER_BYTES
     }
 
-    /// Drops the other members, and returns whether there were any.
+    /// Drops the members that `keeps` refuses, and returns whether there were any.
     pub fn keep_members(&mut self, keeps: impl Fn(&Member) -> bool) -> bool {
         let before = self.members.len();
         self.members.retain(keeps);
@@ -122,31 +122,12 @@ impl Finding {
         self.members.len() < before
     }
 
-    /// Adds a point to the history, whose bins grow so that there are never many.
-    pub fn count(&mut self, timestamp_ms: i64, is_hit: bool) {
-        let width = self.history.first().map_or(1, |first| first.points);
-        if self.history.last().is_none_or(|last| last.points >= width) {
-            if self.history.len() >= MOST_BINS {
-                let joined = |pair: &[Bin]| Bin {
-                    timestamp_ms: pair[0].timestamp_ms,
-                    points: pair.iter().map(|bin| bin.points).sum(),
-                    hits: pair.iter().map(|bin| bin.hits).sum(),
-                };
-                self.history = self.history.chunks(2).map(joined).collect();
-            }
-            self.history.push(Bin { timestamp_ms, points: 0, hits: 0 });
-        }
-        if let Some(last) = self.history.last_mut() {
-            (last.points, last.hits) = (last.points + 1, last.hits + u64::from(is_hit));
-        }
-    }
-
     pub fn bytes(&self) -> usize {
         let balls = self.expectation.iter().flat_map(|mark| &mark.balls);
-        4096 + self.member_bytes + balls.map(Ball::bytes).sum::<usize>()
+        FINDING_BYTES + self.member_bytes + balls.map(Ball::bytes).sum::<usize>()
     }
 
-    /// A copy that names no members but its examples.
+    /// A copy without its list of members.
     pub fn brief(&self) -> Self {
         let (description, history) = (self.description.clone(), self.history.clone());
         let expectation = self.expectation.clone();

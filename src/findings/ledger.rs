@@ -1,21 +1,25 @@
-//! A stream's findings with their tracks: how they open, end and are forgotten.
+//! A stream's findings with their tracks: it carries out what the rules decide, and keeps both bounded.
 
-use super::describing::{describe, sample, vectors};
-use super::finding::{Bin, Finding};
+use super::describing::{describe_finding, member};
+use super::finding::Finding;
+use super::history::history_of;
 use super::life::{Ending, Life, LifeEvent, Over};
-use super::track::{Progress, Track};
-use crate::changes::{Ball, Change, Context, FindingKind, Moment, Rates};
+use super::rules::{Addition, Decision};
+use super::track::Track;
+use crate::changes::{Change, Context, FindingKind, Known, Moment};
 use crate::describe::Description;
 use std::collections::HashSet;
 
-/// While so many are open, only a shift is raised.
-const MOST_OPEN: usize = 64;
+/// How many ended findings are kept, beside the marked ones.
 const ENDED_KEPT: usize = 200;
-/// Past this, the findings that ended first lose their lists of members.
+/// Past this many bytes, the ended findings lose their lists of members, the earliest first.
 const KEPT_BYTES: usize = 8 << 20;
-/// How many ended findings can be known again.
+/// How many ended findings keep their tracks, and so are recognised if they come again.
 const TRACKS_KEPT: usize = 64;
-const FIRST_BINS: u64 = 16;
+/// A finding is reviewed when it has aged by one part in so many, and at most every so many points. The
+/// reviews of a long one thus cost little.
+const REVIEW_AGE_PARTS: u64 = 4;
+const SHORTEST_REVIEW_INTERVAL: u64 = 64;
 
 #[derive(Clone, Default)]
 pub struct Ledger {
@@ -61,19 +65,48 @@ impl Ledger {
         }
     }
 
-    pub fn raise(&mut self, change: Change, context: &Context) {
-        let open = self.tracks.iter().filter(|track| track.life.is_followed()).count();
-        if open < MOST_OPEN || change.kind == FindingKind::Shift {
-            self.last_id += 1;
-            let (id, kind, onset) = (self.last_id, change.kind, context.moment(change.onset));
-            self.findings.push(Finding::new(id, kind, onset, context.now));
-            self.tracks.push(Track::new(id, kind, onset, context.now.number));
-            self.replace_change(self.tracks.len() - 1, change, context);
+    pub fn carry_out(&mut self, decision: Decision, context: &Context) {
+        match decision {
+            Decision::Silent(_) => {}
+            Decision::Raise(change) => self.raise(change, context),
+            Decision::Widen { track, addition } => self.widen(track, addition, context),
+            Decision::Resume { track, members } => {
+                self.tracks[track].progress.resume_at(context.now.number);
+                self.extend(track, &members, context);
+                self.apply(track, LifeEvent::Resume, context);
+            }
+            Decision::Replace { track, change } => self.replace_change(track, change, context),
+            Decision::RaiseShift { change, earlier, first_signs } => {
+                earlier.into_iter().for_each(|at| self.end(at, Ending::NowUsual, context));
+                first_signs.iter().skip(1).for_each(|&at| self.end(at, Ending::Merged, context));
+                match first_signs.first() {
+                    Some(&at) => self.replace_change(at, change, context),
+                    None => self.raise(change, context),
+                }
+            }
         }
     }
 
+    fn raise(&mut self, change: Change, context: &Context) {
+        self.last_id += 1;
+        let (id, kind, onset) = (self.last_id, change.kind, context.moment(change.onset));
+        self.findings.push(Finding::new(id, kind, onset, context.now));
+        self.tracks.push(Track::new(id, kind, onset, context.now.number));
+        self.replace_change(self.tracks.len() - 1, change, context);
+    }
+
+    fn widen(&mut self, at: usize, addition: Addition, context: &Context) {
+        let Some((track, finding)) = self.pair(at) else { return };
+        finding.share_before += addition.share_before;
+        track.hits += addition.hits;
+        track.rates.before += addition.rates.before;
+        track.rates.since += addition.rates.since;
+        track.balls.push(addition.ball);
+        self.extend(at, &addition.members, context);
+    }
+
     /// Makes an open finding stand for this change, under its old id.
-    pub fn replace_change(&mut self, at: usize, change: Change, context: &Context) {
+    fn replace_change(&mut self, at: usize, change: Change, context: &Context) {
         let Some((track, finding)) = self.pair(at) else { return };
         let onset = context.moment(change.onset);
         *finding = Finding::new(finding.id, change.kind, onset, finding.raised);
@@ -87,15 +120,16 @@ impl Ledger {
         let Some((track, finding)) = self.pair(at) else { return };
         let onset = context.moment(change.onset);
         (track.onset, finding.onset) = (onset, onset);
-        track.rates = change.split.rates();
+        track.rates = change.rates;
         finding.strength = finding.strength.max(change.strength);
+        // The counts are those of one ball, and so replace the finding's only if that is all its region.
         if track.balls.len() <= 1 && !change.is_sampled_only {
             let all = || change.members.iter().chain(&change.others).copied();
             track.hits =
                 all().filter(|n| (onset.number..=context.now.number).contains(n)).count() as u64;
             finding.share_before = change.share_before;
             finding.share_now = track.hits as f64 / (context.now.number + 1 - onset.number) as f64;
-            finding.history = history(all(), onset.number, context);
+            finding.history = history_of(all(), onset.number, context);
         }
         track.balls.splice(..track.balls.len().min(1), change.ball);
         let is_fade = finding.kind == FindingKind::Fade;
@@ -112,16 +146,17 @@ impl Ledger {
         let Some((track, finding)) = self.pair(at) else { return };
         let mut members = members.to_vec();
         members.sort_unstable();
-        for member in members.into_iter().filter_map(|number| context.member(number)) {
+        for member in members.into_iter().filter_map(|number| member(number, context)) {
             if !finding.is_full() {
                 finding.admit(member);
             }
         }
-        if let Some(description) = describe(finding, context, stream_abid) {
+        if let Some(description) = describe_finding(finding, context, stream_abid) {
             finding.description = description;
         }
         let age = context.now.number - track.onset.number.min(context.now.number);
-        track.progress.next_review = context.now.number + (age / 4).max(64);
+        track.progress.next_review =
+            context.now.number + (age / REVIEW_AGE_PARTS).max(SHORTEST_REVIEW_INTERVAL);
     }
 
     fn announce(&mut self, at: usize, now: Moment) {
@@ -139,7 +174,7 @@ impl Ledger {
         if has_stopped && finding.kind != FindingKind::Fade {
             finding.keep_members(|member| member.number <= last_seen);
         }
-        if matches!(ending, Ending::Merged | Ending::Deleted) {
+        if ending.forgets_region() {
             track.balls.clear();
         }
         self.extend(at, &[], context);
@@ -148,14 +183,7 @@ impl Ledger {
         self.apply(at, LifeEvent::End(ending, over), context);
     }
 
-    /// Opens a finding again, with these further members.
-    pub fn resume(&mut self, at: usize, members: &[u64], context: &Context) {
-        self.tracks[at].progress.resume_at(context.now.number);
-        self.extend(at, members, context);
-        self.apply(at, LifeEvent::Resume, context);
-    }
-
-    /// Keeps what has ended within its bounds. It moves tracks.
+    /// Drops what is beyond the bounds for ended findings. The positions of tracks change.
     pub fn prune(&mut self) {
         let forgettable = |track: &Track| matches!(track.life, Life::Ended { .. });
         let mut excess =
@@ -183,7 +211,7 @@ impl Ledger {
         }
     }
 
-    /// Takes deleted points out, with all that was said on their word.
+    /// Takes deleted points out of the findings, and rebuilds labels and examples without them.
     pub fn forget(&mut self, ids: &HashSet<&str>, context: &Context) {
         let mut emptied = Vec::new();
         for finding in &mut self.findings {
@@ -195,12 +223,13 @@ impl Ledger {
             let is_named = named.into_iter().any(|member| ids.contains(&*member.id));
             let had_any = finding.keep_members(|member| !ids.contains(&*member.id));
             if had_any || is_named {
-                let bare = Description {
+                let blank = Description {
                     abid: finding.description.abid,
                     stream_abid: finding.description.stream_abid,
                     ..Description::default()
                 };
-                finding.description = describe(finding, context, bare.stream_abid).unwrap_or(bare);
+                finding.description =
+                    describe_finding(finding, context, blank.stream_abid).unwrap_or(blank);
                 if had_any && finding.members.is_empty() {
                     finding.expectation.iter_mut().for_each(|mark| mark.balls.clear());
                     emptied.push(finding.id);
@@ -218,25 +247,9 @@ impl Ledger {
         }
     }
 
-    /// Takes a finding as another revision announced it. Release 2 did not log its track.
-    pub fn restate(&mut self, finding: Finding, told: Option<Track>, context: &Context) {
-        let at = self.position(finding.id);
-        let known = at.map(|at| &self.tracks[at]).filter(|track| track.kind == finding.kind);
-        let updated = |known: &Track| {
-            // Only a muted finding's change can have ended without an announcement.
-            let is_muted = matches!(finding.life(None), Life::Muted { .. });
-            let life = finding.life(known.life.over().filter(|_| is_muted));
-            Track { life, onset: finding.onset, ..known.clone() }
-        };
-        let mut track =
-            told.or(known.map(updated)).unwrap_or_else(|| track_from_members(&finding, context));
-        track.progress = Progress::starting_at(context.now.number);
-        if finding.ended.is_some_and(|end| matches!(end.why, Ending::Merged | Ending::Deleted))
-            && finding.expectation.is_none()
-        {
-            track.balls.clear();
-        }
-        match at {
+    /// Takes a finding and its track as they are, in the place of any earlier state of them.
+    pub fn put(&mut self, finding: Finding, track: Track) {
+        match self.position(finding.id) {
             Some(at) => self.tracks[at] = track,
             None => self.tracks.push(track),
         }
@@ -244,20 +257,7 @@ impl Ledger {
             Ok(at) => self.findings[at] = finding,
             Err(at) => self.findings.insert(at, finding),
         }
-    }
-
-    /// Starts each track's tests again, and makes one for an open or a marked finding that lacks it.
-    pub fn complete_tracks(&mut self, context: &Context) {
-        self.tracks
-            .iter_mut()
-            .for_each(|track| track.progress = Progress::starting_at(context.now.number));
-        for finding in &self.findings {
-            if (finding.is_open() || finding.expectation.is_some())
-                && self.position(finding.id).is_none()
-            {
-                self.tracks.push(track_from_members(finding, context));
-            }
-        }
+        self.prune();
     }
 
     pub fn bytes(&self) -> usize {
@@ -265,38 +265,18 @@ impl Ledger {
     }
 }
 
-/// A track for a finding that no longer has one. Its region is its mark's, or lies around its stored members.
-pub fn track_from_members(finding: &Finding, context: &Context) -> Track {
-    let (now, members) = (context.now.number, vectors(&sample(finding, context)));
-    let balls = match &finding.expectation {
-        Some(mark) => mark.balls.clone(),
-        None if members.is_empty() || finding.kind == FindingKind::Strays => Vec::new(),
-        None => vec![Ball::around(&members)],
-    };
-    // A large share comes in fewer visits than points.
-    let rate = |share: f64| share / (1.0 + 12.0 * share);
-    Track {
-        life: finding.life(None),
-        balls,
-        rates: Rates { before: rate(finding.share_before), since: rate(finding.share_now) },
-        hits: (finding.share_now * now.saturating_sub(finding.onset.number) as f64) as u64,
-        ..Track::new(finding.id, finding.kind, finding.onset, now)
+impl Known for Ledger {
+    fn has(&self, kind: FindingKind) -> bool {
+        self.followed(kind).is_some()
     }
-}
 
-/// The share of these points, from as long before the onset as has passed since.
-fn history(hits: impl Iterator<Item = u64>, onset: u64, context: &Context) -> Vec<Bin> {
-    let end = context.now.number + 1;
-    let earliest = context.ages.number_aged(context.ages.len()).unwrap_or(onset).min(onset);
-    let width = ((2 * (end - onset)).max(32 * FIRST_BINS).min(end - earliest) / FIRST_BINS).max(1);
-    let start = end.saturating_sub(width * FIRST_BINS);
-    let bin = |first: u64| {
-        let stored = context.ages.number_aged(context.ages.age(first)).unwrap_or(first);
-        Bin { timestamp_ms: context.moment(stored).timestamp_ms, points: width, hits: 0 }
-    };
-    let mut bins: Vec<_> = (start..end).step_by(width as usize).map(bin).collect();
-    for number in hits.filter(|number| (start..end).contains(number)) {
-        bins[((number - start) / width) as usize].hits += 1;
+    fn covers(&self, kind: FindingKind, vector: &[f32]) -> bool {
+        self.tracks.iter().any(|track| track.follows(kind) && track.holds(vector))
     }
-    bins
+
+    fn may_shift_be_undone(&self, now: u64) -> bool {
+        self.tracks
+            .iter()
+            .any(|track| track.follows(FindingKind::Shift) && track.progress.last_seen < now)
+    }
 }

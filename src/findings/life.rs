@@ -30,6 +30,13 @@ named_enum! {
     }
 }
 
+impl Ending {
+    /// A merged finding's region says nothing of where its points are now, and a deleted one's is erased.
+    pub fn forgets_region(self) -> bool {
+        matches!(self, Self::Merged | Self::Deleted)
+    }
+}
+
 /// When and why a finding ended, as users are told.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct End {

@@ -1,8 +1,9 @@
 //! Marking a finding as expected, which closes it and keeps changes like it quiet.
 
 use super::finding::Expectation;
-use super::ledger::{Ledger, track_from_members};
+use super::ledger::Ledger;
 use super::life::LifeEvent;
+use super::track::track_from_members;
 use crate::changes::Context;
 
 /// How many findings of a stream can be marked at once.

@@ -2,9 +2,11 @@
 //!
 //! A track holds no ids and no texts.
 
-use super::finding::LARGEST_COUNT;
+use super::describing::stored_members;
+use super::finding::{Finding, LARGEST_COUNT};
 use super::life::Life;
-use crate::changes::{Ball, Context, Direction, FindingKind, Moment, Rates, Visits};
+use crate::changes::{Ball, Context, Direction, FindingKind, Moment, Rates, Visits, visits_among};
+use crate::describe::vectors_of;
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
@@ -120,5 +122,23 @@ impl Track {
 
     pub fn bytes(&self) -> usize {
         TRACK_BYTES + self.balls.iter().map(Ball::bytes).sum::<usize>()
+    }
+}
+
+/// A track for a finding that no longer has one. Its region is its mark's, or lies around its stored members.
+pub fn track_from_members(finding: &Finding, context: &Context) -> Track {
+    let (now, members) = (context.now.number, stored_members(finding, context));
+    let balls = match &finding.expectation {
+        Some(mark) => mark.balls.clone(),
+        None if members.is_empty() || finding.kind == FindingKind::Strays => Vec::new(),
+        None => vec![Ball::around(&vectors_of(&members))],
+    };
+    let rate = |share: f64| visits_among(share, share);
+    Track {
+        life: finding.life(None),
+        balls,
+        rates: Rates { before: rate(finding.share_before), since: rate(finding.share_now) },
+        hits: (finding.share_now * now.saturating_sub(finding.onset.number) as f64) as u64,
+        ..Track::new(finding.id, finding.kind, finding.onset, now)
     }
 }

@@ -71,6 +71,12 @@ impl Model {
         self.scores.len()
     }
 
+    /// As if so many of its highest scores had never been seen. At least half of them stay.
+    pub fn without_highest(&self, count: usize) -> Self {
+        let kept = self.size() - count.min(self.size() / 2);
+        Self { scores: self.scores[..kept].into(), ..self.clone() }
+    }
+
     pub fn judge(&self, features: &Features) -> Verdict {
         let terms = self.scale.terms(features);
         let score = terms.total();
@@ -101,6 +107,11 @@ impl Calibration {
     /// The number of points that calibrate.
     pub fn size(&self) -> usize {
         self.ordinary.len()
+    }
+
+    /// Of the points that calibrate.
+    pub fn numbers(&self) -> impl Iterator<Item = u64> {
+        self.ordinary.iter().map(|sample| sample.number)
     }
 
     pub fn bytes(&self) -> usize {

@@ -16,7 +16,7 @@ mod wide;
 
 pub use assess::{Assessment, Reference, Subject};
 pub use baseline::{Baseline, SavedBaseline};
-pub use calibration::{Model, Sample};
+pub use calibration::{Calibration, Model, Sample};
 pub use drift::{ByFindings, Drift, DriftEvent, DriftKind, PerKind, Signals, TestState};
 pub use explain::SHOWN;
 pub use formula::Features;

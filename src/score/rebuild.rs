@@ -20,7 +20,10 @@ impl Scoring {
         for end in polled.step_by(LONGEST_SEGMENT as usize).filter(|_| !has_baseline) {
             self.state.motion.poll(end, LONGEST_SEGMENT, window);
         }
-        window.horizon = self.next_view(window, options).before;
+        // An index that has been kept has its horizon.
+        if window.horizon == 0 {
+            window.horizon = self.next_view(window, options).before;
+        }
         window.points.slots().for_each(|(number, slot)| self.note_arrival(number, slot, window));
         self.state.wide_sample.update(window.horizon, |_| true, window.vectors());
         if !has_baseline {

@@ -1,18 +1,25 @@
-//! The stored points that count, in order: each vector once, at its first arrival.
+//! The axis on which ages are measured. Each distinct vector takes one *place* on it, at its first arrival.
 //!
-//! Ages are counted in these places, not in seconds, which cancels the rise and fall of all traffic.
+//! Counting places and not seconds cancels the rise and fall of all traffic, and needs no timestamps.
+//! Counting each vector once cancels popular repeats.
 
 use crate::window::place;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
+/// Departures from the middle are carried out once they are one place in so many, so no age is off by more.
+const PENDING_PARTS: usize = 64;
+
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct AgeAxis {
+    /// Of the points that have a place, oldest first.
     numbers: VecDeque<u64>,
     /// Those that have left from the middle. They are taken out together, since that moves the rest.
     departed: Vec<u64>,
-    /// Points before this number are of the stream as it was before a shift.
-    pub epoch: u64,
+    /// The number of the first point since the last shift. Earlier ones have no age.
+    epoch: u64,
+    /// The same for the shift before that.
+    former_epoch: u64,
 }
 
 impl AgeAxis {
@@ -24,7 +31,7 @@ impl AgeAxis {
         if self.numbers.pop_front_if(|first| *first == number).is_none() {
             self.departed.push(number);
         }
-        if self.departed.len() > self.numbers.len() / 64 {
+        if self.departed.len() > self.numbers.len() / PENDING_PARTS {
             let mut departed = std::mem::take(&mut self.departed);
             departed.sort_unstable();
             self.numbers.retain(|number| departed.binary_search(number).is_err());
@@ -32,9 +39,15 @@ impl AgeAxis {
         }
     }
 
-    /// Forgets the points from this number on.
-    pub fn truncate(&mut self, number: u64) {
-        self.numbers.truncate(self.place(number));
+    /// After a shift, only the points from its onset on say what is usual.
+    pub fn start_again_at(&mut self, onset: u64) {
+        self.former_epoch = std::mem::replace(&mut self.epoch, onset);
+    }
+
+    /// When the shift with this onset is undone, the points before it count again, and its own do not.
+    pub fn undo_shift(&mut self, onset: u64) {
+        self.numbers.truncate(self.place(onset));
+        self.epoch = self.former_epoch;
     }
 
     fn place(&self, number: u64) -> usize {
@@ -51,7 +64,7 @@ impl AgeAxis {
         (self.numbers.len() - self.place(number)) as u64
     }
 
-    /// The age of a point that counts. The latest has 1.
+    /// `None` for a point that has no place. The latest has 1.
     pub fn age_of(&self, number: u64) -> Option<u64> {
         let place = place(&self.numbers, number).ok().filter(|_| number >= self.epoch)?;
         Some((self.numbers.len() - place) as u64)

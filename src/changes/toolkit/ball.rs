@@ -1,9 +1,12 @@
-//! The shape of a region.
+//! A region of the space is a ball, or a union of a few.
 
 use crate::index::mean;
 use crate::quantile::quantile;
 use crate::simd::kernels;
 use serde::{Deserialize, Serialize};
+
+/// A ball around some vectors holds this share of them, so that a few outliers do not widen it.
+const HELD_SHARE: f64 = 0.95;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Ball {
@@ -21,12 +24,12 @@ impl Ball {
         size_of_val(&self.centre[..])
     }
 
-    /// It holds all but the farthest twentieth of the vectors, of which there must be some.
+    /// There must be some vectors.
     pub fn around(vectors: &[&[f32]]) -> Self {
         let centre = centre_of(vectors);
         let mut distances: Vec<_> =
             vectors.iter().map(|vector| kernels().squared_distance(&centre, vector)).collect();
-        Self { centre, radius_sq: quantile(&mut distances, 0.95) }
+        Self { centre, radius_sq: quantile(&mut distances, HELD_SHARE) }
     }
 }
 

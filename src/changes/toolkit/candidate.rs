@@ -1,7 +1,8 @@
 //! What a test of change reports.
 
 use super::ball::Ball;
-use super::evidence::Split;
+use super::evidence::Rates;
+use super::fit::Fit;
 use crate::named::named_enum;
 
 named_enum! {
@@ -22,16 +23,29 @@ named_enum! {
     }
 }
 
-/// A change that is about to be raised.
+/// Something that has passed a test's threshold.
+pub enum Candidate<'a> {
+    /// A region whose share has risen or fallen. The rules work out its kind.
+    Region(Fit<'a>),
+    /// A change in the stream as a whole.
+    WholeStream(Change),
+}
+
+/// All that a finding is made from. Points go by their numbers.
+#[derive(Clone)]
 pub struct Change {
     pub kind: FindingKind,
+    /// The first point since the change began.
     pub onset: u64,
-    pub split: Split,
+    pub rates: Rates,
+    /// The evidence, as a multiple of the threshold.
     pub strength: f64,
+    /// Where its points lie. Later points in here become members.
     pub ball: Option<Ball>,
     pub members: Vec<u64>,
-    /// The other points of the stream that are of the members' sort.
+    /// The points in the ball from the other side of the onset.
     pub others: Vec<u64>,
+    /// Its share of the traffic before the onset.
     pub share_before: f64,
     /// The two lists have only a sample of their points.
     pub is_sampled_only: bool,

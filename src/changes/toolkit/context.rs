@@ -3,41 +3,24 @@
 //! Later points of the batch are stored already, so everything here goes through the arrival's view.
 
 use super::ages::AgeAxis;
-use super::evidence::{Direction, Onsets, SHORTEST_OLD, Visits};
-use crate::Options;
-use crate::index::{Near, Query, Searchable, Slot, Vectors, View, search};
+use super::draw::Draw;
+use super::evidence::{Direction, Onsets, SHORTEST_OLD};
+use super::norms::Norms;
+use super::stores::{Nearby, OF_BASELINE, Stores, view_of};
+use super::visits::Visits;
+use crate::index::{Slot, View};
 use crate::score::Baseline;
-use crate::window::{StoredPoint, Window};
+use crate::window::StoredPoint;
 use std::collections::HashSet;
-use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-/// Marks the number of a baseline's point.
-pub const OF_BASELINE: u64 = 1 << 63;
-
-/// A place in the order of arrival, and the time there.
+/// A point's number, and its time.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Moment {
     pub number: u64,
     pub timestamp_ms: i64,
 }
 
-/// A number's lot in one of several independent draws.
-pub fn hash(number: u64, draw: u64) -> u64 {
-    xxh3_64_with_seed(&number.to_le_bytes(), draw)
-}
-
-/// Where the points are kept.
-#[derive(Clone, Copy)]
-pub struct Stores<'a> {
-    pub window: &'a Window,
-    pub baseline: Option<&'a Baseline>,
-    pub options: &'a Options,
-}
-
-/// A distinct vector near a query, and whether it is the baseline's.
-pub type Nearby = (Near, bool);
-
-/// A point on the axis of age.
+/// A point with its age, in places on the [`AgeAxis`].
 #[derive(Clone, Copy)]
 pub struct AgedPoint<'a> {
     pub number: u64,
@@ -47,59 +30,6 @@ pub struct AgedPoint<'a> {
     pub point: &'a StoredPoint,
 }
 
-/// What the arrival with this number sees, itself included.
-pub fn view_of(number: u64) -> View {
-    View { before: number + 1, at: number }
-}
-
-impl<'a> Stores<'a> {
-    fn vectors(&self, in_baseline: bool) -> &'a Vectors {
-        match self.baseline.filter(|_| in_baseline) {
-            Some(baseline) => baseline.index().vectors(),
-            None => self.window.index.vectors(),
-        }
-    }
-
-    /// The number of the earliest point in the window that has this slot's vector.
-    pub fn first_arrival(&self, slot: Slot, view: View) -> Option<u64> {
-        self.window.index.vectors().visible(slot, view).next()
-    }
-
-    fn point(&self, number: u64) -> Option<&'a StoredPoint> {
-        match number.checked_sub(OF_BASELINE) {
-            Some(place) => self.baseline?.points().get(place as usize),
-            None => self.window.points.get(number),
-        }
-    }
-
-    /// The point with this number and its vector, if the view shows it.
-    pub fn get(&self, number: u64, view: View) -> Option<(&'a StoredPoint, &'a [f32])> {
-        let (in_baseline, point) = (number >= OF_BASELINE, self.point(number)?);
-        let vectors = self.vectors(in_baseline);
-        (in_baseline || vectors.shows(point.slot, number, view))
-            .then(|| (point, vectors.get(point.slot)))
-    }
-
-    /// Each query's nearest vectors in the window and the baseline, as far out as both are known.
-    pub fn nearest(&self, queries: &[Query], wanted: usize) -> Vec<Vec<Nearby>> {
-        let among = |index: &dyn Searchable, in_baseline: bool| {
-            search(index, queries, wanted, |(): &mut (), _, near, _| {
-                near.into_iter().map(|near| (near, in_baseline)).collect::<Vec<_>>()
-            })
-        };
-        let mut all = among(&self.window.index, false);
-        let of_baseline = self.baseline.map(|baseline| among(baseline.index(), true));
-        for (found, of_baseline) in all.iter_mut().zip(of_baseline.into_iter().flatten()) {
-            let reach = of_baseline.last().map_or(f32::INFINITY, |last| last.0.distance_sq);
-            found.retain(|(near, _)| near.distance_sq <= reach);
-            found.extend(of_baseline);
-            found.sort_by(|a, b| a.0.distance_sq.total_cmp(&b.0.distance_sq));
-            found.truncate(wanted + 1);
-        }
-        all
-    }
-}
-
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub stores: Stores<'a>,
@@ -107,6 +37,19 @@ pub struct Context<'a> {
     pub now: Moment,
     /// How many places the visits of this stream spread over.
     pub visit_span: u64,
+}
+
+/// For a command that comes between two arrivals.
+pub fn between_arrivals<'a>(stores: Stores<'a>, ages: &'a AgeAxis, norms: &Norms) -> Context<'a> {
+    let latest =
+        || stores.window.points.iter().next_back().map_or(0, |(_, point)| point.timestamp_ms);
+    let timestamp_ms = Some(norms.now_ms()).filter(|&ms| ms < i64::MAX).unwrap_or_else(latest);
+    Context {
+        stores,
+        ages,
+        now: Moment { number: stores.window.accepted, timestamp_ms },
+        visit_span: 0,
+    }
 }
 
 impl<'a> Context<'a> {
@@ -140,7 +83,8 @@ impl<'a> Context<'a> {
         self.stores.vectors(in_baseline).latest_visible(slot, view).map(move |number| number | mark)
     }
 
-    /// A repeat adds nothing to a rise, but it does show that a region is not quiet.
+    /// For a rise, a vector is as old as its first arrival, since a repeat is nothing new. For a fall it is as
+    /// young as its latest, since a repeat does show that the region is not quiet.
     fn number_and_age(
         &self,
         slot: Slot,
@@ -152,18 +96,17 @@ impl<'a> Context<'a> {
             let number = self.stores.vectors(true).visible(slot, View::LIVE).next()?;
             return Some((
                 number | OF_BASELINE,
-                self.ages.len() + 1 + hash(number, 0) % self.baseline_places(),
+                self.ages.len() + 1 + Draw::BaselineOrder.of(number) % self.baseline_places(),
             ));
         }
         let first = self.stores.first_arrival(slot, self.view())?;
         let first_age = self.ages.age_of(first)?;
-        Some(
-            match (direction == Direction::Fall).then(|| self.copies(slot, false).next()).flatten()
-            {
-                Some(last) if last > first => (last, self.ages.age(last).max(1)),
-                _ => (first, first_age),
-            },
-        )
+        let latest =
+            (direction == Direction::Fall).then(|| self.copies(slot, false).next()).flatten();
+        Some(match latest {
+            Some(latest) if latest > first => (latest, self.ages.age(latest).max(1)),
+            _ => (first, first_age),
+        })
     }
 
     fn aged_point_of(&self, (number, age): (u64, u64)) -> Option<AgedPoint<'a>> {
@@ -172,7 +115,7 @@ impl<'a> Context<'a> {
         Some(AgedPoint { number, age, timestamp_ms: point.timestamp_ms, vector, point })
     }
 
-    pub fn aged(
+    pub fn aged_point(
         &self,
         slot: Slot,
         in_baseline: bool,
@@ -182,7 +125,7 @@ impl<'a> Context<'a> {
     }
 
     pub fn aged_points(&self, found: &[Nearby], direction: Direction) -> Vec<AgedPoint<'a>> {
-        // Step by step for all, so that their waits for memory overlap.
+        // Each step is taken for all points before the next, so that their waits for memory overlap.
         for &(near, in_baseline) in found {
             self.stores.vectors(in_baseline).get_soon(near.slot);
         }

@@ -1,24 +1,44 @@
-//! The close look: the ball, and the onset, that best part a changed region from the rest.
+//! Fits the ball and the onset that best separate a changed region from the rest.
+//!
+//! The evidence is greatest in a region's core, so that gives the centre and the onset. The ball is then
+//! widened for as long as most of the points that it gains are changed ones.
 
 use super::ball::{Ball, centre_of};
-use super::context::{AgedPoint, Context, OF_BASELINE};
+use super::candidate::{Change, FindingKind};
+use super::context::{AgedPoint, Context};
 use super::evidence::{Direction, Onsets, Split, best_split};
+use super::stores::OF_BASELINE;
 use crate::index::Query;
 use crate::parallel::map_chunks;
 use crate::simd::kernels;
 use std::collections::HashSet;
 
-/// How many points around a seed are looked at, and how many of all if the region is larger than that.
+/// A fit looks at so many points around its seed, which bounds its cost.
 const POOL: usize = 512;
+/// A region that fills this share of the pool may reach past it, and is fitted again in an even sample of
+/// so many points.
+const FULL_POOL_SHARE: f64 = 0.75;
 const WIDE_POOL: u64 = 16_384;
+/// Each ball that is tried holds two thirds of the points of the last, down to so many.
 const SMALLEST_BALL: usize = 6;
-/// A shell belongs to a region if the change accounts for more than three in five of its points.
-const SHELL_RATIO: f64 = 2.5;
-
-/// A larger or another ball must gain more points than this.
+/// How often the centre moves to the mean of the changed points, and how often it is then moved beyond them.
+/// Further rounds gain little.
+const CENTRING_ROUNDS: usize = 2;
+const SHARPENING_ROUNDS: usize = 2;
+/// A ball is widened while its share has changed by more than this factor at the rim: while the change
+/// accounts for over three points in five there.
+const RIM_RATIO: f64 = 2.5;
+/// A larger or another ball must gain more changed points than this, which chance could give.
 const CHANCE_GAIN: f64 = 2.0;
-/// How far a centre is moved, as a share of its distance from that of its neighbours.
+/// How far a centre is moved beyond the changed points, as a share of their distance from the unchanged ones.
 const BEYOND: f32 = 0.75;
+/// A moved ball is refused if, in an even sample, the points that it holds outside the pool are more than one
+/// and this share of those inside.
+const OUTSIDE_POOL_PARTS: usize = 4;
+/// A change lists at most so many copies of each vector, which is as many members as a finding names, and
+/// at most so many points in all.
+const MOST_COPIES_LISTED: usize = 10_000;
+const MOST_POINTS_LISTED: usize = 80_000;
 
 pub struct Fit<'a> {
     pub direction: Direction,
@@ -28,9 +48,9 @@ pub struct Fit<'a> {
     pub ball: Ball,
     /// Youngest first.
     pub inside: Vec<AgedPoint<'a>>,
-    /// The points that were looked at.
+    /// The points that it was fitted among.
     pub pool: Vec<AgedPoint<'a>>,
-    /// How many points each of them stands for.
+    /// How many points each of those stands for, if they are a sample.
     pub step: usize,
 }
 
@@ -39,19 +59,53 @@ impl<'a> Fit<'a> {
     pub fn changed(&self) -> impl Iterator<Item = &AgedPoint<'a>> {
         self.inside.iter().filter(|aged| is_changed(aged, &self.split, self.direction))
     }
+
+    /// The number of the first point since the onset.
+    pub fn onset(&self, context: &Context) -> u64 {
+        let first_young = self.changed().last().filter(|_| self.direction == Direction::Rise);
+        let counted = || context.ages.number_aged(self.split.young_places);
+        first_young.map(|aged| aged.number).or_else(counted).unwrap_or(context.now.number)
+    }
+
+    /// The change that it stands for, with every copy of its points.
+    pub fn change(&self, kind: FindingKind, threshold: f64, context: &Context) -> Change {
+        let (onset, split, step) = (self.onset(context), self.split, self.step as f64);
+        let mut slots: Vec<_> =
+            self.inside.iter().map(|aged| (aged.point.slot, aged.number >= OF_BASELINE)).collect();
+        slots.dedup();
+        let copies =
+            |(slot, in_baseline)| context.copies(slot, in_baseline).take(MOST_COPIES_LISTED);
+        let is_young = |number: &u64| (onset..OF_BASELINE).contains(number);
+        let (young, old): (Vec<_>, Vec<_>) =
+            slots.into_iter().flat_map(copies).take(MOST_POINTS_LISTED).partition(is_young);
+        let (members, others) = if kind == FindingKind::Fade { (old, young) } else { (young, old) };
+        let distinct_before =
+            self.inside.iter().filter(|aged| aged.age > split.young_places).count();
+        Change {
+            kind,
+            onset,
+            rates: Split { young: split.young * step, old: split.old * step, ..split }.rates(),
+            strength: self.evidence / threshold,
+            ball: Some(self.ball.clone()),
+            members,
+            others,
+            share_before: (distinct_before * self.step) as f64 / split.old_places as f64,
+            is_sampled_only: self.step > 1,
+        }
+    }
 }
 
 fn is_changed(aged: &AgedPoint, split: &Split, direction: Direction) -> bool {
     (aged.age <= split.young_places) == (direction == Direction::Rise)
 }
 
-/// What is sought.
+/// What a fit looks for.
 #[derive(Clone, Copy)]
 pub struct Search<'s> {
     pub direction: Direction,
     pub onsets: Onsets,
-    /// With less evidence than this, the region is not worth outlining closely.
-    pub sharp_from: f64,
+    /// With less evidence than this, a region is not worth the work of sharpening.
+    pub threshold: f64,
     /// Points that another finding accounts for.
     pub is_left_out: &'s dyn Fn(&AgedPoint) -> bool,
 }
@@ -67,11 +121,11 @@ impl Search<'_> {
     /// Like [`Self::near`], but goes on among all points if the region fills the pool.
     pub fn whole<'a>(&self, context: &Context<'a>, seed: &[f32]) -> Option<Fit<'a>> {
         let near = self.near(context, seed)?;
-        if 4 * near.inside.len() < 3 * near.pool.len() {
+        if (near.inside.len() as f64) < FULL_POOL_SHARE * near.pool.len() as f64 {
             return Some(near);
         }
         let aged = |number| {
-            context.aged(context.get(number)?.0.slot, number >= OF_BASELINE, self.direction)
+            context.aged_point(context.get(number)?.0.slot, number >= OF_BASELINE, self.direction)
         };
         let pool = context.spread(WIDE_POOL).filter_map(aged).collect();
         let step = context.onsets().all.div_ceil(WIDE_POOL) as usize;
@@ -90,7 +144,7 @@ impl Search<'_> {
         let mut centre = seed.to_vec();
         let mut distances = distances_from(&centre, &pool, &vec![false; pool.len()]);
         let mut best = self.best_ball(context, &pool, &distances)?;
-        for _ in 0..2 {
+        for _ in 0..CENTRING_ROUNDS {
             let (_, split, radius_sq) = best;
             let is_core = |(aged, &distance): (&AgedPoint, &f32)| {
                 distance <= radius_sq && is_changed(aged, &split, self.direction)
@@ -105,33 +159,34 @@ impl Search<'_> {
             distances = distances_from(&centre, &pool, &core);
             best = self.best_ball(context, &pool, &distances)?;
         }
-        let (evidence, mut split, _) = best;
+        let (evidence, split, _) = best;
         let (mut gain, mut radius_sq) = self.radius_of_change(&pool, &distances, &split)?;
-        for _ in (0..2).filter(|_| evidence >= self.sharp_from) {
+        for _ in (0..SHARPENING_ROUNDS).filter(|_| evidence >= self.threshold) {
             let Some((moved, others)) = self.sharpen(&pool, &distances, radius_sq, &split) else {
                 break;
             };
-            let Some(better) = self.radius_of_change(&pool, &others, &split) else { break };
-            let ball = Ball { centre: moved, radius_sq: better.1 };
-            // A pool that is larger is a fair sample of all points.
-            if better.0 <= gain + CHANCE_GAIN
+            let Some((new_gain, new_radius_sq)) = self.radius_of_change(&pool, &others, &split)
+            else {
+                break;
+            };
+            let ball = Ball { centre: moved, radius_sq: new_radius_sq };
+            // A much larger pool is an even sample of all points, which no ball can reach past.
+            if new_gain <= gain + CHANCE_GAIN
                 || (pool.len() <= 2 * POOL && reaches_past(context, &pool, &ball))
             {
                 break;
             }
-            ((gain, radius_sq), centre, distances) = (better, ball.centre, others);
+            ((gain, radius_sq), centre, distances) =
+                ((new_gain, new_radius_sq), ball.centre, others);
         }
         let inside = pool.iter().zip(&distances).filter(|(_, distance)| **distance <= radius_sq);
         let inside: Vec<_> = inside.map(|(aged, _)| *aged).collect();
-        (split.young, split.old) = (0.0, 0.0);
-        for (age, weight) in context.weigh(inside.iter()) {
-            *(if age <= split.young_places { &mut split.young } else { &mut split.old }) += weight;
-        }
+        let split = split.recounted(context.weigh(inside.iter()));
         let ball = Ball { centre, radius_sq };
         Some(Fit { direction: self.direction, evidence, split, ball, inside, pool, step: 1 })
     }
 
-    /// The evidence, the onset and the squared radius, among radii that each hold half as many more points.
+    /// The evidence, the onset and the squared radius of the best ball around the centre that `distances` are from.
     fn best_ball<'a>(
         &self,
         context: &Context<'a>,
@@ -153,7 +208,8 @@ impl Search<'_> {
         balls.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|best| best.0 > 0.0)
     }
 
-    /// A centre that lies beyond the changed points, as seen from their neighbours, parts the two better.
+    /// Moves the centre beyond the changed points, as seen from the unchanged ones, which separates the two
+    /// better. Returns it, with each point's squared distance from it.
     fn sharpen(
         &self,
         pool: &[AgedPoint],
@@ -182,7 +238,7 @@ impl Search<'_> {
             if !is_core {
                 return plain;
             }
-            // As far as it would be, had it not pulled the centre towards itself.
+            // Its distance from where the centre would be without it, or any group would look tight.
             let inner = kernels().squared_distance(&middle, aged.vector);
             plain + pull * (plain + inner - moved) + pull * pull * inner
         };
@@ -190,7 +246,7 @@ impl Search<'_> {
         Some((centre, distances))
     }
 
-    /// The most evidence is in a region's core. Its members reach out as far as the change outweighs the rest.
+    /// The squared radius within which the changed points most outweigh the others, after by how many.
     fn radius_of_change(
         &self,
         pool: &[AgedPoint],
@@ -204,8 +260,8 @@ impl Search<'_> {
         outwards.sort_by(|a, b| a.0.total_cmp(b.0));
         let (mut gain, mut best, mut has_crossed) = (0.0, (0.0, None), false);
         for (&distance, aged) in outwards {
-            gain += if is_changed(aged, split, self.direction) { 1.0 } else { -SHELL_RATIO * odds };
-            // Past an unchanged point, a gain of a point or two is chance.
+            gain += if is_changed(aged, split, self.direction) { 1.0 } else { -RIM_RATIO * odds };
+            // Once an unchanged point has been taken in, a small gain may be chance.
             has_crossed |= gain < best.0;
             if gain > best.0 + if has_crossed && best.1.is_some() { CHANCE_GAIN } else { 0.0 } {
                 has_crossed = false;
@@ -220,16 +276,20 @@ impl Search<'_> {
 fn reaches_past(context: &Context, pool: &[AgedPoint], ball: &Ball) -> bool {
     let place = |number: u64, slot| (number >= OF_BASELINE, slot);
     let known: HashSet<_> = pool.iter().map(|aged| place(aged.number, aged.point.slot)).collect();
-    let mut held = [0, 0];
+    let (mut outside, mut inside) = (0, 0);
     for number in context.spread(POOL as u64) {
         if let Some((point, _)) = context.get(number).filter(|(_, vector)| ball.holds(vector)) {
-            held[usize::from(known.contains(&place(number, point.slot)))] += 1;
+            *(if known.contains(&place(number, point.slot)) {
+                &mut inside
+            } else {
+                &mut outside
+            }) += 1;
         }
     }
-    held[0] > 1 + held[1] / 4
+    outside > 1 + inside / OUTSIDE_POOL_PARTS
 }
 
-/// A point of the core is measured from the centre of the others, or any group would look tight.
+/// Each point's squared distance. One in the core is measured from the centre of the others, or any group would look tight.
 fn distances_from(centre: &[f32], pool: &[AgedPoint], core: &[bool]) -> Vec<f32> {
     let count = core.iter().filter(|is_core| **is_core).count() as f32;
     let stretch = count / (count - 1.0).max(1.0);

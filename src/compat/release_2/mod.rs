@@ -59,11 +59,14 @@ fn detector(mut values: Values, visit: Visit) -> Done {
 }
 
 fn findings(mut values: Values, visit: Visit) -> Done {
-    let ages_and_norms = values.bytes_of::<(types::Ages, types::Norms)>()?;
+    let ages = values.bytes_of::<types::Ages>()?;
+    let norms = values.bytes_of::<types::Norms>()?;
     let regions = values.bytes_of::<[types::Suspects; 2]>()?;
     let strays = values.bytes_of::<types::Strays>()?;
-    let shift = values.bytes_of::<types::Shift>()?;
-    let calibration = values.bytes_of::<Option<types::Model>>()?;
+    let polls = values.bytes_of::<types::Polls>()?;
+    let former_epoch = values.bytes_of::<u64>()?;
+    let former_spacing = values.bytes_of::<f32>()?;
+    let model = values.bytes_of::<Option<types::Model>>()?;
     let tracks: Vec<types::Track> = values.take()?;
     let stream_abid = values.bytes_of::<Option<f64>>()?;
 
@@ -76,11 +79,8 @@ fn findings(mut values: Values, visit: Visit) -> Done {
         TRACKS,
         &stored::Announced { tracks, ..Default::default() }.encode_to_vec(),
     ))?;
-    put_derived(
-        visit,
-        "changes",
-        &[ages_and_norms, regions, strays, shift, calibration, progress, stream_abid],
-    )
+    let tests = &[regions, polls, former_spacing, strays].concat();
+    put_derived(visit, "changes", &[ages, former_epoch, norms, tests, model, progress, stream_abid])
 }
 
 #[allow(clippy::needless_update, reason = "the stored messages gain fields")]

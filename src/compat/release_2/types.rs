@@ -36,7 +36,8 @@ pub type Norms = (
 pub type Suspects = (u32, Vec<(Ball, ([f64; 2], [u64; 2]), [f64; 2], u64)>, u64);
 pub type Strays = (f64, Vec<u64>);
 type Votes = (Vec<(u64, bool)>, u64);
-pub type Shift = ([Votes; 2], bool, u64, f32);
+/// The two polls, and whether the stream has yet to come to rest.
+pub type Polls = ([Votes; 2], bool);
 
 pub const KINDS: [&str; 6] = ["new", "surge", "fade", "strays", "copies", "shift"];
 

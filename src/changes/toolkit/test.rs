@@ -1,0 +1,58 @@
+//! What a test of change is, and what it is shown.
+
+use super::arrival::Arrival;
+use super::candidate::{Candidate, FindingKind};
+use super::context::Context;
+use super::evidence::Direction;
+use super::norms::Norms;
+
+pub trait Test {
+    /// Takes one arrival. Nearly always there is no candidate.
+    fn observe<'a>(&mut self, seen: &Observation<'_, 'a>) -> Vec<Candidate<'a>>;
+
+    /// Drops whatever evidence the event has made invalid.
+    fn notice(&mut self, _event: Notice) {}
+
+    /// Whether a state that was read from a file can be of a stream with this dimension.
+    fn is_sound(&self, _dimension: usize) -> bool {
+        true
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Notice {
+    /// Nothing that was made from their vectors may be kept.
+    PointsDeleted,
+    /// A shift has begun or been undone, so that all ages have changed.
+    AgesChanged,
+    /// A finding has opened, ended or changed at this arrival.
+    Announced,
+}
+
+/// An arrival, and all that a test may read.
+pub struct Observation<'o, 'a> {
+    pub arrival: &'o Arrival<'a>,
+    pub context: &'o Context<'a>,
+    pub norms: &'o Norms,
+    pub known: &'o dyn Known,
+    /// The whole stream has just shifted, and what is usual in it is not yet known again.
+    pub is_moving: bool,
+}
+
+impl Observation<'_, '_> {
+    /// The evidence that a change in this direction needs.
+    pub fn threshold(&self, direction: Direction) -> f64 {
+        self.norms.threshold(self.context.stores.options.false_findings, direction)
+    }
+}
+
+/// The changes that have been found and still go on, so that a test need not look for them again.
+pub trait Known {
+    fn has(&self, kind: FindingKind) -> bool;
+
+    /// Whether the vector lies in the region of one of this kind.
+    fn covers(&self, kind: FindingKind, vector: &[f32]) -> bool;
+
+    /// Whether the stream seems to be going back to what it was before a shift. All that returns looks new.
+    fn may_shift_be_undone(&self, now: u64) -> bool;
+}

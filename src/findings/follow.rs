@@ -1,0 +1,108 @@
+//! Follows the findings whose change goes on: their members, their regions and their end.
+
+use super::describing::member;
+use super::finding::Finding;
+use super::history::add_to_history;
+use super::ledger::Ledger;
+use super::life::Ending;
+use crate::changes::{Arrival, Context, DAY_MS, Direction, FindingKind, Norms, Onsets, Search};
+
+/// A change that has lasted so long and so many points is now usual: a week shows every day of its rhythm.
+const USUAL_AFTER_MS: i64 = 7 * DAY_MS;
+const USUAL_AFTER_POINTS: u64 = 2_000;
+/// Without timestamps it takes so many points, which is the default window.
+const USUAL_WITHOUT_CLOCK: u64 = 100_000;
+/// A review may move an onset by this factor in its age, either way.
+const ONSET_FACTOR: u64 = 2;
+
+/// One arrival, as the findings that go on are shown it.
+pub struct Follower<'f, 'a> {
+    pub arrival: &'f Arrival<'a>,
+    pub context: &'f Context<'a>,
+    pub norms: &'f Norms,
+    pub shift: &'f crate::changes::shift::Shift,
+}
+
+impl Follower<'_, '_> {
+    /// Counts the arrival for the track at this position, which is followed. Returns why it should end.
+    pub fn follow(&self, at: usize, is_in_region: bool, ledger: &mut Ledger) -> Option<Ending> {
+        let (arrival, context, now) = (self.arrival, self.context, self.context.now);
+        let (track, finding) = ledger.pair(at)?;
+        let is_hit = match track.kind {
+            FindingKind::Strays => arrival.is_stray,
+            FindingKind::Shift => true,
+            _ => is_in_region,
+        };
+        add_to_history(&mut finding.history, now.timestamp_ms, is_hit);
+        track.hits += u64::from(is_hit);
+        if is_hit && track.kind != FindingKind::Fade {
+            member(now.number, context).into_iter().for_each(|member| finding.admit(member));
+        }
+        let evidence = match track.kind {
+            FindingKind::Shift => self.shift.end_evidence_of(arrival, track.onset.number),
+            _ => track.end_evidence_of(is_hit, context),
+        };
+        let has_stopped =
+            track.progress.add_end_evidence(evidence, now.number, self.norms.dispersion());
+        // While its end is in doubt, the share stays as it was.
+        if track.progress.last_seen == now.number {
+            let points = now.number.saturating_sub(track.onset.number) + 1;
+            finding.share_now = (track.hits as f64 / points as f64).min(1.0);
+        }
+        if has_stopped {
+            Some(if was_moved_by_shift(at, ledger) { Ending::Merged } else { Ending::Stopped })
+        } else if self.is_now_usual(finding) {
+            Some(Ending::NowUsual)
+        } else {
+            if now.number >= track.progress.next_review {
+                self.review(at, ledger);
+            }
+            None
+        }
+    }
+
+    fn is_now_usual(&self, finding: &Finding) -> bool {
+        let points = self.context.now.number.saturating_sub(finding.raised.number);
+        let lasted_ms = self.norms.now_ms().saturating_sub(finding.raised.timestamp_ms);
+        let has_lasted = (lasted_ms >= USUAL_AFTER_MS && points >= USUAL_AFTER_POINTS)
+            || (lasted_ms == 0 && points >= USUAL_WITHOUT_CLOCK);
+        let can_be_usual = match finding.kind {
+            // They are faults, however long they last.
+            FindingKind::Strays | FindingKind::Copies => false,
+            FindingKind::Shift => !self.shift.is_moving,
+            _ => true,
+        };
+        has_lasted && can_be_usual && self.context.stores.baseline.is_none()
+    }
+
+    /// Fits a finding's first ball and its onset again, now that more is known.
+    fn review(&self, at: usize, ledger: &mut Ledger) {
+        let (context, track) = (self.context, &ledger.tracks[at]);
+        let (all, age, direction) =
+            (context.onsets(), context.ages.age(track.onset.number), track.direction());
+        let onsets = Onsets {
+            youngest: age / ONSET_FACTOR,
+            oldest: all.oldest.min(ONSET_FACTOR * age),
+            ..all
+        };
+        let threshold = self.norms.threshold(context.stores.options.false_findings, direction);
+        let search = Search { direction, onsets, threshold, is_left_out: &|_| false };
+        let is_fitted =
+            matches!(track.kind, FindingKind::New | FindingKind::Surge | FindingKind::Fade);
+        let first = track.balls.first().filter(|_| is_fitted && age <= all.oldest);
+        match first
+            .and_then(|ball| search.whole(context, &ball.centre))
+            .filter(|fit| fit.evidence >= threshold)
+        {
+            Some(fit) => ledger.refit(at, fit.change(track.kind, threshold, context), context),
+            None => ledger.extend(at, &[], context),
+        }
+    }
+}
+
+/// A rise whose region a later shift has emptied may well go on elsewhere, so it is not said to have stopped.
+fn was_moved_by_shift(at: usize, ledger: &Ledger) -> bool {
+    let (track, shift) = (&ledger.tracks[at], ledger.followed(FindingKind::Shift));
+    track.direction() == Direction::Rise
+        && shift.is_some_and(|shift| ledger.tracks[shift].onset.number > track.onset.number)
+}

@@ -1,0 +1,135 @@
+//! The way of one arrival: it is counted for the findings that go on, shown to each test of change, and
+//! the rules decide on the tests' candidates.
+
+use super::Findings;
+use super::follow::Follower;
+use super::life::{Ending, Life};
+use super::report::Report;
+use super::rules::{Decision, Setting, decide};
+use super::track::Track;
+use crate::changes::{
+    Arrival, Context, Explained, FindingKind, Known, Notice, Observation, Scored, Stores, Tests,
+    view_of,
+};
+
+/// The points of a new or surging region may vote for a shift once it has lasted so many points. A shorter
+/// burst would otherwise be taken for one, since that is how many points vote.
+const LONGEST_BURST: u64 = 256;
+
+impl Findings {
+    /// Takes one arrival, and returns the findings that have opened, ended or changed with it.
+    pub fn observe(&mut self, scored: &Scored, stores: Stores) -> Vec<Report> {
+        let (hits, explained) = self.place(scored, stores);
+        let Self { ledger, ages, norms, tests, model_before } = self;
+        let context = &Context { stores, ages, now: scored.now, visit_span: norms.visit_span };
+        ledger.expire_marks(norms.now_ms(), context);
+
+        let mut arrival = Arrival::new(scored, explained, model_before.as_ref(), context, norms);
+        let follower = Follower { arrival: &arrival, context, norms, shift: &tests.shift };
+        let mut undone = None;
+        for (at, is_in_region) in hits {
+            if let Some(ending) = follower.follow(at, is_in_region, ledger) {
+                let Track { kind, onset, .. } = ledger.tracks[at];
+                let has_stopped = ending != Ending::NowUsual;
+                undone =
+                    undone.or((kind == FindingKind::Shift && has_stopped).then_some(onset.number));
+                ledger.end(at, ending, context);
+            }
+        }
+        arrival.undoes_shift = undone.is_some();
+        if !tests.shift.is_moving {
+            arrival.teach(norms, ages);
+        }
+
+        let mut shifted = None;
+        for at in 0..Tests::COUNT {
+            let is_moving = tests.shift.is_moving;
+            let seen = Observation { arrival: &arrival, context, norms, known: ledger, is_moving };
+            for candidate in tests.all()[at].observe(&seen) {
+                let decision =
+                    decide(candidate, Setting { context, norms, shift: &tests.shift, ledger });
+                if let Decision::RaiseShift { change, .. } = &decision {
+                    shifted = Some(change.onset);
+                }
+                ledger.carry_out(decision, context);
+            }
+        }
+        self.settle(scored, stores, undone, shifted);
+        self.take_announcements(stores, view_of(scored.now.number))
+    }
+
+    /// Takes an arrival that another revision has judged. It is counted for the findings that go on, but
+    /// nothing is raised or ended. With `skips_id`, the id that it may have been given is never used.
+    pub fn pass(&mut self, scored: &Scored, stores: Stores, skips_id: bool) {
+        let (hits, explained) = self.place(scored, stores);
+        let Self { ledger, ages, norms, tests, model_before } = self;
+        let context = &Context { stores, ages, now: scored.now, visit_span: norms.visit_span };
+        let arrival = Arrival::new(scored, explained, model_before.as_ref(), context, norms);
+        let follower = Follower { arrival: &arrival, context, norms, shift: &tests.shift };
+        for (at, is_in_region) in hits {
+            follower.follow(at, is_in_region, ledger);
+        }
+        arrival.teach(norms, ages);
+        ledger.last_id += u64::from(skips_id);
+    }
+
+    /// Gives the arrival its place on the axis of age. Returns the position of each track that is followed,
+    /// with whether the arrival lies in its region.
+    fn place(&mut self, scored: &Scored, stores: Stores) -> (Vec<(usize, bool)>, Explained) {
+        let (now, vector) = (scored.now.number, stores.window.vectors().get(scored.slot));
+        self.norms.count(scored.now.timestamp_ms);
+        self.note_departures(scored.departed);
+        let (mut hits, mut explained, mut is_in_flood) = (Vec::new(), Explained::No, false);
+        let followed =
+            self.ledger.tracks.iter().enumerate().filter(|(_, track)| track.life.is_followed());
+        for (at, track) in followed {
+            let is_hit = track.kind != FindingKind::Shift && track.holds(vector);
+            hits.push((at, is_hit));
+            if is_hit {
+                explained = explained.max(explained_by(track, now));
+                is_in_flood |= track.kind == FindingKind::Copies;
+            }
+        }
+        // If a flood of near-copies took places, all else would seem to have faded.
+        if scored.is_first(stores) && !is_in_flood {
+            self.ages.push(now);
+        }
+        (hits, explained)
+    }
+
+    /// What follows from the decisions. `undone` and `shifted` are the onsets of shifts.
+    fn settle(
+        &mut self,
+        scored: &Scored,
+        stores: Stores,
+        undone: Option<u64>,
+        shifted: Option<u64>,
+    ) {
+        undone.into_iter().for_each(|onset| self.ages.undo_shift(onset));
+        // A baseline stays what is usual, whatever the stream does.
+        if let Some(onset) = shifted.filter(|_| stores.baseline.is_none()) {
+            self.ages.start_again_at(onset);
+        }
+        if undone.or(shifted).is_some() {
+            self.notify_tests(Notice::AgesChanged);
+        }
+        if !self.ledger.announcements.is_empty() {
+            self.notify_tests(Notice::Announced);
+            let kept = self.model_before.take().filter(|_| shifted.is_none());
+            let known: &dyn Known = &self.ledger;
+            if known.has(FindingKind::Strays) || known.has(FindingKind::Shift) {
+                self.model_before = kept.or_else(|| scored.model.cloned());
+            }
+        }
+    }
+}
+
+/// For a point in the track's region.
+fn explained_by(track: &Track, now: u64) -> Explained {
+    let has_lasted = track.life == Life::Open && track.onset.number + LONGEST_BURST < now;
+    match track.kind {
+        FindingKind::Fade => Explained::No,
+        FindingKind::New | FindingKind::Surge if has_lasted => Explained::Perhaps,
+        _ => Explained::Fully,
+    }
+}

@@ -1,0 +1,79 @@
+//! What the rules can decide.
+
+use crate::changes::{Ball, Change, Rates};
+use crate::named::named_enum;
+use std::fmt;
+
+/// A `track` is a position in `Ledger::tracks`.
+pub enum Decision {
+    Silent(Reason),
+    Raise(Change),
+    /// It is more of a finding that goes on.
+    Widen {
+        track: usize,
+        addition: Addition,
+    },
+    /// It is a finding that had only paused.
+    Resume {
+        track: usize,
+        members: Vec<u64>,
+    },
+    /// It is what a finding was the first sign of, and takes over that one's id.
+    Replace {
+        track: usize,
+        change: Change,
+    },
+    /// The shift that went on so far is now usual, and the findings that were first signs merge into this one.
+    RaiseShift {
+        change: Change,
+        earlier: Option<usize>,
+        first_signs: Vec<usize>,
+    },
+}
+
+/// A further ball for a finding's region, and what the points that are new to it add.
+pub struct Addition {
+    pub ball: Ball,
+    pub members: Vec<u64>,
+    pub hits: u64,
+    pub share_before: f64,
+    pub rates: Rates,
+}
+
+named_enum! {
+    /// Why a candidate is not raised. Each is spelled as the log says it.
+    Reason {
+        TooFewPoints = "it has too few points to be a group",
+        Scattered = "its points are as far from each other as strays are",
+        TooFewCopies = "its near-copies are too few to be a flood",
+        ShiftMayBeUnderWay = "it may be the first sign of a shift",
+        ShiftMayBeUndone = "a shift may be coming undone",
+        PartOfFlood = "it is part of a flood of copies",
+        AddsTooLittle = "it adds too little to a finding that goes on",
+        RegionIsFull = "it belongs to a finding whose region can take no more balls",
+        EndOfRise = "it is only the end of an earlier rise",
+        AlreadyFound = "without the points of an ended finding it has too little evidence",
+        AlreadyOpen = "a finding of its kind goes on",
+        Habit = "its region has done the same before",
+        SameTimeOfDay = "a finding like it began at this time of day before",
+        Marked = "a finding like it is marked as expected",
+        KeptBusyByRepeats = "repeats keep its region busy",
+        TooManyOpen = "too many findings are open",
+    }
+}
+
+impl fmt::Display for Decision {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Silent(reason) => write!(out, "stays silent: {reason}"),
+            Self::Raise(change) | Self::RaiseShift { change, .. } => {
+                write!(out, "is raised as {}", change.kind)
+            }
+            Self::Widen { .. } => write!(out, "widens a finding that goes on"),
+            Self::Resume { .. } => write!(out, "opens an ended finding again"),
+            Self::Replace { change, .. } => {
+                write!(out, "turns an open finding into {}", change.kind)
+            }
+        }
+    }
+}
