@@ -53,7 +53,12 @@ pub fn map_finely<S: Default, R: Send>(
 /// Runs work on `items` things from inside the pool, where each parallel step is cheap to start.
 /// A few things are done on the calling thread.
 pub fn enter_pool<R: Send>(items: usize, work: impl FnOnce() -> R + Send) -> R {
-    if items <= SMALLEST_PIECE { work() } else { rayon::scope(|_| work()) }
+    if items <= SMALLEST_PIECE {
+        return work();
+    }
+    // What the work logs still names its stream.
+    let span = tracing::Span::current();
+    rayon::scope(|_| span.in_scope(work))
 }
 
 /// Runs work whose parallel steps must happen in order. Without a thread to spare, they do not.

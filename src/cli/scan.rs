@@ -39,6 +39,7 @@ pub struct ScoreArgs {
 impl Local {
     /// With a format, prints each point's row. A point without a time gets `clock`'s.
     fn run(&self, format: Option<FormatArg>, clock: fn() -> i64) -> Result<Scan> {
+        super::serve::start_logging("off");
         let (input, options) = (&self.input, pb::StreamOptions::from(&self.input.options));
         ensure!(
             options.baseline.is_none(),

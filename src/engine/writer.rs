@@ -143,6 +143,9 @@ impl Writer {
 
     /// Takes one turn of a command. After its last, returns the reply.
     pub fn advance(&mut self, task: &mut Task) -> Result<Option<Reply>> {
+        let _span =
+            tracing::debug_span!(target: "abider::findings", "stream", name = self.shared.name)
+                .entered();
         if self.state.advance(task, &self.shared.context.baselines)? {
             return Ok(None);
         }

@@ -40,6 +40,31 @@ fn scan_says_in_a_sentence_what_changed() {
 }
 
 #[test]
+fn the_debug_log_says_why_a_candidate_stayed_silent_and_quotes_no_text() {
+    let (files, level) = (Files::new(), ("ABIDER_LOG", "info,abider::findings=debug"));
+    let path = files.write("week.jsonl", week(0..4400));
+    let daemon = Daemon::start(program(&["serve", "--in-memory"]).args(FREE_PORTS).envs([level]));
+    daemon.run(&["send", &path, "--stream", "support"]);
+    let scanned = text(&program(&["scan", &path]).envs([level]).output().unwrap().stderr);
+    for log in [daemon.log(), scanned] {
+        assert!(log.contains("a candidate (rise) is raised as new point=3"), "{log}");
+        assert!(
+            log.contains("stays silent: it adds too little to a finding that goes on"),
+            "{log}"
+        );
+        assert!(!log.contains("refund"), "{log}");
+    }
+    let mut decisions = daemon
+        .log()
+        .lines()
+        .filter(|line| line.contains("a candidate"))
+        .map(String::from)
+        .collect::<Vec<_>>();
+    decisions.retain(|line| !line.contains(r#"stream{name="support"}"#));
+    assert_eq!(decisions, [""; 0]);
+}
+
+#[test]
 fn a_daemon_that_is_killed_again_and_again_finds_what_scan_does() {
     let (files, data) = (Files::new(), tempfile::tempdir().unwrap());
     for (part, start) in (0..6000).step_by(750).enumerate() {
