@@ -2,12 +2,17 @@
 
 use super::task::Audience;
 use super::{Baselines, Choices, Command, Context, Engine, Limits, State};
+use crate::detector::Revisions;
+use crate::findings::Finding;
 use crate::schema::entries::{Kind, entry};
+use crate::schema::streams::Saved;
 use crate::store::fake_disk::FakeDisk;
 use crate::store::{DataDir, FORMAT};
 use crate::stored;
 use crate::synthetic::Random;
 use prost::Message;
+use std::io::Read;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -51,6 +56,56 @@ fn a_log_of_another_revision_gives_its_points_and_just_what_it_announced() {
     assert!(announced.last_incident > 100 && !announced.drifting.is_empty() && !told.is_empty());
     assert_eq!((restated, retold), (announced, told));
     assert_eq!(new.detector.status().stored, old.detector.status().stored);
+}
+
+/// Release 2's files, as they will be read once the score or the findings have been tuned.
+#[test]
+fn release_2s_findings_and_marks_outlast_new_revisions() {
+    let data = tempfile::tempdir().unwrap();
+    let (from, to) = (
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/release-2/killed"),
+        data.path(),
+    );
+    let files =
+        ["snapshot", "log"].map(|name| format!("streams/support@eee28689/{name}-{:020}", 77));
+    std::fs::create_dir_all(to.join(&files[0]).parent().unwrap()).unwrap();
+    for file in files.iter().map(String::as_str).chain(["format"]) {
+        std::fs::copy(from.join(file), to.join(file)).unwrap();
+    }
+    let (data, baselines) = (DataDir::open(to).unwrap(), &Baselines::default());
+    let opened = |revisions: Revisions| {
+        let load = |input: &mut dyn Read| {
+            let (mut saved, _) = Saved::read(input)?;
+            saved.detector.score_state.take_if(|_| revisions.score != Revisions::CURRENT.score);
+            saved.detector.findings_state.take_if(|_| revisions != Revisions::CURRENT);
+            Ok(State::restore(saved, baselines).unwrap())
+        };
+        let replay = |state: &mut State, format, record: &[u8]| {
+            let Revisions { index, score, findings } = revisions;
+            let mut entry = stored::Entry::decode(record).unwrap();
+            if revisions != Revisions::CURRENT {
+                entry.revisions = Some(stored::Revisions { index, score, findings });
+            }
+            state.replay(format, &entry.encode_to_vec(), baselines)
+        };
+        data.open_stream("support", load, replay).unwrap().1.detector
+    };
+    let exact = opened(Revisions::CURRENT);
+    for revisions in [Revisions { findings: 999, ..Revisions::CURRENT }, Revisions::all(999)] {
+        let upgraded = opened(revisions);
+        assert!(upgraded.incidents().eq(exact.incidents()));
+        assert_eq!((upgraded.findings().len(), exact.findings().len()), (5, 5));
+        for (now, then) in upgraded.findings().iter().zip(exact.findings()) {
+            let facts = |each: &Finding| {
+                (each.id, each.kind, each.raised, each.ended, each.expectation.clone())
+            };
+            let kept = then.members.iter().filter(|member| now.has(member.number)).count();
+            assert_eq!(facts(now), facts(then));
+            assert!(10 * kept >= 9 * then.members.len(), "{kept} of {}", then.members.len());
+        }
+        let tracks = upgraded.announced_since(0).findings.tracks;
+        assert!(tracks.len() == 5 && tracks.iter().all(|track| !track.balls.is_empty()));
+    }
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -348,6 +348,62 @@ fn a_finding_keeps_its_id_and_goes_on_after_a_change_of_revision() {
     assert_names_the_changed(traffic.only(New), changed);
 }
 
+/// What a new revision of the index, the score and the findings each leaves of a snapshot.
+const UPGRADES: [fn(Snapshot) -> Snapshot; 3] = [
+    |saved| Snapshot { index_state: None, ..saved },
+    |saved| Snapshot { score_state: None, ..saved },
+    |saved| Snapshot { findings_state: None, ..saved },
+];
+
+#[test]
+fn an_upgrade_keeps_each_kind_open_while_it_lasts_though_its_first_members_have_left() {
+    type Changed = fn(&mut Traffic) -> Point;
+    fn sometimes(traffic: &mut Traffic, share: f32, other: Changed) -> Point {
+        if traffic.random.uniform() < share { other(traffic) } else { traffic.usual() }
+    }
+    let changes: [(FindingKind, Changed); 5] = [
+        (New, |traffic| sometimes(traffic, 0.08, |traffic| traffic.on(UNSEEN))),
+        (Fade, |traffic| {
+            let topic = traffic.random.below(USUAL).max(1);
+            traffic.on(topic)
+        }),
+        (Strays, |traffic| {
+            sometimes(traffic, 0.1, |traffic| traffic.random.sphere(DIMENSION).into())
+        }),
+        (Copies, |traffic| {
+            sometimes(traffic, 0.3, |traffic| {
+                shifted(&[0.2; DIMENSION], 0.01, &traffic.random.sphere(DIMENSION)).into()
+            })
+        }),
+        (Shift, |traffic| traffic.usual().vector.into_iter().rev().collect::<Vec<_>>().into()),
+    ];
+    for (kind, changed) in changes {
+        let mut traffic =
+            Traffic::new(16, |options| (options.window, options.k) = (Some(4000), 20));
+        traffic.send(4000, Traffic::usual);
+        traffic.send(5000, changed);
+        let (before, saved, sent) =
+            (traffic.only(kind).clone(), traffic.detector.snapshot(), traffic.sent);
+        assert!(traffic.detector.stored_point(before.members[0].number).is_none());
+        for upgrade in UPGRADES {
+            (traffic.detector, traffic.sent) =
+                (Detector::restore(upgrade(saved.clone()), false).unwrap(), sent);
+            assert_eq!(*traffic.only(kind), before);
+            traffic.send(2000, changed);
+            let after = traffic.only(kind);
+            assert!(
+                after.announced == before.announced
+                    && (kind == Fade || after.size > before.size + 100)
+            );
+            // Nothing from before the shift is left to go back to.
+            if kind != Shift {
+                traffic.send(1500, Traffic::usual);
+                assert_eq!(traffic.kinds()[0], (kind, Some(Ending::Stopped)));
+            }
+        }
+    }
+}
+
 #[test]
 fn an_expected_finding_keeps_its_like_quiet_even_after_a_change_of_revision() {
     let mut traffic = Traffic::after_calm(14);
