@@ -1,5 +1,9 @@
 //! What a group of points has in common.
 
+/// The memory of a member without the bytes of its id.
+const MEMBER_BYTES: usize = 56;
+
+/// A point of a group. It stays named after it has left the window.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Member {
     pub number: u64,
@@ -20,7 +24,7 @@ pub struct TagShare {
 pub struct Description {
     pub label: String,
     pub tags: Vec<TagShare>,
-    /// Typical members, each with the nearest ordinary point. Their texts stay in the window.
+    /// Typical members, each with the nearest ordinary point. Their texts are looked up in the window.
     pub examples: Vec<(Member, Option<Member>)>,
     pub abid: Option<f64>,
     pub stream_abid: Option<f64>,
@@ -30,6 +34,6 @@ pub struct Description {
 
 impl Member {
     pub fn bytes(&self) -> usize {
-        56 + self.id.len()
+        MEMBER_BYTES + self.id.len()
     }
 }

@@ -2,14 +2,37 @@
 
 use super::description::TagShare;
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
 
+/// The words in a label, and the tags in a description. Coordinates get one less, being harder to read.
 const WORDS: usize = 4;
-const LONGEST_WORD: usize = 40;
-/// What fewer members have is theirs alone, and says nothing of the group.
+/// In characters. A single letter says nothing, and a longer run is a hash or a link.
+const WORD_LENGTHS: RangeInclusive<usize> = 2..=40;
+/// In a script without spaces, every run of so many characters may be a word.
+const GRAM_LENGTHS: RangeInclusive<usize> = 2..=4;
+/// Of two such runs that are as telling, the longer reads better, by this share for each character.
+const LENGTH_BONUS: f64 = 0.05;
+/// What fewer members have says nothing of the group, and might identify one of them.
 const FEWEST_HOLDERS: usize = 3;
-
+/// A word or a tag must be in this share of the members, and this many times as common there as elsewhere.
+const LEAST_SHARE: f64 = 0.08;
+const LEAST_RATIO: f64 = 2.0;
+/// It is added to an item's usual share, or any rare item would win by its ratio alone.
+const PRIOR_SHARE: f64 = 0.002;
 /// As a Poisson log-likelihood ratio. Among many words, some are more common by chance.
 const LEAST_SURPRISE: f64 = 6.0;
+/// A word needs one part in so many of the best word's weight, or it would only blur the label.
+const WEIGHT_PARTS: f64 = 8.0;
+/// A tag is shown as a fact about the members, so this share of them must have it.
+const LEAST_TAG_SHARE: f64 = 0.25;
+/// In bytes, for a tag's key and its value each.
+const LONGEST_TAG: usize = 200;
+/// A coordinate is named if the members' mean is so many of the others' standard deviations from theirs.
+const LEAST_Z: f64 = 0.5;
+/// One part in so many of the mean variance is added to each, or a constant coordinate would always win.
+const VARIANCE_FLOOR_PARTS: f64 = 100.0;
+/// It keeps the quotient finite where all the others are one vector.
+const LEAST_VARIANCE: f64 = 1e-60;
 
 /// Scripts that put no spaces between words: Thai, Lao, Tibetan, Burmese, Khmer, Japanese and Chinese.
 fn is_unspaced(letter: char) -> bool {
@@ -28,9 +51,9 @@ fn terms(text: &str) -> BTreeSet<String> {
         let letters: Vec<_> = word.chars().collect();
         for run in letters.chunk_by(|&a, &b| is_unspaced(a) == is_unspaced(b)) {
             if is_unspaced(run[0]) {
-                let grams = (2..=4).flat_map(|length| run.windows(length));
+                let grams = GRAM_LENGTHS.flat_map(|length| run.windows(length));
                 terms.extend(grams.map(String::from_iter));
-            } else if (2..=LONGEST_WORD).contains(&run.len()) {
+            } else if WORD_LENGTHS.contains(&run.len()) {
                 terms.insert(run.iter().collect());
             }
         }
@@ -38,7 +61,8 @@ fn terms(text: &str) -> BTreeSet<String> {
     terms
 }
 
-/// The items that the members have far more often than the others, each with its weight and its two shares.
+/// The items that the members have far more often than the others, best first. Each comes with its
+/// weight, and with its share among the members and among the others.
 fn distinctive<T: Ord, Items: IntoIterator<Item = T>>(
     members: impl Iterator<Item = Items>,
     others: impl Iterator<Item = Items>,
@@ -55,10 +79,9 @@ fn distinctive<T: Ord, Items: IntoIterator<Item = T>>(
     }
     let weigh = |(item, [own, other]): (T, [usize; 2])| {
         let (share, usual) = (own as f64 / sizes[0], other as f64 / f64::max(sizes[1], 1.0));
-        // The prior keeps a rare item from winning by its ratio alone.
-        let ratio = share / (usual + 0.002);
+        let ratio = share / (usual + PRIOR_SHARE);
         let surprise = own as f64 * (libm::log(ratio) - 1.0 + 1.0 / ratio);
-        (ratio >= 2.0 && share >= 0.08 && surprise >= LEAST_SURPRISE)
+        (ratio >= LEAST_RATIO && share >= LEAST_SHARE && surprise >= LEAST_SURPRISE)
             .then(|| (item, share * libm::log(ratio), [share, usual]))
     };
     let mut found: Vec<_> = counts.into_iter().filter_map(weigh).collect();
@@ -69,11 +92,11 @@ fn distinctive<T: Ord, Items: IntoIterator<Item = T>>(
 pub fn label_from_texts(members: &[&str], others: &[&str]) -> Vec<String> {
     let mut ranked =
         distinctive(members.iter().copied().map(terms), others.iter().copied().map(terms));
-    // Of pieces of one phrase that are as telling, the longest reads best.
     let length = |term: &str| if term.starts_with(is_unspaced) { term.chars().count() } else { 0 };
-    let worth = |(term, weight, _): &(String, f64, _)| weight * (1.0 + 0.05 * length(term) as f64);
+    let worth =
+        |(term, weight, _): &(String, f64, _)| weight * (1.0 + LENGTH_BONUS * length(term) as f64);
     ranked.sort_by(|a, b| worth(b).total_cmp(&worth(a)));
-    let floor = ranked.first().map_or(0.0, |best| best.1 / 8.0);
+    let floor = ranked.first().map_or(0.0, |best| best.1 / WEIGHT_PARTS);
     let mut words: Vec<String> = Vec::new();
     for (term, ..) in ranked.into_iter().filter(|each| each.1 >= floor) {
         let letters: Vec<_> = term.chars().collect();
@@ -90,7 +113,7 @@ pub fn label_from_tags<'a, Tags: Iterator<Item = (&'a str, &'a str)>>(
     members: impl Iterator<Item = Tags>,
     others: impl Iterator<Item = Tags>,
 ) -> Vec<TagShare> {
-    let short = |text: &str| text[..text.floor_char_boundary(200)].to_string();
+    let short = |text: &str| text[..text.floor_char_boundary(LONGEST_TAG)].to_string();
     let tag = |((key, value), _, [share, usual_share]): ((&str, &str), f64, [f64; 2])| TagShare {
         key: short(key),
         value: short(value),
@@ -101,7 +124,7 @@ pub fn label_from_tags<'a, Tags: Iterator<Item = (&'a str, &'a str)>>(
         .into_iter()
         .take(WORDS)
         .map(tag)
-        .filter(|tag| tag.share >= 0.25)
+        .filter(|tag| tag.share >= LEAST_TAG_SHARE)
         .collect()
 }
 
@@ -123,9 +146,10 @@ pub fn label_from_numbers(members: &[&[f32]], others: &[&[f32]]) -> Vec<String> 
     }
     let (own, usual) = (mean(members, &|_, x| x), mean(others, &|_, x| x));
     let variances = mean(others, &|at, x| (x - usual[at]) * (x - usual[at]));
-    let floor = variances.iter().sum::<f64>() / dimension.max(1) as f64 / 100.0 + 1e-60;
+    let floor = variances.iter().sum::<f64>() / dimension.max(1) as f64 / VARIANCE_FLOOR_PARTS
+        + LEAST_VARIANCE;
     let z = |at: usize| (own[at] - usual[at]) / (variances[at] + floor).sqrt();
-    let mut ranked: Vec<_> = (0..dimension).filter(|&at| z(at).abs() >= 0.5).collect();
+    let mut ranked: Vec<_> = (0..dimension).filter(|&at| z(at).abs() >= LEAST_Z).collect();
     ranked.sort_by(|&a, &b| z(b).abs().total_cmp(&z(a).abs()));
     let name = |&at: &usize| format!("[{at}] {}", if z(at) > 0.0 { "high" } else { "low" });
     ranked.iter().take(WORDS - 1).map(name).collect()

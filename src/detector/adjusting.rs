@@ -1,4 +1,4 @@
-//! Changing the options of a detector that is at work.
+//! Changing the options of a running detector.
 
 use super::Detector;
 use crate::Error;
@@ -20,7 +20,7 @@ impl From<&Options> for Adjustable {
 }
 
 impl Detector {
-    /// The options as they would be, if they can.
+    /// The options as they would be after the change, or why it is refused.
     pub(crate) fn adjusted(&self, to: Adjustable) -> Result<Options, Error> {
         let Adjustable { alpha, window, max_age_ms, false_findings } = to;
         let options = Options { alpha, window, max_age_ms, false_findings, ..self.options.clone() };

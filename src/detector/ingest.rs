@@ -17,7 +17,7 @@ use crate::score::{
 use crate::watch::Anchor;
 use crate::window::{CoarseResult, Point};
 
-/// With fewer bytes of codes than this, it hardly matters which thread reads which.
+/// With more bytes of codes than this they do not fit in the cache, so alike points go to one thread.
 const CACHED_CODES: u64 = 8 << 20;
 
 /// Something that subscribers are told.
@@ -53,9 +53,9 @@ pub(super) struct Arrival {
 
 /// What the findings make of one arrival.
 #[derive(Default)]
-pub(super) struct News {
+pub(super) struct FindingsUpdate {
     pub reports: Vec<Report>,
-    /// Which kinds of drift the open ones bear out.
+    /// Which kinds are open, for the tests of drift.
     pub drift: Option<ByFindings>,
 }
 
@@ -94,7 +94,7 @@ impl Detector {
             let mut findings = std::mem::take(&mut self.findings);
             // Findings take the points one by one, which leaves the other threads free.
             let ends_segment = self.window.accepted == self.window.segment.end;
-            let (news, (plan, signals)) = join_if(
+            let (update, (plan, signals)) = join_if(
                 ends_segment || is_worth_sharing(arrivals.len()),
                 || self.seek(&mut findings, &arrivals, &assessed),
                 || {
@@ -106,9 +106,9 @@ impl Detector {
             );
             self.findings = findings;
             let measured = assessed.into_iter().zip(signals);
-            for ((arrival, measured), news) in arrivals.into_iter().zip(measured).zip(news) {
+            for ((arrival, measured), update) in arrivals.into_iter().zip(measured).zip(update) {
                 let position = arrival.position;
-                results[position] = Ok(self.learn(arrival, measured, news, &mut events));
+                results[position] = Ok(self.learn(arrival, measured, update, &mut events));
             }
             self.watches.refresh(&self.window.index, changed, self.options.k);
             self.window.points.forget_departed();
@@ -179,10 +179,10 @@ impl Detector {
         &mut self,
         arrival: Arrival,
         (assessment, signals): (Assessment, Signals),
-        news: News,
+        update: FindingsUpdate,
         events: &mut Vec<Event>,
     ) -> Outcome {
-        events.extend(news.reports.into_iter().map(Event::from));
+        events.extend(update.reports.into_iter().map(Event::from));
         let number = arrival.view.at;
         if let Some(sample) = assessment.sample(signals, number) {
             self.scoring.record(sample, &self.window, &self.options);
@@ -208,7 +208,7 @@ impl Detector {
                 &model.thresholds,
                 (outcome.score, signals),
                 (number, timestamp_ms),
-                news.drift,
+                update.drift,
             );
             events.extend(found.into_iter().map(Event::Drift));
         }

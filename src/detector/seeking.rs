@@ -1,7 +1,7 @@
 //! The detector's calls about findings, and how it shows them each arrival.
 
 use super::Detector;
-use super::ingest::{Arrival, Event, News};
+use super::ingest::{Arrival, Event, FindingsUpdate};
 use super::revisions::Announcer;
 use crate::changes::{FindingKind, Moment, ProbeSubject, Probes, Scored, probe};
 use crate::findings::{Finding, Findings, Report};
@@ -54,7 +54,7 @@ impl Detector {
         findings: &mut Findings,
         arrivals: &[Arrival],
         assessed: &[Assessment],
-    ) -> Vec<News> {
+    ) -> Vec<FindingsUpdate> {
         let (stores, probes) = (self.stores(), self.probe(arrivals, assessed));
         let show = |((arrival, assessment), probes): ((&Arrival, &Assessment), _)| {
             let scored = Scored {
@@ -69,12 +69,12 @@ impl Detector {
             };
             if self.seeks_findings() {
                 let reports = findings.observe(&scored, stores);
-                return News { reports, drift: Some(drift_by(findings)) };
+                return FindingsUpdate { reports, drift: Some(drift_by(findings)) };
             }
             if self.options.findings {
                 findings.pass(&scored, stores, self.announcers.findings == Announcer::Unknown);
             }
-            News::default()
+            FindingsUpdate::default()
         };
         arrivals.iter().zip(assessed).zip(probes).map(show).collect()
     }

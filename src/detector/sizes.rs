@@ -18,7 +18,7 @@ const LONGEST_TURN: usize = 512;
 pub struct Growth {
     /// The most that it would be above what it is now.
     pub bytes: usize,
-    /// Whether other points would leave to make room, or have left.
+    /// Whether the points would take the room of others that leave or have left.
     pub turns_over: bool,
 }
 
@@ -86,7 +86,7 @@ impl Detector {
         self.watches.bytes_for_pinned(count, self.options.k, dimension)
     }
 
-    /// Follows the arrivals and the departures that they cause. Every vector is taken to be distinct.
+    /// Simulates the arrivals, and the departures that they cause. Every vector is taken to be distinct.
     pub(crate) fn growth_by<'a>(&self, points: impl Iterator<Item = &'a Point> + Clone) -> Growth {
         let (options, dimension) = (&self.options, self.shape().with(points.clone()).dimension);
         let watch = if options.watch_all { watch_bytes(options.k) } else { 0 };

@@ -103,7 +103,7 @@ impl Detector {
 
     /// The groups that are calibrated by themselves.
     pub(crate) fn groups(&self) -> Vec<(String, GroupCounts)> {
-        self.scoring.state.groups.apart().map(|(name, counts)| (name.into(), counts)).collect()
+        self.scoring.state.groups.calibrated().map(|(name, counts)| (name.into(), counts)).collect()
     }
 
     /// The points in the window with their numbers, oldest first.

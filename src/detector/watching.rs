@@ -105,14 +105,14 @@ impl Detector {
     /// The watched points whose neighbours have changed since the last call.
     pub(crate) fn take_changed_watches(&mut self) -> Vec<WatchedPoint> {
         let all = self.watches.starting_at(0).map(|(_, watch)| watch);
-        let stirred: Vec<_> = all.filter(|watch| watch.tracker.may_have_changed()).collect();
-        let described = self.describe(&stirred).into_iter().zip(stirred);
+        let touched: Vec<_> = all.filter(|watch| watch.tracker.may_have_changed()).collect();
+        let described = self.describe(&touched).into_iter().zip(touched);
         described
             .filter_map(|(point, watch)| watch.tracker.take_changed().then_some(point))
             .collect()
     }
 
-    /// How many points are watched by name, were these ids watched too.
+    /// How many points would be watched by name with these ids added.
     pub(crate) fn pinned_with<'a>(&self, ids: impl Iterator<Item = Option<&'a str>>) -> usize {
         self.watches.pinned()
             + ids.filter(|id| !id.is_some_and(|id| self.watches.is_pinned(id))).count()
@@ -120,7 +120,7 @@ impl Detector {
 
     fn describe(&self, watches: &[&Watch]) -> Vec<WatchedPoint> {
         let vectors = self.window.vectors();
-        // The neighbours are the window's, even where the scale is a baseline's.
+        // With a baseline, the score's model is the baseline's, but the neighbours are still the window's.
         let mut reference = self.reference();
         reference.index = &self.window.index;
         reference.accepts_few_neighbours = accepts_few_neighbours(&self.window, &self.options);

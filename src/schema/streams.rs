@@ -65,8 +65,8 @@ impl Saved {
         let Self { detector, producers, baseline, .. } = self;
         let (baseline, baseline_generation) = baseline.unwrap_or_default();
         let Snapshot { accepted, watches_added, is_warm, .. } = detector;
-        let Clock { votes, believed, wild_run } = detector.clock;
-        let clock = Some(stored::Clock { votes: votes.into(), believed, wild_run });
+        let Clock { votes, believed, far_ahead_run } = detector.clock;
+        let clock = Some(stored::Clock { votes: votes.into(), believed, far_ahead_run });
         put_options(out, &detector.options)?;
         put(
             out,
@@ -116,10 +116,10 @@ impl Saved {
                 let standing: stored::Standing = decode(body)?;
                 (detector.accepted, detector.watches_added) =
                     (standing.accepted, standing.watches_added);
-                let stored::Clock { votes, believed, wild_run } =
+                let stored::Clock { votes, believed, far_ahead_run } =
                     standing.clock.unwrap_or_default();
                 (detector.is_warm, detector.clock) =
-                    (standing.is_warm, Clock { votes: votes.into(), believed, wild_run });
+                    (standing.is_warm, Clock { votes: votes.into(), believed, far_ahead_run });
                 self.baseline = (!standing.baseline.is_empty())
                     .then_some((standing.baseline, standing.baseline_generation));
             }

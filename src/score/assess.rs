@@ -22,7 +22,7 @@ pub struct Reference<'a> {
     /// The id and the tags of the point with a number.
     pub label: Box<dyn Fn(u64) -> (String, Tags) + Sync + 'a>,
     pub options: &'a Options,
-    /// Whether k points have come, so that fewer neighbours are all that there will be.
+    /// Whether a point with fewer than k neighbours is scored, as in a window that is smaller than k.
     pub accepts_few_neighbours: bool,
 }
 
@@ -30,9 +30,9 @@ pub struct Reference<'a> {
 #[derive(Clone, Copy)]
 pub struct Subject<'a> {
     pub query: Query<'a>,
-    /// About how many points it can see.
+    /// About how many points it is compared with.
     pub population: u64,
-    /// Whether one of them is the subject itself.
+    /// Whether it is itself among those points.
     pub is_stored: bool,
     /// Its group's model, which stands in for the common one.
     pub model: Option<&'a Model>,

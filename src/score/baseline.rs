@@ -14,6 +14,7 @@ use crate::{Options, Scorer};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
+/// So many points are enough for the smallest alpha that is likely, and bound the time of a build.
 const MOST_CALIBRATING: usize = 20_000;
 
 pub struct Baseline {
@@ -27,7 +28,7 @@ pub struct Baseline {
     largest_label: usize,
 }
 
-/// It is derived state.
+/// Derived state, which is stored under the score's revision.
 #[derive(Default, Serialize, Deserialize)]
 pub struct FrozenCalibration {
     wide_sample: WideSample,

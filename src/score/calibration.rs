@@ -15,6 +15,19 @@ pub const DELAY: usize = 512;
 pub const GROUP: usize = 128;
 /// A surge of anomalies that lasts longer than this is the new normal.
 const LONGEST_SURGE: usize = 1024;
+/// A group is a surge if it has more anomalies than alpha gives, by so many standard deviations and so many points.
+const SURGE_DEVIATIONS: f64 = 4.0;
+const SURGE_POINTS: f64 = 2.0;
+/// The calibration holds this many times the points that alpha needs, so that about as many lie in the tail.
+const CAPACITY_FACTOR: usize = 20;
+/// The model is fitted again once one sample in so many is new.
+const REFIT_PARTS: usize = 16;
+/// Samples are measured against a new wide sample only if its term has more than this weight, and one in so
+/// many is new since the last time. That bounds the cost for each point, however small alpha is.
+const LEAST_WIDE_WEIGHT: f64 = 0.1;
+const REMEASURE_PARTS: usize = 4;
+/// About how many samples the stream's usual ABID is the median of.
+const ABID_SAMPLES: usize = 128;
 
 /// What calibration keeps of a point.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -50,7 +63,7 @@ pub fn needed_for(alpha: f64) -> usize {
 
 /// How many points calibrate, once there have been enough.
 pub fn capacity_for(alpha: f64) -> usize {
-    20 * needed_for(alpha)
+    CAPACITY_FACTOR * needed_for(alpha)
 }
 
 impl Model {
@@ -90,9 +103,11 @@ impl Model {
 /// A model that follows the stream.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Calibration {
+    /// The latest points, which wait out [`DELAY`].
     waiting: VecDeque<Sample>,
+    /// The points that calibrate.
     ordinary: VecDeque<Sample>,
-    /// The length of the current surge.
+    /// The length of the current surge of anomalies, in points.
     surge: usize,
     admitted_since_fit: usize,
     admitted_since_measured: usize,
@@ -123,10 +138,10 @@ impl Calibration {
         [&self.waiting, &self.ordinary]
     }
 
-    /// The median of some of the points that calibrate, or else of the latest.
+    /// The median ABID of the points that calibrate or, before there are any, of those that wait.
     pub fn usual_abid(&self) -> Option<f64> {
         let samples = if self.ordinary.is_empty() { &self.waiting } else { &self.ordinary };
-        let some = samples.iter().step_by(samples.len() / 128 + 1);
+        let some = samples.iter().step_by(samples.len() / ABID_SAMPLES + 1);
         let mut abids: Vec<_> = some.map(|sample| sample.abid).collect();
         (!abids.is_empty()).then(|| quantile(&mut abids, 0.5).into())
     }
@@ -136,13 +151,14 @@ impl Calibration {
     }
 
     pub fn wide_matters(&self) -> bool {
-        self.model.as_ref().is_none_or(|model| model.scale.wide_weight() > 0.1)
+        self.model.as_ref().is_none_or(|model| model.scale.wide_weight() > LEAST_WIDE_WEIGHT)
     }
 
     /// Lets `measure` correct the samples after the wide sample has changed, if that matters.
     pub fn remeasure(&mut self, measure: impl FnOnce(Vec<&mut Sample>)) {
-        // The second condition bounds the cost for each point, however small alpha is.
-        if self.wide_matters() && self.size() <= (4 * self.admitted_since_measured).max(20 * FEWEST)
+        if self.wide_matters()
+            && self.size()
+                <= (REMEASURE_PARTS * self.admitted_since_measured).max(CAPACITY_FACTOR * FEWEST)
         {
             measure(self.ordinary.iter_mut().chain(&mut self.waiting).collect());
             self.admitted_since_measured = 0;
@@ -155,7 +171,7 @@ impl Calibration {
         self.waiting.drain(..self.waiting.len().saturating_sub(DELAY));
     }
 
-    /// For a stream that must give p-values at once: if it has too few points, none waits.
+    /// For a stream that must give p-values at once: if too few points calibrate, those that wait are admitted.
     pub fn settle(&mut self, alpha: f64, regime: Regime) {
         if self.size() < needed_for(alpha) {
             self.ordinary.append(&mut self.waiting);
@@ -178,11 +194,12 @@ impl Calibration {
             let expected = alpha * group.len() as f64;
             let flagged = group.iter().filter(|sample| sample.flagged).count();
             // In a stream that keeps moving, flags come in runs by nature.
-            let is_surge = flagged as f64 > expected + 4.0 * expected.sqrt() + 2.0
+            let is_surge = flagged as f64
+                > expected + SURGE_DEVIATIONS * expected.sqrt() + SURGE_POINTS
                 && regime.formula != Formula::Moving;
             self.surge = if is_surge { self.surge + group.len() } else { 0 };
-            // Withholding a surge keeps one incident from hiding the next. A young model is as
-            // likely to be wrong itself.
+            // Withholding a surge keeps one incident from hiding the next. With few samples it is as
+            // likely that the model is wrong, so nothing is withheld then.
             if !is_surge || self.surge > LONGEST_SURGE || self.size() < LONGEST_SURGE {
                 self.ordinary.extend(group);
                 self.admitted_since_fit += group.len();
@@ -192,13 +209,15 @@ impl Calibration {
         self.ordinary.drain(..self.size().saturating_sub(capacity_for(alpha)));
         let has_changed =
             self.model.as_ref().is_some_and(|model| model.scale.formula() != regime.formula);
-        if has_changed || (self.size() >= FEWEST && self.admitted_since_fit > self.size() / 16) {
+        if has_changed
+            || (self.size() >= FEWEST && self.admitted_since_fit > self.size() / REFIT_PARTS)
+        {
             self.model = Some(Model::fit(self.ordinary.make_contiguous(), regime));
             self.admitted_since_fit = 0;
         }
     }
 
-    /// Whether the wide term has come to matter, while the samples are as they were measured long ago.
+    /// Whether the wide term matters, though most samples were measured against an earlier wide sample.
     pub fn is_stale(&self) -> bool {
         self.model.is_some()
             && self.wide_matters()

@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::ops::{Index, IndexMut};
 
+/// The log-likelihood ratio at which a test fires.
 const EVIDENCE: f64 = 14.0;
 const EVENTS_KEPT: usize = 100;
 /// A point is compared with this many arrivals before it, whatever the stream's delay.
@@ -134,7 +135,7 @@ impl Tail {
             return None;
         }
         let from = quantile(&mut readings, 1.0 - share);
-        // Ties can make the tail larger than designed. If they fill it, it says nothing.
+        // Ties can make the tail larger than designed. If it holds most readings, there is no test.
         let inside = readings.iter().filter(|&&reading| reading >= from).count() as f64;
         let odds = inside / (readings.len() as f64 - inside);
         let chance = |factor: f64| factor * odds / (1.0 + factor * odds);
@@ -166,7 +167,7 @@ pub struct DriftEvent {
     pub kind: DriftKind,
     /// True when the change is found, false when it is over or has become the new normal.
     pub active: bool,
-    /// The number of the point that settled it.
+    /// The number of the point at which that was decided.
     pub number: u64,
     pub timestamp_ms: i64,
 }
@@ -178,7 +179,8 @@ pub struct TestState {
     pub active: bool,
 }
 
-/// What the open findings say. They tell a change from a visit or a nightly job, which these tests cannot.
+/// Which kinds of finding are open. Drift follows those, since findings tell a change from a visit or a
+/// nightly job, and these tests cannot.
 #[derive(Clone, Copy)]
 pub struct ByFindings {
     pub novelty: bool,

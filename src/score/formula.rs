@@ -8,8 +8,9 @@ use libm::logf;
 use serde::{Deserialize, Serialize};
 use std::f32::consts::LN_2;
 
+/// The weights of the z-scores, beside 1 for the distance. They were chosen on labelled streams.
 const HULL_WEIGHT: f64 = 0.3;
-/// Where the hull stands in for the distance, it counts in full beyond this z-score.
+/// In few dimensions the distance has no weight, and the hull's z-score beyond this counts in full instead.
 const FAR_OFF: f64 = 4.0;
 const ANGLE_WEIGHT: f64 = 0.05;
 const DIMENSION_WEIGHT: f64 = 0.05;
@@ -17,13 +18,17 @@ const WIDE_WEIGHT: f64 = 2.0;
 /// Below this intrinsic dimension the wide term takes over from the distance. Well above it, k neighbours
 /// already reach across the data.
 const WIDE_HALF_DIMENSION: f64 = 5.0;
-/// What a vector of the wrong length gets, and how many spreads from the usual length that is.
+/// The least distance term of a vector whose length is wrong, and by how many standard deviations a
+/// length must be too short for that.
 const WRONG_LENGTH: f64 = 25.0;
 const LENGTH_SPREADS: f32 = 6.0;
 /// No feature's spread is taken to be less, or ties would make any difference look vast.
 const LEAST_SPREAD: f32 = 0.01;
-/// Features change as the index grows. A point's own rate is noisy, and the usual rate misses how
-/// outliers differ, so the point's own has this share in each rate.
+/// In a normal distribution, how many standard deviations a quartile is from the median, and from the other.
+const QUARTILE_Z: f32 = 0.674;
+const QUARTILES_APART: f32 = 1.349;
+/// Features change as the index grows, so old ones are extrapolated to its present size. The rate for that
+/// mixes the point's own, which is noisy, with the median, which is wrong for outliers. This is the own share.
 const OWN_RATE_SHARE: Growth = Growth { distance: 0.5, angle: 0.85, lid: 0.15 };
 
 /// Which variant of the score applies.
@@ -31,7 +36,8 @@ const OWN_RATE_SHARE: Growth = Growth { distance: 0.5, angle: 0.85, lid: 0.15 };
 pub enum Formula {
     #[default]
     Usual,
-    /// For a stream that keeps moving, as a random walk does. It has no bulk, and grows no denser.
+    /// For a stream that keeps moving, as a random walk does. It has no wide term, and features are not
+    /// extrapolated, since more points bring no nearer neighbours.
     Moving,
 }
 
@@ -67,9 +73,9 @@ struct PerTerm<T> {
 pub struct Features {
     /// ln of the mean distance to the nearest fifth of the neighbours.
     distance: f32,
-    /// The same for the nearer half, and how that grows.
+    /// The same for the nearer half, and its rate as in [`Growth`].
     half: (f32, f32),
-    /// ln of the distance to their hull, less that to the nearer half.
+    /// ln of the distance to the neighbours' hull, less `half.0`.
     hull: f32,
     growth: Growth,
     length_sq: f32,
@@ -139,7 +145,7 @@ impl Features {
         }
     }
 
-    /// The distance that a score goes by, and how it grows.
+    /// The distance that this scorer uses, and its rate as in [`Growth`].
     fn nearness(&self, scorer: Scorer) -> (f32, f32) {
         if scorer == Scorer::Hybrid { self.half } else { (self.distance, self.growth.distance) }
     }
@@ -158,7 +164,7 @@ impl Norm {
         let middle = values.len() / 2;
         let (low, high) =
             (quantile(&mut values[..=middle], 0.5), quantile(&mut values[middle..], 0.5));
-        Self { centre, spread: ((high - low) / 1.349).max(LEAST_SPREAD) }
+        Self { centre, spread: ((high - low) / QUARTILES_APART).max(LEAST_SPREAD) }
     }
 
     fn z(&self, value: f32) -> f64 {
@@ -178,7 +184,7 @@ pub struct Scale {
     /// The medians.
     growth: Growth,
     typical_length_sq: f32,
-    /// Beyond this, greater length excuses no more distance.
+    /// Distances are divided by the length, but by no more than this: the 90th percentile.
     long_length_sq: f32,
     lengths: Lengths,
     norms: PerTerm<Norm>,
@@ -191,7 +197,7 @@ pub struct Lengths(f32, f32);
 impl Lengths {
     const ANY: Self = Self(0.0, f32::INFINITY);
 
-    /// It holds while over half of the vectors are sound.
+    /// The range is right as long as over half of the vectors are sound.
     pub fn fit(features: &[Features], regime: Regime) -> Self {
         if (regime.scorer, regime.formula) != (Scorer::Hybrid, Formula::Usual) {
             return Self::ANY;
@@ -204,8 +210,10 @@ impl Lengths {
         } else {
             f32::INFINITY
         };
-        let shortest = (median - LENGTH_SPREADS * (high - median) / 0.674).clamp(0.0, median / 2.0);
-        // Counts and codes share lengths without being normalised, but they also repeat.
+        let shortest =
+            (median - LENGTH_SPREADS * (high - median) / QUARTILE_Z).clamp(0.0, median / 2.0);
+        // Counts and one-hot codes also share one length, but any other is no fault there. They are known
+        // by their many repeats.
         let are_distinct =
             2 * features.iter().filter(|f| f.novelty == 1.0).count() > features.len();
         if are_distinct { Self(shortest * shortest, longest * longest) } else { Self::ANY }
@@ -253,7 +261,7 @@ impl Scale {
             hull: norm(|inputs| inputs.hull),
             angle: norm(|inputs| inputs.angle),
             dimension: norm(|inputs| inputs.dimension),
-            // Copies do count for where the bulk of the stream is.
+            // Repeats are included here, since they are part of the bulk of the stream.
             wide: Norm::fit(&mut ordinary.iter().map(|f| f.wide).collect::<Vec<_>>()),
         };
         scale
@@ -310,7 +318,7 @@ impl Scale {
         let hull = local(norms.hull.z(inputs.hull));
         let angle = local(norms.angle.z(inputs.angle));
         let dimension = local(norms.dimension.z(inputs.dimension));
-        // Lying in the middle of the stream excuses less than lying outside accuses.
+        // A point in the middle of the stream can still be an anomaly, so a negative z-score counts a third.
         let wide = norms.wide.z(inputs.wide);
         let wide = self.wide_weight() * wide.max(wide / 3.0) + 0.0;
         match self.scorer {
@@ -321,7 +329,7 @@ impl Scale {
             },
             Scorer::Hybrid => Terms {
                 distance: (1.0 - self.wide_share()) * distance,
-                // Lying on the hull excuses nothing.
+                // A point on the hull can still be an anomaly, so a negative z-score counts nothing.
                 angle: HULL_WEIGHT * hull.max(0.0)
                     + self.wide_share() * (hull - FAR_OFF).max(0.0)
                     + ANGLE_WEIGHT * angle,

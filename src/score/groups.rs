@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 pub const MOST_GROUPS: usize = 100;
-/// Room for values that have yet to show whether they are common.
+/// How many further values are counted, to see whether they are common enough for a calibration.
 const MOST_CANDIDATES: usize = 100;
 /// A group is forgotten after so many points of others.
 const LONGEST_ABSENCE: u64 = 1_000_000;
@@ -15,8 +15,8 @@ struct Group {
     calibration: Calibration,
     counts: GroupCounts,
     last_number: u64,
-    /// It has points enough, and one of the places.
-    is_apart: bool,
+    /// Its own calibration is in use: it has points enough, and is one of the first [`MOST_GROUPS`].
+    is_calibrated: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -25,20 +25,20 @@ pub struct GroupCounts {
     pub anomalies: u64,
 }
 
-/// It is derived state.
+/// By the value of the tag.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Groups(BTreeMap<String, Group>);
 
 impl Groups {
     /// `None` for a value that shares the common calibration.
     pub fn model(&self, value: Option<&str>) -> Option<&Model> {
-        self.0.get(value?).filter(|group| group.is_apart)?.calibration.model()
+        self.0.get(value?).filter(|group| group.is_calibrated)?.calibration.model()
     }
 
     /// It changes no model, so it may be called within a segment.
     pub fn record(&mut self, value: &str, sample: Sample) {
         if !self.0.contains_key(value) {
-            let candidates = || self.0.iter().filter(|(_, group)| !group.is_apart);
+            let candidates = || self.0.iter().filter(|(_, group)| !group.is_calibrated);
             // The one whose points have been rarest lately makes room.
             let rarity = |group: &Group| {
                 (sample.number - group.last_number.min(sample.number)) / group.counts.points.max(1)
@@ -61,15 +61,19 @@ impl Groups {
         self.0.values_mut().map(|group| &mut group.calibration)
     }
 
-    /// Sets apart the groups that now have points enough, while there are places.
+    /// Starts to use the calibrations of the groups that now have points enough, up to [`MOST_GROUPS`].
     pub fn promote(&mut self, alpha: f64, now: u64) {
         self.0.retain(|_, group| now.saturating_sub(group.last_number) < LONGEST_ABSENCE);
-        let places = MOST_GROUPS.saturating_sub(self.apart().count());
+        let room = MOST_GROUPS.saturating_sub(self.calibrated().count());
         let is_ready = |group: &&mut Group| {
-            !group.is_apart
+            !group.is_calibrated
                 && group.calibration.model().is_some_and(|model| model.size() >= needed_for(alpha))
         };
-        self.0.values_mut().filter(is_ready).take(places).for_each(|group| group.is_apart = true);
+        self.0
+            .values_mut()
+            .filter(is_ready)
+            .take(room)
+            .for_each(|group| group.is_calibrated = true);
     }
 
     /// A value is erased with the last point that has it.
@@ -77,10 +81,10 @@ impl Groups {
         self.0.remove(value);
     }
 
-    pub fn apart(&self) -> impl Iterator<Item = (&str, GroupCounts)> {
+    pub fn calibrated(&self) -> impl Iterator<Item = (&str, GroupCounts)> {
         self.0
             .iter()
-            .filter(|(_, group)| group.is_apart)
+            .filter(|(_, group)| group.is_calibrated)
             .map(|(name, group)| (&name[..], group.counts))
     }
 

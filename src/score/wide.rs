@@ -13,15 +13,15 @@ use xxhash_rust::xxh3::xxh3_64;
 pub const SAMPLE_SIZE: usize = 128;
 /// At least one point in this many is sampled, so the sample follows the last 4,000 or so.
 const SPARSEST: u64 = 32;
-/// The values this far from either end of a coordinate's range bound it, so outliers set no scale.
+/// So many of a coordinate's highest and lowest values in the sample are clipped, so outliers set no scale.
 const TRIM: usize = 16;
-/// The distances to one in so many of the sample count.
+/// A point is measured against the nearest part of the sample: one in so many.
 const NEAREST_PART: usize = 4;
 /// A coordinate's scale is at least this share of the average one.
 const SCALE_FLOOR: f32 = 0.05;
 /// Weighted values are held to this, so that their distances stay finite.
 const FARTHEST: f32 = 1e12;
-/// So few coordinates at a time stay in registers.
+/// Coordinates are ranked so many at a time, which fit in registers.
 const STRIP: usize = 32;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -71,7 +71,7 @@ impl WideSample {
         let mut new = self.snapshot();
         new.sample.retain(|&(number, _)| is_stored(number));
         let ready = new.sample.partition_point(|&(number, _)| number < before);
-        // A few newcomers are not worth the work.
+        // Until the sample has grown by a quarter, it is not worth measuring again.
         if new.sample.len() == self.sample.len() && ready <= self.in_use + self.in_use / 4 {
             return None;
         }
@@ -81,7 +81,7 @@ impl WideSample {
         Some(new)
     }
 
-    /// Becomes [`Self::updated`].
+    /// Replaces it with [`Self::updated`].
     pub fn update(&mut self, before: u64, is_stored: impl Fn(u64) -> bool, vectors: &Vectors) {
         if let Some(new) = self.updated(before, is_stored, vectors) {
             *self = new;
@@ -165,7 +165,7 @@ impl WideSample {
     }
 }
 
-/// Sums each point's `nearest` smallest distances. The sample is small enough to be surveyed at once.
+/// Sums each point's `nearest` smallest distances. The sample is small enough for one call of `survey`.
 struct Nearness {
     points: Vec<(Vec<f32>, bool)>,
     nearest: usize,
@@ -252,7 +252,7 @@ fn trimmed_extremes(sample: &[&[f32]], depth: usize, sign: f32) -> Vec<f32> {
     extremes
 }
 
-/// Puts each value in its place in a falling column, whose last drops out.
+/// Inserts each value into its coordinate's descending ranking, whose smallest drops out.
 #[inline(always)]
 fn insert(ranked: &mut [[f32; STRIP]], mut carried: [f32; STRIP]) {
     for held in ranked {

@@ -18,9 +18,9 @@ const DIRECTION_BYTES: usize = 256 << 20;
 
 #[derive(Clone)]
 pub enum Anchor {
-    /// Asked for by name. It has its own copy of the vector, and outlasts the stored point.
+    /// It was asked for by name. It has its own copy of the vector, and stays when the point leaves.
     Pinned(Arc<[f32]>),
-    /// Watched because everything is. It leaves with the stored point.
+    /// It is watched because of `watch_all`, and leaves with the point.
     Stored(Slot),
 }
 
@@ -53,7 +53,7 @@ pub struct Watches {
     id_bytes: usize,
 }
 
-/// Without a vector of its own.
+/// The memory of one watched point, without a vector of its own.
 pub fn watch_bytes(k: usize) -> usize {
     400 + 8 * (k + 2 * with_spares(k))
 }

@@ -1,7 +1,7 @@
 //! One watched point's neighbourhood and running sums.
 //!
 //! The neighbourhood follows every change at once. The sums take in what has entered and left when
-//! they are next read, so a neighbour that comes and goes unseen costs nothing. They are exact, and
+//! they are next read, so a neighbour that comes and goes between two readings costs nothing. They are exact, and
 //! so depend only on which points are in the window. Nothing here is stored.
 
 use crate::estimate::{CosineSums, Directions, Local};
@@ -25,7 +25,7 @@ struct Running {
     directions: Option<Box<Directions>>,
     /// Whether the neighbours may differ from `members`.
     is_behind: bool,
-    /// Whether they have changed since that was last asked.
+    /// Whether they have changed since the last [`Tracker::take_changed`].
     has_changed: bool,
 }
 

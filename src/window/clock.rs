@@ -2,22 +2,23 @@
 
 use std::collections::VecDeque;
 
-/// The median of this many timestamps is the usual time, so eight points in a row confirm a pause.
+/// The median of this many timestamps is the usual time. So after a pause, the eighth point sets the clock.
 const VOTES: usize = 15;
-/// A step of this part of the maximum age is believed at once.
+/// A step forward of up to one part in so many of the maximum age is believed at once.
 const STEP_PARTS: u64 = 16;
 const YEAR_MS: u64 = 365 * 86_400_000;
-/// A leap of over a year is more often another unit than a pause, and may fill whole batches. It gets
-/// no vote before this many points in a row.
-const LONGEST_WILD_RUN: u64 = 1024;
+/// A leap of over a year is more often a timestamp in the wrong unit than a pause, and whole batches may
+/// have it. Such timestamps are ignored until so many have come in a row.
+const LONGEST_FAR_AHEAD_RUN: u64 = 1024;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Clock {
-    /// Oldest first.
+    /// The latest timestamps, oldest first.
     pub votes: VecDeque<i64>,
     /// The last timestamp that was believed.
     pub believed: Option<i64>,
-    pub wild_run: u64,
+    /// How many points in a row have been over a year ahead.
+    pub far_ahead_run: u64,
 }
 
 impl Clock {
@@ -39,9 +40,9 @@ impl Clock {
         let is_within = |time: Option<i64>, ms| {
             time.is_none_or(|time| timestamp_ms <= time.saturating_add_unsigned(ms))
         };
-        let is_wild = !is_within(self.usual(), YEAR_MS.max(max_age_ms));
-        self.wild_run = if is_wild { self.wild_run.saturating_add(1) } else { 0 };
-        if !is_wild || self.wild_run > LONGEST_WILD_RUN {
+        let is_far_ahead = !is_within(self.usual(), YEAR_MS.max(max_age_ms));
+        self.far_ahead_run = if is_far_ahead { self.far_ahead_run.saturating_add(1) } else { 0 };
+        if !is_far_ahead || self.far_ahead_run > LONGEST_FAR_AHEAD_RUN {
             self.votes.drain(..self.votes.len().saturating_sub(VOTES - 1));
             self.votes.push_back(timestamp_ms);
         }
@@ -52,11 +53,11 @@ impl Clock {
         usual.unwrap_or(timestamp_ms)
     }
 
-    /// Whether a stored point's timestamp is so far ahead that it would outstay those after it.
+    /// Whether a stored point's timestamp is so far ahead that it would never expire.
     pub fn is_far_ahead(&self, timestamp_ms: i64, max_age_ms: u64) -> bool {
         let latest = self.votes.iter().max();
         self.votes.len() == VOTES
-            && self.wild_run == 0
+            && self.far_ahead_run == 0
             && latest.is_some_and(|latest| {
                 timestamp_ms > latest.saturating_add_unsigned(YEAR_MS.max(max_age_ms))
             })

@@ -1,5 +1,6 @@
-//! What a stored point was judged to be, coarsely enough to fit in four bytes. Charts are drawn from it.
+//! A stored point's result, rounded to fit in four bytes. Charts are drawn from it.
 
+/// How many steps make one unit of each.
 const ABID_STEPS: f32 = 64.0;
 const SCORE_STEPS: f32 = 8.0;
 

@@ -16,10 +16,10 @@ pub struct Points {
     keeps_ages: bool,
     by_name: HashMap<Arc<str>, u64>,
     by_age: BTreeSet<(i64, u64)>,
-    /// Points that have left but that a point still being scored may name as a neighbour.
+    /// Points that have left in the batch under way, whose earlier points may still name them.
     departed: BTreeMap<u64, StoredPoint>,
     bytes: usize,
-    /// How many points have a label of each size.
+    /// How many points have an id and tags of each size in bytes.
     label_sizes: BTreeMap<usize, usize>,
 }
 
@@ -67,7 +67,7 @@ impl Points {
         self.points.get(number).is_some()
     }
 
-    /// For a point that is about to be asked for.
+    /// Prefetches a point that is about to be asked for.
     pub fn get_soon(&self, number: u64) {
         self.points.get_soon(number);
     }
@@ -96,7 +96,7 @@ impl Points {
         id
     }
 
-    /// An assigned id must not displace a given one that happens to be the same number.
+    /// The id for a point that has none, if its number is taken as the id of another.
     fn stand_in_for(&self, number: u64, is_watched: impl Fn(&str) -> bool) -> Option<Arc<str>> {
         let is_taken = |id: &str| self.by_name.contains_key(id) || is_watched(id);
         let mut candidates = (1..).map(|attempt| format!("{number}.{attempt}"));
