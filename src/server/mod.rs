@@ -11,6 +11,7 @@ mod intake;
 mod listener;
 mod page;
 mod rest;
+mod router;
 pub mod service;
 mod streaming;
 mod tls;

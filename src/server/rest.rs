@@ -1,12 +1,11 @@
 //! The JSON routes under `/v1`, for clients without gRPC. Each goes through its gRPC counterpart.
 
 use super::access::{Grant, Right};
-use super::backend::Home;
 use super::intake::{LONGEST_SILENCE, Ticket};
 use super::service::{Caller, Service};
 use crate::api::pb::abider_server::Abider;
 use crate::api::{self, JsonPoint, pb};
-use crate::engine::{Limits, Origin, Reservation, blocking, now_ms};
+use crate::engine::{Limits, Reservation, blocking, now_ms};
 use axum::body::Body;
 use axum::extract::{FromRequestParts, Path, Query};
 use axum::http::request::Parts;
@@ -15,7 +14,6 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Json, Router};
 use http_body_util::BodyExt;
-use prost::Message;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
@@ -169,27 +167,10 @@ struct Points {
 async fn ingest(call: Call, Path(stream): Path<String>, body: Body) -> Result<Response, Refusal> {
     call.check_write(&stream)?;
     let (Points { points }, now) = (call.json(body).await?, now_ms());
-    let (backend, points) =
-        (&call.service.backend, points.into_iter().map(|point| point.into_message(now)).collect());
-    let request =
-        pb::IngestRequest { stream, points, max_response_bytes: u32::MAX, ..Default::default() };
-    call.memory
-        .raise(api::weigh(&request.encode_to_vec(), backend.context().limits.max_batch_points)?)
-        .await?;
-    let response = match call.service.home(&call.caller, Right::Write, &request.stream).await? {
-        Home::Here(_) => {
-            let origin = Origin { memory: call.memory.clone(), ..Origin::default() };
-            backend.submit(pb::command::Kind::Ingest(request), origin).await?.await?.reply.into()
-        }
-        Home::Elsewhere(mut client) => {
-            let mut responses =
-                client.ingest(call.caller.forward(tokio_stream::once(request))).await?.into_inner();
-            responses
-                .message()
-                .await?
-                .ok_or_else(|| Status::unavailable("the stream's owner went away"))?
-        }
-    };
+    let points = points.into_iter().map(|point| point.into_message(now)).collect();
+    let request = pb::IngestRequest { stream, points, ..Default::default() };
+    let router = super::router::Router::new(call.service, call.caller);
+    let response = router.ingest_one(request, call.memory.clone()).await?;
     let (pb::IngestResponse { results, .. }, mut json) = (response, br#"{"results":["#.to_vec());
     for (at, result) in results.iter().enumerate() {
         json.extend((at > 0).then_some(b','));
