@@ -4,7 +4,7 @@
 //! widened for as long as most of the points that it gains are changed ones.
 
 use super::ball::{Ball, centre_of};
-use super::candidate::{Change, FindingKind};
+use super::change::{Change, FindingKind};
 use super::context::{AgedPoint, Context};
 use super::evidence::{Direction, Onsets, Split, best_split};
 use super::stores::OF_BASELINE;

@@ -1,7 +1,8 @@
 //! What a test of change is, and what it is shown.
 
 use super::arrival::Arrival;
-use super::candidate::{Candidate, FindingKind};
+use super::candidate::Candidate;
+use super::change::FindingKind;
 use super::context::Context;
 use super::evidence::Direction;
 use super::norms::Norms;
