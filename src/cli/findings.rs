@@ -77,8 +77,8 @@ pub fn finding_text(finding: &pb::Finding) -> String {
     });
     lines.push(format!("{raised}. Strength {strength:.1}.{}", dimension.unwrap_or_default()));
     lines.extend(finding.expected_until_ms.map(|until| match until {
-        i64::MAX => "Its like is kept quiet for good.".into(),
-        _ => format!("Its like is kept quiet until {}.", when(0, until)),
+        i64::MAX => "Changes like it are kept quiet for good.".into(),
+        _ => format!("Changes like it are kept quiet until {}.", when(0, until)),
     }));
     if !finding.members.is_empty() {
         lines.push(format!("Members: {}", finding.members.join(", ")));

@@ -63,7 +63,7 @@ enum Command {
     Score(scan::ScoreArgs),
     /// Say what has changed in a stream
     Findings(findings::Args),
-    /// Mark a finding as expected, which closes it and keeps its like quiet
+    /// Mark a finding as expected, which closes it and silences changes like it
     Expect(findings::ExpectArgs),
     /// Add, list and remove watched points
     #[command(subcommand)]

@@ -9,7 +9,7 @@ pub fn place(numbers: &VecDeque<u64>, number: u64) -> Result<usize, usize> {
     if !(first..=last).contains(&number) {
         return Err(if number < first { 0 } else { numbers.len() });
     }
-    // Each place adds at least one, which bounds the answer from both sides.
+    // The numbers rise by at least one from each to the next, which bounds the position from both sides.
     let end = numbers.len() as u64 - 1;
     let (mut low, mut high) =
         (end.saturating_sub(last - number) as usize, end.min(number - first) as usize);

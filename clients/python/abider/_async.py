@@ -201,7 +201,7 @@ class AsyncClient(Connection):
     async def expect(
         self, stream: str, finding: int, *, for_ms: int = 0, undo: bool = False
     ) -> pb.Finding:
-        """Closes a finding and keeps its like quiet, for so long or for good."""
+        """Closes a finding and silences changes like it, for so long or for good."""
         request = pb.ExpectFindingRequest(stream=stream, id=finding, for_ms=for_ms, undo=undo)
         marked: pb.Finding = await self._call("ExpectFinding", request)
         return marked

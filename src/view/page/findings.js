@@ -22,7 +22,7 @@ function facts(finding) {
   const all = [
     ["Share of traffic", `${percent(finding.share_before)} before, ${percent(finding.share_now)} since`],
     ["Raised", moment(raised_timestamp_ms) || `at point ${count(raised_number)}`],
-    ["Strength", `${short(finding.strength)} times what it takes`],
+    ["Strength", `${short(finding.strength)} times the evidence that a finding needs`],
     ...(abid === null ? [] : [["Dimension (ABID)", `${abid.toFixed(1)}${usual === null ? "" : `, the stream's ${usual.toFixed(1)}`}`]]),
     ...tags.map(tag),
     ...(until === null ? [] : [["Kept quiet", until > FOR_GOOD ? "for good" : `until ${moment(until)}`]]),

@@ -230,7 +230,7 @@ class AbiderServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def ExpectFinding(self, request, context):
-        """Closes a finding and keeps its like quiet. If the change outlasts the mark, it opens again.
+        """Closes a finding and silences changes like it. If the change outlasts the mark, it opens again.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
