@@ -4,9 +4,9 @@
 
 mod adjusting;
 mod announced;
+mod finding_calls;
 mod ingest;
 mod revisions;
-mod seeking;
 mod sizes;
 mod snapshot;
 mod status;
