@@ -1,6 +1,6 @@
 //! Which program first carried out the commands that a stream is given. It matters in a replay.
 
-use crate::compat::release_1;
+use crate::compat::{release_1, release_2};
 use crate::detector::{Announcer, Announcers, Revisions};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,9 +16,16 @@ impl Author {
 
     /// `is_logged` if what it announced is on record.
     pub fn of(revisions: Revisions, is_logged: bool) -> Self {
-        match revisions == Revisions::all(release_1::REVISION) {
-            true => Self::Release1,
-            false => Self::Later(revisions.announcers(is_logged)),
+        use release_2::{MENDED_FINDINGS, MENDED_INDEX, MENDED_SCORE};
+        if revisions == Revisions::all(release_1::REVISION) {
+            Self::Release1
+        } else if revisions == Revisions::all(release_2::REVISION) && !is_logged {
+            // Working it out again gives the same, except where release 2 was at fault.
+            let mended =
+                Revisions { index: MENDED_INDEX, score: MENDED_SCORE, findings: MENDED_FINDINGS };
+            Self::Later(mended.announcers(false))
+        } else {
+            Self::Later(revisions.announcers(is_logged))
         }
     }
 }

@@ -83,9 +83,7 @@ fn release_2s_findings_and_marks_outlast_new_revisions() {
         let replay = |state: &mut State, format, record: &[u8]| {
             let Revisions { index, score, findings } = revisions;
             let mut entry = stored::Entry::decode(record).unwrap();
-            if revisions != Revisions::CURRENT {
-                entry.revisions = Some(stored::Revisions { index, score, findings });
-            }
+            entry.revisions = Some(stored::Revisions { index, score, findings });
             state.replay(format, &entry.encode_to_vec(), baselines)
         };
         data.open_stream("support", load, replay).unwrap().1.detector

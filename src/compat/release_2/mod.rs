@@ -11,7 +11,11 @@ use prost::Message;
 use serde::de::DeserializeOwned;
 
 /// The revision that release 2 had, for the index, the score and the findings alike.
-const REVISION: u32 = 3;
+pub const REVISION: u32 = 3;
+/// These revisions differ from it only in faults that were mended, and so go on from its derived state.
+pub const MENDED_INDEX: u32 = 3;
+pub const MENDED_SCORE: u32 = 4;
+pub const MENDED_FINDINGS: u32 = 4;
 
 /// A section of facts that is never written: an `Announced` with only its tracks.
 pub const TRACKS: &str = "release-2-tracks";
@@ -23,6 +27,9 @@ pub fn convert(section: Section, visit: Visit) -> Done {
     match (section.name, section.revision) {
         ("detector", Some(REVISION)) => detector(Values(section.body), visit),
         ("findings", Some(REVISION)) => findings(Values(section.body), visit),
+        ("calibration", Some(REVISION)) => {
+            visit(Section { revision: Some(MENDED_SCORE), ..section })
+        }
         _ => visit(section),
     }
 }
@@ -44,8 +51,8 @@ impl<'a> Values<'a> {
     }
 }
 
-fn put_derived(visit: Visit, name: &str, parts: &[&[u8]]) -> Done {
-    visit(Section { name, revision: Some(REVISION), body: &parts.concat() })
+fn put_derived(visit: Visit, name: &str, revision: u32, parts: &[&[u8]]) -> Done {
+    visit(Section { name, revision: Some(revision), body: &parts.concat() })
 }
 
 fn detector(mut values: Values, visit: Visit) -> Done {
@@ -54,8 +61,8 @@ fn detector(mut values: Values, visit: Visit) -> Done {
     let drift_evidence = values.bytes_of::<[f64; 4]>()?;
     let latest = values.bytes_of::<types::Slots>()?;
     let horizon_and_segment = values.bytes_of::<[u64; 3]>()?;
-    put_derived(visit, "index", &[layout, horizon_and_segment])?;
-    put_derived(visit, "score", &[score, latest, drift_evidence])
+    put_derived(visit, "index", MENDED_INDEX, &[layout, horizon_and_segment])?;
+    put_derived(visit, "score", MENDED_SCORE, &[score, latest, drift_evidence])
 }
 
 fn findings(mut values: Values, visit: Visit) -> Done {
@@ -80,7 +87,12 @@ fn findings(mut values: Values, visit: Visit) -> Done {
         &stored::Announced { tracks, ..Default::default() }.encode_to_vec(),
     ))?;
     let tests = &[regions, polls, former_spacing, strays].concat();
-    put_derived(visit, "changes", &[ages, former_epoch, norms, tests, model, progress, stream_abid])
+    put_derived(
+        visit,
+        "changes",
+        MENDED_FINDINGS,
+        &[ages, former_epoch, norms, tests, model, progress, stream_abid],
+    )
 }
 
 #[allow(clippy::needless_update, reason = "the stored messages gain fields")]
