@@ -5,8 +5,11 @@ use std::hint::black_box;
 
 #[inline(always)]
 pub fn pack(x: &[f32], from: &[f32], scale: f32, bias: u8, out: &mut [u8]) -> bool {
-    /// A sum below it has other high bits, so a negative value shows as a large one.
-    const FLOOR: f32 = (1 << 23) as f32;
+    /// Floats are whole numbers on both sides of it, so adding it rounds a negative value like any other. A
+    /// sum below it has other high bits, and shows as a large one.
+    const FLOOR: f32 = (3 << 22) as f32;
+    /// What the floor leaves in a word of four shifted sums.
+    const FLOOR_BITS: u32 = FLOOR.to_bits() ^ FLOOR.to_bits() << 8;
     assert_eq!(x.len(), from.len());
     // Signed bytes are rounded as unsigned ones, and then have their high bits flipped.
     let flip = if bias == 0 { 128 } else { 0 };
@@ -21,7 +24,7 @@ pub fn pack(x: &[f32], from: &[f32], scale: f32, bias: u8, out: &mut [u8]) -> bo
             let bits = |at: usize| ((x[at] - from[at]) * scale + rounder).to_bits();
             let [a, b, c, d] = [bits(lane), bits(lane + 16), bits(lane + 32), bits(lane + 48)];
             seen[lane] |= a | b | c | d;
-            words[lane] = ((a ^ FLOOR.to_bits() ^ flips) ^ (b << 8 | c << 16 | d << 24)).to_le();
+            words[lane] = (a ^ b << 8 ^ c << 16 ^ d << 24 ^ (FLOOR_BITS ^ flips)).to_le();
         }
         *out = bytemuck::cast(words);
         // Or the compiler vectorises across lines, with gathers.
