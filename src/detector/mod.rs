@@ -163,7 +163,7 @@ impl Detector {
             self.unwatch_departed(numbers, &mut changed);
             self.watches.refresh(&self.window.index, changed, self.options.k);
             self.window.points.forget_departed();
-            self.scoring.note_departures(&self.window);
+            self.scoring.note_departures(&self.window, &self.options);
             self.window.index.erase_vacated();
             self.compact();
         }

@@ -152,10 +152,14 @@ impl Scoring {
     }
 
     /// After points have been taken out between two arrivals.
-    pub fn note_departures(&mut self, window: &Window) {
+    pub fn note_departures(&mut self, window: &Window, options: &Options) {
         self.state.trim_latest(window);
         let is_stored = |number| window.points.get(number).is_some();
         self.state.wide_sample.update(window.horizon, is_stored, window.vectors());
+        if self.state.wide_sample.is_depleted(self.population(window, options)) {
+            let before = self.next_view(window, options).before;
+            self.state.wide_sample = WideSample::drawn_from(window, before);
+        }
     }
 
     /// The wide sample for the next segment, if it differs. It only reads, so it can run beside other work.

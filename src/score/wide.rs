@@ -5,14 +5,16 @@
 use crate::index::{Cell, Queries, Scratch, Slot, Vectors};
 use crate::quantile::quantile;
 use crate::simd::{Grade, kernels, widely};
+use crate::window::Window;
 use serde::{Deserialize, Serialize};
-
 use std::collections::VecDeque;
 use xxhash_rust::xxh3::xxh3_64;
 
 pub const SAMPLE_SIZE: usize = 128;
 /// At least one point in this many is sampled, so the sample follows the last 4,000 or so.
 const SPARSEST: u64 = 32;
+/// A smaller sample has no spread to speak of, and calls every point usual.
+const FEWEST: usize = 8;
 /// So many of a coordinate's highest and lowest values in the sample are clipped, so outliers set no scale.
 const TRIM: usize = 16;
 /// A point is measured against the nearest part of the sample: one in so many.
@@ -44,10 +46,24 @@ pub struct WideSample {
 impl WideSample {
     /// Samples an arrival with the chance that keeps the sample even over `stored` points.
     pub fn consider(&mut self, number: u64, slot: Slot, stored: u64) {
-        let among = stored.clamp(1, SPARSEST * SAMPLE_SIZE as u64);
-        if xxh3_64(&number.to_le_bytes()) % among < SAMPLE_SIZE as u64 {
+        if is_sampled(number, stored) {
             self.sample.push_back((number, slot));
         }
+    }
+
+    /// Whether it has under half of the points that a sample of so many should have.
+    pub fn is_depleted(&self, stored: u64) -> bool {
+        2 * self.in_use < SAMPLE_SIZE.min(stored as usize)
+    }
+
+    /// A fresh sample of the stored points, using those numbered below `before`.
+    pub fn drawn_from(window: &Window, before: u64) -> Self {
+        let latest = window.points.iter().rev().take(2 * SPARSEST as usize * SAMPLE_SIZE);
+        let sampled = latest.filter(|(number, _)| is_sampled(*number, window.len()));
+        let mut wide_sample = Self::default();
+        sampled.for_each(|(number, point)| wide_sample.sample.push_front((number, point.slot)));
+        wide_sample.update(before, |_| true, window.vectors());
+        wide_sample
     }
 
     pub fn of(sample: impl IntoIterator<Item = (u64, Slot)>, vectors: &Vectors) -> Self {
@@ -76,7 +92,7 @@ impl WideSample {
             return None;
         }
         new.sample.drain(..ready.saturating_sub(SAMPLE_SIZE));
-        (new.in_use, new.weights) = (ready.min(SAMPLE_SIZE), self.weights.clone());
+        new.in_use = ready.min(SAMPLE_SIZE);
         new.restore(vectors);
         Some(new)
     }
@@ -106,7 +122,7 @@ impl WideSample {
         let sample = self.sample.iter().take(self.in_use);
         let sample: Vec<_> = sample.map(|&(_, slot)| vectors.get(slot)).collect();
         (self.rows, self.usual) = (Cell::default(), 0.0);
-        if sample.is_empty() {
+        if sample.len() < FEWEST {
             return;
         }
         self.weights = weights(&sample);
@@ -140,19 +156,22 @@ impl WideSample {
 
     /// Like [`Self::wide`], for stored points with their numbers, which may be in the sample.
     pub fn wide_of_stored(&self, points: &[(u64, &[f32])]) -> Vec<f32> {
-        let is_sampled = |number| {
+        let is_in_use = |number| {
             self.sample.binary_search_by_key(number, |p| p.0).is_ok_and(|at| at < self.in_use)
         };
         self.measure(
             points
                 .iter()
-                .map(|(number, point)| (self.weighted(point), is_sampled(number)))
+                .map(|(number, point)| (self.weighted(point), is_in_use(number)))
                 .collect(),
         )
     }
 
     /// Each weighted point comes with whether one of the rows is itself.
     fn measure(&self, points: Vec<(Vec<f32>, bool)>) -> Vec<f32> {
+        if self.in_use < FEWEST {
+            return vec![0.0; points.len()];
+        }
         let (count, nearest) = (points.len(), self.in_use.div_ceil(NEAREST_PART));
         let mut nearness = Nearness { points, nearest, sums: vec![0.0; count] };
         self.rows.scan(&mut nearness, 0..count, 0.0, &mut Scratch::default());
@@ -163,6 +182,11 @@ impl WideSample {
         };
         nearness.sums.iter().zip(&nearness.points).map(wide).collect()
     }
+}
+
+fn is_sampled(number: u64, stored: u64) -> bool {
+    let among = stored.clamp(1, SPARSEST * SAMPLE_SIZE as u64);
+    xxh3_64(&number.to_le_bytes()) % among < SAMPLE_SIZE as u64
 }
 
 /// Sums each point's `nearest` smallest distances. The sample is small enough for one call of `survey`.

@@ -47,6 +47,10 @@ fn saved(detector: &Detector) -> Vec<u8> {
     bytes
 }
 
+fn reload(detector: Detector) -> Detector {
+    Detector::restore(Saved::read(&mut &saved(&detector)[..]).unwrap().0.detector, false).unwrap()
+}
+
 #[test]
 fn results_depend_on_neither_batches_nor_threads() {
     for dimension in DIMENSIONS {
@@ -63,12 +67,31 @@ fn results_depend_on_neither_batches_nor_threads() {
 
 #[test]
 fn a_restored_snapshot_goes_on_exactly() {
-    let reload = |detector: Detector| {
-        Detector::restore(Saved::read(&mut &saved(&detector)[..]).unwrap().0.detector, false)
-            .unwrap()
-    };
     for dimension in DIMENSIONS {
         assert!(run(dimension, 131, 2, reload) == run(dimension, 1000, 2, |detector| detector));
+    }
+}
+
+#[test]
+fn a_stream_that_has_lost_most_of_its_points_still_tells_outliers_after_a_restart() {
+    let cuts: [fn(&mut Detector); 3] = [
+        |detector| _ = detector.delete(&(0..9480).map(|id| id.to_string()).collect::<Vec<_>>()),
+        |detector| _ = detector.delete(&(520..10_000).map(|id| id.to_string()).collect::<Vec<_>>()),
+        |detector| {
+            let to = super::super::Adjustable { window: Some(200), ..detector.options().into() };
+            detector.adjust(to).unwrap()
+        },
+    ];
+    for (at, cut) in cuts.into_iter().enumerate() {
+        let (mut detector, random) = (detector(|_| ()), &mut Random::new(at as u64));
+        feed(&mut detector, (0..10_000).map(|_| random.gaussian(3)));
+        cut(&mut detector);
+        let mut detector = reload(detector);
+        let outlier = detector.score(vec![vec![30.0; 3].into()]).remove(0).unwrap();
+        let outcomes = feed(&mut detector, (0..240).map(|_| random.gaussian(3)));
+        assert!(outcomes.iter().all(|outcome| outcome.score.unwrap().is_finite()), "{at}");
+        assert_eq!(outlier.anomaly, Some(true), "{at}");
+        assert!(flagged_share(&outcomes) < 0.05, "{at}: {}", flagged_share(&outcomes));
     }
 }
 
