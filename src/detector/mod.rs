@@ -27,11 +27,10 @@ use crate::changes::Stores;
 use crate::findings::Findings;
 use crate::index::{Index, Slot};
 use crate::parallel::map_chunks;
-use crate::score::{Baseline, Drift, Incidents, Outcome, Reference, Scoring, group_of};
+use crate::score::{Baseline, Drift, Incidents, Outcome, Reference, Scoring};
 use crate::watch::Watches;
 use crate::window::{Point, Window};
 use crate::{Error, Rejection};
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// Scores a stream of points against its own past.
@@ -135,7 +134,7 @@ impl Detector {
                 numbers.push(number);
             }
         }
-        self.forget_emptied_groups(&numbers);
+        self.scoring.state.groups.forget(&self.absent_groups());
         let ids = ids.iter().map(String::as_str).collect();
         self.incidents.forget(&ids);
         let (findings, stores) = self.findings_and_stores();
@@ -144,16 +143,8 @@ impl Detector {
         (numbers.len(), ended.into_iter().map(Event::from).collect())
     }
 
-    /// Erases each value of the `group_by` tag that only these deleted points had.
-    fn forget_emptied_groups(&mut self, deleted: &[u64]) {
-        let Self { window, options, scoring, .. } = self;
-        let mut groups: BTreeSet<_> =
-            deleted.iter().filter_map(|&n| group_of(n, window, options)).collect();
-        if let Some(key) = options.group_by.as_deref().filter(|_| !groups.is_empty()) {
-            let kept = window.points.iter().filter_map(|(_, point)| point.tag(key));
-            kept.for_each(|group| _ = groups.remove(group));
-            groups.iter().for_each(|gone| scoring.state.groups.forget(gone));
-        }
+    fn absent_groups(&self) -> Vec<String> {
+        self.scoring.state.groups.absent(&self.window, self.options.group_by.as_deref())
     }
 
     /// After these points have been evicted between two arrivals. It leaves no trace of their vectors.

@@ -79,6 +79,8 @@ impl Detector {
     /// Cheap: the vectors are shared with the detector until it overwrites them.
     pub(crate) fn snapshot(&self) -> Snapshot {
         let evidence = PerKind::from_fn(|kind| self.drift.tests[kind].evidence);
+        let mut score_state = self.scoring.state.snapshot();
+        score_state.groups.hide(&self.absent_groups());
         Snapshot {
             options: self.options.clone(),
             accepted: self.window.accepted,
@@ -90,7 +92,7 @@ impl Detector {
             watches_added: self.watches.added(),
             announced: self.announced_since(0),
             index_state: Some(self.window.index_state()),
-            score_state: Some((self.scoring.state.snapshot(), evidence)),
+            score_state: Some((score_state, evidence)),
             findings_state: Some(self.findings.state()),
         }
     }

@@ -101,9 +101,12 @@ impl Detector {
         [recent, self.scoring.baseline.as_ref().map_or(past, |baseline| baseline.abids().to_vec())]
     }
 
-    /// The groups that are calibrated by themselves.
+    /// The groups that are calibrated by themselves, and have points in the window.
     pub(crate) fn groups(&self) -> Vec<(String, GroupCounts)> {
-        self.scoring.state.groups.calibrated().map(|(name, counts)| (name.into(), counts)).collect()
+        let (all, absent) = (self.scoring.state.groups.calibrated(), self.absent_groups());
+        all.map(|(name, counts)| (name.into(), counts))
+            .filter(|(name, _)| !absent.contains(name))
+            .collect()
     }
 
     /// The points in the window with their numbers, oldest first.

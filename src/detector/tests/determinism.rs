@@ -1,5 +1,4 @@
 use super::*;
-use crate::schema::streams::Saved;
 
 /// One for the index's fine codes, and one for its coarse ones.
 const DIMENSIONS: [usize; 2] = [24, 150];
@@ -41,16 +40,6 @@ fn run(dimension: usize, batch: usize, threads: usize, between: fn(Detector) -> 
     })
 }
 
-fn saved(detector: &Detector) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    Saved { detector: detector.snapshot(), ..Saved::default() }.write(&mut bytes).unwrap();
-    bytes
-}
-
-fn reload(detector: Detector) -> Detector {
-    Detector::restore(Saved::read(&mut &saved(&detector)[..]).unwrap().0.detector, false).unwrap()
-}
-
 #[test]
 fn results_depend_on_neither_batches_nor_threads() {
     for dimension in DIMENSIONS {
@@ -68,7 +57,10 @@ fn results_depend_on_neither_batches_nor_threads() {
 #[test]
 fn a_restored_snapshot_goes_on_exactly() {
     for dimension in DIMENSIONS {
-        assert!(run(dimension, 131, 2, reload) == run(dimension, 1000, 2, |detector| detector));
+        assert!(
+            run(dimension, 131, 2, |detector| reload(&detector))
+                == run(dimension, 1000, 2, |detector| detector)
+        );
     }
 }
 
@@ -86,7 +78,7 @@ fn a_stream_that_has_lost_most_of_its_points_still_tells_outliers_after_a_restar
         let (mut detector, random) = (detector(|_| ()), &mut Random::new(at as u64));
         feed(&mut detector, (0..10_000).map(|_| random.gaussian(3)));
         cut(&mut detector);
-        let mut detector = reload(detector);
+        let mut detector = reload(&detector);
         let outlier = detector.score(vec![vec![30.0; 3].into()]).remove(0).unwrap();
         let outcomes = feed(&mut detector, (0..240).map(|_| random.gaussian(3)));
         assert!(outcomes.iter().all(|outcome| outcome.score.unwrap().is_finite()), "{at}");
@@ -107,24 +99,5 @@ fn scoring_changes_nothing_and_foretells_the_next_result() {
             Outcome { id: String::new(), ..feed(&mut detector, [vector]).remove(0) },
             foretold
         );
-    }
-}
-
-#[test]
-fn a_deleted_point_leaves_no_trace_in_a_snapshot() {
-    for position in [0, 700, 1280, 1499] {
-        let mut points: Vec<Point> = topical(8, 5).take(1500).map(Point::from).collect();
-        points[position] =
-            Point { id: Some("secret-id".into()), watch: true, ..vec![123.456; 8].into() };
-        let mut detector = detector(|_| ());
-        detector.ingest(points);
-        let holds =
-            |bytes: &[u8], part: &[u8]| bytes.windows(part.len()).any(|window| window == part);
-        let traces = |detector: &Detector| {
-            [&b"secret-id"[..], &123.456f32.to_le_bytes()].map(|t| holds(&saved(detector), t))
-        };
-        assert_eq!(traces(&detector), [true; 2]);
-        assert_eq!(detector.delete(&["secret-id".into()]), 1);
-        assert_eq!(traces(&detector), [false; 2], "at {position}");
     }
 }

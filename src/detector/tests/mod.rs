@@ -3,6 +3,7 @@
 mod alerts;
 mod bad_input;
 mod determinism;
+mod erasure;
 mod findings;
 mod odd_data;
 mod revisions;
@@ -14,6 +15,7 @@ use super::snapshot::Snapshot;
 use crate::changes::FindingKind;
 use crate::findings::{Ending, Finding};
 use crate::index::Searchable;
+use crate::schema::streams::Saved;
 use crate::score::{Baseline, DriftKind, Incident, Outcome};
 use crate::synthetic::{Random, Topics};
 use crate::watch::{Target, WatchedPoint};
@@ -30,6 +32,16 @@ fn detector(change: impl FnOnce(&mut Options)) -> Detector {
 fn feed(detector: &mut Detector, vectors: impl IntoIterator<Item = Vec<f32>>) -> Vec<Outcome> {
     let results = detector.ingest(vectors.into_iter().map(Point::from).collect());
     results.into_iter().map(Result::unwrap).collect()
+}
+
+fn saved(detector: &Detector) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    Saved { detector: detector.snapshot(), ..Saved::default() }.write(&mut bytes).unwrap();
+    bytes
+}
+
+fn reload(detector: &Detector) -> Detector {
+    Detector::restore(Saved::read(&mut &saved(detector)[..]).unwrap().0.detector, false).unwrap()
 }
 
 fn flagged_share(outcomes: &[Outcome]) -> f64 {
