@@ -32,6 +32,13 @@ pub struct Description {
     pub group: Option<String>,
 }
 
+impl Description {
+    /// Without anything that comes from points' ids, texts or tags.
+    pub fn blanked(&self) -> Self {
+        Self { abid: self.abid, stream_abid: self.stream_abid, ..Self::default() }
+    }
+}
+
 impl Member {
     pub fn bytes(&self) -> usize {
         MEMBER_BYTES + self.id.len()

@@ -7,8 +7,6 @@ use super::life::{Ending, Life, LifeEvent, Over};
 use super::rules::{Addition, Decision};
 use super::track::Track;
 use crate::changes::{Change, Context, FindingKind, Known, Moment};
-use crate::describe::Description;
-use std::collections::HashSet;
 
 /// How many ended findings are kept, beside the marked ones.
 const ENDED_KEPT: usize = 200;
@@ -207,42 +205,6 @@ impl Ledger {
             if bytes > KEPT_BYTES {
                 bytes -= finding.member_bytes;
                 *finding = finding.brief();
-            }
-        }
-    }
-
-    /// Takes deleted points out of the findings, and rebuilds labels and examples without them.
-    pub fn forget(&mut self, ids: &HashSet<&str>, context: &Context) {
-        let mut emptied = Vec::new();
-        for finding in &mut self.findings {
-            let named = finding
-                .description
-                .examples
-                .iter()
-                .flat_map(|(own, near)| near.iter().chain([own]));
-            let is_named = named.into_iter().any(|member| ids.contains(&*member.id));
-            let had_any = finding.keep_members(|member| !ids.contains(&*member.id));
-            if had_any || is_named {
-                let blank = Description {
-                    abid: finding.description.abid,
-                    stream_abid: finding.description.stream_abid,
-                    ..Description::default()
-                };
-                finding.description =
-                    describe_finding(finding, context, blank.stream_abid).unwrap_or(blank);
-                if had_any && finding.members.is_empty() {
-                    finding.expectation.iter_mut().for_each(|mark| mark.balls.clear());
-                    emptied.push(finding.id);
-                }
-            }
-        }
-        for at in 0..self.tracks.len() {
-            // The centre of a flood of copies is the deleted vector itself.
-            if emptied.contains(&self.tracks[at].id) {
-                self.tracks[at].balls.clear();
-                if self.tracks[at].life.is_followed() {
-                    self.end(at, Ending::Deleted, context);
-                }
             }
         }
     }

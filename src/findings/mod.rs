@@ -5,6 +5,7 @@
 //! - `life` is the state machine of a finding, which is what users see. Its `track` is how it is followed.
 
 mod describing;
+mod erasing;
 mod finding;
 mod follow;
 mod history;

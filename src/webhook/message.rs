@@ -2,7 +2,6 @@
 
 use super::settings::Webhook;
 use crate::api::pb;
-use crate::describe::Description;
 use crate::findings::Report;
 use crate::stored::WebhookMessage;
 use serde_json::json;
@@ -37,8 +36,7 @@ fn body(webhook: &Webhook, stream: &str, report: Report) -> String {
 
 pub fn message(webhook: &Webhook, stream: &str, report: Report) -> WebhookMessage {
     let mut redacted = Report { examples: Vec::new(), ..report.clone() };
-    let Description { abid, stream_abid, .. } = redacted.finding.description;
-    redacted.finding.description = Description { abid, stream_abid, ..Description::default() };
+    redacted.finding.description = report.finding.description.blanked();
     let redacted_body = body(webhook, stream, redacted);
     let body =
         if webhook.is_redacted { redacted_body.clone() } else { body(webhook, stream, report) };

@@ -337,6 +337,23 @@ fn deleting_its_members_leaves_nothing_of_them_in_a_finding() {
 }
 
 #[test]
+fn a_finding_ends_once_deletions_leave_no_more_members_than_chance_would() {
+    for (topic, kind) in [(UNSEEN, New), (3, Surge)] {
+        let mut traffic = Traffic::after_calm(21);
+        traffic.mix(2000, 0.2, |traffic| traffic.on(topic));
+        let members = traffic.only(kind).members.iter().map(|member| member.id.to_string());
+        let changed: Vec<_> = members.filter(|id| id.starts_with("changed")).collect();
+        let (half, rest): (Vec<_>, _) =
+            changed[3..].iter().cloned().partition(|id| id.ends_with(['0', '2', '4', '6', '8']));
+        traffic.detector.delete(&half);
+        assert!(traffic.only(kind).description.label.contains(&format!("topic{topic}")));
+        rest.chunks(1).for_each(|id| _ = traffic.detector.delete(id));
+        assert_eq!(traffic.kinds(), [(kind, Some(Ending::Deleted))]);
+        assert_eq!(traffic.detector.findings()[0].description.label, "");
+    }
+}
+
+#[test]
 fn a_finding_keeps_its_id_and_goes_on_after_a_change_of_revision() {
     let mut traffic = Traffic::after_calm(12);
     let mut changed = traffic.mix(1000, 0.1, |traffic| traffic.on(UNSEEN));
