@@ -91,7 +91,9 @@ pub async fn execute(
             Command::Watch(ids.into_iter().map(Target::Stored).chain(probes).collect())
         }
         Kind::Unwatch(request) => Command::Unwatch(request.ids),
-        Kind::DeletePoints(request) => Command::Delete(request.ids),
+        Kind::DeletePoints(pb::DeletePointsRequest { ids, tags, .. }) => {
+            Command::Delete { ids, tags }
+        }
         Kind::ExpectFinding(pb::ExpectFindingRequest { id, for_ms, undo, .. }) => Command::Expect {
             finding: id,
             for_ms: (!undo).then_some(if for_ms == 0 { u64::MAX } else { for_ms }),

@@ -38,16 +38,25 @@ pub enum Command {
     Describe(Named),
     /// Delete a stream and everything stored of it
     Delete(Named),
-    /// Delete points from a stream
+    /// Delete points from a stream, by their ids or their tags
     DeletePoints {
         /// The stream [default: the first argument]
         #[arg(long, value_name = "NAME")]
         stream: Option<String>,
-        #[arg(required = true)]
+        /// The points' ids
+        #[arg(required_unless_present = "tags")]
         ids: Vec<String>,
+        /// Delete every point with this tag, such as user=42; with several, those that have them all
+        #[arg(long = "tag", value_name = "KEY=VALUE", value_parser = tag)]
+        tags: Vec<(String, String)>,
         #[command(flatten)]
         connection: Connection,
     },
+}
+
+fn tag(text: &str) -> Result<(String, String), &'static str> {
+    let (key, value) = text.split_once('=').ok_or("write a tag as KEY=VALUE")?;
+    Ok((key.into(), value.into()))
 }
 
 fn state(info: &pb::StreamInfo) -> String {
@@ -142,16 +151,21 @@ pub async fn run(command: Command) -> Result<()> {
             stream.connection.connect().await?.delete_stream(request).await?;
             say!("deleted the stream {}", stream.name());
         }
-        Command::DeletePoints { stream, mut ids, connection } => {
+        Command::DeletePoints { stream, mut ids, tags: given, connection } => {
             ensure!(
-                stream.is_some() || ids.len() > 1,
-                "name the stream with --stream, and then the ids"
+                stream.is_some() || ids.len() > usize::from(given.is_empty()),
+                "name the stream with --stream, and then the ids or a --tag"
+            );
+            let tags: crate::Tags = given.iter().cloned().collect();
+            ensure!(
+                tags.len() == given.len(),
+                "a point has one value for each tag, so run the command once for each value"
             );
             let stream = stream.unwrap_or_else(|| ids.remove(0));
             let response = connection
                 .connect()
                 .await?
-                .delete_points(pb::DeletePointsRequest { stream, ids })
+                .delete_points(pb::DeletePointsRequest { stream, ids, tags })
                 .await?;
             say!("deleted {} points", response.into_inner().deleted);
         }

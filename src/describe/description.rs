@@ -1,5 +1,9 @@
 //! What a group of points has in common.
 
+use crate::window::Erasure;
+
+/// In bytes, for a tag's key and its value each.
+const LONGEST_TAG: usize = 200;
 /// The memory of a member without the bytes of its id.
 const MEMBER_BYTES: usize = 56;
 
@@ -32,7 +36,23 @@ pub struct Description {
     pub group: Option<String>,
 }
 
+/// As much of a tag's key or value as a description has.
+pub fn shortened(text: &str) -> &str {
+    &text[..text.floor_char_boundary(LONGEST_TAG)]
+}
+
 impl Description {
+    /// Whether it names an erased point, or any of the tags that points are erased by.
+    pub fn mentions(&self, erasure: &Erasure) -> bool {
+        let mut named = self.examples.iter().flat_map(|(own, near)| near.iter().chain([own]));
+        let has_tag = |(key, value): (&String, &String)| {
+            let is_same =
+                |tag: &TagShare| tag.key == shortened(key) && tag.value == shortened(value);
+            self.group.as_ref() == Some(value) || self.tags.iter().any(is_same)
+        };
+        named.any(|member| erasure.ids.contains(&*member.id)) || erasure.tags.iter().any(has_tag)
+    }
+
     /// Without anything that comes from points' ids, texts or tags.
     pub fn blanked(&self) -> Self {
         Self { abid: self.abid, stream_abid: self.stream_abid, ..Self::default() }

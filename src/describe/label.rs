@@ -1,6 +1,6 @@
 //! The few words, tags or coordinates that set a group of points apart from the rest.
 
-use super::description::TagShare;
+use super::description::{TagShare, shortened};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
@@ -25,8 +25,6 @@ const LEAST_SURPRISE: f64 = 6.0;
 const WEIGHT_PARTS: f64 = 8.0;
 /// A tag is shown as a fact about the members, so this share of them must have it.
 const LEAST_TAG_SHARE: f64 = 0.25;
-/// In bytes, for a tag's key and its value each.
-const LONGEST_TAG: usize = 200;
 /// A coordinate is named if the members' mean is so many of the others' standard deviations from theirs.
 const LEAST_Z: f64 = 0.5;
 /// One part in so many of the mean variance is added to each, or a constant coordinate would always win.
@@ -113,10 +111,9 @@ pub fn label_from_tags<'a, Tags: Iterator<Item = (&'a str, &'a str)>>(
     members: impl Iterator<Item = Tags>,
     others: impl Iterator<Item = Tags>,
 ) -> Vec<TagShare> {
-    let short = |text: &str| text[..text.floor_char_boundary(LONGEST_TAG)].to_string();
     let tag = |((key, value), _, [share, usual_share]): ((&str, &str), f64, [f64; 2])| TagShare {
-        key: short(key),
-        value: short(value),
+        key: shortened(key).into(),
+        value: shortened(value).into(),
         share,
         usual_share,
     };

@@ -4,6 +4,7 @@
 
 mod adjusting;
 mod announced;
+mod deleting;
 mod finding_calls;
 mod ingest;
 mod revisions;
@@ -16,6 +17,7 @@ mod watching;
 
 pub use adjusting::Adjustable;
 pub use announced::Announced;
+pub use deleting::Deleted;
 pub use ingest::Event;
 pub use revisions::{Announcer, Announcers, Revisions};
 pub use sizes::{Growth, Shape};
@@ -116,31 +118,6 @@ impl Detector {
             Ok(Outcome { id: point.id.unwrap_or_default(), warm_up, ..outcome })
         };
         points.into_iter().zip(checks).map(result).collect()
-    }
-
-    /// Removes the points with these ids from the window, the watched points, the incidents and the findings.
-    /// Returns how many were stored.
-    pub fn delete(&mut self, ids: &[String]) -> usize {
-        self.delete_reporting(ids).0
-    }
-
-    /// Also returns the findings that have ended for want of members.
-    pub(crate) fn delete_reporting(&mut self, ids: &[String]) -> (usize, Vec<Event>) {
-        let mut numbers = Vec::new();
-        for id in ids {
-            self.watches.remove(id);
-            if let Some(number) = self.window.points.find(id) {
-                self.window.evict(number, self.window.accepted);
-                numbers.push(number);
-            }
-        }
-        self.scoring.state.groups.forget(&self.absent_groups());
-        let ids = ids.iter().map(String::as_str).collect();
-        self.incidents.forget(&ids);
-        let (findings, stores) = self.findings_and_stores();
-        let ended = findings.forget(&ids, &numbers, stores);
-        self.settle_departures(&numbers);
-        (numbers.len(), ended.into_iter().map(Event::from).collect())
     }
 
     fn absent_groups(&self) -> Vec<String> {

@@ -12,7 +12,7 @@ use crate::score::PointResult;
 use crate::store::Unreadable;
 use crate::stored;
 use crate::window::Offered;
-use crate::{Target, WatchedPoint};
+use crate::{Tags, Target, WatchedPoint};
 
 #[derive(Debug)]
 pub enum Command {
@@ -24,7 +24,11 @@ pub enum Command {
     },
     Watch(Vec<Target>),
     Unwatch(Vec<String>),
-    Delete(Vec<String>),
+    /// Deletes the points with these ids, and those that have all of these tags.
+    Delete {
+        ids: Vec<String>,
+        tags: Tags,
+    },
     /// Moves on to this generation of the stream's baseline.
     Rebind(u64),
     /// Changes those of the options that can change. The others must agree.
@@ -57,7 +61,7 @@ pub struct Reply {
     pub count: u64,
     /// The finding that was marked.
     pub finding: Option<Box<Report>>,
-    /// Ids were given for deletion, so nothing may go on naming them.
+    /// Points were asked to be deleted, so nothing may go on naming them.
     pub has_erased: bool,
     pub events: Vec<Event>,
 }
@@ -93,7 +97,12 @@ impl Command {
                 Kind::Watch(stored::Targets { targets: targets.iter().map(Into::into).collect() })
             }
             Self::Unwatch(ids) => Kind::Unwatch(stored::Ids { ids: ids.clone() }),
-            Self::Delete(ids) => Kind::Delete(stored::Ids { ids: ids.clone() }),
+            Self::Delete { ids, tags } if tags.is_empty() => {
+                Kind::Delete(stored::Ids { ids: ids.clone() })
+            }
+            Self::Delete { ids, tags } => {
+                Kind::DeleteTagged(stored::DeleteTagged { ids: ids.clone(), tags: tags.clone() })
+            }
             Self::Rebind(generation) => Kind::Rebind(*generation),
             Self::Update(choices) => {
                 let Choices { alpha, window, max_age_ms, false_findings, .. } = **choices;
@@ -130,7 +139,8 @@ impl Command {
                     .collect::<std::result::Result<_, _>>()?,
             ),
             Kind::Unwatch(stored::Ids { ids }) => Self::Unwatch(ids),
-            Kind::Delete(stored::Ids { ids }) => Self::Delete(ids),
+            Kind::Delete(stored::Ids { ids }) => Self::Delete { ids, tags: Tags::new() },
+            Kind::DeleteTagged(stored::DeleteTagged { ids, tags }) => Self::Delete { ids, tags },
             Kind::Rebind(generation) => Self::Rebind(generation),
             Kind::Update(stored::Update { alpha, window, max_age_ms, false_findings }) => {
                 Self::Update(
@@ -176,7 +186,8 @@ impl Command {
                 limits.check_shape(0, shortest.filter(|_| is_first).unwrap_or(0))?;
             }
             Self::Watch(targets) => limits.check_batch(targets.len())?,
-            Self::Unwatch(ids) | Self::Delete(ids) => limits.check_batch(ids.len())?,
+            Self::Unwatch(ids) => limits.check_batch(ids.len())?,
+            Self::Delete { ids, tags } => limits.check_batch(ids.len() + tags.len())?,
             _ => {}
         }
         let Self::Ingest { points, explained, stamp } = self else { return Ok(self) };

@@ -2,6 +2,7 @@
 
 use crate::schema::answers;
 use crate::stored;
+use crate::window::Erasure;
 use bytes::Bytes;
 use std::collections::{BTreeMap, VecDeque};
 
@@ -79,11 +80,10 @@ impl Producers {
         Some(kept.map(|(_, answer)| answer.clone()).unwrap_or_default())
     }
 
-    /// Takes the points with these ids out of the kept answers.
-    pub fn forget(&mut self, ids: &[String]) {
-        let ids = ids.iter().map(String::as_str).filter(|id| !id.is_empty()).collect();
+    /// Takes erased points out of the kept answers.
+    pub fn forget(&mut self, erasure: &Erasure) {
         for (_, answer) in self.by_id.values_mut().flat_map(|producer| &mut producer.answers) {
-            if let Some(rest) = answers::without(answer, &ids) {
+            if let Some(rest) = answers::without(answer, erasure) {
                 *answer = rest.into();
             }
         }

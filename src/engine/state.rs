@@ -10,7 +10,7 @@ use super::producers::{ANSWER_BYTES, Producers};
 use super::settings::{Choices, Settings};
 use super::task::{Audience, Task};
 use crate::compat::release_1::Unrecorded;
-use crate::detector::{Announcer, Announcers};
+use crate::detector::{Announcer, Announcers, Deleted};
 use crate::schema::answers;
 use crate::schema::entries::{self, Kind};
 use crate::schema::release_1::Replay;
@@ -172,11 +172,11 @@ impl State {
             }
             Command::Watch(_) => {}
             Command::Unwatch(ids) => task.reply.count = self.detector.unwatch(ids) as u64,
-            Command::Delete(ids) => {
-                self.producers.forget(ids);
-                task.reply.has_erased = !ids.is_empty();
-                let (count, events) = self.detector.delete_reporting(ids);
-                task.reply.count = count as u64;
+            Command::Delete { ids, tags } if ids.is_empty() && tags.is_empty() => {}
+            Command::Delete { ids, tags } => {
+                let Deleted { count, erasure, events } = self.detector.delete_reporting(ids, tags);
+                self.producers.forget(&erasure);
+                (task.reply.count, task.reply.has_erased) = (count as u64, true);
                 task.reply.events.extend(events.into_iter().map(Event::Detected));
             }
             &mut Command::Expect { finding, for_ms } => {

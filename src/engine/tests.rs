@@ -32,7 +32,10 @@ fn a_log_of_another_revision_gives_its_points_and_just_what_it_announced() {
         let scale = if batch < 55 { 1.0 } else { 4.0 };
         let point = |_| Ok(random.gaussian(4).iter().map(|x| scale * x).collect::<Vec<_>>().into());
         let command = match old.detector.incidents().last().filter(|_| batch % 20 == 19) {
-            Some(incident) => Command::Delete(vec![incident.examples[0].id.clone()]),
+            Some(incident) => Command::Delete {
+                ids: vec![incident.examples[0].id.clone()],
+                tags: Default::default(),
+            },
             None => {
                 Command::Ingest { points: (0..100).map(point).collect(), explained: 0, stamp: None }
             }

@@ -135,7 +135,7 @@ impl Writer {
 
     fn log_command(&mut self, command: &Command) -> Result<()> {
         self.log_announced()?;
-        if let (Command::Delete(_), Some(journal)) = (command, &self.journal) {
+        if let (Command::Delete { .. }, Some(journal)) = (command, &self.journal) {
             journal.discard_set_aside()?;
         }
         self.log(|| command.to_entry())

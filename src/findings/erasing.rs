@@ -5,7 +5,7 @@ use super::finding::Finding;
 use super::ledger::Ledger;
 use super::life::Ending;
 use crate::changes::{Context, FindingKind};
-use std::collections::HashSet;
+use crate::window::Erasure;
 
 /// The Poisson log-likelihood ratio that the remaining members must have against chance. Ten in a region that
 /// was empty reach it.
@@ -13,16 +13,12 @@ const LEAST_EVIDENCE: f64 = 12.0;
 
 impl Ledger {
     /// Also rebuilds labels and examples without the deleted points.
-    pub fn forget(&mut self, ids: &HashSet<&str>, context: &Context) {
+    pub fn forget(&mut self, erasure: &Erasure, context: &Context) {
         for at in 0..self.findings.len() {
             let finding = &mut self.findings[at];
-            let mut named = finding
-                .description
-                .examples
-                .iter()
-                .flat_map(|(own, near)| near.iter().chain([own]));
-            let is_named = named.any(|member| ids.contains(&*member.id));
-            let has_lost_members = finding.keep_members(|member| !ids.contains(&*member.id));
+            let is_named = finding.description.mentions(erasure);
+            let has_lost_members =
+                finding.keep_members(|member| !erasure.ids.contains(&*member.id));
             if has_lost_members && !has_members_beyond_chance(finding) {
                 self.void(at, context);
             } else if has_lost_members || is_named {

@@ -29,8 +29,8 @@ pub use track::Track;
 use crate::changes::{AgeAxis, FindingKind, Norms, Notice, Stores, Tests, between_arrivals};
 use crate::index::View;
 use crate::score::Model;
+use crate::window::Erasure;
 use ledger::Ledger;
-use std::collections::HashSet;
 
 #[derive(Clone, Default)]
 pub struct Findings {
@@ -57,13 +57,13 @@ impl Findings {
         self.ledger.stream_abid = abid;
     }
 
-    /// After a deletion of these ids, of which those with these numbers were stored.
-    pub fn forget(&mut self, ids: &HashSet<&str>, numbers: &[u64], stores: Stores) -> Vec<Report> {
+    /// After a deletion, which has taken the points with these numbers out of the window.
+    pub fn forget(&mut self, erasure: &Erasure, numbers: &[u64], stores: Stores) -> Vec<Report> {
         self.note_departures(numbers);
         if !numbers.is_empty() {
             self.notify_tests(Notice::PointsDeleted);
         }
-        self.ledger.forget(ids, &between_arrivals(stores, &self.ages, &self.norms));
+        self.ledger.forget(erasure, &between_arrivals(stores, &self.ages, &self.norms));
         self.take_announcements(stores, View::LIVE)
     }
 

@@ -2,10 +2,9 @@
 
 use crate::score::PointResult;
 use crate::stored;
-use crate::window::Rejected;
+use crate::window::{Erasure, Rejected};
 use crate::{Deviation, Estimates, Explanation, NearPoint, Outcome, Terms};
 use prost::Message;
-use std::collections::HashSet;
 
 /// Appends to an encoded [`stored::Answer`].
 pub fn append(answer: &mut Vec<u8>, results: &[PointResult]) {
@@ -20,15 +19,16 @@ pub fn decode(answer: &[u8]) -> Vec<PointResult> {
     results.into_iter().map(Into::into).collect()
 }
 
-/// The answer without what it says of these points, if it names any. Their results keep their places.
-pub fn without(answer: &[u8], ids: &HashSet<&str>) -> Option<Vec<u8>> {
+/// The answer without what it says of erased points, if it names any. Their results keep their places.
+pub fn without(answer: &[u8], erasure: &Erasure) -> Option<Vec<u8>> {
     let (mut kept, mut is_changed) = (stored::Answer::decode(answer).ok()?, false);
     for result in &mut kept.results {
-        if ids.contains(&result.id[..]) {
+        if !result.id.is_empty() && erasure.ids.contains(&result.id) {
             (result.id, result.explanation, is_changed) = (String::new(), None, true);
         }
         for neighbours in result.explanation.iter_mut().map(|each| &mut each.neighbours) {
-            is_changed |= neighbours.extract_if(.., |near| ids.contains(&near.id[..])).count() > 0;
+            is_changed |=
+                neighbours.extract_if(.., |near| erasure.covers(&near.id, &near.tags)).count() > 0;
         }
     }
     is_changed.then(|| kept.encode_to_vec())

@@ -2,8 +2,8 @@
 
 use super::explain::SHOWN;
 use super::outcome::{Explanation, Outcome, Terms};
-use crate::window::{StoredPoint, Tags, label_bytes};
-use std::collections::{HashSet, VecDeque};
+use crate::window::{Erasure, StoredPoint, Tags, label_bytes};
+use std::collections::VecDeque;
 
 const RECENT_KEPT: usize = 64;
 /// Older incidents that stay for having the highest scores, and as many for being the largest.
@@ -147,12 +147,21 @@ impl Incidents {
         self.older.iter().chain(&self.recent)
     }
 
-    /// Removes every mention of the points with these ids.
-    pub fn forget(&mut self, ids: &HashSet<&str>) {
+    /// The id and the tags of each example, and of each neighbour of one.
+    pub fn mentions(&self) -> impl Iterator<Item = (&str, &Tags)> {
+        self.all().flat_map(|incident| &incident.examples).flat_map(|example| {
+            let neighbours = example.explanation.neighbours.iter();
+            neighbours
+                .map(|near| (&near.id[..], &near.tags))
+                .chain([(&example.id[..], &example.tags)])
+        })
+    }
+
+    pub fn forget(&mut self, erasure: &Erasure) {
         for incident in self.older.iter_mut().chain(&mut self.recent) {
-            incident.examples.retain(|example| !ids.contains(&example.id[..]));
+            incident.examples.retain(|example| !erasure.covers(&example.id, &example.tags));
             for example in &mut incident.examples {
-                example.explanation.neighbours.retain(|near| !ids.contains(&near.id[..]));
+                example.explanation.neighbours.retain(|near| !erasure.covers(&near.id, &near.tags));
             }
         }
     }

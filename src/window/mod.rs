@@ -2,6 +2,7 @@
 
 mod clock;
 mod coarse_result;
+mod erasure;
 mod numbered;
 mod point;
 mod points;
@@ -10,6 +11,7 @@ mod stored_point;
 
 pub use clock::Clock;
 pub use coarse_result::CoarseResult;
+pub use erasure::Erasure;
 pub use numbered::place;
 pub use point::{Offered, Point, Rejected, Tags, kept_text, label_bytes};
 pub use segment::{LONGEST_SEGMENT, SHORTEST_SEGMENT};

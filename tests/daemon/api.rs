@@ -162,6 +162,7 @@ async fn a_watched_point_follows_arrivals_and_deletions() {
     let delete = pb::DeletePointsRequest {
         stream: "s".into(),
         ids: ["4", "5", "none"].map(Into::into).into(),
+        ..Default::default()
     };
     assert_eq!(client.delete_points(delete).await.unwrap().into_inner().deleted, 2);
     assert!((watched(client, "s").await[0].abid() - 1.0).abs() < 1e-6);

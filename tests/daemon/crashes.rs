@@ -34,6 +34,7 @@ async fn step(client: &mut Client, number: usize) -> Result<Vec<pb::PointResult>
             .delete_points(pb::DeletePointsRequest {
                 stream: stream.into(),
                 ids: vec![(first / 2).to_string()],
+                ..Default::default()
             })
             .await?;
     }

@@ -114,6 +114,7 @@ async fn deleted_points_and_streams_leave_the_disk() {
         .delete_points(pb::DeletePointsRequest {
             stream: "s".into(),
             ids: vec!["secret-id".into()],
+            ..Default::default()
         })
         .await
         .unwrap();

@@ -1,7 +1,7 @@
 """The asyncio client."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -108,9 +108,9 @@ class AsyncClient(Connection):
             results += (await self._call("Score", request)).results
         return warned_if_all_rejected(Results(results))
 
-    async def delete_points(self, stream: str, ids: Ids) -> int:
-        """Deletes points, and returns how many were stored."""
-        request = pb.DeletePointsRequest(stream=stream, ids=id_list(ids))
+    async def delete_points(self, stream: str, ids: Ids = (), *, tags: Mapping[str, Any] | None = None) -> int:
+        """Deletes the points `ids`, and those with all of `tags`. Returns how many were stored."""
+        request = _requests.deletion(stream, ids, tags or {})
         return int((await self._call("DeletePoints", request)).deleted)
 
     async def create_stream(self, stream: str, options: Options | None = None) -> pb.StreamInfo:

@@ -40,7 +40,7 @@ def _is_missing(value: Any) -> bool:
     return value is None or (not isinstance(value, str) and str(value) in ("nan", "NaT", "<NA>"))
 
 
-def _tag_rows(tags: Tags) -> list[dict[str, str]]:
+def tag_rows(tags: Tags) -> list[dict[str, str]]:
     rows: Any = tags
     if hasattr(rows, "to_frame"):
         rows = list(rows) if all(isinstance(each, Mapping) for each in rows) else rows.to_frame()
@@ -103,7 +103,7 @@ class Points:
             raise ValueError("batch_size must be at least 1")
         self._matrix = matrix[:, None] if matrix.shape == (0,) else np.atleast_2d(matrix)
         self._ids = None if ids is None else id_list(ids)
-        self._tags = None if tags is None else _tag_rows(tags)
+        self._tags = None if tags is None else tag_rows(tags)
         self._times = None if timestamps_ms is None else _milliseconds(timestamps_ms)
         self._texts = None if texts is None else _kept_texts(texts)
         self._watch = watch

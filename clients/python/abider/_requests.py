@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import IO, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from ._points import Ids, Points, id_list
+from ._points import Ids, Points, id_list, tag_rows
 from .v1 import abider_pb2 as pb
 
 Metric = Literal["euclidean", "cosine"]
@@ -62,6 +62,14 @@ def watches(
         return
     for batch in Points(probes, ids, batch_size=10_000):
         yield pb.WatchRequest(stream=stream, probes=batch, options=stream_options(options))
+
+
+def deletion(stream: str, ids: Ids, tags: Mapping[str, Any]) -> pb.DeletePointsRequest:
+    (texts,) = tag_rows([tags])
+    # To leave one out would delete more points than were meant.
+    if len(texts) < len(tags):
+        raise ValueError("a tag to delete by has no value")
+    return pb.DeletePointsRequest(stream=stream, ids=id_list(ids), tags=texts)
 
 
 def subscription(stream: str, **kinds: bool) -> pb.SubscribeRequest:

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -108,9 +108,9 @@ class Client(Connection):
             results += (self._call("Score", request)).results
         return warned_if_all_rejected(Results(results))
 
-    def delete_points(self, stream: str, ids: Ids) -> int:
-        """Deletes points, and returns how many were stored."""
-        request = pb.DeletePointsRequest(stream=stream, ids=id_list(ids))
+    def delete_points(self, stream: str, ids: Ids = (), *, tags: Mapping[str, Any] | None = None) -> int:
+        """Deletes the points `ids`, and those with all of `tags`. Returns how many were stored."""
+        request = _requests.deletion(stream, ids, tags or {})
         return int((self._call("DeletePoints", request)).deleted)
 
     def create_stream(self, stream: str, options: Options | None = None) -> pb.StreamInfo:

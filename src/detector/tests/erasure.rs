@@ -62,3 +62,29 @@ fn a_deleted_point_leaves_no_trace_in_a_snapshot() {
         assert_eq!(traces(&detector), [false; 2], "at {position}");
     }
 }
+
+#[test]
+fn a_tag_reaches_a_users_points_wherever_their_tags_are_known() {
+    let mut detector = detector(|options| options.window = Some(2000));
+    let (mut usual, random) = (topical(16, 2), &mut Random::new(2));
+    let own = Topics::new(1, 16, random);
+    let mut next = |id: usize| match id {
+        2500..3000 | 4400..4500 if id.is_multiple_of(5) => Point {
+            text: Some(format!("my secret-words {id}")),
+            watch: id == 4400,
+            ..point(id, "secret-user", own.point(0, random))
+        },
+        _ => Point { text: Some("hello".into()), ..point(id, "other", usual.next().unwrap()) },
+    };
+    detector.ingest((0..5200).map(&mut next).collect());
+    // Another user has taken over one of those ids.
+    detector.ingest(vec![Point { id: Some("p2500".into()), ..next(5200) }]);
+    assert!(detector.findings()[0].description.label.contains("secret"));
+
+    let tags = |pairs: &[(&str, &str)]| pairs.iter().map(|&(k, v)| (k.into(), v.into())).collect();
+    let mut delete = |pairs| detector.delete_reporting(&[], &tags(pairs)).count;
+    assert_eq!(delete(&[("tenant", "other"), ("shop", "a")]), 0);
+    assert_eq!(delete(&[("tenant", "secret-user")]), 20);
+    assert!(!holds(&saved(&detector), b"secret") && detector.watched().is_empty());
+    assert!(detector.is_stored("p2500") && detector.status().stored == 1980);
+}
