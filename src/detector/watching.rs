@@ -68,6 +68,10 @@ impl Detector {
         self.window.points.find(id).is_some()
     }
 
+    pub(crate) fn is_watched(&self, id: &str) -> bool {
+        self.watches.get(id).is_some()
+    }
+
     fn free_probe_id(&self) -> String {
         let mut candidates = (self.watches.added()..).map(|number| format!("probe-{number}"));
         let is_free =

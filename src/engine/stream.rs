@@ -171,6 +171,9 @@ impl Stream {
                     Err(error)
                 }
             };
+            // A power cut may lose the latest points, but must not bring back deleted ones.
+            let interval =
+                interval.filter(|_| !result.as_ref().is_ok_and(|reply| reply.has_erased));
             log_end.take_if(|end| {
                 interval.is_some_and(|interval| shared.unsynced.admit(end, interval))
             });

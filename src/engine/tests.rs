@@ -109,32 +109,28 @@ fn release_2s_findings_and_marks_outlast_new_revisions() {
     }
 }
 
+fn engine_on(disk: &FakeDisk, fsync_interval: Duration) -> Arc<Engine> {
+    let mut context = Context::new(Limits::default()).unwrap();
+    context.data = Some(DataDir::on(Arc::new(disk.clone()), "/".as_ref()).unwrap());
+    context.fsync_interval = Some(fsync_interval);
+    Engine::new(context.into(), Vec::new())
+}
+
+async fn write(engine: &Arc<Engine>, command: Command) {
+    let pending = engine.write("s", command, Choices::default(), Default::default()).await;
+    pending.unwrap().answer().await.unwrap();
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn with_a_sync_interval_a_power_cut_loses_no_older_answer() {
     let interval = Duration::from_millis(100);
     // The clock syncs even while the writer is busy; and where it does not, the next answer waits.
     for has_clock in [true, false] {
         let disk = FakeDisk::new();
-        let engine = || {
-            let mut context = Context::new(Limits::default()).unwrap();
-            context.data = Some(DataDir::on(Arc::new(disk.clone()), "/".as_ref()).unwrap());
-            context.fsync_interval = Some(interval);
-            Engine::new(context.into(), Vec::new())
-        };
-        let first = engine();
+        let first = engine_on(&disk, interval);
         let ingest = async || {
-            let command = Command::Ingest {
-                points: vec![Ok(vec![1.0; 9000].into())],
-                explained: 0,
-                stamp: None,
-            };
-            first
-                .write("s", command, Choices::default(), Default::default())
-                .await
-                .unwrap()
-                .answer()
-                .await
-                .unwrap();
+            let points = vec![Ok(vec![1.0; 9000].into())];
+            write(&first, Command::Ingest { points, explained: 0, stamp: None }).await
         };
         ingest().await;
         let (stream, (_release, held)) =
@@ -154,11 +150,32 @@ async fn with_a_sync_interval_a_power_cut_loses_no_older_answer() {
             ingest().await;
         }
         disk.lose_power(&mut Random::new(1));
-        let second = engine();
+        let second = engine_on(&disk, interval);
         second.recover().unwrap();
         assert_eq!(
             second.stream("s").unwrap().info().status.accepted,
             if has_clock { 1 } else { 2 }
         );
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn with_a_sync_interval_a_deletion_still_outlasts_a_power_cut_and_leaves_no_trail() {
+    for seed in 0..8 {
+        let disk = FakeDisk::new();
+        let first = engine_on(&disk, Duration::from_secs(3600));
+        let point = crate::Point { id: Some("secret".into()), watch: true, ..vec![1.0].into() };
+        write(&first, Command::Ingest { points: vec![Ok(point)], explained: 0, stamp: None }).await;
+        first.sync().await;
+        let trails =
+            || serde_json::json!(*first.stream("s").unwrap().shared.trails.lock()).to_string();
+        assert!(trails().contains("secret"));
+        write(&first, Command::Delete { ids: vec!["secret".into()], tags: Default::default() })
+            .await;
+        assert_eq!(trails(), "[]");
+        disk.lose_power(&mut Random::new(seed));
+        let second = engine_on(&disk, Duration::ZERO);
+        second.recover().unwrap();
+        assert_eq!(second.stream("s").unwrap().info().status.stored, 0);
     }
 }

@@ -18,6 +18,10 @@ struct Trail {
 pub struct Trails(Vec<Trail>);
 
 impl Trails {
+    pub fn keep(&mut self, is_watched: impl Fn(&str) -> bool) {
+        self.0.retain(|trail| is_watched(&trail.id));
+    }
+
     pub fn extend(&mut self, now_ms: i64, watched: Vec<crate::WatchedPoint>) {
         let mut old = std::mem::take(&mut self.0);
         for point in watched {

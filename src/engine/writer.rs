@@ -160,6 +160,10 @@ impl Writer {
         }
         let bytes = self.shared.summarise(&self.state);
         self.extend_trails();
+        if reply.has_erased {
+            // A scrape shows the last reading while the stream is busy, and that may name them.
+            *self.shared.reading.lock() = Default::default();
+        }
         // Rewriting the state after as many bytes of log keeps both disk use and writing in proportion.
         if self
             .journal
@@ -197,6 +201,7 @@ impl Writer {
 
     fn extend_trails(&mut self) {
         let now = now_ms();
+        self.shared.trails.lock().keep(|id| self.state.detector.is_watched(id));
         if now / 1000 != self.last_trail_ms / 1000 {
             self.last_trail_ms = now;
             let (watched, _) = self.state.detector.watched_page(0, super::trails::TRAILS);
