@@ -94,6 +94,14 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} cannot deliver its findings to the webhook."
+      - alert: AbiderWebhookDropped
+        # The second part is for a message that is dropped before the first scrape.
+        expr: >
+          increase(abider_webhook_dropped_total[30m]) > 0
+          or (abider_webhook_dropped_total > 0 unless abider_webhook_dropped_total offset 30m)
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has given up a message for the webhook, so a finding went untold."
       - alert: AbiderDown
         # Under DNS discovery, a daemon that is gone has no target that could be down.
         expr: up{job="abider"} == 0 or absent(up{job="abider"})

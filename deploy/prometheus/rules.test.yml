@@ -109,3 +109,17 @@ tests:
         eval_time: 15m
         exp_samples:
           - {labels: '{alertname="AbiderDown"}', value: 1}
+
+  - name: messages for the webhook are dropped, one of them before the first scrape
+    interval: 1m
+    input_series:
+      - {series: 'abider_webhook_dropped_total{instance="a"}', values: 0x9 1x60}
+      - {series: 'abider_webhook_dropped_total{instance="b"}', values: _x10 1x60}
+      - {series: 'up{job="abider",instance="a"}', values: 1x70}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 9m}
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 12m
+        exp_samples:
+          - {labels: '{alertname="AbiderWebhookDropped"}', value: 2}
+      - {expr: *firing, eval_time: 60m}

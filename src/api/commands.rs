@@ -113,12 +113,13 @@ pub async fn execute(
     };
     let pending = engine.write(&name, command, choices, origin).await?;
     let stream = engine.stream(&name).ok().filter(|_| is_update);
-    let later = async {
-        Ok(Done {
-            reply: pending.answer().await?,
-            stream: stream.map(|stream| stream.info()),
-            is_gone: false,
-        })
+    let context = engine.context.clone();
+    let later = async move {
+        let reply = pending.answer().await?;
+        if reply.has_erased {
+            context.flush_listener().await?;
+        }
+        Ok(Done { reply, stream: stream.map(|stream| stream.info()), is_gone: false })
     };
     if is_ingest { Ok(Box::pin(later)) } else { done(later.await?) }
 }

@@ -124,9 +124,7 @@ pub async fn serve(
             (Some(webhook), _) => {
                 let webhook_sender =
                     WebhookSender::start(webhook, engine.context.clone(), &engine).await?;
-                engine.context.listener.get_or_init(|| {
-                    Box::new(move |stream, reply| webhook_sender.notify(stream, reply))
-                });
+                engine.context.listener.get_or_init(|| Box::new(webhook_sender));
             }
             // Nothing would erase deleted points from it.
             (None, Some(data)) => data.discard_outbox()?,

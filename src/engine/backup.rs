@@ -59,7 +59,7 @@ impl Engine {
         let engine = self.clone();
         let (mut file, bytes) = blocking(move || engine.receive(&mut upload)).await?;
         let engine = self.clone();
-        blocking(move || {
+        let restored = blocking(move || {
             let (_changing, context) = (engine.changing.blocking_lock(), &engine.context);
             let old = engine.find(&name);
             if old.is_some() && !replace {
@@ -97,7 +97,8 @@ impl Engine {
             }
             Ok(installed?.info())
         })
-        .await
+        .await?;
+        self.context.flush_listener().await.map(|()| restored)
     }
 
     fn scratch_file(&self) -> io::Result<File> {

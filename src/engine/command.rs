@@ -63,6 +63,8 @@ pub struct Reply {
     pub finding: Option<Box<Report>>,
     /// Points were asked to be deleted, so nothing may go on naming them.
     pub has_erased: bool,
+    /// See [`super::State::erasures`].
+    pub erasures: u64,
     pub events: Vec<Event>,
 }
 

@@ -2,8 +2,9 @@
 
 use super::author::Author;
 use super::baselines::Baselines;
-use super::command::Reply;
+use super::error::Result;
 use super::limits::Limits;
+use super::listener::{Listener, News};
 use super::mailbox::Pool;
 use super::memory::Memory;
 use crate::store::DataDir;
@@ -11,9 +12,6 @@ use parking_lot::Mutex;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
-
-/// Takes a stream's name with a reply, or with none if the stream is gone.
-type Listener = Box<dyn Fn(&str, Option<&Reply>) + Send + Sync>;
 
 /// What all streams of a process share.
 pub struct Context {
@@ -31,8 +29,7 @@ pub struct Context {
     /// Its answers depend on nothing but its commands: memory is counted but never refused, and no event
     /// is left out.
     pub is_isolated: bool,
-    /// It is told of each command once that is durable, and must not block.
-    pub listener: OnceLock<Listener>,
+    pub listener: OnceLock<Box<dyn Listener>>,
     pub(super) runners: Pool,
     pub(super) syncers: Pool,
     pub(super) snapshot_writers: Pool,
@@ -58,6 +55,16 @@ impl Context {
             snapshot_writers: Pool::new("snapshot", 2)?,
             limits,
         })
+    }
+
+    pub(super) fn tell(&self, stream: &str, news: News) {
+        self.listener.get().inspect(|listener| listener.tell(stream, news));
+    }
+
+    /// See [`Listener::flush`].
+    pub async fn flush_listener(&self) -> Result<()> {
+        let Some(listener) = self.listener.get() else { return Ok(()) };
+        listener.flush().await
     }
 
     /// An isolated context on the same threads, with its own limits and baselines.

@@ -10,6 +10,7 @@ mod command;
 mod context;
 mod error;
 mod limits;
+mod listener;
 mod mailbox;
 mod memory;
 mod producers;
@@ -36,6 +37,7 @@ pub use command::{Command, Event, Reply};
 pub use context::{Context, now_ms};
 pub use error::{Error, ErrorKind, Result};
 pub use limits::{Limits, check_name};
+pub use listener::{Listener, News};
 pub use memory::{Memory, RECEIVE_WINDOW, Reservation};
 pub use producers::Stamp;
 pub use settings::{Choices, Settings};
@@ -164,11 +166,10 @@ impl Engine {
             .as_ref()
             .map(|data| data.create_stream(name, |out| state.save().write(out)));
         let journal = journal.transpose()?;
+        self.context.tell(name, News::Installed(&state));
         let shared = Shared::new(name, self.context.clone(), &self.labels);
         let stream = Stream::new(shared.clone(), Some(Writer::new(state, journal, shared)));
-        if self.streams.write().insert(name.into(), stream.clone()).is_some() {
-            self.context.listener.get().inspect(|tell| tell(name, None));
-        }
+        self.streams.write().insert(name.into(), stream.clone());
         tracing::debug!(stream = name, "created");
         Ok(stream)
     }
@@ -185,12 +186,13 @@ impl Engine {
             blocking(move || {
                 engine.context.data.iter().try_for_each(|data| data.delete_stream(&name))?;
                 engine.streams.write().remove(&name);
-                engine.context.listener.get().inspect(|tell| tell(&name, None));
+                engine.context.tell(&name, News::Deleted);
                 Ok(())
             })
             .await
         })
-        .await
+        .await?;
+        self.context.flush_listener().await
     }
 
     /// Runs `work` on every stream at once, and waits for all.
@@ -247,5 +249,7 @@ impl Engine {
             Ok(())
         };
         self.on_every_stream(|stream| async move { drop(stream.with_writer(finish).await) }).await;
+        // A failure has been logged, and the next start makes up for it.
+        let _ = self.context.flush_listener().await;
     }
 }

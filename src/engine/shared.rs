@@ -4,6 +4,7 @@ use super::command::{Event, Reply};
 use super::context::Context;
 use super::error::ErrorKind::DataLoss;
 use super::error::{Error, Result};
+use super::listener::News;
 use super::memory::Claim;
 use super::settings::Settings;
 use super::state::State;
@@ -113,6 +114,6 @@ impl Shared {
             }
         }
         self.subscribers.publish(&reply.events);
-        self.context.listener.get().inspect(|tell| tell(&self.name, Some(reply)));
+        self.context.tell(&self.name, News::Command(reply));
     }
 }

@@ -21,6 +21,8 @@ use prost::Message;
 
 pub struct State {
     pub detector: Detector,
+    /// How many deletions there have been. What quotes the stream is out of date once this has risen.
+    pub erasures: u64,
     producers: Producers,
     baseline: Option<(String, u64)>,
     /// Until the last of release 1's commands has been replayed.
@@ -38,14 +40,21 @@ impl State {
             bound = Some((name, generation));
         }
         let detector = Detector::new(defaults.overlaid(given)?.options)?;
-        Self { detector, producers: Producers::default(), baseline: bound, release_1: None }
-            .bound(baselines)
+        Self {
+            detector,
+            erasures: 0,
+            producers: Producers::default(),
+            baseline: bound,
+            release_1: None,
+        }
+        .bound(baselines)
     }
 
     pub fn restore(saved: Saved, baselines: &Baselines) -> Result<Self> {
         let detector = Detector::restore(saved.detector, saved.baseline.is_some())?;
         let producers = Producers::restore(saved.producers);
-        let state = Self { detector, producers, baseline: saved.baseline, release_1: None };
+        let (erasures, baseline) = (saved.erasures, saved.baseline);
+        let state = Self { detector, erasures, producers, baseline, release_1: None };
         Ok(Self { release_1: saved.release_1, ..state.bound(baselines)? })
     }
 
@@ -59,6 +68,7 @@ impl State {
     pub fn save(&self) -> Saved {
         Saved {
             detector: self.detector.snapshot(),
+            erasures: self.erasures,
             producers: self.producers.save(),
             baseline: self.baseline.clone(),
             release_1: self.release_1.clone(),
@@ -176,6 +186,7 @@ impl State {
             Command::Delete { ids, tags } => {
                 let Deleted { count, erasure, events } = self.detector.delete_reporting(ids, tags);
                 self.producers.forget(&erasure);
+                self.erasures = self.erasures.wrapping_add(1);
                 (task.reply.count, task.reply.has_erased) = (count as u64, true);
                 task.reply.events.extend(events.into_iter().map(Event::Detected));
             }
@@ -198,6 +209,7 @@ impl State {
                 *current = *generation;
             }
         }
+        task.reply.erasures = self.erasures;
         Ok(false)
     }
 }

@@ -215,15 +215,16 @@ impl Stream {
         }
     }
 
-    /// Stops the stream once the commands before this call are done, and lets go of its files.
+    /// Stops the stream once the commands before this call are answered, and lets go of its files.
     pub async fn close(&self, why: Error) {
         let Ok(place) = self.place().await else { return };
         let (shared, (sender, closed)) = (self.shared.clone(), oneshot::channel::<()>());
+        let commits = self.commits.clone();
         self.writer.post(move |slot| {
             shared.stop(why);
             slot.take().into_iter().for_each(|mut writer| writer.await_snapshot());
             shared.release_memory();
-            drop((sender, place));
+            commits.post(move |()| drop((sender, place)));
         });
         let _ = closed.await;
     }

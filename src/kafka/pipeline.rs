@@ -11,7 +11,8 @@ use super::rules::Rules;
 use super::schedule::{Circumstances, Next, Schedule};
 use super::shard::{Applied, read_all};
 use super::worker::Worker;
-use crate::webhook::WebhookSender;
+use crate::engine::{Listener, News};
+use crate::webhook::{WebhookSender, redact_stored};
 use anyhow::{Result, anyhow, bail};
 use crossbeam_channel::{Receiver, Sender, bounded};
 use std::sync::Arc;
@@ -51,6 +52,9 @@ pub fn run(worker: &Arc<Worker>, partition: &Arc<Partition>) -> Result<()> {
         ))
     };
     let webhook_sender = worker.webhook.clone().map(start).transpose()?;
+    if webhook_sender.is_none() {
+        worker.runtime.block_on(redact_stored(&checkpoints))?;
+    }
     let pipeline = Pipeline {
         webhook_sender,
         worker,
@@ -136,13 +140,8 @@ impl Pipeline<'_> {
                 progress.records +=
                     applied.iter().map(|each| each.records.len() as u64).sum::<u64>();
             }
+            self.tell_webhook(&applied)?;
             for Applied { records, done } in applied {
-                if let (Some(webhook_sender), Ok(done)) = (&self.webhook_sender, &done) {
-                    webhook_sender.notify(
-                        &stream_of(&records[0]),
-                        Some(&done.reply).filter(|_| !done.is_gone),
-                    );
-                }
                 records[0]
                     .call
                     .into_iter()
@@ -150,6 +149,20 @@ impl Pipeline<'_> {
             }
         }
         Ok(())
+    }
+
+    /// An erasure is answered only once the stored outbox has it too.
+    fn tell_webhook(&self, applied: &[Applied]) -> Result<()> {
+        let Some(sender) = &self.webhook_sender else { return Ok(()) };
+        let mut has_erased = false;
+        for Applied { records, done } in applied {
+            let Ok(done) = done else { continue };
+            let news = if done.is_gone { News::Deleted } else { News::Command(&done.reply) };
+            sender.tell(&stream_of(&records[0]), news);
+            has_erased |= done.is_gone || done.reply.has_erased;
+        }
+        let flush = || Ok(self.worker.runtime.block_on(sender.flush())?);
+        if has_erased { self.partition.persist(flush) } else { Ok(()) }
     }
 
     fn save(&self, checkpoints: Receiver<Box<Checkpoint>>) {

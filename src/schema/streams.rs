@@ -23,6 +23,7 @@ use std::io::{self, Read, Write};
 #[derive(Clone, Default)]
 pub struct Saved {
     pub detector: Snapshot,
+    pub erasures: u64,
     pub producers: Vec<stored::Producer>,
     /// The name and generation.
     pub baseline: Option<(String, u64)>,
@@ -62,7 +63,7 @@ impl Saved {
     }
 
     pub(super) fn put(self, out: &mut Sections) -> io::Result<()> {
-        let Self { detector, producers, baseline, .. } = self;
+        let Self { detector, erasures, producers, baseline, .. } = self;
         let (baseline, baseline_generation) = baseline.unwrap_or_default();
         let Snapshot { accepted, watches_added, is_warm, .. } = detector;
         let Clock { votes, believed, far_ahead_run } = detector.clock;
@@ -78,6 +79,7 @@ impl Saved {
                 baseline,
                 baseline_generation,
                 clock,
+                erasures,
             },
         )?;
         put_vectors(out, detector.vectors)?;
@@ -120,6 +122,7 @@ impl Saved {
                     standing.clock.unwrap_or_default();
                 (detector.is_warm, detector.clock) =
                     (standing.is_warm, Clock { votes: votes.into(), believed, far_ahead_run });
+                self.erasures = standing.erasures;
                 self.baseline = (!standing.baseline.is_empty())
                     .then_some((standing.baseline, standing.baseline_generation));
             }

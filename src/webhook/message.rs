@@ -17,7 +17,7 @@ fn for_slack(text: &str) -> String {
     plain.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
 
-fn body(webhook: &Webhook, stream: &str, report: Report) -> String {
+fn body(webhook: &Webhook, stream: &str, report: Report, serial: u64) -> String {
     let (announced, finding) = (report.finding.announced, pb::Finding::from(report));
     let event = if finding.ended_number.is_some() { "ended" } else { "opened" };
     let link = format!("{}#{stream}/{}", webhook.page, finding.id);
@@ -29,16 +29,20 @@ fn body(webhook: &Webhook, stream: &str, report: Report) -> String {
     };
     lines.extend(quoted.take(EXAMPLES_QUOTED).map(quote));
     let text: String = lines.iter().map(|line| for_slack(line) + "\n").collect();
-    let key = format!("{stream}/{}/{event}/{announced}", finding.id);
+    let key = format!("{stream}/{}/{event}/{announced}/{serial}", finding.id);
     let text = text + &link.replace('&', "&amp;");
     json!({ "text": text, "mrkdwn": false, "unfurl_links": false, "key": key, "event": event, "stream": stream, "link": link, "finding": finding }).to_string()
 }
 
-pub fn message(webhook: &Webhook, stream: &str, report: Report) -> WebhookMessage {
+/// `serial` is its place among all the messages of its outbox.
+pub fn message(webhook: &Webhook, stream: &str, report: Report, serial: u64) -> WebhookMessage {
     let mut redacted = Report { examples: Vec::new(), ..report.clone() };
     redacted.finding.description = report.finding.description.blanked();
-    let redacted_body = body(webhook, stream, redacted);
-    let body =
-        if webhook.is_redacted { redacted_body.clone() } else { body(webhook, stream, report) };
-    WebhookMessage { stream: stream.into(), body, redacted_body }
+    let redacted_body = body(webhook, stream, redacted, serial);
+    let body = if webhook.is_redacted {
+        redacted_body.clone()
+    } else {
+        body(webhook, stream, report, serial)
+    };
+    WebhookMessage { stream: stream.into(), body, redacted_body, erasures: None }
 }

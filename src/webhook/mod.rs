@@ -3,12 +3,17 @@
 //! Findings become messages in an outbox, which is stored before they are sent. Ingest only puts
 //! findings on a channel, so a slow receiver never holds it up.
 
+mod counters;
+mod delivery;
 mod message;
 mod outbox;
+mod post;
 mod sender;
 mod settings;
+mod storing;
 
-#[cfg(feature = "kafka")]
-pub use sender::OutboxStore;
-pub use sender::{WebhookSender, set_gauges};
+pub use counters::set_gauges;
+pub use sender::WebhookSender;
 pub use settings::{Webhook, WebhookArgs};
+#[cfg(feature = "kafka")]
+pub use storing::{OutboxStore, redact_stored};

@@ -2,42 +2,121 @@
 
 use super::message::message;
 use super::settings::Webhook;
+use crate::engine::State;
 use crate::findings::Report;
-use crate::stored::Outbox;
+use crate::stored::{Moment, Outbox, WebhookMessage};
 
 /// Past this many, the oldest messages are dropped.
-const MOST_MESSAGES: usize = 1000;
+pub const MOST_MESSAGES: usize = 1000;
+
+/// Some of a stream's findings, as they were after so many deletions.
+#[derive(Default)]
+pub struct Reports {
+    /// By rising id, if they are all of the stream's.
+    pub findings: Vec<Report>,
+    pub erasures: u64,
+}
+
+impl Reports {
+    pub fn all_of(State { detector, erasures, .. }: &State) -> Self {
+        let findings = detector.findings().iter().map(|each| detector.report(each, false));
+        Self { findings: findings.collect(), erasures: *erasures }
+    }
+}
 
 /// Something that has happened to a stream, and that concerns its messages.
 pub enum Update {
-    Findings(Vec<Report>),
+    Announced(Reports),
     /// Waiting messages may quote them, so all are redacted.
     PointsDeleted,
-    StreamDeleted,
+    /// Another stream has the name now, and these are all its findings. A deleted stream has none.
+    Replaced(Reports),
+}
+
+fn raised(report: &Report) -> Moment {
+    let crate::changes::Moment { number, timestamp_ms } = report.finding.raised;
+    Moment { number, timestamp_ms }
 }
 
 impl Outbox {
-    /// Returns how many messages were dropped to make room.
-    pub(super) fn apply(&mut self, webhook: &Webhook, stream: &str, update: Update) -> usize {
-        let Update::Findings(reports) = update else {
-            let own = self.messages.iter_mut().filter(|message| message.stream == stream);
-            own.for_each(|message| message.body.clone_from(&message.redacted_body));
-            self.queued.retain(|name, _| name != stream || matches!(update, Update::PointsDeleted));
-            return 0;
+    pub(super) fn apply(&mut self, webhook: &Webhook, stream: &str, update: Update) {
+        if !matches!(update, Update::Announced(_)) {
+            self.redact(|message| message.stream == stream);
+        }
+        match update {
+            Update::Announced(reports) => self.add(webhook, stream, reports),
+            Update::PointsDeleted => {}
+            Update::Replaced(all) => self.catch_up(webhook, stream, all, Missed::OnlyIfOpen),
+        }
+    }
+
+    /// Takes the texts out of the chosen messages, and returns whether any had some.
+    pub(super) fn redact(&mut self, is_chosen: impl Fn(&WebhookMessage) -> bool) -> bool {
+        let chosen = self
+            .messages
+            .iter_mut()
+            .filter(|each| is_chosen(each) && each.body != each.redacted_body);
+        chosen.map(|message| message.body.clone_from(&message.redacted_body)).count() > 0
+    }
+
+    /// Adds the messages that bring the receiver up to date with `all` of a stream's findings.
+    pub(super) fn catch_up(
+        &mut self,
+        webhook: &Webhook,
+        stream: &str,
+        all: Reports,
+        missed: Missed,
+    ) {
+        let Some(last) = all.findings.last().map(|report| report.finding.id) else {
+            self.queued.remove(stream);
+            return;
         };
-        for report in reports {
-            let (queued, id, is_open) = (
-                self.queued.entry(stream.into()).or_default(),
-                report.finding.id,
-                report.finding.is_open(),
-            );
-            if id > queued.last_finding || queued.open.contains(&id) != is_open {
-                queued.last_finding = queued.last_finding.max(id);
-                queued.open.retain(|&other| other != id);
-                queued.open.extend(is_open.then_some(id));
-                self.messages.push(message(webhook, stream, report));
+        let queued = self.queued.entry(stream.into()).or_default();
+        let is_same = |id: &u64, report: &Report| {
+            report.finding.id == *id && queued.raised.get(id).is_none_or(|at| *at == raised(report))
+        };
+        queued.open.retain(|id| all.findings.iter().any(|report| is_same(id, report)));
+        queued.raised.retain(|id, _| queued.open.contains(id));
+        queued.last_finding = match missed {
+            Missed::All => last.min(queued.last_finding),
+            Missed::OnlyIfOpen => last,
+        };
+        self.add(webhook, stream, all);
+    }
+
+    fn add(&mut self, webhook: &Webhook, stream: &str, Reports { findings, erasures }: Reports) {
+        for report in findings {
+            let queued = self.queued.entry(stream.into()).or_default();
+            let (id, is_open) = (report.finding.id, report.finding.is_open());
+            let is_new = id > queued.last_finding;
+            if !is_new && queued.open.contains(&id) == is_open {
+                continue;
+            }
+            queued.last_finding = queued.last_finding.max(id);
+            queued.open.retain(|&other| other != id);
+            queued.raised.remove(&id);
+            if is_open {
+                queued.open.push(id);
+                queued.raised.insert(id, raised(&report));
+            }
+            // A kill has come between its opening and the storing of that message.
+            let opening = (is_new && !is_open).then(|| {
+                let mut opening = report.clone();
+                (opening.finding.ended, opening.finding.expectation) = (None, None);
+                opening
+            });
+            for report in opening.into_iter().chain([report]) {
+                self.messages_made += 1;
+                let made = message(webhook, stream, report, self.messages_made);
+                self.messages.push(WebhookMessage { erasures: Some(erasures), ..made });
             }
         }
-        self.messages.drain(..self.messages.len().saturating_sub(MOST_MESSAGES)).count()
     }
+}
+
+/// Which of the findings that the receiver has never heard of it is told about.
+#[derive(Clone, Copy)]
+pub enum Missed {
+    All,
+    OnlyIfOpen,
 }
