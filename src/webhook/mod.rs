@@ -5,6 +5,7 @@
 
 mod counters;
 mod delivery;
+mod formats;
 mod message;
 mod outbox;
 mod post;

@@ -21,7 +21,7 @@ pub enum Failure {
 
 pub async fn post(webhook: Webhook, body: String) -> Result<(), Failure> {
     let request = webhook.client.post(webhook.url.clone()).header(CONTENT_TYPE, "application/json");
-    let response = request.body(body).send().await.map_err(|error| {
+    let response = request.body(webhook.format.body(body)).send().await.map_err(|error| {
         let why = match error.is_timeout() {
             true => "it did not answer in time".into(),
             false => format!("{:#}", anyhow::Error::new(error.without_url())),

@@ -1,5 +1,6 @@
 //! Where messages go. The URL is a secret, so nothing here has a `Debug`, and no error quotes it.
 
+use super::formats::Format;
 use anyhow::{Context, Result, anyhow};
 use reqwest::Url;
 use std::net::SocketAddr;
@@ -8,9 +9,12 @@ use std::time::Duration;
 #[derive(Clone, Default, clap::Args)]
 #[command(next_help_heading = "Alerts")]
 pub struct WebhookArgs {
-    /// Post JSON here when a finding opens or ends; a Slack webhook takes it as it is
+    /// Post JSON here when a finding opens or ends; Slack, Discord, Google Chat and Teams show it
     #[arg(long, env = "ABIDER_WEBHOOK", hide_env_values = true, value_name = "URL")]
     webhook: Option<String>,
+    /// What the webhook takes [default: told from its URL, or else slack]
+    #[arg(long, env = "ABIDER_WEBHOOK_FORMAT", value_name = "FORMAT")]
+    webhook_format: Option<Format>,
     /// Leave points' texts, ids and tags, and the labels made from them, out of what is posted
     #[arg(long, env = "ABIDER_WEBHOOK_NO_TEXT")]
     webhook_no_text: bool,
@@ -23,6 +27,7 @@ pub struct WebhookArgs {
 pub struct Webhook {
     pub(super) client: reqwest::Client,
     pub(super) url: Url,
+    pub(super) format: Format,
     pub(super) page: Url,
     pub(super) is_redacted: bool,
 }
@@ -49,11 +54,18 @@ impl WebhookArgs {
             // A redirect would turn the POST into a GET, and lose the message.
             .redirect(reqwest::redirect::Policy::none())
             .user_agent(concat!("abider/", env!("CARGO_PKG_VERSION")));
+        let mut url = web_address(url, "--webhook")?;
+        let format = self.webhook_format.unwrap_or_else(|| Format::for_url(&url));
+        // Otherwise Discord answers before it knows whether it can take the message.
+        if format == Format::Discord && url.query_pairs().all(|(key, _)| key != "wait") {
+            url.query_pairs_mut().append_pair("wait", "true");
+        }
         Ok(Some(Webhook {
             client: client
                 .build()
                 .map_err(|error| anyhow!(error).context("cannot set up the webhook"))?,
-            url: web_address(url, "--webhook")?,
+            url,
+            format,
             page: web_address(&format!("{}/", page.trim_end_matches('/')), "--public-url")?,
             is_redacted: self.webhook_no_text,
         }))
