@@ -103,8 +103,8 @@ pub async fn run(args: Args) -> Result<()> {
         context.data = Some(DataDir::open(&path)?);
         tracing::info!(?path, "opened the data directory");
     }
-    let ports = args.listen.bind().await?;
-    let webhook = args.alerts.webhook(ports.addresses()?.1)?;
+    let ports = args.listen.bind().await?.allowing(args.alerts.public_host()?);
+    let webhook = args.alerts.webhook(ports.page()?)?;
     serve(ports, context, webhook, draining, args.shutdown_timeout).await
 }
 

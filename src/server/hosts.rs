@@ -25,6 +25,12 @@ impl Hosts {
         }
     }
 
+    pub fn allow(&mut self, name: &str) {
+        if let Self::Only(names) = self {
+            *names = names.iter().cloned().chain(host_of(name.as_bytes())).collect();
+        }
+    }
+
     /// Browsers always send the header.
     pub fn admit(&self, header: Option<&[u8]>) -> bool {
         let (Self::Only(names), Some(header)) = (self, header) else { return true };

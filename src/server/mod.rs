@@ -65,7 +65,7 @@ pub struct ListenArgs {
     /// Listen beyond loopback with neither tokens nor mutual TLS
     #[arg(long, env = "ABIDER_ALLOW_UNAUTHENTICATED", help_heading = "Access")]
     pub allow_unauthenticated: bool,
-    /// Names that the HTTP port answers to, beside localhost and addresses; `*` for any
+    /// Names that the HTTP port answers to, beside localhost, addresses and that of --public-url; `*` for any
     /// [default: none on loopback without tokens or TLS, and otherwise any]
     #[arg(
         long,
@@ -133,6 +133,21 @@ impl Ports {
     /// The gRPC address and the HTTP one.
     pub fn addresses(&self) -> Result<(SocketAddr, SocketAddr)> {
         Ok((self.grpc.local_addr()?, self.http.local_addr()?))
+    }
+
+    /// The URL of the page, for someone on this machine.
+    pub fn page(&self) -> Result<String> {
+        let mut address = self.http.local_addr()?;
+        if address.ip().is_unspecified() {
+            address.set_ip(std::net::Ipv4Addr::LOCALHOST.into());
+        }
+        Ok(format!("{}://{address}", if self.tls.is_some() { "https" } else { "http" }))
+    }
+
+    /// Lets the HTTP port answer to this name too.
+    pub fn allowing(mut self, host: Option<String>) -> Self {
+        host.iter().for_each(|host| self.hosts.allow(host));
+        self
     }
 
     /// Serves HTTP at once and gRPC after `prepare`. Returns once `draining` has been cancelled and the

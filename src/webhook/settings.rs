@@ -1,9 +1,8 @@
 //! Where messages go. The URL is a secret, so nothing here has a `Debug`, and no error quotes it.
 
 use super::formats::Format;
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use reqwest::Url;
-use std::net::SocketAddr;
 use std::time::Duration;
 
 #[derive(Clone, Default, clap::Args)]
@@ -37,23 +36,38 @@ fn web_address(text: &str, flag: &str) -> Result<Url> {
     url.with_context(|| format!("{flag} takes a URL that begins with http:// or https://"))
 }
 
+fn client_for(url: &Url) -> Result<reqwest::Client> {
+    let builder = || {
+        reqwest::Client::builder()
+            .timeout(Duration::from_secs(20))
+            // A redirect would turn the POST into a GET, and lose the message.
+            .redirect(reqwest::redirect::Policy::none())
+            .user_agent(concat!("abider/", env!("CARGO_PKG_VERSION")))
+    };
+    match builder().build() {
+        // It fails on a system without certificates of authorities, which plain HTTP can do without.
+        Err(_) if url.scheme() == "http" => builder().tls_certs_only([]).build(),
+        built => built,
+    }
+    .context("cannot set up the webhook")
+}
+
 impl WebhookArgs {
-    /// `http` is where the page is served.
-    pub fn webhook(&self, mut http: SocketAddr) -> Result<Option<Webhook>> {
+    /// The name in `--public-url`, which the page must answer to.
+    pub fn public_host(&self) -> Result<Option<String>> {
+        let given = self.public_url.as_deref().filter(|url| !url.is_empty());
+        let url = given.map(|url| web_address(url, "--public-url")).transpose()?;
+        Ok(url.and_then(|url| url.host_str().map(Into::into)))
+    }
+
+    /// `own_page` is where this process serves the page.
+    pub fn webhook(&self, own_page: String) -> Result<Option<Webhook>> {
         let Some(url) = self.webhook.as_deref().filter(|url| !url.is_empty()) else {
             return Ok(None);
         };
         #[allow(deprecated, reason = "the other provider needs a long C build")]
         let _ = tokio_rustls::rustls::crypto::ring::default_provider().install_default();
-        if http.ip().is_unspecified() {
-            http.set_ip(std::net::Ipv4Addr::LOCALHOST.into());
-        }
-        let page = self.public_url.clone().unwrap_or_else(|| format!("http://{http}"));
-        let client = reqwest::Client::builder()
-            .timeout(Duration::from_secs(20))
-            // A redirect would turn the POST into a GET, and lose the message.
-            .redirect(reqwest::redirect::Policy::none())
-            .user_agent(concat!("abider/", env!("CARGO_PKG_VERSION")));
+        let page = self.public_url.clone().filter(|url| !url.is_empty()).unwrap_or(own_page);
         let mut url = web_address(url, "--webhook")?;
         let format = self.webhook_format.unwrap_or_else(|| Format::for_url(&url));
         // Otherwise Discord answers before it knows whether it can take the message.
@@ -61,9 +75,7 @@ impl WebhookArgs {
             url.query_pairs_mut().append_pair("wait", "true");
         }
         Ok(Some(Webhook {
-            client: client
-                .build()
-                .map_err(|error| anyhow!(error).context("cannot set up the webhook"))?,
+            client: client_for(&url)?,
             url,
             format,
             page: web_address(&format!("{}/", page.trim_end_matches('/')), "--public-url")?,
