@@ -1,6 +1,7 @@
 //! The library's error type.
 
 use crate::Rejection;
+use crate::excerpt::quoted;
 
 /// Why a call was refused. Nothing has changed.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -13,7 +14,7 @@ pub enum Error {
     #[error("vector {0}: {1}")]
     Vector(usize, Rejection),
     /// No stored point has this id.
-    #[error("no stored point has the id {0:?}")]
+    #[error("no stored point has the id {}", quoted(.0))]
     UnknownId(String),
 }
 

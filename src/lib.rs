@@ -27,6 +27,7 @@ pub mod embedded;
 mod engine;
 mod error;
 mod estimate;
+mod excerpt;
 mod findings;
 mod floats;
 mod index;

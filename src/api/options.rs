@@ -2,6 +2,7 @@
 
 use super::{Answer, pb};
 use crate::engine::{Choices, Settings};
+use crate::excerpt::quoted;
 use crate::{Metric, Scorer};
 use tonic::Status;
 
@@ -42,7 +43,8 @@ fn variant<T: Copy + Into<P>, P: Into<i32>>(
 pub fn choices(given: Option<pb::StreamOptions>) -> Answer<Choices> {
     let given = given.unwrap_or_default();
     let estimator = |name: &String| {
-        name.parse().map_err(|why| Status::invalid_argument(format!("estimator {name:?}: {why}")))
+        name.parse()
+            .map_err(|why| Status::invalid_argument(format!("estimator {}: {why}", quoted(name))))
     };
     Ok(Choices {
         k: given.k.map(|k| k as usize),

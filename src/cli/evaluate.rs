@@ -120,7 +120,10 @@ fn label(text: &str) -> Result<bool> {
     match (text.parse::<f64>(), &text.to_lowercase()[..]) {
         (Ok(1.0), _) | (_, "true") => Ok(true),
         (Ok(0.0), _) | (_, "false") => Ok(false),
-        _ => bail!("a label is {text:?}; write 1 for an anomaly and 0 for any other point"),
+        _ => bail!(
+            "a label is {}; write 1 for an anomaly and 0 for any other point",
+            crate::excerpt::quoted(text)
+        ),
     }
 }
 

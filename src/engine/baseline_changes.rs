@@ -145,7 +145,8 @@ impl Engine {
             }
             let generations = engine.context.baselines.remove(&name);
             if generations.is_empty() {
-                return Err(NotFound.because(format!("there is no baseline {name:?}")));
+                return Err(NotFound
+                    .because(format!("there is no baseline {}", crate::excerpt::quoted(&name))));
             }
             let Some(data) = &engine.context.data else { return Ok(()) };
             let deleted = generations

@@ -5,6 +5,7 @@ use super::error::Result;
 use super::memory::{Claim, Memory};
 use crate::Metric;
 use crate::compat::release_1::BaselineCalibration;
+use crate::excerpt::quoted;
 use crate::schema::release_1::calibrate;
 use crate::score::Baseline;
 use parking_lot::{Mutex, RwLock};
@@ -75,8 +76,10 @@ impl Baselines {
 
     pub fn newest(&self, name: &str) -> Result<(u64, Arc<Baseline>)> {
         let missing = || {
-            NotFound
-                .because(format!("there is no baseline {name:?}; load it with `abider baseline`"))
+            NotFound.because(format!(
+                "there is no baseline {}; load it with `abider baseline`",
+                quoted(name)
+            ))
         };
         let generation = self.newest_generation(name).ok_or_else(missing)?;
         Ok((generation, self.get(name, generation)?))
@@ -85,7 +88,10 @@ impl Baselines {
     pub fn get(&self, name: &str, generation: u64) -> Result<Arc<Baseline>> {
         let found = self.by_name.read().get(name).and_then(|all| all.get(&generation)).cloned();
         let missing = || {
-            NotFound.because(format!("generation {generation} of the baseline {name:?} is missing"))
+            NotFound.because(format!(
+                "generation {generation} of the baseline {} is missing",
+                quoted(name)
+            ))
         };
         found.ok_or_else(missing)?
     }

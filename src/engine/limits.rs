@@ -172,9 +172,9 @@ pub fn check_name(kind: &str, name: &str) -> Result<()> {
     if is_plain && (1..=LONGEST_NAME).contains(&name.len()) && !name.starts_with('.') {
         return Ok(());
     }
-    let shown: String = name.chars().take(LONGEST_NAME + 1).collect();
+    let shown = crate::excerpt::quoted(name);
     Err(Invalid.because(format!(
-        "{shown:?} is not a {kind} name: use 1 to {LONGEST_NAME} letters, digits and \"_-.:\", \
+        "{shown} is not a {kind} name: use 1 to {LONGEST_NAME} letters, digits and \"_-.:\", \
          with no dot first"
     )))
 }

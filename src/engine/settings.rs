@@ -4,6 +4,7 @@ use super::error::ErrorKind::Conflict;
 use super::error::Result;
 use super::limits::check_name;
 use crate::detector::Adjustable;
+use crate::excerpt::excerpt;
 use crate::{Estimator, Metric, Options, Scorer};
 
 /// All of a stream's options.
@@ -112,7 +113,9 @@ impl Settings {
         let pairs =
             self.spelled().into_iter().zip(asked.spelled()).filter(|(own, asked)| own != asked);
         let conflicts: Vec<_> = pairs
-            .map(|((name, own), (_, asked))| format!("{name} is {own}, not {asked}"))
+            .map(|((name, own), (_, asked))| {
+                format!("{name} is {}, not {}", excerpt(&own), excerpt(&asked))
+            })
             .collect();
         Err(Conflict.because(format!(
             "the stream exists with other options: {}; leave them out, or use another stream (`abider stream update` changes alpha, window, max_age and false_findings)",

@@ -1,7 +1,8 @@
 //! Which of a table's columns are coordinates, and which are ids, times, labels or other things.
 
-use super::value::{Value, quoted};
+use super::value::Value;
 use super::{Hints, Row, note};
+use crate::excerpt::quoted;
 use anyhow::{Context, Result, bail, ensure};
 use std::collections::HashSet;
 

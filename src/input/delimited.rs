@@ -2,8 +2,9 @@
 
 use super::columns::Layout;
 use super::text::{FENCE, Text};
-use super::value::{Value, number, quoted, trim};
+use super::value::{Value, number, trim};
 use super::{Hints, Row, Rows, note};
+use crate::excerpt::quoted;
 use anyhow::{Result, bail};
 use csv::{ByteRecord, Reader, ReaderBuilder};
 use std::borrow::Cow;

@@ -1,5 +1,6 @@
 //! The types of number that binary files hold.
 
+use crate::excerpt::quoted;
 use anyhow::{Context, Result, bail};
 use half::slice::HalfFloatSliceExt;
 use half::{bf16, f16};
@@ -20,7 +21,7 @@ impl Element {
         let size = bits.parse::<usize>().ok().filter(|bits| [8, 16, 32, 64].contains(bits));
         let known = size.and_then(|bits| Self::parse(&format!("{kind}{}", bits / 8)).ok());
         known.with_context(|| {
-            format!("elements of the type {name:?} cannot be read; save them as f32")
+            format!("elements of the type {} cannot be read; save them as f32", quoted(&name))
         })
     }
 
@@ -59,7 +60,8 @@ impl Element {
             "u4" => of!(u32),
             "u8" => of!(u64),
             _ => bail!(
-                "the array's type is {descr:?}, not floats or integers; save `np.stack(a).astype('f4')`"
+                "the array's type is {}, not floats or integers; save `np.stack(a).astype('f4')`",
+                quoted(descr)
             ),
         };
         Ok(Self {

@@ -2,8 +2,9 @@
 
 use super::columns::{ID_NAMES, LABEL_NAMES, Layout, TEXT_NAMES, TIME_NAMES, VECTOR_NAMES};
 use super::text::{FENCE, Text};
-use super::value::{self, quoted, trim};
+use super::value::{self, trim};
 use super::{Hints, Row, Rows};
+use crate::excerpt::quoted;
 use anyhow::{Context, Result};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Map, Value};

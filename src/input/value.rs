@@ -1,5 +1,6 @@
 //! One cell of a table, and the ways that people write numbers, lists and times in it.
 
+use crate::excerpt::quoted;
 use std::borrow::Cow;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -57,11 +58,6 @@ fn list(text: &str) -> Result<Vec<f32>, String> {
         .filter(|word| !word.is_empty())
         .map(word)
         .collect()
-}
-
-/// For a message: quoted, and cut short if long.
-pub fn quoted(text: &str) -> String {
-    format!("{:?}", text.chars().take(40).collect::<String>())
 }
 
 impl Value<'_> {

@@ -1,8 +1,8 @@
 //! Word vectors as GloVe and word2vec write them: a word and its numbers on each line, with no quoting.
 
 use super::text::Text;
-use super::value::quoted;
 use super::{Row, Rows};
+use crate::excerpt::quoted;
 use anyhow::{Context, Result};
 use std::io::{BufRead, BufReader};
 

@@ -127,7 +127,9 @@ impl Router {
                 _ => {}
             }
         }
-        vacant.ok_or_else(|| Status::not_found(format!("there is no stream {stream:?}")))
+        vacant.ok_or_else(|| {
+            Status::not_found(format!("there is no stream {}", crate::excerpt::quoted(stream)))
+        })
     }
 
     pub async fn home(&self, stream: &str, caller: &MetadataMap) -> Answer<Home> {

@@ -1,6 +1,7 @@
 //! What all files of sections have in common.
 
 use crate::compat::{release_1, release_2};
+use crate::excerpt::quoted;
 use crate::store::sections::{self, Section, Sections, Visit};
 use crate::store::{FORMAT, Kind, Unreadable, read_preamble};
 use prost::Message;
@@ -54,11 +55,11 @@ pub fn skip(section: Section) -> Result<(), Unreadable> {
     section
         .revision
         .map(drop)
-        .ok_or_else(|| Unreadable::Newer(format!("a section {:?}", section.name)))
+        .ok_or_else(|| Unreadable::Newer(format!("a section {}", quoted(section.name))))
 }
 
 pub fn named<T: FromStr>(what: &str, name: &str) -> Result<T, Unreadable> {
-    name.parse().map_err(|_| Unreadable::Newer(format!("the {what} {name:?}")))
+    name.parse().map_err(|_| Unreadable::Newer(format!("the {what} {}", quoted(name))))
 }
 
 pub fn floats(bytes: &[u8]) -> Result<Vec<f32>, Unreadable> {

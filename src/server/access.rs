@@ -40,7 +40,8 @@ impl Grant {
     pub fn check(&self, right: Right, name: &str) -> engine::Result<()> {
         engine::check_name("stream or baseline", name)?;
         if !self.covers(name) {
-            return Err(Forbidden.because(format!("this token does not cover {name:?}")));
+            return Err(Forbidden
+                .because(format!("this token does not cover {}", crate::excerpt::quoted(name))));
         }
         if self.right < right {
             return Err(Forbidden.because("this token is read-only"));

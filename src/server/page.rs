@@ -5,6 +5,7 @@ use super::backend::{Backend, visible};
 use super::rest::Refusal;
 use crate::api::pb;
 use crate::engine::{Reservation, State as StreamState, Stream, blocking};
+use crate::excerpt::quoted;
 use crate::view::{self, Dots, Layout};
 use axum::extract::{Query, State};
 use axum::http::header;
@@ -60,7 +61,7 @@ impl Page {
     fn stream(&self, grant: &Grant, name: &str) -> Result<Arc<Stream>, Status> {
         let found =
             visible(&*self.backend, grant).into_iter().find(|stream| stream.shared.name == name);
-        found.ok_or_else(|| Status::not_found(format!("there is no stream {name:?} here")))
+        found.ok_or_else(|| Status::not_found(format!("there is no stream {} here", quoted(name))))
     }
 
     async fn reserve(&self, bytes: usize) -> Result<Reservation, Status> {

@@ -173,3 +173,31 @@ async fn memory_stays_flat_with_many_streams_deaf_clients_and_clients_that_vanis
     });
     assert!(describe(client, "flood").await.unwrap().points < 200_000);
 }
+
+#[tokio::test]
+async fn no_error_repeats_much_of_its_input() {
+    let (daemon, long) = (Daemon::in_memory(&[]), "\u{7f}".repeat(50_000));
+    let client = &mut daemon.client().await;
+    ingest(client, "s", points(0..3, 2)).await;
+    let options = |change: &dyn Fn(&mut pb::StreamOptions)| {
+        let mut options = pb::StreamOptions::default();
+        change(&mut options);
+        pb::IngestRequest { options: Some(options), ..batch("s", points(0..1, 2)) }
+    };
+    let watch = pb::WatchRequest { ids: vec![long.clone()], ..probes("s", Vec::new()) };
+    let refusals = [
+        describe(client, &long).await.err(),
+        client.watch(watch).await.err(),
+        client.delete_baseline(pb::DeleteBaselineRequest { baseline: long.clone() }).await.err(),
+        send(client, options(&|each| each.estimators = vec![long.clone()])).await.err(),
+        send(client, options(&|each| each.group_by = Some(long.clone()))).await.err(),
+        send(client, options(&|each| each.baseline = Some(long.clone()))).await.err(),
+    ];
+    for status in refusals.map(Option::unwrap) {
+        assert!(
+            status.message().len() < 300 && status.message().contains('…'),
+            "{:.400}",
+            status.to_string()
+        );
+    }
+}
