@@ -51,6 +51,8 @@ mod store;
 mod stored;
 #[cfg(feature = "daemon")]
 mod synthetic;
+#[cfg(feature = "daemon")]
+mod times;
 mod vector;
 #[cfg(feature = "daemon")]
 mod view;

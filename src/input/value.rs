@@ -1,6 +1,7 @@
 //! One cell of a table, and the ways that people write numbers, lists and times in it.
 
 use crate::excerpt::quoted;
+use crate::times;
 use std::borrow::Cow;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -121,7 +122,7 @@ impl Value<'_> {
         }
     }
 
-    /// Milliseconds since 1970. A number's unit is the one that puts it before the year 5000.
+    /// Milliseconds since 1970.
     pub fn time(&self, has_decimal_comma: bool) -> Option<i64> {
         if let Self::Time(ms) = *self {
             return Some(ms);
@@ -131,15 +132,9 @@ impl Value<'_> {
         } else {
             self.number(has_decimal_comma)
         };
-        if let Some(count) = count.filter(|count| count.is_finite()) {
-            let mut in_units = [1e3, 1.0, 1e-3, 1e-6].into_iter().map(|unit| count * unit);
-            return in_units.find(|ms| ms.abs() < 1e14).map(|ms| ms.round() as i64);
+        match count.filter(|count| count.is_finite()) {
+            Some(count) => times::from_count(count),
+            None => times::from_text(&self.text()),
         }
-        let text = self.text();
-        let zoned = text.parse::<jiff::Timestamp>().or_else(|_| {
-            text.parse::<jiff::civil::DateTime>()
-                .and_then(|time| jiff::tz::Offset::UTC.to_timestamp(time))
-        });
-        zoned.ok().map(|time| time.as_millisecond())
     }
 }
