@@ -35,6 +35,8 @@ mod index;
 mod input;
 #[cfg(feature = "kafka")]
 mod kafka;
+#[cfg(feature = "daemon")]
+mod mending;
 mod named;
 mod options;
 mod parallel;

@@ -5,7 +5,7 @@ mod endpoint;
 mod findings;
 pub mod flags;
 mod inbound;
-mod json;
+pub mod json;
 mod options;
 mod outbound;
 pub mod reads;
@@ -17,7 +17,6 @@ mod weight;
 pub use commands::{Done, Later, execute};
 pub use endpoint::{endpoint, read_text};
 pub use inbound::points;
-pub use json::JsonPoint;
 pub use options::{choices, settings};
 #[cfg(feature = "kafka")]
 pub use outbound::fitting;

@@ -5,9 +5,11 @@ use super::text::{FENCE, Text};
 use super::value::{self, trim};
 use super::{Hints, Row, Rows};
 use crate::excerpt::quoted;
+use crate::mending::mended;
 use anyhow::{Context, Result};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Map, Value};
+use std::borrow::Cow;
 use std::io::{BufRead, BufReader};
 
 /// Fields that embedding APIs wrap their vectors in.
@@ -54,7 +56,7 @@ pub fn rows(text: Text, hints: &Hints) -> Rows {
     let rows = move |(number, bytes): (u64, std::io::Result<Vec<u8>>)| {
         let text = String::from_utf8(bytes?)
             .with_context(|| format!("line {number} is not UTF-8; set --encoding"))?;
-        let mut rows = Vec::new();
+        let (text, mut rows) = (mended(text.as_bytes()), Vec::new());
         for line in text
             .split('\r')
             .map(|line| trim(line).trim_end_matches(','))
@@ -71,6 +73,14 @@ pub fn rows(text: Text, hints: &Hints) -> Rows {
                     }
                 }
             }
+        }
+        // Two ids that were mended alike would replace each other.
+        let has_lost_id = |row: &Row| {
+            matches!(text, Cow::Owned(_))
+                && row.id.iter().any(|id| id.contains(char::REPLACEMENT_CHARACTER))
+        };
+        for row in rows.iter_mut().filter(|row| has_lost_id(row)) {
+            *row = Row::default().spoiled(format!("line {number}: the id has part of a character"));
         }
         Ok(rows)
     };
@@ -177,10 +187,13 @@ impl Records {
                 .as_ref()
                 .map(|id| if is_several { format!("{}/{position}", id.text()) } else { id.text() });
             row.id = if named(&["custom_id"]).is_some() { id } else { row.id.take().or(id) };
-            row.timestamp_ms = row.timestamp_ms.or_else(|| match field(record, "timestamp_ms") {
-                Some(exact) if hints.time_column.is_none() => exact.as_i64(),
-                _ => pick(&hints.time_column, TIME_NAMES)?.time(false),
-            });
+            row.timestamp_ms =
+                row.timestamp_ms.or_else(|| match named(&["timestamp_ms", "timestampMs"]) {
+                    Some(exact) if hints.time_column.is_none() => {
+                        exact.as_i64().or_else(|| Some(cell(exact).number(false)? as i64))
+                    }
+                    _ => pick(&hints.time_column, TIME_NAMES)?.time(false),
+                });
             row.label = row.label.take().or_else(|| Some(pick(&None, LABEL_NAMES)?.text()));
             let text = || pick(&hints.text_column, TEXT_NAMES).filter(|_| !is_several);
             row.text = row.text.take().or_else(|| Some(text()?.text()));

@@ -1,12 +1,15 @@
 //! From input records to commands.
 
 use super::reader::Record;
-use crate::api::{JsonPoint, pb};
+use crate::api::json::{self, Reading};
+use crate::api::pb;
 use crate::engine::check_name;
+use crate::mending::mended;
 use bytes::Bytes;
 use pb::command::Kind;
 use prost::Message;
 use prost::encoding::decode_varint;
+use std::borrow::Cow;
 
 pub enum Input {
     /// One point, from JSON.
@@ -33,8 +36,8 @@ fn unframed(mut value: Bytes) -> Option<Bytes> {
     Some(value)
 }
 
-/// The error is the reason that the record cannot be used.
-pub fn read(record: &Record) -> Result<Input, String> {
+/// The error is the reason that the record cannot be used. `is_strict` reads JSON as releases 1 and 2 did.
+pub fn read(record: &Record, is_strict: bool) -> Result<Input, String> {
     let key = record.key.as_ref().ok_or("the record has no key, which must name the stream")?;
     let stream = String::from_utf8_lossy(key).into_owned();
     check_name("stream", &stream).map_err(|error| error.message)?;
@@ -54,7 +57,14 @@ pub fn read(record: &Record) -> Result<Input, String> {
     if !json.trim_ascii_start().starts_with(b"{") {
         return Err("the value is neither a JSON object nor an abider.v1.Command".into());
     }
-    let point: JsonPoint = serde_json::from_slice(json)
-        .map_err(|error| format!("the JSON is not a point: {error}"))?;
-    Ok(Input::Point { stream, point: point.into_message(record.timestamp_ms) })
+    let text = if is_strict { String::from_utf8_lossy(json) } else { mended(json) };
+    let reading = match (is_strict, &text) {
+        (true, Cow::Owned(_)) => return Err("the JSON is not UTF-8".into()),
+        (true, Cow::Borrowed(_)) => Reading::Strict,
+        (false, Cow::Owned(_)) => Reading::Mended,
+        (false, Cow::Borrowed(_)) => Reading::AsWritten,
+    };
+    let point = json::point(&text, reading, record.timestamp_ms)
+        .map_err(|malformed| format!("the JSON is not a point: {}", malformed.why))?;
+    Ok(Input::Point { stream, point })
 }

@@ -112,7 +112,7 @@ impl<'a> Output<'a> {
 
     /// A point out of a batch goes alone, so that sending the letter again repeats no other.
     fn add_rejections(&mut self, record: &Record, results: &[pb::PointResult]) {
-        let batch = match inbound::read(record) {
+        let batch = match inbound::read(record, false) {
             Ok(Input::Command(command)) => match *command {
                 pb::command::Kind::Ingest(request) => Some(request.points),
                 _ => None,

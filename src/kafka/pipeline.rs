@@ -225,7 +225,8 @@ impl Scoring<'_> {
             self.idle()?;
             return Ok(());
         };
-        let (began, count, mut inputs) = (Instant::now(), records.len() as u64, read_all(&records));
+        let (began, count, mut inputs) =
+            (Instant::now(), records.len() as u64, read_all(&records, false));
         if self.state.shard.lacks_baseline_for(&mut inputs) {
             partition.persist(|| runtime.block_on(baselines.refresh()))?;
         }

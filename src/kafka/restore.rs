@@ -163,7 +163,7 @@ impl Restore<'_> {
                 None => {}
             }
             mark.records += records.len() as u64;
-            let inputs = read_all(&records);
+            let inputs = read_all(&records, shard.rules.reads_json_strictly());
             runtime.block_on(shard.apply(records, inputs))?;
         }
         shard.engine.context.is_replaying.store(false, SeqCst);

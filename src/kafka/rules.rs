@@ -116,6 +116,11 @@ impl Rules {
         Author::of(self.revisions.unwrap_or(Revisions::all(self.revision)), false)
     }
 
+    /// Releases 1 and 2 turned away JSON that is now mended, and a replay must turn away the same.
+    pub fn reads_json_strictly(&self) -> bool {
+        self.revisions.is_none()
+    }
+
     pub fn has_limits_of(&self, other: &Self) -> bool {
         (self.limits, self.keeps_texts) == (other.limits, other.keeps_texts)
     }

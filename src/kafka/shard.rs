@@ -192,6 +192,6 @@ impl Shard {
     }
 }
 
-pub fn read_all(records: &[Record]) -> Vec<Result<Input, String>> {
-    records.par_iter().with_min_len(32).map(inbound::read).collect()
+pub fn read_all(records: &[Record], is_strict: bool) -> Vec<Result<Input, String>> {
+    records.par_iter().with_min_len(32).map(|record| inbound::read(record, is_strict)).collect()
 }

@@ -4,6 +4,8 @@ use super::checkpoints::Mark;
 use super::commit::must_send;
 use super::gaps::{Gap, Remains};
 use super::gateway::pieces;
+use super::inbound::{self, Input};
+use super::reader::Record;
 use super::rules::History;
 use super::schedule::{Circumstances, Next, Schedule};
 use crate::api::pb;
@@ -129,4 +131,25 @@ fn markers_that_retention_has_removed_are_no_gap() {
         unread_are_gone.gap_before_replay(mark(50, 50)),
         Some(Gap::Retention { needed: 51, oldest: 60 })
     );
+}
+
+#[test]
+fn json_is_mended_except_in_a_replay_of_what_an_earlier_release_turned_away() {
+    let time = |value: &'static str, is_strict| {
+        let (key, value) = (Some("s".into()), value.into());
+        let record = Record { offset: 0, timestamp_ms: 7, key, value, call: None };
+        match inbound::read(&record, is_strict) {
+            Ok(Input::Point { point, .. }) => point.timestamp_ms,
+            _ => None,
+        }
+    };
+    assert!(history().latest().unwrap().reads_json_strictly());
+    for (value, now, then) in [
+        (r#"{"vector": [1], "timestamp_ms": 9}"#, Some(9), Some(9)),
+        (r#"{"vector": [1], "timestamp": 9}"#, Some(9000), Some(7)),
+        (r#"{"vector": [1], "text": "\ud83d"}"#, Some(7), None),
+        (r#"{"vector": [null]}"#, Some(7), None),
+    ] {
+        assert_eq!((time(value, false), time(value, true)), (now, then), "{value}");
+    }
 }

@@ -36,6 +36,7 @@ pub fn router(site: Site, service: Service) -> Router {
         .layer(middleware::from_fn_with_state(site.clone(), guard))
         .route("/healthz", get(|| async { "ok\n" }))
         .route("/readyz", get(ready))
+        .layer(middleware::from_fn(super::refusal::as_json))
         .with_state(site)
 }
 

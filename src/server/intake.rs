@@ -160,6 +160,12 @@ impl AsRef<[u8]> for Outbound {
     }
 }
 
+/// Keeps as much of `reservation` as the bytes take, until the socket has taken them.
+pub fn counted(bytes: Vec<u8>, reservation: Reservation) -> Bytes {
+    reservation.set(bytes.capacity());
+    Bytes::from_owner(Outbound(bytes.into(), reservation))
+}
+
 pub fn response(response: Response<Body>, memory: &Arc<Memory>) -> Response<Body> {
     // It stands for tonic's buffer, which the bytes are part of, and which is kept for the next answer.
     let buffer = Reservation::new(memory);

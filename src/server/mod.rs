@@ -10,6 +10,7 @@ mod ingest;
 mod intake;
 mod listener;
 mod page;
+mod refusal;
 mod rest;
 mod router;
 pub mod service;

@@ -2,7 +2,7 @@
 
 use super::access::{Grant, Right};
 use super::backend::{Backend, visible};
-use super::rest::Refusal;
+use super::refusal::Refusal;
 use crate::api::pb;
 use crate::engine::{Reservation, State as StreamState, Stream, blocking};
 use crate::excerpt::quoted;

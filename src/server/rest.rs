@@ -1,26 +1,31 @@
 //! The JSON routes under `/v1`, for clients without gRPC. Each goes through its gRPC counterpart.
 
 use super::access::{Grant, Right};
-use super::intake::{LONGEST_SILENCE, Ticket};
+use super::intake::{LONGEST_SILENCE, Ticket, counted};
+use super::refusal::Refusal;
 use super::service::{Caller, Service};
+use crate::api::json::{self, Malformed, Reading};
 use crate::api::pb::abider_server::Abider;
-use crate::api::{self, JsonPoint, pb};
+use crate::api::{self, Answer, pb};
 use crate::engine::{Limits, Reservation, blocking, now_ms};
+use crate::excerpt::quoted;
+use crate::mending::mended;
 use axum::body::Body;
 use axum::extract::{FromRequestParts, Path, Query};
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, StatusCode, header};
+use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Json, Router};
 use http_body_util::BodyExt;
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
-use serde_json::json;
+use serde_json::value::RawValue;
+use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, atomic::AtomicBool};
+use tonic::Status;
 use tonic::metadata::MetadataMap;
-use tonic::{Code, Status};
 
 /// The most memory that parsing takes for each item of a list, and for each list, object or field.
 const ITEM_BYTES: usize = 80;
@@ -35,32 +40,6 @@ pub fn routes<S: Clone + Send + Sync + 'static>(
         .route("/v1/streams/{stream}/findings", get(findings))
         .route("/v1/streams/{stream}/findings/{id}/expected", post(expect))
         .layer(Extension((service, is_ready)))
-}
-
-/// It is answered as `{"error": …}`.
-pub struct Refusal(StatusCode, String);
-
-impl<T: Into<Status>> From<T> for Refusal {
-    fn from(error: T) -> Self {
-        let status = error.into();
-        let code = match status.code() {
-            Code::InvalidArgument => StatusCode::BAD_REQUEST,
-            Code::NotFound => StatusCode::NOT_FOUND,
-            Code::AlreadyExists | Code::FailedPrecondition | Code::Aborted => StatusCode::CONFLICT,
-            Code::ResourceExhausted => StatusCode::PAYLOAD_TOO_LARGE,
-            Code::Unauthenticated => StatusCode::UNAUTHORIZED,
-            Code::PermissionDenied => StatusCode::FORBIDDEN,
-            Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
-            _ => StatusCode::INTERNAL_SERVER_ERROR,
-        };
-        Self(code, status.message().into())
-    }
-}
-
-impl IntoResponse for Refusal {
-    fn into_response(self) -> Response {
-        (self.0, Json(json!({ "error": self.1 }))).into_response()
-    }
 }
 
 /// A request that has passed the guard.
@@ -125,9 +104,10 @@ impl Call {
     }
 
     /// No byte is read before there is memory for it.
-    async fn json<T: DeserializeOwned + Send + 'static>(
+    async fn json<T: Send + 'static>(
         &self,
         mut body: Body,
+        read: impl FnOnce(&str, Reading) -> Answer<T> + Send + 'static,
     ) -> Result<T, Refusal> {
         let limit = usize::try_from(self.service.backend.context().limits.max_batch_bytes.0)
             .unwrap_or(usize::MAX);
@@ -147,41 +127,87 @@ impl Call {
             bytes.extend_from_slice(&data);
         }
         let count = |marks: &[u8]| bytes.iter().filter(|byte| marks.contains(byte)).count();
-        let parsed = 2 * bytes.len() + ITEM_BYTES * count(b",") + FIELD_BYTES * count(b"{[:");
-        self.memory.raise(parsed).await?;
+        // The bytes, their mended copy, the parser's buffer and the strings that come of it.
+        let text_bytes = bytes.len() * if str::from_utf8(&bytes).is_ok() { 1 } else { 3 };
+        let copies = if bytes.contains(&b'\\') || text_bytes > bytes.len() { 3 } else { 1 };
+        let values = ITEM_BYTES * count(b",") + FIELD_BYTES * count(b"{[:");
+        self.memory.raise(bytes.len() + copies * text_bytes + values).await?;
         let parse = move || {
-            Ok(serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes)))
+            Ok(match mended(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes)) {
+                Cow::Borrowed(text) => read(text, Reading::AsWritten),
+                Cow::Owned(text) => read(&text, Reading::Mended),
+            })
         };
-        Ok(blocking(parse).await?.map_err(|error| {
-            Status::invalid_argument(format!("the JSON cannot be used: {error}"))
-        })?)
+        Ok(blocking(parse).await??)
+    }
+
+    /// Its memory counts until the client has read it.
+    fn answer(memory: Reservation, json: Vec<u8>) -> Response {
+        ([(header::CONTENT_TYPE, "application/json")], counted(json, memory)).into_response()
     }
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Points {
-    points: Vec<JsonPoint>,
+/// The points of a request, and why some could not be read, by their positions.
+type Points = (Vec<pb::Point>, BTreeMap<usize, String>);
+
+fn unusable(why: impl std::fmt::Display) -> Status {
+    Status::invalid_argument(format!("the JSON cannot be used: {why}"))
+}
+
+fn read_points(
+    request: &str,
+    reading: Reading,
+    limits: &Limits,
+    memory: &Reservation,
+) -> Answer<Points> {
+    let fields = json::fields(request, &["points"]).map_err(unusable)?;
+    let list = fields.get("points").ok_or_else(|| unusable("it has no points"))?;
+    let list: Vec<&RawValue> =
+        json::parse(list.get(), "points must be a list").map_err(unusable)?;
+    limits.check_batch(list.len())?;
+    // What is no object has not been counted as one.
+    let others = list.iter().filter(|point| !point.get().starts_with('{')).count();
+    memory.try_raise(memory.bytes() + FIELD_BYTES * others)?;
+    let (now, mut faults) = (now_ms(), BTreeMap::new());
+    let read = |(at, point): (usize, &&RawValue)| {
+        json::point(point.get(), reading, now).unwrap_or_else(|Malformed { id, why }| {
+            faults.insert(at, why);
+            // One byte is no vector, so this is rejected as malformed, and counted, in the point's place.
+            pb::Point { id, f32: vec![0].into(), ..Default::default() }
+        })
+    };
+    let points: Vec<_> = list.iter().enumerate().map(read).collect();
+    // Then the sender has misunderstood the format, and must not take a success for stored points.
+    if let Some(why) = faults.get(&0).filter(|_| faults.len() == points.len()) {
+        let before = &request[..list[0].get().as_ptr().addr() - request.as_ptr().addr()];
+        let line = before.split('\n').count();
+        return Err(unusable(format!("no point can be read; at line {line}, {why}")));
+    }
+    Ok((points, faults))
 }
 
 async fn ingest(call: Call, Path(stream): Path<String>, body: Body) -> Result<Response, Refusal> {
     call.check_write(&stream)?;
-    let (Points { points }, now) = (call.json(body).await?, now_ms());
-    let points = points.into_iter().map(|point| point.into_message(now)).collect();
+    let (context, memory) = (call.service.backend.context().clone(), call.memory.clone());
+    let read = move |text: &str, reading| read_points(text, reading, &context.limits, &memory);
+    let (points, mut faults) = call.json(body, read).await?;
     let request = pb::IngestRequest { stream, points, ..Default::default() };
     let router = super::router::Router::new(call.service, call.caller);
     let response = router.ingest_one(request, call.memory.clone()).await?;
-    let (pb::IngestResponse { results, .. }, mut json) = (response, br#"{"results":["#.to_vec());
-    for (at, result) in results.iter().enumerate() {
+    let mut json = br#"{"results":["#.to_vec();
+    for (at, mut result) in response.results.into_iter().enumerate() {
+        if let (Some(rejection), Some(why)) = (&mut result.rejection, faults.remove(&at)) {
+            rejection.message = why;
+        }
         json.extend((at > 0).then_some(b','));
-        api::rows::write_json(&mut json, None, result);
+        api::rows::write_json(&mut json, None, &result);
     }
     json.extend(b"]}");
-    Ok(([(header::CONTENT_TYPE, "application/json")], json).into_response())
+    Ok(Call::answer(call.memory, json))
 }
 
 #[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[serde(default)]
 struct Wanted {
     open_only: bool,
     members: bool,
@@ -190,30 +216,39 @@ struct Wanted {
     page_token: String,
 }
 
-async fn findings(
-    call: Call,
-    Path(stream): Path<String>,
-    Query(wanted): Query<Wanted>,
-) -> Result<Json<pb::ListFindingsResponse>, Refusal> {
-    let Wanted { open_only, members, id, page_size, page_token } = wanted;
-    let request = pb::ListFindingsRequest { stream, open_only, members, id, page_size, page_token };
-    Ok(Json(call.service.list_findings(call.request(request)).await?.into_inner()))
+fn wanted(uri: &Uri) -> Result<Wanted, String> {
+    let Query(given) = Query::<BTreeMap<String, String>>::try_from_uri(uri).unwrap_or_default();
+    json::check_known(given.keys(), &["open_only", "members", "id", "page_size", "page_token"])?;
+    Ok(Query::try_from_uri(uri).map_err(|why| why.body_text())?.0)
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-struct Mark {
-    for_ms: u64,
-    undo: bool,
+async fn findings(call: Call, Path(stream): Path<String>, uri: Uri) -> Result<Response, Refusal> {
+    let Wanted { open_only, members, id, page_size, page_token } = wanted(&uri)
+        .map_err(|why| Status::invalid_argument(format!("the query cannot be used: {why}")))?;
+    let request = pb::ListFindingsRequest { stream, open_only, members, id, page_size, page_token };
+    let page = call.service.list_findings(call.request(request)).await?.into_inner();
+    Ok(Call::answer(call.memory, serde_json::to_vec(&page).unwrap_or_default()))
+}
+
+/// `for_ms` and `undo`.
+fn read_mark(request: &str) -> Result<(u64, bool), String> {
+    let fields = json::fields(request, &["for_ms", "undo"])?;
+    let field = |name, otherwise| fields.get(name).map_or(otherwise, |raw| raw.get());
+    Ok((
+        json::parse(field("for_ms", "0"), "for_ms must be a whole number")?,
+        json::parse(field("undo", "false"), "undo must be true or false")?,
+    ))
 }
 
 async fn expect(
     call: Call,
-    Path((stream, id)): Path<(String, u64)>,
+    Path((stream, id)): Path<(String, String)>,
     body: Body,
 ) -> Result<Json<pb::Finding>, Refusal> {
+    let no_id = |_| Status::invalid_argument(format!("{} is not a finding's id", quoted(&id)));
+    let id = id.parse().map_err(no_id)?;
     call.check_write(&stream)?;
-    let Mark { for_ms, undo } = call.json(body).await?;
+    let (for_ms, undo) = call.json(body, |text, _| read_mark(text).map_err(unusable)).await?;
     let request = pb::ExpectFindingRequest { stream, id, for_ms, undo };
     Ok(Json(call.service.expect_finding(call.request(request)).await?.into_inner()))
 }

@@ -113,6 +113,19 @@ async fn at_the_budget_a_full_window_refills_and_can_be_replaced() {
     }
 }
 
+#[test]
+fn a_long_string_in_the_wrong_place_is_refused_within_the_bound() {
+    let data = tempfile::tempdir().unwrap();
+    let (daemon, long) = (capped(data.path(), 64), "\u{7f}".repeat(30_000_000));
+    for body in [r#"{"points":"…"}"#, r#"{"…":1}"#, r#"{"points":[{"vector":["…"]}]}"#] {
+        let headers = [("content-type", "application/json")];
+        let (status, error) =
+            daemon.post("/v1/streams/s/points", &headers, &body.replace('…', &long));
+        assert!(status == 400 && error.len() < 500, "{status} {error:.500}");
+    }
+    assert_within_bound(&daemon, 64);
+}
+
 /// One of many kinds of extreme request. It may be refused, but only for want of memory.
 async fn extreme_request(
     client: &mut Client,
