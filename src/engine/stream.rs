@@ -21,6 +21,9 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 const QUEUE: usize = 8;
 /// A scrape waits this long for a busy stream before it uses the last reading.
 const READING_PATIENCE: Duration = Duration::from_secs(2);
+/// After a read that can wait, the next one waits this many times as long as it took. Such reads thus take
+/// at most a tenth of the writer's time.
+const REST_FACTOR: u32 = 9;
 
 #[derive(Clone, Debug)]
 pub struct StreamInfo {
@@ -48,6 +51,8 @@ pub struct Stream {
     /// Waits for the disk and then answers, while the writer goes on to the next command.
     commits: Arc<Mailbox<()>>,
     places: Arc<Semaphore>,
+    /// When the next read that can wait may begin.
+    rested: tokio::sync::Mutex<Instant>,
 }
 
 impl Stream {
@@ -57,6 +62,7 @@ impl Stream {
             writer: Mailbox::new(writer, QUEUE, shared.context.runners.clone()),
             commits: Mailbox::new((), 2 * QUEUE, shared.context.syncers.clone()),
             places: Arc::new(Semaphore::new(QUEUE)),
+            rested: Instant::now().into(),
             shared,
         })
     }
@@ -119,6 +125,22 @@ impl Stream {
         read: impl FnOnce(&State) -> T + Send + 'static,
     ) -> Result<T> {
         self.with_writer(|writer| writer.catch_up().map(|()| read(&writer.state))).await
+    }
+
+    /// For a read that can wait, such as the page's. However many there are, they hardly slow the ingest.
+    pub async fn read_sparingly<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&State) -> T + Send + 'static,
+    ) -> Result<T> {
+        let mut rested = self.rested.lock().await;
+        tokio::time::sleep_until((*rested).into()).await;
+        let timed = move |state: &State| {
+            let (began, value) = (Instant::now(), read(state));
+            (value, Instant::now() + REST_FACTOR * began.elapsed())
+        };
+        let value;
+        (value, *rested) = self.read(timed).await?;
+        Ok(value)
     }
 
     /// For a long read. The state stays as it is until `read` has a result.
@@ -248,9 +270,12 @@ impl Stream {
         if self.shared.reading_is_stale.load(SeqCst) {
             let shared = self.shared.clone();
             let read = self.read(move |State { detector, .. }| {
+                // Another scrape may have come first.
+                if !shared.reading_is_stale.swap(false, SeqCst) {
+                    return;
+                }
                 let (watched, _) =
                     detector.watched_page(0, shared.context.limits.max_watched_series);
-                shared.reading_is_stale.store(false, SeqCst);
                 *shared.reading.lock() = Reading {
                     dimension: detector.dimension_now(),
                     watched,

@@ -12,6 +12,7 @@ mod listener;
 mod page;
 mod refusal;
 mod rest;
+mod rounds;
 mod router;
 pub mod service;
 mod streaming;

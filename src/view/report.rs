@@ -38,7 +38,7 @@ pub fn report(scan: &Scan, name: &str) -> String {
     let members: BTreeMap<_, _> = detector
         .findings()
         .iter()
-        .map(|finding| (finding.id, members_csv(detector, finding)))
+        .map(|finding| (finding.id, members_csv(detector, finding, 0, usize::MAX).0))
         .collect();
     let data: Value = json!({
         "stream": overview(detector, scan.info(name), scan.findings(false, true)),

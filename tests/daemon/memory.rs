@@ -126,6 +126,37 @@ fn a_long_string_in_the_wrong_place_is_refused_within_the_bound() {
     assert_within_bound(&daemon, 64);
 }
 
+#[tokio::test]
+async fn clients_that_never_read_a_findings_members_stay_within_the_bound() {
+    use std::io::{Read, Write};
+    let data = tempfile::tempdir().unwrap();
+    let daemon = capped(data.path(), 100);
+    let client = &mut daemon.client().await;
+    ingest(client, "s", points(0..3000, 8)).await;
+    let copy = pb::Point { text: "word ".repeat(200), ..point(vec![0.5; 8]) };
+    for first in (3000..5000).step_by(200) {
+        let mixed = points(first..first + 200, 8)
+            .into_iter()
+            .flat_map(|own| [vec![own], vec![copy.clone(); 5]]);
+        ingest(client, "s", mixed.flatten().collect()).await;
+    }
+    let path = "/page/members?stream=s&finding=1";
+    let ask = |_| {
+        let mut socket = std::net::TcpStream::connect(&daemon.http).unwrap();
+        write!(socket, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
+        socket.read_exact(&mut [0; 12]).unwrap();
+        socket
+    };
+    let mut silent: Vec<_> = (0..60).map(ask).collect();
+    assert_eq!(ingest(client, "s", points(9000..9100, 8)).await.len(), 100);
+    let mut csv = String::new();
+    silent[59].read_to_string(&mut csv).unwrap();
+    let ids: std::collections::HashSet<_> =
+        csv.lines().filter_map(|row| row.split_once(",0,word")).collect();
+    assert!(ids.len() == 10_000 && csv.matches(",0,word").count() == 10_000, "{}", ids.len());
+    assert_within_bound(&daemon, 100);
+}
+
 /// One of many kinds of extreme request. It may be refused, but only for want of memory.
 async fn extreme_request(
     client: &mut Client,
