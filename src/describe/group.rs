@@ -43,9 +43,9 @@ pub fn describe(
     options: &Options,
     may_name_coordinates: bool,
 ) -> Description {
-    let [own_tags, other_tags] =
-        [members, others].map(|some| some.iter().map(|each| each.point.pairs()));
-    let tags = label_from_tags(own_tags, other_tags);
+    let [own, usual] =
+        [members, others].map(|some| some.iter().map(|each| each.point).collect::<Vec<_>>());
+    let tags = label_from_tags(&own, &usual);
     let mut words = label_from_texts(&texts_of(members), &texts_of(others));
     if words.is_empty() {
         words = tags.iter().map(|tag| format!("{}={}", tag.key, tag.value)).collect();

@@ -1,30 +1,21 @@
 //! The few words, tags or coordinates that set a group of points apart from the rest.
 
 use super::description::{TagShare, shortened};
-use std::collections::{BTreeMap, BTreeSet};
-use std::ops::RangeInclusive;
+use super::distinctive::{MEMBER_ITEMS, OTHER_ITEMS, Telling, distinctive, within};
+use super::terms::{is_unspaced, lowercase, terms};
+use crate::window::StoredPoint;
 
 /// The words in a label, and the tags in a description. Coordinates get one less, being harder to read.
 const WORDS: usize = 4;
-/// In characters. A single letter says nothing, and a longer run is a hash or a link.
-const WORD_LENGTHS: RangeInclusive<usize> = 2..=40;
-/// In a script without spaces, every run of so many characters may be a word.
-const GRAM_LENGTHS: RangeInclusive<usize> = 2..=4;
-/// Of two such runs that are as telling, the longer reads better, by this share for each character.
+/// Of two runs of an unspaced script that are as telling, the longer reads better, by this share for each character.
 const LENGTH_BONUS: f64 = 0.05;
-/// What fewer members have says nothing of the group, and might identify one of them.
-const FEWEST_HOLDERS: usize = 3;
-/// A word or a tag must be in this share of the members, and this many times as common there as elsewhere.
-const LEAST_SHARE: f64 = 0.08;
-const LEAST_RATIO: f64 = 2.0;
-/// It is added to an item's usual share, or any rare item would win by its ratio alone.
-const PRIOR_SHARE: f64 = 0.002;
-/// As a Poisson log-likelihood ratio. Among many words, some are more common by chance.
-const LEAST_SURPRISE: f64 = 6.0;
 /// A word needs one part in so many of the best word's weight, or it would only blur the label.
 const WEIGHT_PARTS: f64 = 8.0;
 /// A tag is shown as a fact about the members, so this share of them must have it.
 const LEAST_TAG_SHARE: f64 = 0.25;
+/// So many bytes take about as long to count as one item does: of ASCII text, and of a tag.
+const ASCII_BYTES_AN_ITEM: usize = 4;
+const TAG_BYTES_AN_ITEM: usize = 32;
 /// A coordinate is named if the members' mean is so many of the others' standard deviations from theirs.
 const LEAST_Z: f64 = 0.5;
 /// One part in so many of the mean variance is added to each, or a constant coordinate would always win.
@@ -32,97 +23,47 @@ const VARIANCE_FLOOR_PARTS: f64 = 100.0;
 /// It keeps the quotient finite where all the others are one vector.
 const LEAST_VARIANCE: f64 = 1e-60;
 
-/// Scripts that put no spaces between words: Thai, Lao, Tibetan, Burmese, Khmer, Japanese and Chinese.
-fn is_unspaced(letter: char) -> bool {
-    matches!(letter as u32, 0xE00..=0x109F | 0x1780..=0x17FF | 0x3040..=0x30FF | 0x3400..=0x9FFF | 0xF900..=0xFAFF | 0x20000..=0x3FFFF)
-}
-
-/// Letters and digits, with the combining marks of Latin, Hebrew, Arabic and the scripts of Asia.
-fn is_in_word(letter: char) -> bool {
-    letter.is_alphanumeric()
-        || matches!(letter as u32, 0x300..=0x36F | 0x591..=0x5BD | 0x64B..=0x65F | 0x900..=0x963 | 0x970..=0xEFF | 0x1000..=0x103F | 0x17B4..=0x17D3)
-}
-
-fn terms(text: &str) -> BTreeSet<String> {
-    let (text, mut terms) = (text.to_lowercase(), BTreeSet::new());
-    for word in text.split(|letter| !is_in_word(letter)) {
-        let letters: Vec<_> = word.chars().collect();
-        for run in letters.chunk_by(|&a, &b| is_unspaced(a) == is_unspaced(b)) {
-            if is_unspaced(run[0]) {
-                let grams = GRAM_LENGTHS.flat_map(|length| run.windows(length));
-                terms.extend(grams.map(String::from_iter));
-            } else if WORD_LENGTHS.contains(&run.len()) {
-                terms.insert(run.iter().collect());
-            }
-        }
-    }
-    terms
-}
-
-/// The items that the members have far more often than the others, best first. Each comes with its
-/// weight, and with its share among the members and among the others.
-fn distinctive<T: Ord, Items: IntoIterator<Item = T>>(
-    members: impl Iterator<Item = Items>,
-    others: impl Iterator<Item = Items>,
-) -> Vec<(T, f64, [f64; 2])> {
-    let (mut counts, mut sizes) = (BTreeMap::<T, [usize; 2]>::new(), [0.0; 2]);
-    for items in members {
-        sizes[0] += 1.0;
-        items.into_iter().for_each(|item| counts.entry(item).or_default()[0] += 1);
-    }
-    counts.retain(|_, count| count[0] >= FEWEST_HOLDERS);
-    for items in others {
-        sizes[1] += 1.0;
-        items.into_iter().for_each(|item| _ = counts.get_mut(&item).map(|count| count[1] += 1));
-    }
-    let weigh = |(item, [own, other]): (T, [usize; 2])| {
-        let (share, usual) = (own as f64 / sizes[0], other as f64 / f64::max(sizes[1], 1.0));
-        let ratio = share / (usual + PRIOR_SHARE);
-        let surprise = own as f64 * (libm::log(ratio) - 1.0 + 1.0 / ratio);
-        (ratio >= LEAST_RATIO && share >= LEAST_SHARE && surprise >= LEAST_SURPRISE)
-            .then(|| (item, share * libm::log(ratio), [share, usual]))
-    };
-    let mut found: Vec<_> = counts.into_iter().filter_map(weigh).collect();
-    found.sort_by(|a, b| b.1.total_cmp(&a.1));
-    found
-}
-
 pub fn label_from_texts(members: &[&str], others: &[&str]) -> Vec<String> {
-    let mut ranked =
-        distinctive(members.iter().copied().map(terms), others.iter().copied().map(terms));
+    let items = |text: &str| {
+        let ascii = text.bytes().filter(u8::is_ascii).count();
+        ascii / ASCII_BYTES_AN_ITEM + (text.len() - ascii)
+    };
+    let [own, usual] = [(members, MEMBER_ITEMS), (others, OTHER_ITEMS)].map(|(texts, budget)| {
+        within(texts, budget, items).into_iter().map(lowercase).collect::<Vec<_>>()
+    });
+    let [own, usual] = [&own, &usual].map(|texts| texts.iter().map(|text| terms(text)));
+    let mut ranked = distinctive(own, usual, others.len());
     let length = |term: &str| if term.starts_with(is_unspaced) { term.chars().count() } else { 0 };
     let worth =
-        |(term, weight, _): &(String, f64, _)| weight * (1.0 + LENGTH_BONUS * length(term) as f64);
+        |each: &Telling<&str>| each.weight * (1.0 + LENGTH_BONUS * length(each.item) as f64);
     ranked.sort_by(|a, b| worth(b).total_cmp(&worth(a)));
-    let floor = ranked.first().map_or(0.0, |best| best.1 / WEIGHT_PARTS);
+    let floor = ranked.first().map_or(0.0, |best| best.weight / WEIGHT_PARTS);
     let mut words: Vec<String> = Vec::new();
-    for (term, ..) in ranked.into_iter().filter(|each| each.1 >= floor) {
+    for Telling { item: term, .. } in ranked.into_iter().filter(|each| each.weight >= floor) {
         let letters: Vec<_> = term.chars().collect();
         let overlaps =
             |word: &String| letters.windows(2).any(|pair| word.contains(&String::from_iter(pair)));
-        if words.len() < WORDS && !(length(&term) > 0 && words.iter().any(overlaps)) {
-            words.push(term);
+        if !(length(term) > 0 && words.iter().any(overlaps)) {
+            words.push(term.into());
+        }
+        if words.len() == WORDS {
+            break;
         }
     }
     words
 }
 
-pub fn label_from_tags<'a, Tags: Iterator<Item = (&'a str, &'a str)>>(
-    members: impl Iterator<Item = Tags>,
-    others: impl Iterator<Item = Tags>,
-) -> Vec<TagShare> {
-    let tag = |((key, value), _, [share, usual_share]): ((&str, &str), f64, [f64; 2])| TagShare {
-        key: shortened(key).into(),
-        value: shortened(value).into(),
-        share,
-        usual_share,
+pub fn label_from_tags(members: &[&StoredPoint], others: &[&StoredPoint]) -> Vec<TagShare> {
+    let items = |point: &StoredPoint| {
+        point.pairs().map(|(key, value)| 1 + (key.len() + value.len()) / TAG_BYTES_AN_ITEM).sum()
     };
-    distinctive(members, others)
-        .into_iter()
-        .take(WORDS)
-        .map(tag)
-        .filter(|tag| tag.share >= LEAST_TAG_SHARE)
-        .collect()
+    let [own, usual] = [(members, MEMBER_ITEMS), (others, OTHER_ITEMS)]
+        .map(|(points, budget)| within(points, budget, items).into_iter().map(StoredPoint::pairs));
+    let tag = |Telling { item: (key, value), share, usual_share, .. }: Telling<(&str, &str)>| {
+        TagShare { key: shortened(key).into(), value: shortened(value).into(), share, usual_share }
+    };
+    let best = distinctive(own, usual, others.len()).into_iter().take(WORDS);
+    best.map(tag).filter(|tag| tag.share >= LEAST_TAG_SHARE).collect()
 }
 
 /// The coordinates in which the members' mean is farthest from the others', in units of their spread.
@@ -175,6 +116,23 @@ mod tests {
         for (members, other, expected) in cases {
             assert_eq!(label_from_texts(&members, &[other; 20]).join(" "), expected);
         }
+    }
+
+    #[test]
+    fn long_texts_are_labelled_from_a_bounded_part_of_them() {
+        let random = &mut crate::synthetic::Random::new(1);
+        let mut text = |ending: &str| {
+            let letter = |_| char::from_u32(0x4E00 + random.below(2000) as u32).unwrap();
+            (0..329).map(letter).collect::<String>() + ending
+        };
+        let members: Vec<_> = (0..256).map(|_| text("重複扣款")).collect();
+        let others: Vec<_> = (0..1024).map(|_| text("謝謝")).collect();
+        let [members, others] =
+            [&members, &others].map(|all| all.iter().map(String::as_str).collect::<Vec<_>>());
+        assert_eq!(label_from_texts(&members, &others), ["重複扣款"]);
+        let read = within(&others, OTHER_ITEMS, str::len);
+        assert!(read.iter().map(|text| terms(text).len()).sum::<usize>() <= OTHER_ITEMS);
+        assert!(read.contains(&others[1008]));
     }
 
     #[test]

@@ -1,8 +1,10 @@
 //! How do we put it in words? A label, tags and examples for a group of points.
 
 mod description;
+mod distinctive;
 mod group;
 mod label;
+mod terms;
 
 pub use description::{Description, Member, TagShare};
 pub use group::{Example, describe, vectors_of};
