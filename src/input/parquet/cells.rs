@@ -1,0 +1,128 @@
+//! From a column's type to what it can be, and from its fields to cells.
+
+use crate::input::element::Element;
+use crate::input::value::Value;
+use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
+use parquet::record::Field;
+use parquet::schema::types::Type;
+
+const LONGEST_SPARSE: f64 = (1 << 20) as f64;
+
+/// What a column's type says that it holds.
+#[derive(Clone, Copy)]
+pub enum Content {
+    Numbers,
+    Text,
+    /// With so many units in a millisecond, where the reader does not convert them itself.
+    Time(i64),
+    List,
+    /// Spark ML's vector, dense or sparse.
+    Spark,
+    Bytes,
+    Packed(Element),
+    Other,
+}
+
+pub fn content(column: &Type) -> Content {
+    let about = column.get_basic_info();
+    if column.is_group() {
+        let names: Vec<_> = column.get_fields().iter().map(|field| field.name()).collect();
+        let mut leaf = column;
+        while let Some([only]) = leaf.is_group().then(|| leaf.get_fields()) {
+            leaf = only;
+        }
+        return match about.converted_type() {
+            _ if names == ["type", "size", "indices", "values"] => Content::Spark,
+            ConvertedType::LIST
+                if leaf.is_primitive() && matches!(content(leaf), Content::Numbers) =>
+            {
+                Content::List
+            }
+            _ => Content::Other,
+        };
+    }
+    use ConvertedType as Old;
+    match (about.logical_type_ref(), about.converted_type(), column.get_physical_type()) {
+        (
+            Some(LogicalType::Float16 | LogicalType::Integer { .. } | LogicalType::Decimal { .. }),
+            ..,
+        ) => Content::Numbers,
+        (Some(LogicalType::Timestamp { .. }), Old::NONE, _) => Content::Time(1_000_000),
+        (_, Old::TIMESTAMP_MILLIS | Old::TIMESTAMP_MICROS | Old::DATE, _)
+        | (.., Physical::INT96) => Content::Time(1),
+        (_, Old::UTF8 | Old::ENUM | Old::JSON, _) => Content::Text,
+        (Some(_), ..)
+        | (_, Old::TIME_MILLIS | Old::TIME_MICROS | Old::INTERVAL | Old::BSON, _)
+        | (.., Physical::BOOLEAN) => Content::Other,
+        (_, Old::NONE, Physical::BYTE_ARRAY | Physical::FIXED_LEN_BYTE_ARRAY) => Content::Bytes,
+        _ => Content::Numbers,
+    }
+}
+
+fn number(field: &Field) -> f64 {
+    match field {
+        Field::Float16(value) => value.to_f64(),
+        Field::Float(value) => (*value).into(),
+        Field::Double(value) => *value,
+        other => other.to_string().parse().unwrap_or(f64::NAN),
+    }
+}
+
+fn items(field: &Field) -> &[Field] {
+    if let Field::ListInternal(list) = field { list.elements() } else { &[] }
+}
+
+fn floats(list: &Field) -> Vec<f32> {
+    items(list).iter().map(|item| number(item) as f32).collect()
+}
+
+fn spark_vector(parts: &parquet::record::Row) -> Option<Vec<f32>> {
+    let [kind, size, indices, values] =
+        parts.get_column_iter().map(|(_, field)| field).collect::<Vec<_>>()[..]
+    else {
+        return None;
+    };
+    let (values, size) = (floats(values), number(size));
+    if number(kind) == 1.0 {
+        return Some(values);
+    }
+    ((0.0..=LONGEST_SPARSE).contains(&size) && items(indices).len() == values.len())
+        .then_some(())?;
+    let mut dense = vec![0.0; size as usize];
+    for (index, value) in items(indices).iter().map(number).zip(values) {
+        *dense.get_mut(index as usize).filter(|_| index >= 0.0)? = value;
+    }
+    Some(dense)
+}
+
+pub fn cell(field: &Field, content: Content) -> Value<'static> {
+    match (field, content) {
+        (Field::Null, _) => Value::EMPTY,
+        (Field::Str(text), Content::Text) => Value::Text(text.clone().into()),
+        (Field::Str(text), _) => Value::Other(text.clone()),
+        (Field::Float16(_) | Field::Float(_) | Field::Double(_), _) => Value::Number(number(field)),
+        (Field::ListInternal(_), Content::List | Content::Numbers) => Value::List(floats(field)),
+        // As text, so that a long id keeps its digits.
+        (_, Content::Numbers) => Value::Text(field.to_string().into()),
+        (Field::TimestampMillis(ms), _) => Value::Time(*ms),
+        (Field::TimestampMicros(us), _) => Value::Time(us.saturating_add(500).div_euclid(1000)),
+        (Field::Date(days), _) => Value::Time(i64::from(*days) * 86_400_000),
+        (Field::Long(count), Content::Time(each_ms)) => {
+            Value::Time(count.saturating_add(each_ms / 2).div_euclid(each_ms))
+        }
+        (Field::Group(parts), Content::Spark) => spark_vector(parts).map_or(
+            Value::Broken("the sparse vector's size and indices do not agree"),
+            Value::List,
+        ),
+        (Field::Bytes(bytes), Content::Packed(element)) => {
+            match bytes.len().is_multiple_of(element.size) {
+                true => Value::List(element.vector(&mut bytes.data().to_vec())),
+                false => Value::Broken("the bytes are not a whole number of elements (--packed)"),
+            }
+        }
+        (Field::Bytes(bytes), _) => {
+            Value::Other(bytes.data().iter().map(|byte| format!("{byte:02x}")).collect())
+        }
+        _ => Value::Other(field.to_string()),
+    }
+}
