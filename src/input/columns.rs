@@ -23,6 +23,9 @@ pub const LABEL_NAMES: &[&str] = &[
     "category",
     "cluster",
 ];
+/// What NumPy, pandas, R and databases write for no value. Taken for an id, it would make rows replace each other.
+const MISSING_IDS: &[&str] =
+    &["nan", "NaN", "None", "<NA>", "NA", "N/A", "#N/A", "null", "NULL", "\\N"];
 const INDEX_NAMES: &[&str] =
     &["index", "idx", "row", "no", "#", "level_0", "unnamed: 0", "__index_level_0__"];
 
@@ -192,11 +195,11 @@ impl Layout {
                     None => spoil(format!("{} is not a number", quoted(&value.text()))),
                 },
                 Role::Vector => row.vector = value.list().map_err(spoil).unwrap_or_default(),
-                Role::Id => row.id = text()?,
+                Role::Id => row.id = text()?.filter(|id| !MISSING_IDS.contains(&&id[..])),
                 Role::Index => row.index = text()?,
                 Role::Label => row.label = Some(value.text()),
                 Role::Tag => row.tags.extend(text()?.map(|text| (title.clone(), text))),
-                Role::Time if !value.is_missing() => {
+                Role::Time if !value.is_missing() && !value.text().is_empty() => {
                     row.timestamp_ms = value.time(self.has_decimal_comma);
                     if row.timestamp_ms.is_none() {
                         spoil(format!("{} is not a time; write RFC 3339", quoted(&value.text())));

@@ -113,6 +113,8 @@ impl Value<'_> {
     pub fn text(&self) -> String {
         match self {
             Self::Text(text) => text.to_string(),
+            // As a data frame marks a missing id, tag or text.
+            Self::Number(value) if value.is_nan() => String::new(),
             Self::Number(value) => value.to_string(),
             Self::List(values) => format!("{values:?}"),
             Self::Time(ms) => jiff::Timestamp::from_millisecond(*ms)

@@ -1,9 +1,11 @@
-"""Parquet as Arrow and Spark write it. Every file must give the scores of the plain array."""
+"""Parquet as Arrow, Spark and DuckDB write it. Every file must give the scores of the plain array."""
 
 import datetime
 import decimal
 import subprocess
+import uuid
 
+import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -47,11 +49,12 @@ TABLES = {
 } | {unit: amid(pa.array(range(COUNT), pa.timestamp(unit))) for unit in ("ms", "us", "ns")}
 
 
-def score(path, *flags):
+def score(path, *flags, part=2):
+    """Each row after its id, or with `part=0` the ids. After a failure, the error."""
     done = subprocess.run(
         [PROGRAM, "score", path, *flags], capture_output=True, text=True, check=False
     )
-    return [row.partition(",")[2] for row in done.stdout.splitlines()] or done.stderr
+    return [row.partition(",")[part] for row in done.stdout.splitlines()] or done.stderr
 
 
 @pytest.fixture
@@ -64,6 +67,41 @@ def expected(tmp_path):
 def test_only_numbers_are_coordinates(name, tmp_path, expected):
     pq.write_table(pa.table(TABLES[name]), tmp_path / "file", compression="brotli")
     assert score(tmp_path / "file") == expected
+
+
+@pytest.mark.parametrize(
+    "missing", [None, float("nan"), "nan", "None"], ids=["null", "NaN", "nan as text", "None"]
+)
+def test_rows_without_an_id_do_not_replace_each_other(missing, tmp_path, expected):
+    spell = str if isinstance(missing, str) else float
+    ids = [missing if at % 2 else spell(1000 + at) for at in range(COUNT)]
+    pq.write_table(pa.table({"id": ids, "vector": list(POINTS)}), tmp_path / "file")
+    assert score(tmp_path / "file") == expected
+    assert score(tmp_path / "file", part=0)[1:5] == ["1000", "1", "1002", "3"]
+
+
+@pytest.mark.parametrize(
+    ("ids", "kind"),
+    [
+        ([uuid.UUID(int=7919**9 * at) for at in range(1, 4)], "UUID"),
+        ([10**30, 0, 120], "DECIMAL(38, 0)"),
+        ([7, 100, 12], "DECIMAL(9, 0)"),
+        (["1.50", "0.05", "100.00"], "DECIMAL(18, 2)"),
+        ([2**64 - 1, 2**63, 1], "UBIGINT"),
+    ],
+)
+def test_ids_read_as_the_database_shows_them(ids, kind, tmp_path):
+    rows = ", ".join(f"('{each}'::{kind}, [{at}, 1.5]::FLOAT[])" for at, each in enumerate(ids))
+    duckdb.sql(f"FROM (VALUES {rows}) points(id, vector)").write_parquet(str(tmp_path / "file"))
+    assert score(tmp_path / "file", part=0)[1:] == [str(each) for each in ids]
+
+
+def test_a_column_of_intervals_matters_only_if_it_is_asked_for(tmp_path, expected):
+    points = duckdb.from_arrow(pa.table({"vector": list(POINTS)}))
+    table = points.select("INTERVAL 3 DAY AS wait, [INTERVAL 1 HOUR] AS waits, vector")
+    table.write_parquet(str(tmp_path / "file"))
+    assert score(tmp_path / "file") == expected
+    assert "wait holds intervals" in score(tmp_path / "file", "--tag-columns", "wait")
 
 
 def test_packed_vectors_ask_for_their_type(tmp_path, expected):

@@ -20,11 +20,28 @@ pub enum Content {
     Spark,
     Bytes,
     Packed(Element),
+    Uuid,
     Other,
+    /// The reader panics on it, so it is not read.
+    Unreadable,
+}
+
+impl Content {
+    pub fn is_readable(&self) -> bool {
+        !matches!(self, Self::Unreadable)
+    }
+}
+
+fn has_interval(column: &Type) -> bool {
+    column.get_basic_info().converted_type() == ConvertedType::INTERVAL
+        || (column.is_group() && column.get_fields().iter().any(|field| has_interval(field)))
 }
 
 pub fn content(column: &Type) -> Content {
     let about = column.get_basic_info();
+    if has_interval(column) {
+        return Content::Unreadable;
+    }
     if column.is_group() {
         let names: Vec<_> = column.get_fields().iter().map(|field| field.name()).collect();
         let mut leaf = column;
@@ -50,9 +67,10 @@ pub fn content(column: &Type) -> Content {
         (Some(LogicalType::Timestamp { .. }), Old::NONE, _) => Content::Time(1_000_000),
         (_, Old::TIMESTAMP_MILLIS | Old::TIMESTAMP_MICROS | Old::DATE, _)
         | (.., Physical::INT96) => Content::Time(1),
+        (Some(LogicalType::Uuid), ..) => Content::Uuid,
         (_, Old::UTF8 | Old::ENUM | Old::JSON, _) => Content::Text,
         (Some(_), ..)
-        | (_, Old::TIME_MILLIS | Old::TIME_MICROS | Old::INTERVAL | Old::BSON, _)
+        | (_, Old::TIME_MILLIS | Old::TIME_MICROS | Old::BSON, _)
         | (.., Physical::BOOLEAN) => Content::Other,
         (_, Old::NONE, Physical::BYTE_ARRAY | Physical::FIXED_LEN_BYTE_ARRAY) => Content::Bytes,
         _ => Content::Numbers,
@@ -102,8 +120,10 @@ pub fn cell(field: &Field, content: Content) -> Value<'static> {
         (Field::Str(text), _) => Value::Other(text.clone()),
         (Field::Float16(_) | Field::Float(_) | Field::Double(_), _) => Value::Number(number(field)),
         (Field::ListInternal(_), Content::List | Content::Numbers) => Value::List(floats(field)),
-        // As text, so that a long id keeps its digits.
-        (_, Content::Numbers) => Value::Text(field.to_string().into()),
+        // As text, so that a long id keeps its digits. The reader ends a whole decimal with a dot.
+        (_, Content::Numbers) => {
+            Value::Text(field.to_string().trim_end_matches('.').to_string().into())
+        }
         (Field::TimestampMillis(ms), _) => Value::Time(*ms),
         (Field::TimestampMicros(us), _) => Value::Time(us.saturating_add(500).div_euclid(1000)),
         (Field::Date(days), _) => Value::Time(i64::from(*days) * 86_400_000),
@@ -121,7 +141,9 @@ pub fn cell(field: &Field, content: Content) -> Value<'static> {
             }
         }
         (Field::Bytes(bytes), _) => {
-            Value::Other(bytes.data().iter().map(|byte| format!("{byte:02x}")).collect())
+            let has_dash = |at| matches!((content, at), (Content::Uuid, 4 | 6 | 8 | 10));
+            let digits = |(at, byte)| format!("{}{byte:02x}", if has_dash(at) { "-" } else { "" });
+            Value::Other(bytes.data().iter().enumerate().map(digits).collect())
         }
         _ => Value::Other(field.to_string()),
     }

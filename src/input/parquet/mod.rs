@@ -8,7 +8,7 @@ use super::columns::{Layout, VECTOR_NAMES};
 use super::element::Element;
 use super::value::Value;
 use super::{Hints, Rows};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use cells::{Content, cell, content};
 use guard::guarded;
 use parquet::file::reader::{FileReader, SerializedFileReader};
@@ -18,6 +18,8 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 const SAMPLE_ROWS: usize = 200;
+/// In characters.
+const LONGEST_REASON: usize = 160;
 
 /// The names and contents of the columns, after the hints.
 fn columns(schema: &Type, hints: &Hints) -> Result<(Vec<String>, Vec<Content>)> {
@@ -38,7 +40,16 @@ fn columns(schema: &Type, hints: &Hints) -> Result<(Vec<String>, Vec<Content>)> 
             .vector_column
             .as_ref()
             .map_or(is_guessed && !hints.ignore_columns.iter().any(is), is);
+        let single =
+            [&hints.id_column, &hints.time_column, &hints.text_column, &hints.vector_column];
+        let lists = [&hints.tag_columns, &hints.wanted_tags, &hints.coordinate_columns];
+        let is_asked_for = single.into_iter().flatten().chain(lists.into_iter().flatten()).any(is);
         match content {
+            Content::Unreadable if is_asked_for => {
+                bail!(
+                    "column {name} holds intervals, which cannot be read; save it as a number or as text"
+                )
+            }
             Content::Bytes if is_vector => {
                 let element = hints.packed.as_ref().with_context(|| {
                     format!("column {name} holds bytes; if they are the vectors, name their elements' type, as in --packed f32")
@@ -68,17 +79,26 @@ fn open(file: File, hints: &Hints) -> Result<(Vec<String>, u64, Records)> {
         let reader = SerializedFileReader::new(file)?;
         let about = reader.metadata().file_metadata();
         let (names, contents) = columns(about.schema(), hints)?;
-        Ok((names, contents, about.num_rows().max(0) as u64, reader.into_iter()))
+        let (schema, total) = (about.schema(), about.num_rows().max(0) as u64);
+        let readable =
+            schema.get_fields().iter().zip(&contents).filter(|(_, content)| content.is_readable());
+        let readable = readable.map(|(field, _)| field.clone()).collect();
+        let projection = Type::group_type_builder(schema.name()).with_fields(readable).build()?;
+        let is_whole = contents.iter().all(Content::is_readable);
+        Ok((names, contents, total, reader.into_iter().project((!is_whole).then_some(projection))?))
     })?;
     let mut next = move || -> Result<Option<Vec<Value>>> {
         let cells = |record: parquet::record::Row| {
-            record
-                .get_column_iter()
-                .zip(&contents)
-                .map(|((_, field), &content)| cell(field, content))
-                .collect()
+            let mut fields = record.get_column_iter();
+            let next_cell = |content: &Content| {
+                let field = content.is_readable().then(|| fields.next()).flatten();
+                field.map_or(Value::EMPTY, |(_, field)| cell(field, *content))
+            };
+            contents.iter().map(next_cell).collect()
         };
-        Ok(records.next().transpose()?.map(cells))
+        // The reader's own words may have every byte of a value.
+        let brief = |error| anyhow!("{:.LONGEST_REASON$}", format!("{error}"));
+        Ok(records.next().transpose().map_err(brief)?.map(cells))
     };
     Ok((names, total, Box::new(std::iter::from_fn(move || guarded(&mut next).transpose()))))
 }
