@@ -5,6 +5,7 @@ import decimal
 import subprocess
 import uuid
 
+import deltalake
 import duckdb
 import numpy as np
 import pyarrow as pa
@@ -120,3 +121,36 @@ def test_a_folder_of_parts_is_read_in_their_order(tmp_path, expected):
     assert score(folder) == expected
     pq.write_table(pa.table(COORDINATES), folder / "part-99.parquet")
     assert "part-99.parquet has other columns" in score(folder)
+
+
+@pytest.mark.parametrize("is_cleaned", [False, True])
+def test_a_delta_table_is_read_as_its_log_has_it(is_cleaned, tmp_path):
+    def append(ids, mode="append"):
+        columns = {"id": ids, "shop": ["a b%"] * len(ids), "vector": list(POINTS[ids])}
+        deltalake.write_deltalake(tmp_path, pa.table(columns), mode=mode, partition_by="shop")
+
+    append([0, 1, 2])
+    append([3, 4, 5], mode="overwrite")
+    append([6, 7])
+    deltalake.DeltaTable(tmp_path).create_checkpoint()
+    deltalake.DeltaTable(tmp_path).delete("id = 6")
+    append([8])
+    for version in range(3 if is_cleaned else 0):
+        (tmp_path / f"_delta_log/{version:020}.json").unlink()
+    (partition,) = tmp_path.glob("shop=*")
+    assert score(tmp_path, part=0) == score(partition, part=0) == ["id", *"34578"]
+
+    with (tmp_path / f"_delta_log/{5:020}.json").open("w") as commit:
+        commit.write('{"add": {"path": "a.parquet", "deletionVector": {"cardinality": 1}}}')
+    assert "deletion vectors" in score(tmp_path)
+    (tmp_path / f"_delta_log/{4:020}.json").unlink()
+    assert "lacks version 4" in score(tmp_path)
+
+
+@pytest.mark.parametrize("marker", [".hoodie/hoodie.properties", "metadata/v1.metadata.json"])
+def test_other_kinds_of_table_are_refused(marker, tmp_path):
+    for folder in (tmp_path / marker).parent, tmp_path / "data":
+        folder.mkdir()
+    (tmp_path / marker).touch()
+    pq.write_table(pa.table(COORDINATES), tmp_path / "data/part.parquet")
+    assert "export its rows" in score(tmp_path) and "export its rows" in score(tmp_path / "data")

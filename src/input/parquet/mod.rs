@@ -1,6 +1,7 @@
 //! Parquet files and folders of them. A column's type decides what it can be.
 
 mod cells;
+mod delta;
 mod guard;
 mod parts;
 
