@@ -34,6 +34,7 @@ pub struct RestoreArgs {
 }
 
 pub async fn backup(BackupArgs { file, stream, connection }: BackupArgs) -> Result<()> {
+    super::overwriting::check_outputs(Some(&file), connection.files())?;
     let mut chunks = connection
         .connect()
         .await?

@@ -3,7 +3,7 @@
 use crate::api::pb::abider_client::AbiderClient;
 use crate::api::{endpoint, read_text};
 use anyhow::{Result, anyhow};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use tonic::metadata::{Ascii, MetadataValue};
 use tonic::service::{Interceptor, interceptor::InterceptedService};
 use tonic::transport::Channel;
@@ -65,6 +65,12 @@ impl Interceptor for Credentials {
 impl Connection {
     pub fn to(addr: String) -> Self {
         Self { addr, ..Self::default() }
+    }
+
+    /// The files that it reads.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        let all = [&self.token_file, &self.ca_cert, &self.client_cert, &self.client_key];
+        all.into_iter().filter_map(Option::as_deref)
     }
 
     pub async fn connect(&self) -> Result<Client> {

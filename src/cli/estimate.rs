@@ -44,6 +44,7 @@ pub struct Args {
 
 pub fn run(mut args: Args) -> Result<()> {
     args.plot.iter().try_for_each(|path| plot::check_name(path))?;
+    super::overwriting::check_outputs(args.plot.as_deref(), [&*args.file])?;
     args.k.sort_unstable();
     args.k.dedup();
     let mut seen = std::collections::HashSet::new();

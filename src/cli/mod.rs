@@ -12,6 +12,7 @@ mod findings;
 mod generate;
 mod incidents;
 mod output;
+mod overwriting;
 mod plot;
 mod results;
 mod scan;

@@ -3,10 +3,11 @@
 use super::batches::{Batch, Input};
 use super::findings::Display;
 use super::output::{FormatArg, printable, say};
+use super::overwriting::check_outputs;
 use super::results::Printer;
 use crate::api::{self, Scan, pb};
 use anyhow::{Context, Result, ensure};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 pub struct Local {
@@ -37,6 +38,10 @@ pub struct ScoreArgs {
 }
 
 impl Local {
+    fn inputs(&self) -> impl Iterator<Item = &Path> {
+        self.baseline_file.as_deref().into_iter().chain([&*self.input.file])
+    }
+
     /// With a format, prints each point's row. A point without a time gets `clock`'s.
     fn run(&self, format: Option<FormatArg>, clock: fn() -> i64) -> Result<Scan> {
         super::serve::start_logging("off");
@@ -62,11 +67,7 @@ impl Local {
 }
 
 pub fn scan(ScanArgs { display, report, local }: ScanArgs) -> Result<()> {
-    let is_input = |path: &PathBuf| {
-        path.canonicalize()
-            .is_ok_and(|path| local.input.file.canonicalize().is_ok_and(|input| input == path))
-    };
-    ensure!(!report.iter().any(is_input), "--report names the input, which it would overwrite");
+    check_outputs(report.as_deref(), local.inputs())?;
     let scan = local.run(None, || 0)?;
     if let Some(path) = report {
         let name = local.input.file.file_name().unwrap_or_default().to_string_lossy();
@@ -78,6 +79,7 @@ pub fn scan(ScanArgs { display, report, local }: ScanArgs) -> Result<()> {
 }
 
 pub fn score(ScoreArgs { format, local }: ScoreArgs) -> Result<()> {
+    check_outputs(None, local.inputs())?;
     // Only a maximum age needs the clock, and findings read better without a made-up one.
     let has_age = pb::StreamOptions::from(&local.input.options).max_age_ms() > 0;
     let scan = local.run(Some(format), if has_age { crate::engine::now_ms } else { || 0 })?;

@@ -50,6 +50,7 @@ fn is_transient(status: &Status) -> bool {
 }
 
 pub async fn send(args: SendArgs) -> Result<()> {
+    super::overwriting::check_outputs(None, args.connection.files().chain([&*args.input.file]))?;
     let (batches, total) = args.input.open()?;
     let printer = args.input.printer(args.format, total);
     let mut sender = Sender {

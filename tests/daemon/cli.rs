@@ -167,3 +167,27 @@ fn completions_name_the_commands() {
             .all(|shell| run(&["completions", shell]).contains("estimate"))
     );
 }
+
+#[test]
+fn no_command_writes_over_any_of_its_inputs() {
+    let (files, contents) = (Files::new(), csv(&vectors(0..400, 4)));
+    let [points, other] = ["points.svg", "other"].map(|name| files.write(name, &contents));
+    let (link, folder) = (files.path("link"), files.path(""));
+    std::fs::hard_link(&points, &link).unwrap();
+    let open = || std::fs::File::options().read(true).append(true).open(&points).unwrap();
+    let cases = [
+        &["scan", &points, "--report", &link][..],
+        &["scan", &other, "--baseline-file", &points, "--report", &points],
+        &["scan", &folder, "--report", &points],
+        &["scan", "-", "--report", &points],
+        &["estimate", &points, "--plot", &points],
+        &["backup", &points, "--stream", "s", "--token-file", &points],
+    ];
+    for arguments in cases {
+        assert_fails(program(arguments).stdin(open()), "would overwrite the input");
+    }
+    for arguments in [&["score", &points][..], &["send", &points, "--stream", "s"]] {
+        assert_fails(program(arguments).stdout(open()), "would overwrite the input");
+    }
+    assert!(std::fs::read_to_string(&points).unwrap() == contents);
+}
