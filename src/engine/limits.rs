@@ -6,6 +6,8 @@ use crate::window::{Offered, Rejected};
 use bytesize::ByteSize;
 
 const LONGEST_NAME: usize = 128;
+/// The bytes that a machine is taken to have if its system does not say.
+const UNKNOWN_MEMORY: u64 = 4 << 30;
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Limits")]
@@ -156,7 +158,10 @@ impl Limits {
             text.split_whitespace().find_map(|word| word.parse::<u64>().ok())
         };
         let available = || {
-            let machine = number_in("/proc/meminfo").map_or(16 << 30, |kibibytes| kibibytes << 10);
+            let mut system = sysinfo::System::new();
+            system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
+            let machine =
+                Some(system.total_memory()).filter(|&bytes| bytes > 0).unwrap_or(UNKNOWN_MEMORY);
             let groups =
                 ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
             groups.into_iter().filter_map(number_in).fold(machine, u64::min)
