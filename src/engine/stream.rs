@@ -246,6 +246,7 @@ impl Stream {
             shared.stop(why);
             slot.take().into_iter().for_each(|mut writer| writer.await_snapshot());
             shared.release_memory();
+            shared.unsynced.clear();
             commits.post(move |()| drop((sender, place)));
         });
         let _ = closed.await;

@@ -179,3 +179,15 @@ async fn with_a_sync_interval_a_deletion_still_outlasts_a_power_cut_and_leaves_n
         assert_eq!(second.stream("s").unwrap().info().status.stored, 0);
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_stream_lets_go_of_its_files_before_they_are_deleted() {
+    let engine = engine_on(&FakeDisk::new(), Duration::from_secs(3600));
+    write(
+        &engine,
+        Command::Ingest { points: vec![Ok(vec![1.0].into())], explained: 0, stamp: None },
+    )
+    .await;
+    engine.delete_stream("s".into()).await.unwrap();
+    assert!(engine.context.data.as_ref().unwrap().stream_names().unwrap().is_empty());
+}

@@ -24,6 +24,11 @@ impl Unsynced {
         all.front().is_some_and(|(given, _)| given.elapsed() < interval)
     }
 
+    /// Lets go of the log's files.
+    pub fn clear(&self) {
+        self.0.lock().clear();
+    }
+
     pub fn end(&self) -> Option<SyncPoint> {
         let mut all = self.0.lock();
         while all.pop_front_if(|(_, end)| end.is_reached()).is_some() {}

@@ -1,12 +1,12 @@
 //! The data directory: its lock, its format, and where streams and baselines live in it.
 
 use super::disk::{Disk, RealDisk, UNFINISHED};
+use super::names::{Spelling, name_of};
 use super::{At, FORMAT, Journal, Result, StoreError, Unreadable};
 use std::fs::{File, TryLockError};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use xxhash_rust::xxh3::xxh3_64;
 
 /// What the webhook has yet to deliver.
 const OUTBOX: &str = "outbox";
@@ -16,21 +16,8 @@ pub struct DataDir {
     root: PathBuf,
     streams: PathBuf,
     baselines: PathBuf,
+    spelling: Spelling,
     _lock: Option<File>,
-}
-
-/// The hash keeps apart names that differ only in case, where the file system does not.
-fn file_name(name: &str) -> String {
-    format!("{name}@{:08x}", xxh3_64(name.as_bytes()) as u32)
-}
-
-fn name_of(file: &str) -> Option<String> {
-    let (name, _) = file.split_once('@')?;
-    (file_name(name) == file).then(|| name.into())
-}
-
-fn baseline_file(name: &str, generation: u64) -> String {
-    format!("{}.{generation}", file_name(name))
 }
 
 impl DataDir {
@@ -38,7 +25,9 @@ impl DataDir {
     pub fn open(root: &Path) -> Result<Self> {
         RealDisk.create_directory(root).at(root)?;
         let path = root.join("lock");
-        let lock = File::options().append(true).create(true).open(&path).at(&path)?;
+        // Windows cannot lock a file that is open only for appending.
+        let lock =
+            File::options().write(true).create(true).truncate(false).open(&path).at(&path)?;
         match lock.try_lock() {
             Ok(()) => Ok(Self { _lock: Some(lock), ..Self::on(Arc::new(RealDisk), root)? }),
             Err(TryLockError::WouldBlock) => Err(StoreError::Locked(root.into())),
@@ -47,6 +36,10 @@ impl DataDir {
     }
 
     pub(crate) fn on(disk: Arc<dyn Disk>, root: &Path) -> Result<Self> {
+        Self::spelled(disk, root, Spelling::OWN)
+    }
+
+    pub(super) fn spelled(disk: Arc<dyn Disk>, root: &Path, spelling: Spelling) -> Result<Self> {
         let path = root.join("format");
         let found = match disk.list(root).at(root)?.iter().any(|name| name == "format") {
             true => Some(String::from_utf8_lossy(&disk.read_all(&path)?).trim().parse()),
@@ -71,13 +64,18 @@ impl DataDir {
         let (streams, baselines) = (root.join("streams"), root.join("baselines"));
         for directory in [&streams, &baselines] {
             disk.create_directory(directory)
+                .and_then(|()| respell(&*disk, directory, spelling))
                 .and_then(|()| disk.sync_directory(directory))
                 .at(directory)?;
         }
         disk.sync_directory(root).at(root)?;
         // Best effort: the directory above may not be ours to read.
         let _ = root.parent().map(|parent| disk.sync_directory(parent));
-        Ok(Self { disk, root: root.into(), streams, baselines, _lock: None })
+        Ok(Self { disk, root: root.into(), streams, baselines, spelling, _lock: None })
+    }
+
+    fn baseline_file(&self, name: &str, generation: u64) -> String {
+        format!("{}.{generation}", self.spelling.file_name(name))
     }
 
     /// A file without a name, on the same disk.
@@ -104,7 +102,8 @@ impl DataDir {
             .disk
             .list_finished(&self.streams)?
             .iter()
-            .filter_map(|file| name_of(file))
+            .filter_map(|file| name_of(file).filter(|(_, rest)| rest.is_empty()))
+            .map(|(name, _)| name)
             .collect())
     }
 
@@ -114,7 +113,7 @@ impl DataDir {
         name: &str,
         write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<Journal> {
-        let (disk, file) = (&self.disk, file_name(name));
+        let (disk, file) = (&self.disk, self.spelling.file_name(name));
         let directory = self.streams.join(&file);
         if disk.list(&directory).is_ok() {
             return Journal::begin(disk.clone(), directory, write);
@@ -122,11 +121,12 @@ impl DataDir {
         let draft = self.streams.join(format!("{UNFINISHED}{file}"));
         let created = (|| {
             disk.remove(&draft).and_then(|()| disk.create_directory(&draft)).at(&draft)?;
-            let journal = Journal::begin(disk.clone(), draft.clone(), write)?;
+            // Windows cannot rename a directory while a file in it is open.
+            drop(Journal::begin(disk.clone(), draft.clone(), write)?);
             disk.rename(&draft, &directory)
                 .and_then(|()| disk.sync_directory(&self.streams))
                 .at(&directory)?;
-            journal.moved_to(directory)
+            Journal::open_begun(disk.clone(), directory)
         })();
         if created.is_err() {
             // If this fails too, the next start removes it.
@@ -142,11 +142,16 @@ impl DataDir {
         load: impl FnOnce(&mut dyn Read) -> std::result::Result<State, Unreadable>,
         replay: impl FnMut(&mut State, u32, &[u8]) -> std::result::Result<(), Unreadable>,
     ) -> Result<(Journal, State)> {
-        Journal::open(self.disk.clone(), self.streams.join(file_name(name)), load, replay)
+        Journal::open(
+            self.disk.clone(),
+            self.streams.join(self.spelling.file_name(name)),
+            load,
+            replay,
+        )
     }
 
     pub fn delete_stream(&self, name: &str) -> Result<()> {
-        let (disk, file) = (&self.disk, file_name(name));
+        let (disk, file) = (&self.disk, self.spelling.file_name(name));
         let (directory, doomed) =
             (self.streams.join(&file), self.streams.join(format!("{UNFINISHED}{file}")));
         disk.remove(&doomed).at(&doomed)?;
@@ -159,8 +164,8 @@ impl DataDir {
     /// The name and generation of each stored baseline.
     pub fn baselines(&self) -> Result<Vec<(String, u64)>> {
         let parse = |file: &String| {
-            let (name, generation) = file.rsplit_once('.')?;
-            Some((name_of(name)?, generation.parse().ok()?))
+            let (name, rest) = name_of(file)?;
+            Some((name, rest.strip_prefix('.')?.parse().ok()?))
         };
         Ok(self.disk.list_finished(&self.baselines)?.iter().filter_map(parse).collect())
     }
@@ -171,7 +176,7 @@ impl DataDir {
         generation: u64,
         write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<()> {
-        self.disk.publish(&self.baselines, &baseline_file(name, generation), write)
+        self.disk.publish(&self.baselines, &self.baseline_file(name, generation), write)
     }
 
     pub fn read_baseline<T>(
@@ -180,12 +185,23 @@ impl DataDir {
         generation: u64,
         read: impl FnOnce(&mut dyn Read) -> std::result::Result<T, Unreadable>,
     ) -> Result<T> {
-        let path = self.baselines.join(baseline_file(name, generation));
+        let path = self.baselines.join(self.baseline_file(name, generation));
         read(&mut self.disk.read(&path).at(&path)?).map_err(|why| why.at(&path))
     }
 
     pub fn delete_baseline(&self, name: &str, generation: u64) -> Result<()> {
-        let path = self.baselines.join(baseline_file(name, generation));
+        let path = self.baselines.join(self.baseline_file(name, generation));
         self.disk.remove(&path).and_then(|()| self.disk.sync_directory(&self.baselines)).at(&path)
     }
+}
+
+/// Renames the files of a directory that has been copied from another kind of system.
+fn respell(disk: &dyn Disk, directory: &Path, spelling: Spelling) -> io::Result<()> {
+    for file in disk.list(directory)?.into_iter().filter(|file| !file.starts_with(UNFINISHED)) {
+        let own = name_of(&file).map(|(name, rest)| spelling.file_name(&name) + rest);
+        if let Some(own) = own.filter(|own| *own != file) {
+            disk.rename(&directory.join(file), &directory.join(own))?;
+        }
+    }
+    Ok(())
 }

@@ -46,6 +46,7 @@ impl dyn Disk + '_ {
             let file = self.append_to(&draft)?;
             write(&mut Appender { file: &*file, unsynced: 0 })?;
             file.sync()?;
+            drop(file);
             self.rename(&draft, &path)?;
             self.sync_directory(directory)
         })();
@@ -98,7 +99,10 @@ pub struct RealDisk;
 
 impl Disk for RealDisk {
     fn append_to(&self, path: &Path) -> io::Result<Box<dyn File>> {
-        Ok(Box::new(fs::File::options().append(true).create(true).open(path)?))
+        // Not in append mode, in which Windows cannot truncate a file.
+        let mut file = fs::File::options().write(true).create(true).truncate(false).open(path)?;
+        file.seek(SeekFrom::End(0))?;
+        Ok(Box::new(file))
     }
 
     fn read(&self, path: &Path) -> io::Result<Box<dyn Read>> {
@@ -155,7 +159,8 @@ impl File for fs::File {
     }
 
     fn truncate(&self, length: u64) -> io::Result<()> {
-        self.set_len(length)
+        self.set_len(length)?;
+        (&mut &*self).seek(SeekFrom::Start(length)).map(drop)
     }
 
     fn sync(&self) -> io::Result<()> {

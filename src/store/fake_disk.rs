@@ -1,4 +1,5 @@
-//! A disk in memory that tells written from synced, and fails on request.
+//! A disk in memory that tells written from synced, and fails on request. Like Windows, it cannot
+//! rename a directory that holds an open file.
 
 use super::disk::{Disk, File};
 use crate::synthetic::Random;
@@ -23,6 +24,8 @@ struct State {
     fault: Option<(usize, usize, ErrorKind)>,
     /// The parts of files that a failed sync has marked as written, as Linux does.
     dropped: Vec<(usize, Range<usize>)>,
+    /// The node of each open file.
+    open: Vec<usize>,
 }
 
 impl State {
@@ -67,6 +70,16 @@ impl State {
     fn place(&mut self, path: &Path) -> io::Result<(&mut BTreeMap<String, usize>, String)> {
         let parent = self.find(path.parent().unwrap())?;
         Ok((self.entries(parent)?, path.file_name().unwrap().to_string_lossy().into()))
+    }
+
+    fn check_closed(&mut self, directory: &Path) -> io::Result<()> {
+        let Ok(node) = self.find(directory) else { return Ok(()) };
+        let files: Vec<_> =
+            self.entries(node).into_iter().flat_map(|all| all.values().copied()).collect();
+        match files.iter().any(|file| self.open.contains(file)) {
+            true => Err(ErrorKind::PermissionDenied.into()),
+            false => Ok(()),
+        }
     }
 
     fn find_or_add(&mut self, path: &Path, empty: Node) -> io::Result<usize> {
@@ -139,7 +152,10 @@ impl FakeDisk {
 
 impl Disk for FakeDisk {
     fn append_to(&self, path: &Path) -> io::Result<Box<dyn File>> {
-        Ok(Box::new((self.clone(), self.0.lock().find_or_add(path, Node::File(Vec::new()))?)))
+        let mut state = self.0.lock();
+        let node = state.find_or_add(path, Node::File(Vec::new()))?;
+        state.open.push(node);
+        Ok(Box::new(OpenFile(self.clone(), node)))
     }
 
     fn read(&self, path: &Path) -> io::Result<Box<dyn Read>> {
@@ -170,6 +186,7 @@ impl Disk for FakeDisk {
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         let mut state = self.0.lock();
         state.attempt()?;
+        state.check_closed(from)?;
         let (entries, name) = state.place(from)?;
         let node = entries.remove(&name).ok_or(ErrorKind::NotFound)?;
         let (entries, name) = state.place(to)?;
@@ -192,7 +209,18 @@ impl Disk for FakeDisk {
     }
 }
 
-impl File for (FakeDisk, usize) {
+struct OpenFile(FakeDisk, usize);
+
+impl Drop for OpenFile {
+    fn drop(&mut self) {
+        let open = &mut self.0.0.lock().open;
+        if let Some(at) = open.iter().position(|&node| node == self.1) {
+            open.swap_remove(at);
+        }
+    }
+}
+
+impl File for OpenFile {
     fn append(&self, bytes: &[u8]) -> io::Result<()> {
         let mut state = self.0.0.lock();
         let attempt = state.attempt();

@@ -78,16 +78,7 @@ impl Journal {
         // Far enough ahead that the old history's entries cannot reach it.
         let number = used.max().map_or(0, |last| last.saturating_add(GAP));
         let log = Log::create(&*disk, &directory, &name("log", number))?;
-        let mut journal = Self {
-            disk,
-            directory,
-            log,
-            log_start: number,
-            log_format: FORMAT,
-            next_entry: number,
-            backlog: 0,
-            set_aside: None,
-        };
+        let mut journal = Self::empty(disk, directory, log, number);
         journal.start_snapshot()?.write(write)?;
         Ok(journal)
     }
@@ -150,14 +141,25 @@ impl Journal {
         ))
     }
 
-    /// Follows a journal with no entries to its directory's new name.
-    pub(super) fn moved_to(self, directory: PathBuf) -> Result<Self> {
-        let log = Log::resume(
-            &*self.disk,
-            &directory.join(name("log", self.log_start)),
-            PREAMBLE as u64,
-        )?;
-        Ok(Self { directory, log, ..self })
+    /// Opens a journal that was begun in an empty directory, and has no entries.
+    pub(super) fn open_begun(disk: Arc<dyn Disk>, directory: PathBuf) -> Result<Self> {
+        let log = Log::resume(&*disk, &directory.join(name("log", 0)), PREAMBLE as u64)?;
+        Ok(Self::empty(disk, directory, log, 0))
+    }
+
+    /// Its first entry will have this number.
+    fn empty(disk: Arc<dyn Disk>, directory: PathBuf, log: Log, number: u64) -> Self {
+        let (log_start, next_entry) = (number, number);
+        Self {
+            disk,
+            directory,
+            log,
+            log_start,
+            log_format: FORMAT,
+            next_entry,
+            backlog: 0,
+            set_aside: None,
+        }
     }
 
     /// Removes the ends of logs that were ever set aside, since nothing can be erased from them.

@@ -10,6 +10,7 @@ pub mod fake_disk;
 mod frame;
 mod journal;
 mod log;
+mod names;
 pub mod sections;
 #[cfg(test)]
 mod tests;

@@ -281,3 +281,30 @@ fn a_fault_at_any_step_of_leaving_an_old_log_loses_nothing() {
         assert!(open(&disk).unwrap().1.starts_with(&entries), "{count}, {passing}, {failing}");
     }
 }
+
+#[test]
+fn names_are_spelled_for_windows_there_and_a_directory_can_move_between_systems() {
+    use super::names::Spelling::{Plain, Windows};
+    let (disk, names) = (FakeDisk::new(), ["COM1.a", "a.b", "a:b", "con", "nul.a:b"]);
+    let opened =
+        |spelling| DataDir::spelled(Arc::new(disk.clone()), "/".as_ref(), spelling).unwrap();
+    for name in names {
+        opened(Plain).create_stream(name, snapshot_of(&[])).unwrap();
+        opened(Plain).write_baseline(name, 7, |out| out.write_all(name.as_bytes())).unwrap();
+    }
+    for (spelling, expected) in
+        [(Windows, ["=COM1.a", "=nul.a+b", "a+b", "a.b", "con"]), (Plain, names)]
+    {
+        let (data, files) = (opened(spelling), disk.list("/streams".as_ref()).unwrap());
+        assert!(files.iter().map(|file| file.split_once('@').unwrap().0).eq(expected), "{files:?}");
+        for name in names {
+            assert!(data.stream_names().unwrap().contains(&name.into()));
+            assert!(data.baselines().unwrap().contains(&(name.into(), 7)));
+            data.open_stream(name, |_| Ok(()), |(), _, _| Ok(())).unwrap();
+            assert_eq!(
+                data.read_baseline(name, 7, |input| Ok(io::read_to_string(input)?)).unwrap(),
+                name
+            );
+        }
+    }
+}
