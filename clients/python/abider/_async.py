@@ -9,10 +9,11 @@ import grpc
 from numpy.typing import ArrayLike
 
 from . import _requests
+from ._columns import Ids, Tags, Texts, Times, id_list
 from ._connection import CHANNEL_OPTIONS, Connection
 from ._delivery import IN_FLIGHT, Delivery
 from ._errors import AbiderError, translated
-from ._points import BATCH, Ids, Points, Tags, Texts, Times, id_list
+from ._points import BATCH, Points
 from ._requests import File, Metric, Options, Order, stream_options
 from ._results import Results, warned_if_all_rejected
 from .v1 import abider_pb2 as pb
@@ -108,7 +109,9 @@ class AsyncClient(Connection):
             results += (await self._call("Score", request)).results
         return warned_if_all_rejected(Results(results))
 
-    async def delete_points(self, stream: str, ids: Ids = (), *, tags: Mapping[str, Any] | None = None) -> int:
+    async def delete_points(
+        self, stream: str, ids: Ids = (), *, tags: Mapping[str, Any] | None = None
+    ) -> int:
         """Deletes the points `ids`, and those with all of `tags`. Returns how many were stored."""
         request = _requests.deletion(stream, ids, tags or {})
         return int((await self._call("DeletePoints", request)).deleted)

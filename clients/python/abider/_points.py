@@ -1,84 +1,25 @@
-"""From what people hold, such as arrays, data frames and tensors, to points."""
+"""A matrix and its columns as batches of points."""
 
-import datetime
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ._columns import (
+    Ids,
+    Tags,
+    Texts,
+    Times,
+    id_list,
+    kept_texts,
+    matrix_of,
+    milliseconds,
+    tag_rows,
+)
 from .v1 import abider_pb2 as pb
-
-Ids = Iterable[Any]
-Texts = Iterable[Any]
-Times = ArrayLike | Iterable[datetime.datetime]
-Tags = Sequence[Mapping[str, Any]] | Mapping[str, Iterable[Any]] | Any
-"""A mapping for each row, or columns by name, as in a data frame."""
 
 BATCH = 256
 _MOST_BYTES = 8 << 20
-
-
-def _matrix(vectors: Any) -> NDArray[Any]:
-    if isinstance(vectors, list | tuple) and vectors and hasattr(vectors[0], "detach"):
-        vectors = [_matrix(each) for each in vectors]
-    if hasattr(vectors, "detach"):
-        # NumPy can hold neither a gradient, nor another device's memory, nor bfloat16.
-        vectors = vectors.detach().cpu().float().numpy()
-    matrix = np.asarray(vectors)
-    if matrix.dtype == object and matrix.ndim == 1 and len(matrix):
-        for at, row in enumerate(matrix):
-            if np.shape(row) != np.shape(matrix[0]):
-                raise ValueError(
-                    f"row {at} has the shape {np.shape(row)}, but row 0 has {np.shape(matrix[0])}"
-                )
-        matrix = np.array([_matrix(row) for row in matrix])
-    return matrix
-
-
-def _is_missing(value: Any) -> bool:
-    return value is None or (not isinstance(value, str) and str(value) in ("nan", "NaT", "<NA>"))
-
-
-def tag_rows(tags: Tags) -> list[dict[str, str]]:
-    rows: Any = tags
-    if hasattr(rows, "to_frame"):
-        rows = list(rows) if all(isinstance(each, Mapping) for each in rows) else rows.to_frame()
-    if hasattr(rows, "items"):
-        columns = dict(rows.items())
-        if any(isinstance(column, str) for column in columns.values()):
-            raise TypeError("tags takes a column of values for each name, not one string")
-        if len({len(column) for column in columns.values()}) > 1:
-            raise ValueError("the columns of tags differ in length")
-        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-    return [
-        {str(key): str(value) for key, value in dict(row).items() if not _is_missing(value)}
-        for row in rows
-    ]
-
-
-def _milliseconds(times: Times) -> list[int | None]:
-    """A time without a zone is taken for UTC. A missing one is left to the receiver."""
-
-    def one(time: Any) -> int | None:
-        if _is_missing(time):
-            return None
-        if isinstance(time, datetime.datetime):
-            return round(
-                time.replace(tzinfo=time.tzinfo or datetime.timezone.utc).timestamp() * 1000
-            )
-        if isinstance(time, np.datetime64 | datetime.date):
-            return int(np.array(time, "datetime64[ms]").astype(np.int64))
-        return int(time)
-
-    column: Any = times
-    return [one(time) for time in np.atleast_1d(column)]
-
-
-def id_list(ids: Ids) -> list[str]:
-    if isinstance(ids, str):
-        raise TypeError("ids takes a list of ids, not one string")
-    return [str(each) for each in ids]
 
 
 class Points:
@@ -94,7 +35,7 @@ class Points:
         batch_size: int = BATCH,
         texts: Texts | None = None,
     ) -> None:
-        matrix = _matrix(vectors)
+        matrix = matrix_of(vectors)
         if matrix.ndim not in (1, 2) or matrix.dtype.kind not in "fiub":
             raise ValueError(
                 f"expected a vector or a matrix of numbers, not {matrix.dtype}{matrix.shape}"
@@ -104,8 +45,8 @@ class Points:
         self._matrix = matrix[:, None] if matrix.shape == (0,) else np.atleast_2d(matrix)
         self._ids = None if ids is None else id_list(ids)
         self._tags = None if tags is None else tag_rows(tags)
-        self._times = None if timestamps_ms is None else _milliseconds(timestamps_ms)
-        self._texts = None if texts is None else _kept_texts(texts)
+        self._times = None if timestamps_ms is None else milliseconds(timestamps_ms)
+        self._texts = None if texts is None else kept_texts(texts)
         self._watch = watch
         columns = self._ids, self._tags, self._times, self._texts
         for name, column in zip(("ids", "tags", "timestamps", "texts"), columns, strict=True):
@@ -152,11 +93,3 @@ class Points:
 
     def __iter__(self) -> Iterator[list[pb.Point]]:
         return map(self.batch, range(self.batches))
-
-
-def _kept_texts(texts: Texts) -> list[str]:
-    """As much of each as the daemon keeps. What is no string, such as a missing value, is no text."""
-    if isinstance(texts, str):
-        raise TypeError("texts takes a list of texts, not one string")
-    cut = (each[:1000] if isinstance(each, str) else "" for each in texts)
-    return [each.encode(errors="replace").decode() for each in cut]

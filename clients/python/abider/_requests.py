@@ -10,7 +10,8 @@ from typing import IO, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from ._points import Ids, Points, id_list, tag_rows
+from ._columns import Ids, id_list, tag_rows
+from ._points import Points
 from .v1 import abider_pb2 as pb
 
 Metric = Literal["euclidean", "cosine"]

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 from numpy.typing import ArrayLike
 
-from ._points import Ids, Points, Tags, Texts, Times
+from ._columns import Ids, Tags, Texts, Times
+from ._points import Points
 from ._requests import File, Options, stream_options
 from ._results import Results, warned_if_all_rejected
 from .v1 import abider_pb2 as pb
