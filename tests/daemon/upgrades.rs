@@ -2,8 +2,8 @@
 //! `tests/system/make_fixtures.py` recorded it.
 
 use crate::findings::records;
+use crate::receiver::Receiver;
 use crate::support::*;
-use crate::webhook::Receiver;
 use prost::Message;
 use serde_json::Value;
 
