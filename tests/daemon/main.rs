@@ -12,6 +12,7 @@ mod http;
 mod limits;
 mod memory;
 mod metrics;
+mod random_commands;
 mod receiver;
 mod release_1_library;
 mod storage;
