@@ -14,10 +14,6 @@ const ENDED_KEPT: usize = 200;
 const KEPT_BYTES: usize = 8 << 20;
 /// How many ended findings keep their tracks, and so are recognised if they come again.
 const TRACKS_KEPT: usize = 64;
-/// A finding is reviewed when it has aged by one part in so many, and at most every so many points. The
-/// reviews of a long one thus cost little.
-const REVIEW_AGE_PARTS: u64 = 4;
-const SHORTEST_REVIEW_INTERVAL: u64 = 64;
 
 #[derive(Clone, Default)]
 pub struct Ledger {
@@ -152,9 +148,7 @@ impl Ledger {
         if let Some(description) = describe_finding(finding, context, stream_abid) {
             finding.description = description;
         }
-        let age = context.now.number - track.onset.number.min(context.now.number);
-        track.progress.next_review =
-            context.now.number + (age / REVIEW_AGE_PARTS).max(SHORTEST_REVIEW_INTERVAL);
+        track.schedule_review(context.now.number);
     }
 
     fn announce(&mut self, at: usize, now: Moment) {

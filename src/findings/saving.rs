@@ -114,9 +114,14 @@ impl Findings {
             let context = &between_arrivals(stores, &self.ages, &self.norms);
             let logged = told.tracks.iter().find(|track| track.id == finding.id).cloned();
             let track = logged.unwrap_or_else(|| guess_track(&finding, &self.ledger, context));
-            let progress = Progress::starting_at(context.now.number);
+            let mut track = Track { progress: Progress::starting_at(context.now.number), ..track };
+            // Its reviews go on as they did where it was announced.
+            track.schedule_review(finding.announced.min(context.now.number));
+            while track.progress.next_review <= context.now.number {
+                track.schedule_review(track.progress.next_review);
+            }
             let moves_ages = matches!(finding.kind, FindingKind::Shift);
-            self.ledger.put(finding, Track { progress, ..track });
+            self.ledger.put(finding, track);
             if moves_ages {
                 self.derive_ages(stores);
             }

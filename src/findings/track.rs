@@ -16,6 +16,10 @@ const END_EVIDENCE: f64 = 12.0;
 /// The end is tested against a rate that differs from the change's by a factor in this range. Against a rate
 /// of zero, one stray point would keep a finding open for ever; against a nearer one, the test is too slow.
 const END_RATIO: RangeInclusive<f64> = 2.0..=8.0;
+/// A finding is reviewed when it has aged by one part in so many, and at most every so many points. The
+/// reviews of a long one thus cost little.
+const REVIEW_AGE_PARTS: u64 = 4;
+const SHORTEST_REVIEW_INTERVAL: u64 = 64;
 
 /// In visits for each place. It keeps the logarithms finite.
 const LEAST_RATE: f64 = 1e-9;
@@ -74,6 +78,13 @@ impl Track {
     pub fn new(id: u64, kind: FindingKind, onset: Moment, now: u64) -> Self {
         let (balls, rates, progress) = (Vec::new(), Rates::default(), Progress::starting_at(now));
         Self { id, kind, life: Life::Open, onset, balls, rates, hits: 0, progress }
+    }
+
+    /// After it has been described at the point with this number.
+    pub fn schedule_review(&mut self, described: u64) {
+        let age = described.saturating_sub(self.onset.number);
+        self.progress.next_review =
+            described + (age / REVIEW_AGE_PARTS).max(SHORTEST_REVIEW_INTERVAL);
     }
 
     pub fn direction(&self) -> Direction {
