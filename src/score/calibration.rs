@@ -18,6 +18,10 @@ const LONGEST_SURGE: usize = 1024;
 /// A group is a surge if it has more anomalies than alpha gives, by so many standard deviations and so many points.
 const SURGE_DEVIATIONS: f64 = 4.0;
 const SURGE_POINTS: f64 = 2.0;
+/// A group is a flood if its share of copies is higher than the calibration's by this much, and a surge of them.
+const FLOOD_SHARE: f64 = 0.25;
+/// About how many samples the calibration's share of copies is taken from.
+const COPY_SAMPLES: usize = 256;
 /// The calibration holds this many times the points that alpha needs, so that about as many lie in the tail.
 const CAPACITY_FACTOR: usize = 20;
 /// The model is fitted again once one sample in so many is new.
@@ -26,6 +30,9 @@ const REFIT_PARTS: usize = 16;
 /// many is new since the last time. That bounds the cost for each point, however small alpha is.
 const LEAST_WIDE_WEIGHT: f64 = 0.1;
 const REMEASURE_PARTS: usize = 4;
+/// With less weight they are measured again if the term of so many of them has moved by so much on average.
+const WIDE_PROBES: usize = 4;
+const WIDE_JUMP: f64 = 0.1;
 /// About how many samples the stream's usual ABID is the median of.
 const ABID_SAMPLES: usize = 128;
 
@@ -64,6 +71,10 @@ pub fn needed_for(alpha: f64) -> usize {
 /// How many points calibrate, once there have been enough.
 pub fn capacity_for(alpha: f64) -> usize {
     CAPACITY_FACTOR * needed_for(alpha)
+}
+
+fn is_far_over(count: usize, expected: f64) -> bool {
+    count as f64 > expected + SURGE_DEVIATIONS * expected.sqrt() + SURGE_POINTS
 }
 
 impl Model {
@@ -154,9 +165,21 @@ impl Calibration {
         self.model.as_ref().is_none_or(|model| model.scale.wide_weight() > LEAST_WIDE_WEIGHT)
     }
 
+    /// Even a slight weight matters if a flood has filled the wide sample, which shrinks its spread a
+    /// thousandfold. The first few samples tell.
+    fn has_wide_jumped(&self, measure: impl Fn(Vec<&mut Sample>)) -> bool {
+        let Some(model) = &self.model else { return false };
+        let mut probes: Vec<_> = self.ordinary.iter().take(WIDE_PROBES).copied().collect();
+        measure(probes.iter_mut().collect());
+        let term = |sample: &Sample| model.scale.terms(&sample.features).wide;
+        let moves =
+            probes.iter().zip(&self.ordinary).map(|(new, old)| (term(new) - term(old)).abs());
+        moves.sum::<f64>() > WIDE_JUMP * WIDE_PROBES as f64
+    }
+
     /// Lets `measure` correct the samples after the wide sample has changed, if that matters.
-    pub fn remeasure(&mut self, measure: impl FnOnce(Vec<&mut Sample>)) {
-        if self.wide_matters()
+    pub fn remeasure(&mut self, measure: impl Fn(Vec<&mut Sample>)) {
+        if (self.wide_matters() || self.has_wide_jumped(&measure))
             && self.size()
                 <= (REMEASURE_PARTS * self.admitted_since_measured).max(CAPACITY_FACTOR * FEWEST)
         {
@@ -190,22 +213,25 @@ impl Calibration {
     pub fn advance(&mut self, alpha: f64, regime: Regime, delay: usize) {
         let delay = delay.min((self.waiting.len() + self.size()) / 4);
         let due: Vec<_> = self.waiting.drain(..self.waiting.len().saturating_sub(delay)).collect();
+        let mut flood = 0;
         for group in due.chunks(GROUP) {
-            let expected = alpha * group.len() as f64;
             let flagged = group.iter().filter(|sample| sample.flagged).count();
             // In a stream that keeps moving, flags come in runs by nature.
-            let is_surge = flagged as f64
-                > expected + SURGE_DEVIATIONS * expected.sqrt() + SURGE_POINTS
+            let is_surge = is_far_over(flagged, alpha * group.len() as f64)
                 && regime.formula != Formula::Moving;
             self.surge = if is_surge { self.surge + group.len() } else { 0 };
             // Withholding a surge keeps one incident from hiding the next. With few samples it is as
             // likely that the model is wrong, so nothing is withheld then.
             if !is_surge || self.surge > LONGEST_SURGE || self.size() < LONGEST_SURGE {
-                self.ordinary.extend(group);
-                self.admitted_since_fit += group.len();
-                self.admitted_since_measured += group.len();
+                let admitted =
+                    self.without_flood(group, alpha, regime).unwrap_or_else(|| group.into());
+                flood += group.len() - admitted.len();
+                self.admitted_since_fit += admitted.len();
+                self.admitted_since_measured += admitted.len();
+                self.ordinary.extend(admitted);
             }
         }
+        self.discount(flood as u64, regime.population);
         self.ordinary.drain(..self.size().saturating_sub(capacity_for(alpha)));
         let has_changed =
             self.model.as_ref().is_some_and(|model| model.scale.formula() != regime.formula);
@@ -214,6 +240,44 @@ impl Calibration {
         {
             self.model = Some(Model::fit(self.ordinary.make_contiguous(), regime));
             self.admitted_since_fit = 0;
+        }
+    }
+
+    /// If the group is a flood of copies, its other points and only the usual share of those. A flood would
+    /// push the ordinary points out of the calibration, and they would all be flagged once it had stopped.
+    fn without_flood(&self, group: &[Sample], alpha: f64, regime: Regime) -> Option<Vec<Sample>> {
+        // A stream that is still warming up needs every point.
+        let may_withhold = regime.formula == Formula::Usual && self.size() >= needed_for(alpha);
+        let scale = &self.model.as_ref().filter(|_| may_withhold)?.scale;
+        let is_copy =
+            |sample: &Sample| scale.is_copy(&sample.features, sample.signals.nearest_recent_sq);
+        let copies = group.iter().filter(|sample| is_copy(sample)).count();
+        let share = copies as f64 / group.len() as f64;
+        // Once the flood has pushed those points out of the window too, it is the new normal.
+        let age = group[0].number.saturating_sub(self.ordinary.front()?.number);
+        (share > FLOOD_SHARE && age <= regime.population + capacity_for(alpha) as u64)
+            .then_some(())?;
+
+        let some = self.ordinary.iter().step_by(self.size() / COPY_SAMPLES + 1);
+        let usual =
+            some.clone().filter(|sample| is_copy(sample)).count() as f64 / some.count() as f64;
+        (share > usual + FLOOD_SHARE && is_far_over(copies, usual * group.len() as f64))
+            .then_some(())?;
+        let (mut room, mut admitted) =
+            (usual / (1.0 - usual) * (group.len() - copies) as f64, group.to_vec());
+        admitted.retain(|sample| {
+            room -= f64::from(u8::from(is_copy(sample)));
+            !is_copy(sample) || room >= 0.0
+        });
+        Some(admitted)
+    }
+
+    /// A flood's points have made the population larger, but have brought no other point's neighbours nearer.
+    fn discount(&mut self, flood: u64, population: u64) {
+        if (1..population).contains(&flood) {
+            let more = -libm::log1p(-(flood as f64 / population as f64)) as f32;
+            self.ordinary.iter_mut().for_each(|sample| sample.features.add_to_population(more));
+            self.model.iter_mut().for_each(|model| model.scale.add_to_population(more));
         }
     }
 

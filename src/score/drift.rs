@@ -93,7 +93,8 @@ impl<T> IndexMut<DriftKind> for PerKind<T> {
 /// Readings of the latest traffic. They do not depend on the size of the index.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Signals {
-    nearest_recent_sq: Option<f32>,
+    /// The squared distance to the nearest of the last [`LOOK_BACK`] arrivals.
+    pub nearest_recent_sq: Option<f32>,
     /// E[C²] between differences of unrelated points, which is one over the traffic's dimension.
     squared_cosine: Option<f32>,
 }

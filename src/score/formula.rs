@@ -6,7 +6,7 @@ use crate::estimate::{CosineSums, mean_log_ratio};
 use crate::quantile::quantile;
 use libm::logf;
 use serde::{Deserialize, Serialize};
-use std::f32::consts::LN_2;
+use std::f32::consts::{LN_2, LN_10};
 
 /// The weights of the z-scores, beside 1 for the distance. They were chosen on labelled streams.
 const HULL_WEIGHT: f64 = 0.3;
@@ -22,6 +22,9 @@ const WIDE_HALF_DIMENSION: f64 = 5.0;
 /// length must be too short for that.
 const WRONG_LENGTH: f64 = 25.0;
 const LENGTH_SPREADS: f32 = 6.0;
+/// A point is a near-copy of those that are ten times as near as neighbours usually are. A shift to another model
+/// changes distances by far less.
+const NEAR_COPY: f32 = LN_10;
 /// No feature's spread is taken to be less, or ties would make any difference look vast.
 const LEAST_SPREAD: f32 = 0.01;
 /// In a normal distribution, how many standard deviations a quartile is from the median, and from the other.
@@ -143,6 +146,11 @@ impl Features {
             novelty: 1.0 - circumstances.copies.min(k) as f32 / k as f32,
             population: logf(circumstances.population.max(1) as f32),
         }
+    }
+
+    /// As if it had been measured among more points, by this logarithm, none of which was near.
+    pub fn add_to_population(&mut self, more: f32) {
+        self.population += more;
     }
 
     /// The distance that this scorer uses, and its rate as in [`Growth`].
@@ -297,6 +305,20 @@ impl Scale {
             dimension: f.lid - f.abid,
             wide: f.wide,
         }
+    }
+
+    /// See [`Features::add_to_population`].
+    pub fn add_to_population(&mut self, more: f32) {
+        self.population += more;
+    }
+
+    /// Whether the point is a copy, or nearly so, of its neighbours or of the nearest of the latest arrivals.
+    /// A flood's first points show only in the second way, since they are not yet anyone's neighbours.
+    pub fn is_copy(&self, features: &Features, nearest_recent_sq: Option<f32>) -> bool {
+        let neighbours = features.nearness(self.scorer).0;
+        let recent = nearest_recent_sq.map_or(neighbours, |sq| logf(sq.sqrt() + 1e-15));
+        let nearest = self.inputs(features).distance - (neighbours - recent).max(0.0);
+        features.novelty == 0.0 || self.norms.distance.centre - nearest > NEAR_COPY
     }
 
     /// From 0 to 1: how far the wide term takes over from the distance.

@@ -28,4 +28,4 @@ pub use wide::WideSample;
 
 /// Raise it with any change to a score, a p-value, an incident or [`ScoreState`]. Stored streams and
 /// baselines then calibrate again, and keep their index.
-pub const SCORE_REVISION: u32 = 4;
+pub const SCORE_REVISION: u32 = 5;

@@ -14,7 +14,7 @@ use serde::de::DeserializeOwned;
 pub const REVISION: u32 = 3;
 /// These revisions differ from it only in faults that were mended, and so go on from its derived state.
 pub const MENDED_INDEX: u32 = 3;
-pub const MENDED_SCORE: u32 = 4;
+pub const MENDED_SCORE: u32 = 5;
 pub const MENDED_FINDINGS: u32 = 4;
 
 /// A section of facts that is never written: an `Announced` with only its tracks.

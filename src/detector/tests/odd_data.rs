@@ -35,6 +35,36 @@ fn zero_vectors_and_those_of_the_wrong_length_are_flagged_for_as_long_as_they_co
 }
 
 #[test]
+fn after_a_flood_of_copies_or_near_copies_ordinary_points_are_flagged_at_about_alpha() {
+    // The flood's noise, its length, its share of the traffic, and the traffic's intrinsic dimension.
+    let floods =
+        [(1e-7, 1500, 1.0, 12), (1e-3, 5000, 1.0, 12), (0.0, 4000, 0.6, 12), (1e-3, 1500, 1.0, 3)];
+    for (seed, (noise, length, share, intrinsic)) in (0..).zip(floods) {
+        let random = &mut Random::new(seed);
+        let axes: Vec<_> = (0..intrinsic).map(|_| random.gaussian(32)).collect();
+        let ordinary = |random: &mut Random| {
+            axes.iter().fold(vec![0.0; 32], |sum, axis| shifted(&sum, random.gaussian(1)[0], axis))
+        };
+        let (original, end) = (ordinary(random), 2000 + length);
+        let vector = |at| match (2000..end).contains(&at) && random.uniform() < share {
+            true => shifted(&original, noise, &random.gaussian(32)),
+            false => ordinary(random),
+        };
+        let outcomes =
+            flags((0..end + 2500).map(vector).collect(), |options| options.findings = false);
+        let flagged = flagged_share(&outcomes[end..]);
+        assert!((0.003..=0.02).contains(&flagged), "flood {seed}: {flagged}");
+    }
+}
+
+#[test]
+fn a_flood_during_the_warm_up_does_not_keep_it_from_ending() {
+    let vectors = topical(8, 1).take(400).chain(std::iter::repeat_n(vec![0.5; 8], 2000));
+    let outcomes = flags(vectors.collect(), |options| options.alpha = 0.001);
+    assert_eq!(outcomes.last().unwrap().warm_up, 1.0);
+}
+
+#[test]
 fn among_ties_a_far_point_stands_out_and_the_rest_do_not() {
     for seed in 0..3 {
         let random = &mut Random::new(seed);
