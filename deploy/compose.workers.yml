@@ -47,6 +47,12 @@ services:
       ABIDER_EVENTS: events
       ABIDER_DEAD_LETTER: dead-letters
       ABIDER_CHECKPOINTS: file:///var/lib/abider
+      # The container listens on all its addresses, which would otherwise let web pages in under any name.
+      ABIDER_ALLOWED_HOSTS: ${ABIDER_ALLOWED_HOSTS:-abider}
+      # Without a value, these come from your shell or from `.env`, if they are set there.
+      ABIDER_TOKENS:
+      ABIDER_WEBHOOK:
+      ABIDER_PUBLIC_URL:
     # `docker compose port abider 50051` says which port a worker has been given.
     ports: ["127.0.0.1::50051", "127.0.0.1::9464"]
     volumes: ["checkpoints:/var/lib/abider"]
@@ -57,6 +63,9 @@ services:
 
   prometheus:
     extends: {file: compose.yml, service: prometheus}
+
+  alertmanager:
+    extends: {file: compose.yml, service: alertmanager}
 
   grafana:
     extends: {file: compose.yml, service: grafana}

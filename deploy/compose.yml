@@ -1,11 +1,19 @@
 # docker compose -f deploy/compose.yml up
-# Every port is published on loopback only. Set ABIDER_TOKENS before you change that.
+# Every port is published on loopback only. Set ABIDER_TOKENS before you change that, and give
+# Prometheus a token as prometheus/prometheus.yml says.
 name: abider
 
 services:
   abider:
     build: {context: .., dockerfile: deploy/Dockerfile}
     command: [serve, --allow-unauthenticated]
+    environment:
+      # The container listens on all its addresses, which would otherwise let web pages in under any name.
+      ABIDER_ALLOWED_HOSTS: ${ABIDER_ALLOWED_HOSTS:-abider}
+      # Without a value, these come from your shell or from `.env`, if they are set there.
+      ABIDER_TOKENS:
+      ABIDER_WEBHOOK:
+      ABIDER_PUBLIC_URL:
     ports: ["127.0.0.1:50051:50051", "127.0.0.1:9464:9464"]
     volumes: ["streams:/var/lib/abider"]
     read_only: true

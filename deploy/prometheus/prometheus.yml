@@ -18,6 +18,6 @@ scrape_configs:
       - names: [abider]
         type: A
         port: 9464
-    # With --tokens-file:
+    # With tokens, put one that may read in the file `abider-token` beside this one, and add:
     # authorization:
     #   credentials_file: /etc/prometheus/abider-token
