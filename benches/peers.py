@@ -1,6 +1,7 @@
 """What a user who cares would assemble: a tuned index, and the angles in NumPy."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import faiss
@@ -19,6 +20,9 @@ EFFORTS = {
 LEAST_RECALL = 0.97
 THREADS = faiss.omp_get_max_threads()
 M, EF_CONSTRUCTION, BATCH = 16, 40, 256
+# The angles are taken on all cores, in pieces of so many points, which stay in the cache.
+PIECE = 16
+POOL = ThreadPoolExecutor(THREADS)
 
 
 class Peer:
@@ -98,9 +102,13 @@ class Peer:
         batch = self.points[self.size : self.size + count]
         if self.size:
             neighbours = self.search(batch)
-            # In pieces that stay in the cache, which is the faster way for NumPy.
-            for at in range(0, len(batch), 16):
-                abid(batch[at : at + 16], self.points[neighbours[at : at + 16]])
+
+            def measure(first: int) -> None:
+                for at in range(first, len(batch), PIECE * THREADS):
+                    abid(batch[at : at + PIECE], self.points[neighbours[at : at + PIECE]])
+
+            firsts = range(0, min(len(batch), PIECE * THREADS), PIECE)
+            list((POOL.map if len(firsts) > 1 else map)(measure, firsts))
         self.fill(self.size + len(batch))
         seconds = time.perf_counter() - start
         faiss.omp_set_num_threads(THREADS)
