@@ -69,21 +69,12 @@ pub fn label_from_tags(members: &[&StoredPoint], others: &[&StoredPoint]) -> Vec
 /// The coordinates in which the members' mean is farthest from the others', in units of their spread.
 pub fn label_from_numbers(members: &[&[f32]], others: &[&[f32]]) -> Vec<String> {
     let dimension = members.first().map_or(0, |first| first.len());
-    let mean = |vectors: &[&[f32]], value: &dyn Fn(usize, f64) -> f64| {
-        let mut sums = vec![0.0; dimension];
-        for vector in vectors {
-            for (at, (sum, &x)) in sums.iter_mut().zip(*vector).enumerate() {
-                *sum += value(at, x.into()) / vectors.len() as f64;
-            }
-        }
-        sums
-    };
     let zeros = members.iter().filter(|vector| vector.iter().all(|&x| x == 0.0)).count();
     if 2 * zeros > members.len() {
         return vec!["zero vectors".into()];
     }
-    let (own, usual) = (mean(members, &|_, x| x), mean(others, &|_, x| x));
-    let variances = mean(others, &|at, x| (x - usual[at]) * (x - usual[at]));
+    let (own, usual) = (mean(members, dimension, |_, x| x), mean(others, dimension, |_, x| x));
+    let variances = mean(others, dimension, |at, x| (x - usual[at]) * (x - usual[at]));
     let floor = variances.iter().sum::<f64>() / dimension.max(1) as f64 / VARIANCE_FLOOR_PARTS
         + LEAST_VARIANCE;
     let z = |at: usize| (own[at] - usual[at]) / (variances[at] + floor).sqrt();
@@ -91,6 +82,17 @@ pub fn label_from_numbers(members: &[&[f32]], others: &[&[f32]]) -> Vec<String> 
     ranked.sort_by(|&a, &b| z(b).abs().total_cmp(&z(a).abs()));
     let name = |&at: &usize| format!("[{at}] {}", if z(at) > 0.0 { "high" } else { "low" });
     ranked.iter().take(WORDS - 1).map(name).collect()
+}
+
+/// For each coordinate, the mean of a function of its position and its value.
+fn mean(vectors: &[&[f32]], dimension: usize, value: impl Fn(usize, f64) -> f64) -> Vec<f64> {
+    let mut sums = vec![0.0; dimension];
+    for vector in vectors {
+        for (at, (sum, &x)) in sums.iter_mut().zip(*vector).enumerate() {
+            *sum += value(at, x.into());
+        }
+    }
+    sums.into_iter().map(|sum| sum / vectors.len().max(1) as f64).collect()
 }
 
 #[cfg(test)]
