@@ -55,6 +55,7 @@ mod stored;
 mod synthetic;
 #[cfg(feature = "daemon")]
 mod times;
+mod topics;
 mod vector;
 #[cfg(feature = "daemon")]
 mod view;

@@ -34,6 +34,8 @@ pub struct Description {
     pub stream_abid: Option<f64>,
     /// The value of the stream's `group_by` tag, if nearly all members share it.
     pub group: Option<String>,
+    /// The ids of the topics that a finding's members are of, the largest part first.
+    pub topics: Vec<u64>,
 }
 
 /// As much of a tag's key or value as a description has.
@@ -55,7 +57,12 @@ impl Description {
 
     /// Without anything that comes from points' ids, texts or tags.
     pub fn blanked(&self) -> Self {
-        Self { abid: self.abid, stream_abid: self.stream_abid, ..Self::default() }
+        Self {
+            abid: self.abid,
+            stream_abid: self.stream_abid,
+            topics: self.topics.clone(),
+            ..Self::default()
+        }
     }
 }
 

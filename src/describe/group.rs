@@ -69,6 +69,7 @@ pub fn describe(
         abid: abid(&typical, members, options.k),
         stream_abid: None,
         group,
+        topics: Vec::new(),
     }
 }
 

@@ -15,7 +15,8 @@ pub struct Deleted {
 }
 
 impl Detector {
-    /// Removes the points with these ids from the window, the watched points, the incidents and the findings.
+    /// Removes the points with these ids from the window, the watched points, the incidents, the topics and the
+    /// findings.
     /// Returns how many were stored.
     pub fn delete(&mut self, ids: &[String]) -> usize {
         self.delete_reporting(ids, &Tags::new()).count
@@ -35,7 +36,9 @@ impl Detector {
         }
         self.scoring.state.groups.forget(&self.absent_groups());
         self.incidents.forget(&erasure);
+        let erased_cells = self.topics.forget(&erasure, &numbers, &mut self.window, &self.options);
         let (findings, stores) = self.findings_and_stores();
+        findings.follow_cells(&erased_cells, stores);
         let ended = findings.forget(&erasure, &numbers, stores);
         self.settle_departures(&numbers);
         Deleted {

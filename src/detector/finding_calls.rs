@@ -3,10 +3,11 @@
 use super::Detector;
 use super::ingest::{Arrival, Event, FindingsUpdate};
 use super::revisions::Announcer;
-use crate::changes::{FindingKind, Moment, ProbeSubject, Probes, Scored, probe};
+use crate::changes::{FindingKind, Moment, ProbeSubject, Probes, Scored, Stores, probe};
 use crate::findings::{Finding, Findings, Report};
 use crate::index::View;
 use crate::score::{Assessment, ByFindings};
+use crate::topics::Topics;
 
 impl Detector {
     /// By rising id.
@@ -47,16 +48,19 @@ impl Detector {
         probe(self.stores(), &arrivals.iter().zip(assessed).map(subject).collect::<Vec<_>>())
     }
 
-    /// Shows the findings each arrival in turn. They are taken out of the detector meanwhile, so that other
-    /// threads can read the rest of it.
+    /// Counts each arrival in turn for its topic, and shows it to the findings. Both are taken out of the
+    /// detector meanwhile, so that other threads can read the rest of it.
     pub(super) fn seek(
         &self,
+        topics: &mut Topics,
         findings: &mut Findings,
         arrivals: &[Arrival],
         assessed: &[Assessment],
     ) -> Vec<FindingsUpdate> {
         let (stores, probes) = (self.stores(), self.probe(arrivals, assessed));
         let show = |((arrival, assessment), probes): ((&Arrival, &Assessment), _)| {
+            topics.count(arrival.view.at, arrival.reading, &self.window, &self.options);
+            let stores = Stores { topics: &topics.state, ..stores };
             let scored = Scored {
                 now: Moment { number: arrival.view.at, timestamp_ms: arrival.timestamp_ms },
                 slot: arrival.slot,
@@ -69,6 +73,7 @@ impl Detector {
             };
             if self.seeks_findings() {
                 let reports = findings.observe(&scored, stores);
+                topics.suggest(findings.first_members_of(&reports));
                 return FindingsUpdate { reports, drift: Some(drift_by(findings)) };
             }
             if self.options.findings {

@@ -14,6 +14,7 @@ use crate::parallel::{is_worth_sharing, join_if, map_chunks};
 use crate::score::{
     Anomaly, Assessment, ByFindings, DriftEvent, Outcome, Signals, WideSample, group_of,
 };
+use crate::topics::Reading;
 use crate::watch::Anchor;
 use crate::window::{CoarseResult, Point};
 
@@ -46,6 +47,7 @@ pub(super) struct Arrival {
     population: u64,
     pub slot: Slot,
     pub timestamp_ms: i64,
+    pub reading: Reading,
     /// How many points were stored with it, and the numbers of those that left as it came.
     pub stored: u64,
     pub departed: Vec<u64>,
@@ -90,13 +92,15 @@ impl Detector {
                 }
                 results.push(checked.map(|()| Outcome::default()));
             }
+            self.place(&mut arrivals);
             let assessed = self.assess(&arrivals, explained);
+            let mut topics = std::mem::take(&mut self.topics);
             let mut findings = std::mem::take(&mut self.findings);
             // Findings take the points one by one, which leaves the other threads free.
             let ends_segment = self.window.accepted == self.window.segment.end;
             let (update, (plan, signals)) = join_if(
                 ends_segment || is_worth_sharing(arrivals.len()),
-                || self.seek(&mut findings, &arrivals, &assessed),
+                || self.seek(&mut topics, &mut findings, &arrivals, &assessed),
                 || {
                     (
                         ends_segment.then(|| self.plan_upkeep()),
@@ -104,7 +108,7 @@ impl Detector {
                     )
                 },
             );
-            self.findings = findings;
+            (self.topics, self.findings) = (topics, findings);
             let measured = assessed.into_iter().zip(signals);
             for ((arrival, measured), update) in arrivals.into_iter().zip(measured).zip(update) {
                 let position = arrival.position;
@@ -148,7 +152,18 @@ impl Detector {
         self.unwatch_departed(&oldest, changed);
         departed = if departed.is_empty() { oldest } else { [departed, oldest].concat() };
         let (timestamp_ms, stored) = (point.timestamp_ms, self.window.len());
-        Arrival { position, id, view, population, slot, timestamp_ms, stored, departed }
+        let reading = Reading::default();
+        Arrival { position, id, view, population, slot, timestamp_ms, reading, stored, departed }
+    }
+
+    /// Finds the cell and the hour in which each arrival is to be counted.
+    fn place(&mut self, arrivals: &mut [Arrival]) {
+        let numbers: Vec<_> = arrivals.iter().map(|arrival| arrival.view.at).collect();
+        for (arrival, reading) in
+            arrivals.iter_mut().zip(self.topics.place(&numbers, &mut self.window))
+        {
+            arrival.reading = reading;
+        }
     }
 
     fn assess(&self, arrivals: &[Arrival], explained: usize) -> Vec<Assessment> {
@@ -192,7 +207,12 @@ impl Detector {
             assessment.outcome.p_value.is_some(),
             &self.options,
         );
-        let outcome = Outcome { id: arrival.id, warm_up, ..assessment.outcome };
+        let topic = self
+            .window
+            .points
+            .get(number)
+            .and_then(|point| self.topics.state.topic_of(point.tally.zone));
+        let outcome = Outcome { id: arrival.id, warm_up, topic, ..assessment.outcome };
         self.window.points.set_result(number, CoarseResult::from(&outcome));
         if self.announcers.incidents != Announcer::Own {
             self.incidents.last_id += u64::from(self.announcers.incidents == Announcer::Unknown);
@@ -241,5 +261,9 @@ impl Detector {
         scoring.refit_if_stale(alpha, regime, window);
         self.compact();
         self.findings.set_stream_abid(self.scoring.state.calibration.usual_abid());
+        if let Some(changed) = self.topics.upkeep(&mut self.window, &self.options) {
+            let (findings, stores) = self.findings_and_stores();
+            findings.follow_cells(&changed, stores);
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! In what order does a point meet the window, the score, the watched points and the findings?
+//! In what order does a point meet the window, the score, the watched points, the topics and the findings?
 //!
 //! The [`Detector`] owns them, and is a deterministic state machine with no clock, file or socket.
 
@@ -13,6 +13,7 @@ mod snapshot;
 mod status;
 #[cfg(test)]
 mod tests;
+mod topic_calls;
 mod watching;
 
 pub use adjusting::Adjustable;
@@ -30,6 +31,7 @@ use crate::findings::Findings;
 use crate::index::{Index, Slot};
 use crate::parallel::map_chunks;
 use crate::score::{Baseline, Drift, Incidents, Outcome, Reference, Scoring};
+use crate::topics::Topics;
 use crate::watch::Watches;
 use crate::window::{Point, Window};
 use crate::{Error, Rejection};
@@ -59,6 +61,7 @@ pub struct Detector {
     watches: Watches,
     incidents: Incidents,
     drift: Drift,
+    topics: Topics,
     findings: Findings,
     announcers: Announcers,
 }
@@ -73,6 +76,7 @@ impl Detector {
             watches: Watches::default(),
             incidents: Incidents::default(),
             drift: Drift::default(),
+            topics: Topics::default(),
             findings: Findings::default(),
             announcers: Announcers::both(Announcer::Own),
             options,
@@ -110,12 +114,16 @@ impl Detector {
         let reference = self.reference();
         let mut assessed =
             map_chunks(&subjects, |some| reference.assess(some, explained)).into_iter();
+        let vectors = points.iter().zip(&checks).filter(|(_, check)| check.is_ok());
+        let vectors: Vec<_> = vectors.map(|(point, _)| &point.vector[..]).collect();
+        let mut zones = self.topics.zones(&vectors).into_iter();
         let result = |(point, check): (Point, Result<(), Rejection>)| {
             check?;
             let outcome = assessed.next().unwrap_or_default().outcome;
             let warm_up =
                 self.scoring.warm_up(population, outcome.p_value.is_some(), &self.options);
-            Ok(Outcome { id: point.id.unwrap_or_default(), warm_up, ..outcome })
+            let topic = zones.next().and_then(|zone| self.topics.state.topic_of(zone));
+            Ok(Outcome { id: point.id.unwrap_or_default(), warm_up, topic, ..outcome })
         };
         points.into_iter().zip(checks).map(result).collect()
     }
@@ -181,12 +189,13 @@ impl Detector {
     }
 
     fn stores(&self) -> Stores<'_> {
-        let Self { window, scoring, options, .. } = self;
-        Stores { window, baseline: scoring.baseline.as_deref(), options }
+        let Self { window, scoring, options, topics, .. } = self;
+        Stores { window, baseline: scoring.baseline.as_deref(), options, topics: &topics.state }
     }
 
     fn findings_and_stores(&mut self) -> (&mut Findings, Stores<'_>) {
-        let Self { findings, window, scoring, options, .. } = self;
-        (findings, Stores { window, baseline: scoring.baseline.as_deref(), options })
+        let Self { findings, window, scoring, options, topics, .. } = self;
+        let baseline = scoring.baseline.as_deref();
+        (findings, Stores { window, baseline, options, topics: &topics.state })
     }
 }

@@ -67,6 +67,7 @@ impl Detector {
             + self.watches.bytes(self.options.k, self.window.index.dimension())
             + self.scoring.state.bytes()
             + self.incidents.bytes()
+            + self.topics.bytes()
             + self.findings.bytes()
     }
 

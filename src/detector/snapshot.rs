@@ -7,6 +7,7 @@ use crate::Options;
 use crate::findings::{Finding, Findings, FindingsState};
 use crate::index::Pages;
 use crate::score::{Incidents, PerKind, ScoreState};
+use crate::topics::{TopicState, Topics};
 use crate::vector::is_storable;
 use crate::watch::{Anchor, SavedWatch, Watches, watch_bytes};
 use crate::window::{Clock, IndexState, StoredPoint};
@@ -25,6 +26,8 @@ pub struct Snapshot {
     pub watches: Vec<SavedWatch>,
     pub watches_added: u64,
     pub announced: Announced,
+    /// Releases 1 and 2 had none.
+    pub topics: Option<TopicState>,
     /// Each of these three is of use only with those before it. What is absent is derived again.
     pub index_state: Option<IndexState>,
     pub score_state: Option<(ScoreState, DriftEvidence)>,
@@ -36,7 +39,10 @@ type DriftEvidence = PerKind<f64>;
 
 impl Snapshot {
     pub fn has_all_derived_state(&self) -> bool {
-        self.index_state.is_some() && self.score_state.is_some() && self.findings_state.is_some()
+        self.index_state.is_some()
+            && self.score_state.is_some()
+            && self.findings_state.is_some()
+            && self.topics.is_some()
     }
 
     /// About how much memory it takes as a detector.
@@ -46,6 +52,7 @@ impl Snapshot {
             self.watches.iter().filter(|watch| matches!(watch.2, Anchor::Pinned(_))).count();
         self.vectors.len() * (5 * dimension + 72)
             + self.announced.findings.findings.iter().map(Finding::bytes).sum::<usize>()
+            + self.topics.as_ref().map_or(0, TopicState::bytes)
             + self.points.iter().map(|(_, point)| point.bytes()).sum::<usize>()
             + (self.watches.len() - pinned) * watch_bytes(k)
             + Watches::default().bytes_for_pinned(pinned, k, dimension)
@@ -70,6 +77,9 @@ impl Snapshot {
             && self.watches.is_sorted_by(|a, b| a.0 < b.0)
             && self.watches.last().is_none_or(|last| last.0 < self.watches_added)
             && self.watches.iter().all(is_anchored)
+            && self.topics.as_ref().is_none_or(|topics| {
+                topics.is_sound(self.points.iter().map(|each| &each.1), accepted, dimension)
+            })
             && findings.is_sound(accepted, dimension)
             && incidents.iter().all(|incident| incident.last_number < accepted)
     }
@@ -91,6 +101,7 @@ impl Detector {
             watches: self.watches.save(),
             watches_added: self.watches.added(),
             announced: self.announced_since(0),
+            topics: Some(self.topics.state.clone()),
             index_state: Some(self.window.index_state()),
             score_state: Some((score_state, evidence)),
             findings_state: Some(self.findings.state()),
@@ -135,6 +146,8 @@ impl Detector {
 
         self.watches =
             Watches::restore(saved.watches, saved.watches_added, &window.index, options.k);
+        self.topics =
+            saved.topics.map_or_else(|| Topics::from_window(window, options), Topics::resume);
         self.findings = match findings_state {
             Some(state) => Findings::resume(told.findings, state, self.stores())?,
             None => {

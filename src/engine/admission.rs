@@ -88,6 +88,9 @@ pub fn admit(command: &Command, detector: &Detector, context: &Context) -> Resul
                 false => Ok(Growth::default()),
             }
         }
+        Command::RenameTopic { topic, .. } if !detector.has_topic(*topic) => {
+            Err(NotFound.because(format!("the stream has no topic {topic}")))
+        }
         Command::Update(choices) => {
             detector.adjusted(choices.adjusting(detector.options())?)?;
             Ok(Growth::default())

@@ -17,6 +17,7 @@ use crate::WatchedPoint;
 use crate::detector::Shape;
 use crate::findings::{Finding, Report};
 use crate::score::{Anomaly, DriftEvent, Incident, PointResult};
+use crate::topics::{TopicsPage, TopicsQuery};
 use crate::window::Offered;
 use std::cmp::Reverse;
 use std::sync::Arc;
@@ -193,6 +194,19 @@ impl Engine {
             (page, None)
         };
         stream.read(read).await
+    }
+
+    pub async fn topics(
+        &self,
+        name: &str,
+        query: TopicsQuery,
+        memory: &Reservation,
+    ) -> Result<TopicsPage> {
+        let stream = self.stream(name)?;
+        // The numbers of all stored points are gathered, in all and by topic.
+        let numbers = 3 * size_of::<u64>() * stream.info().status.stored as usize;
+        memory.raise(memory.bytes() + 2 * PAGE_BYTES + numbers).await?;
+        Ok(stream.read(move |state| state.detector.topics(query, PAGE_BYTES)).await??)
     }
 
     /// With the drift events, the latest first.

@@ -11,6 +11,7 @@ use crate::schema::entries::Kind;
 use crate::score::PointResult;
 use crate::store::Unreadable;
 use crate::stored;
+use crate::topics::{LONGEST_NAME, TopicsPage};
 use crate::window::Offered;
 use crate::{Tags, Target, WatchedPoint};
 
@@ -38,6 +39,11 @@ pub enum Command {
         finding: u64,
         for_ms: Option<u64>,
     },
+    /// Gives a topic a name, or takes that off.
+    RenameTopic {
+        topic: u64,
+        name: Option<String>,
+    },
 }
 
 /// Something that subscribers are told.
@@ -61,6 +67,8 @@ pub struct Reply {
     pub count: u64,
     /// The finding that was marked.
     pub finding: Option<Box<Report>>,
+    /// The topic that was renamed.
+    pub topic: Option<Box<TopicsPage>>,
     /// Points were asked to be deleted, so nothing may go on naming them.
     pub has_erased: bool,
     /// See [`super::State::erasures`].
@@ -111,6 +119,9 @@ impl Command {
                 Kind::Update(stored::Update { alpha, window, max_age_ms, false_findings })
             }
             &Self::Expect { finding, for_ms } => Kind::Expect(stored::Expect { finding, for_ms }),
+            Self::RenameTopic { topic, name } => {
+                Kind::RenameTopic(stored::RenameTopic { topic: *topic, name: name.clone() })
+            }
         }
     }
 
@@ -151,6 +162,9 @@ impl Command {
                 )
             }
             Kind::Expect(stored::Expect { finding, for_ms }) => Self::Expect { finding, for_ms },
+            Kind::RenameTopic(stored::RenameTopic { topic, name }) => {
+                Self::RenameTopic { topic, name }
+            }
             Kind::Announced(_) => return Err(Unreadable::damaged("an announcement is no command")),
         })
     }
@@ -190,6 +204,12 @@ impl Command {
             Self::Watch(targets) => limits.check_batch(targets.len())?,
             Self::Unwatch(ids) => limits.check_batch(ids.len())?,
             Self::Delete { ids, tags } => limits.check_batch(ids.len() + tags.len())?,
+            Self::RenameTopic { name: Some(name), .. } if name.len() > LONGEST_NAME => {
+                return Err(Invalid.because(format!(
+                    "a topic's name may have {LONGEST_NAME} bytes, not {}",
+                    name.len()
+                )));
+            }
             _ => {}
         }
         let Self::Ingest { points, explained, stamp } = self else { return Ok(self) };

@@ -16,6 +16,7 @@ use crate::schema::entries::{self, Kind};
 use crate::schema::release_1::Replay;
 use crate::schema::streams::Saved;
 use crate::store::Unreadable;
+use crate::topics::TopicsQuery;
 use crate::{Detector, Target};
 use prost::Message;
 
@@ -198,6 +199,11 @@ impl State {
                     .detector
                     .finding(finding)
                     .map(|found| self.detector.report(found, false).into());
+            }
+            Command::RenameTopic { topic, name } => {
+                self.detector.rename_topic(*topic, name.clone());
+                let query = TopicsQuery { only: Some(*topic), ..TopicsQuery::default() };
+                task.reply.topic = self.detector.topics(query, 0).ok().map(Box::new);
             }
             Command::Update(choices) => {
                 self.detector.adjust(choices.adjusting(self.detector.options())?)?

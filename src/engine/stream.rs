@@ -281,6 +281,7 @@ impl Stream {
                     dimension: detector.dimension_now(),
                     watched,
                     groups: detector.groups(),
+                    topics: detector.topic_gauges(),
                 };
             });
             let _ = tokio::time::timeout(READING_PATIENCE, read).await;

@@ -7,6 +7,7 @@ use super::command::{Event, Reply};
 use crate::changes::FindingKind;
 use crate::detector::{self, Dimension, Status};
 use crate::score::{DriftKind, GroupCounts, PerKind};
+use crate::topics::TopicGauge;
 use metrics::{Counter, Histogram, Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusRecorder};
 use std::collections::BTreeMap;
@@ -279,6 +280,7 @@ pub struct Reading {
     pub dimension: Option<Dimension>,
     pub watched: Vec<crate::WatchedPoint>,
     pub groups: Vec<(String, GroupCounts)>,
+    pub topics: Vec<TopicGauge>,
 }
 
 pub fn set_alarms(series: &Series, labels: &Labels, status: &Status, detail: Detail) {
@@ -366,6 +368,20 @@ pub fn set_gauges(series: &Series, labels: &Labels, status: &Status, reading: &R
         series
             .counter("group_anomalies_total", "Those of them that were flagged.", &labels)
             .absolute(counts.anomalies);
+    }
+    for topic in &reading.topics {
+        let labels = with(labels, "topic", topic.id);
+        series.gauge(
+            "topic_share_ratio",
+            "A large topic's share of the last 24 hours.",
+            &labels,
+            topic.share,
+        );
+        if let Some(abid) = topic.abid {
+            series.gauge("topic_abid", "ABID among a large topic's points.", &labels, abid);
+        }
+        let labels = with(&labels, "label", &topic.label);
+        series.gauge("topic_info", "A large topic's label, which may change.", &labels, 1.0);
     }
     for point in &reading.watched {
         let labels = with(labels, "id", &point.id);

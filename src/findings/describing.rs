@@ -3,6 +3,9 @@
 use super::finding::Finding;
 use crate::changes::{Context, FindingKind, OF_BASELINE};
 use crate::describe::{Description, Example, Member, describe};
+use crate::topics::{TopicId, TopicState};
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 /// How many members and how many other points are read. More would hardly change a label.
 const MEMBERS_READ: usize = 256;
@@ -11,6 +14,9 @@ const OTHERS_READ: usize = 1024;
 const MEMBERS_TRIED: usize = 1024;
 /// With fewer members left than this, the description stays as it was.
 const FEWEST_MEMBERS: usize = 8;
+/// A finding names at most so many topics, each with at least one part in so many of the largest one's members.
+const MOST_TOPICS: usize = 20;
+const TOPIC_PARTS: usize = 4;
 
 /// `None` if the point has left.
 pub fn member(number: u64, context: &Context) -> Option<Member> {
@@ -54,5 +60,35 @@ pub fn describe_finding(
     let may_name_coordinates =
         !is_shift || members.iter().all(|member| member.point.text().is_none());
     let description = describe(&members, &others, context.stores.options, may_name_coordinates);
-    Some(Description { stream_abid, ..description })
+    Some(Description {
+        stream_abid,
+        topics: topics_of(finding, &members, context.stores.topics),
+        ..description
+    })
+}
+
+/// Names the topics anew, after they have changed. It leaves a finding whose members have left the window.
+pub fn rename_topics(finding: &mut Finding, context: &Context) {
+    let members = stored_members(finding, context);
+    if members.len() >= FEWEST_MEMBERS {
+        finding.description.topics = topics_of(finding, &members, context.stores.topics);
+    }
+}
+
+fn topics_of(finding: &Finding, members: &[Example], topics: &TopicState) -> Vec<TopicId> {
+    // Until the cells have been reviewed, something new lies in those of other topics.
+    let is_unplaced =
+        finding.kind == FindingKind::New && topics.schedule.reviewed <= finding.raised.number;
+    if is_unplaced || matches!(finding.kind, FindingKind::Strays | FindingKind::Shift) {
+        return Vec::new();
+    }
+    let mut counts = BTreeMap::<_, usize>::new();
+    for member in members.iter().filter(|member| member.number < OF_BASELINE) {
+        *counts.entry(topics.topic_of(member.point.tally.zone)).or_default() += 1;
+    }
+    let mut ranked: Vec<_> = counts.into_iter().collect();
+    ranked.sort_by_key(|&(_, count)| Reverse(count));
+    let largest = ranked.first().map_or(0, |first| first.1);
+    let named = ranked.into_iter().filter(|&(_, count)| TOPIC_PARTS * count >= largest);
+    named.filter_map(|(topic, _)| topic).take(MOST_TOPICS).collect()
 }

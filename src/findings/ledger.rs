@@ -1,12 +1,13 @@
 //! A stream's findings with their tracks: it carries out what the rules decide, and keeps both bounded.
 
-use super::describing::{describe_finding, member};
+use super::describing::{describe_finding, member, rename_topics};
 use super::finding::Finding;
 use super::history::history_of;
 use super::life::{Ending, Life, LifeEvent, Over};
 use super::rules::{Addition, Decision};
 use super::track::Track;
 use crate::changes::{Change, Context, FindingKind, Known, Moment};
+use crate::topics::Descent;
 
 /// How many ended findings are kept, beside the marked ones.
 const ENDED_KEPT: usize = 200;
@@ -149,6 +150,10 @@ impl Ledger {
             finding.description = description;
         }
         track.schedule_review(context.now.number);
+    }
+
+    pub fn follow_cells(&mut self, _changed: &[Descent], context: &Context) {
+        self.findings.iter_mut().for_each(|finding| rename_topics(finding, context));
     }
 
     fn announce(&mut self, at: usize, now: Moment) {

@@ -29,6 +29,7 @@ pub use track::Track;
 use crate::changes::{AgeAxis, FindingKind, Norms, Notice, Stores, Tests, between_arrivals};
 use crate::index::View;
 use crate::score::Model;
+use crate::topics::Descent;
 use crate::window::Erasure;
 use ledger::Ledger;
 
@@ -73,6 +74,18 @@ impl Findings {
         let until_ms = for_ms.map(|ms| context.now.timestamp_ms.saturating_add_unsigned(ms));
         self.ledger.mark(id, until_ms, &context);
         self.take_announcements(stores, View::LIVE)
+    }
+
+    /// The numbers of the members of those of these findings that have just been raised as something new.
+    pub fn first_members_of(&self, reports: &[Report]) -> impl Iterator<Item = u64> {
+        let announced = reports.iter().filter_map(|report| self.ledger.get(report.finding.id));
+        let new = announced.filter(|each| each.kind == FindingKind::New && each.is_open());
+        new.flat_map(|finding| finding.members.iter().rev().map(|member| member.number))
+    }
+
+    /// After the topics have been reviewed, or some of their cells erased.
+    pub fn follow_cells(&mut self, changed: &[Descent], stores: Stores) {
+        self.ledger.follow_cells(changed, &between_arrivals(stores, &self.ages, &self.norms));
     }
 
     /// After the points with these numbers have left the window.

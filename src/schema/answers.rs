@@ -109,6 +109,7 @@ impl From<&PointResult> for stored::Result {
             distance: estimates.map(|e| e.mean_distance),
             estimates: estimates.map(|e| e.extras()).unwrap_or_default(),
             explanation: outcome.explanation.as_ref().map(|each| explanation(each, outcome.terms)),
+            topic: outcome.topic,
         }
     }
 }
@@ -132,7 +133,8 @@ impl From<stored::Result> for PointResult {
             alid: extra("alid"),
             tle: extra("tle"),
         });
-        let stored::Result { id, warm_up, score, p_value, anomaly, explanation, .. } = result;
+        let stored::Result { id, warm_up, score, p_value, anomaly, explanation, topic, .. } =
+            result;
         let (explanation, terms) = explanation.map(stored::Explanation::into_parts).unzip();
         Ok(Outcome {
             id,
@@ -143,6 +145,7 @@ impl From<stored::Result> for PointResult {
             p_value,
             anomaly,
             explanation,
+            topic,
         })
     }
 }

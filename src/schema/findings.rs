@@ -28,13 +28,14 @@ alike!(Member { number, id });
 alike!(TagShare { key, value, share, usual_share });
 alike!(Bin { timestamp_ms, points, hits });
 
-fn all<A: Into<B>, B>(items: Vec<A>) -> Vec<B> {
+pub fn all<A: Into<B>, B>(items: Vec<A>) -> Vec<B> {
     items.into_iter().map(Into::into).collect()
 }
 
 impl From<Finding> for stored::Finding {
     fn from(finding: Finding) -> Self {
-        let Description { label, tags, examples, abid, stream_abid, group } = finding.description;
+        let Description { label, tags, examples, abid, stream_abid, group, topics } =
+            finding.description;
         let example = |(member, near): (Member, Option<Member>)| stored::Example {
             member: Some(member.into()),
             nearest_ordinary: near.map(Into::into),
@@ -58,6 +59,7 @@ impl From<Finding> for stored::Finding {
             abid,
             stream_abid,
             group,
+            topics,
             history: all(finding.history),
             expectation: finding.expectation.map(|Expectation { until_ms, balls }| {
                 stored::Expectation { until_ms, balls: all(balls) }
@@ -163,6 +165,7 @@ impl TryFrom<stored::Finding> for Finding {
                 abid: stored.abid,
                 stream_abid: stored.stream_abid,
                 group: stored.group,
+                topics: stored.topics,
             },
             history: all(stored.history),
             expectation: stored.expectation.map(expectation).transpose()?,

@@ -16,5 +16,6 @@ pub mod release_1;
 pub mod streams;
 #[cfg(test)]
 mod tests;
+mod topics;
 
 pub use files::Age;

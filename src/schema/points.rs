@@ -6,7 +6,7 @@ use crate::index::Pages;
 use crate::store::Unreadable;
 use crate::store::sections::{Section, Sections};
 use crate::stored;
-use crate::window::{CoarseResult, StoredPoint};
+use crate::window::{CoarseResult, StoredPoint, Tally, Zone};
 use prost::Message;
 use std::io;
 
@@ -114,16 +114,27 @@ pub fn point_message((number, point): (u64, StoredPoint)) -> stored::Point {
         anomaly: point.result.anomaly,
         abid: point.result.abid(),
         score: point.result.score(),
+        zone: point.tally.zone.0.into(),
+        hour: point.tally.hour,
+        is_late: point.tally.is_late,
     }
 }
 
 pub fn read_points(body: &[u8]) -> Result<impl Iterator<Item = (u64, StoredPoint)>, Unreadable> {
-    let point =
-        |stored::Point { number, row, id, timestamp_ms, tags, text, anomaly, abid, score }| {
-            let mut point =
-                StoredPoint::new(row, timestamp_ms, id.map(Into::into), &tags, text.as_deref());
-            point.result = CoarseResult::new(abid, score, anomaly);
-            (number, point)
-        };
+    let point = |stored: stored::Point| {
+        let stored::Point {
+            number, row, timestamp_ms, anomaly, abid, score, hour, is_late, ..
+        } = stored;
+        let (id, text) = (stored.id.map(Into::into), stored.text.as_deref());
+        let mut point = StoredPoint::new(row, timestamp_ms, id, &stored.tags, text);
+        point.result = CoarseResult::new(abid, score, anomaly);
+        point.tally = Tally { zone: Zone(narrowed(stored.zone)), hour, is_late };
+        (number, point)
+    };
     Ok(decode::<stored::Points>(body)?.points.into_iter().map(point))
+}
+
+/// The id of a zone, a cell or a node. One that is too large stays so, and is refused with the stream's state.
+pub fn narrowed(id: u32) -> u16 {
+    id.try_into().unwrap_or(u16::MAX)
 }

@@ -6,6 +6,7 @@ use super::points::{
     put_list, put_options, put_points, put_vectors, read_options, read_points, read_vectors,
 };
 use super::release_1::Replay;
+use super::topics::{put_topics, read_counts, read_topics};
 use crate::changes::FINDINGS_REVISION;
 use crate::compat::{release_1, release_2};
 use crate::detector::Snapshot;
@@ -95,6 +96,7 @@ impl Saved {
         });
         put_list(out, "watches", watches)?;
         put(out, "announced", &stored::Announced::from(detector.announced))?;
+        detector.topics.into_iter().try_for_each(|topics| put_topics(out, topics))?;
         producers.into_iter().try_for_each(|producer| put(out, "producer", &producer))?;
         detector
             .index_state
@@ -146,6 +148,10 @@ impl Saved {
                 let told = &mut detector.announced.findings;
                 told.tracks =
                     read_tracks(decode::<stored::Announced>(body)?.tracks, &told.findings)?;
+            }
+            ("topics", None) => detector.topics = Some(read_topics(body)?),
+            ("topic-counts", None) => {
+                read_counts(body, &mut detector.topics.get_or_insert_default().history)?
             }
             ("producer", None) => self.producers.push(decode(body)?),
             ("index", Some(INDEX_REVISION)) => detector.index_state = decode_derived(body)?,

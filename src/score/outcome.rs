@@ -24,6 +24,8 @@ pub struct Outcome {
     pub anomaly: Option<bool>,
     /// Present for every anomaly, and for other points on request.
     pub explanation: Option<Explanation>,
+    /// The id of its topic, if it lies in one.
+    pub topic: Option<u64>,
 }
 
 impl From<&Outcome> for CoarseResult {

@@ -8,6 +8,7 @@ mod point;
 mod points;
 mod segment;
 mod stored_point;
+mod tally;
 
 pub use clock::Clock;
 pub use coarse_result::CoarseResult;
@@ -16,6 +17,7 @@ pub use numbered::place;
 pub use point::{Offered, Point, Rejected, Tags, kept_text, label_bytes};
 pub use segment::{LONGEST_SEGMENT, SHORTEST_SEGMENT};
 pub use stored_point::StoredPoint;
+pub use tally::{CellId, Hour, Tally, Zone};
 
 use crate::Options;
 use crate::index::{Index, Layout, Pages, Searchable, Slot, Vectors};

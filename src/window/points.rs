@@ -4,6 +4,7 @@ use super::coarse_result::CoarseResult;
 use super::numbered::Numbered;
 use super::point::Point;
 use super::stored_point::StoredPoint;
+use super::tally::Tally;
 use crate::index::Slot;
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -72,11 +73,16 @@ impl Points {
         self.points.get_soon(number);
     }
 
+    fn get_mut(&mut self, number: u64) -> Option<&mut StoredPoint> {
+        self.points.get_mut(number).or_else(|| self.departed.get_mut(&number))
+    }
+
     pub fn set_result(&mut self, number: u64, result: CoarseResult) {
-        if let Some(point) = self.points.get_mut(number).or_else(|| self.departed.get_mut(&number))
-        {
-            point.result = result;
-        }
+        self.get_mut(number).into_iter().for_each(|point| point.result = result);
+    }
+
+    pub fn set_tally(&mut self, number: u64, tally: Tally) {
+        self.get_mut(number).into_iter().for_each(|point| point.tally = tally);
     }
 
     /// Stores a point and returns its id. A given id must be free.

@@ -2,6 +2,7 @@
 
 use super::coarse_result::CoarseResult;
 use super::point::{Point, Tags, kept_text, label_bytes_of};
+use super::tally::Tally;
 use crate::index::Slot;
 use std::sync::Arc;
 
@@ -10,6 +11,7 @@ pub struct StoredPoint {
     pub slot: Slot,
     pub timestamp_ms: i64,
     pub result: CoarseResult,
+    pub tally: Tally,
     /// Absent for a point whose id is its number and that has no tags or text.
     details: Option<Arc<Details>>,
 }
@@ -33,7 +35,13 @@ impl StoredPoint {
         let tags = tags.iter().map(|(key, value)| (key[..].into(), value[..].into()));
         let details = (name.is_some() || tags.len() > 0 || text.is_some())
             .then(|| Arc::new(Details { id: name, tags: tags.collect(), text }));
-        Self { slot, timestamp_ms, result: CoarseResult::default(), details }
+        Self {
+            slot,
+            timestamp_ms,
+            result: CoarseResult::default(),
+            tally: Tally::default(),
+            details,
+        }
     }
 
     pub fn name(&self) -> Option<&Arc<str>> {
@@ -89,7 +97,7 @@ fn stored_bytes(
 ) -> usize {
     let details = if id.is_some() || tags.len() > 0 || text.is_some() { 96 } else { 0 };
     let text = text.map_or(0, |text| 24 + text.len());
-    80 + details
+    88 + details
         + text
         + id.map_or(0, |id| 96 + id.len())
         + tags.map(|bytes| 96 + bytes).sum::<usize>()

@@ -1,8 +1,9 @@
-//! The window and the baseline, read as one set of points.
+//! The window and the baseline, read as one set of points, and the topics with their history.
 
 use crate::Options;
 use crate::index::{Near, Query, Searchable, Slot, Vectors, View, search};
 use crate::score::Baseline;
+use crate::topics::TopicState;
 use crate::window::{StoredPoint, Window};
 
 /// This bit is set in the number of a baseline's point.
@@ -14,6 +15,8 @@ pub struct Stores<'a> {
     pub window: &'a Window,
     pub baseline: Option<&'a Baseline>,
     pub options: &'a Options,
+    /// Its calendar may have read later points of the batch, but the rest is as of this arrival.
+    pub topics: &'a TopicState,
 }
 
 /// A distinct vector near a query, and whether it is the baseline's.

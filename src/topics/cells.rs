@@ -1,0 +1,129 @@
+//! The cells that the space is cut into. A point belongs to the one with the nearest centre.
+
+use crate::describe::Member;
+use crate::index::{Index, Query, View, search};
+use crate::parallel::map_chunks;
+use crate::simd::kernels;
+use crate::window::{CellId, Hour, Zone};
+
+/// It bounds the history's memory and the work for each point.
+pub const MOST_CELLS: usize = 640;
+/// A cell's core reaches so many standard deviations past the mean of its points' squared distances.
+const REACH_DEVIATIONS: f32 = 3.0;
+/// That deviation is at least this share of the mean, since a few points can be alike by chance.
+const LEAST_DEVIATION: f32 = 0.25;
+
+pub type TopicId = u64;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Cell {
+    /// Empty in a vacant cell, whose place can be given to a new one.
+    pub centre: Vec<f32>,
+    /// The mean and the standard deviation of the squared distances of its points from the centre.
+    pub spread_sq: f32,
+    pub deviation_sq: f32,
+    /// Zero until the cells have been grouped again.
+    pub topic: TopicId,
+    /// When it was made. Its counts before then are estimates.
+    pub made: Hour,
+    /// The nearest point that it has had, with its squared distance.
+    pub example: Option<(Member, f32)>,
+}
+
+impl Cell {
+    pub fn is_vacant(&self) -> bool {
+        self.centre.is_empty()
+    }
+
+    pub fn distance_sq(&self, vector: &[f32]) -> f32 {
+        kernels().squared_distance(&self.centre, vector)
+    }
+
+    pub fn deviation(&self) -> f32 {
+        self.deviation_sq.max(LEAST_DEVIATION * self.spread_sq)
+    }
+
+    /// The squared distance up to which a point is in its core. `typical_sq` is [`typical_spread_sq`].
+    pub fn reach_sq(&self, typical_sq: f32) -> f32 {
+        (self.spread_sq + REACH_DEVIATIONS * self.deviation()).max(typical_sq)
+    }
+
+    pub fn zone_at(&self, id: CellId, distance_sq: f32, typical_sq: f32) -> Zone {
+        if distance_sq <= self.reach_sq(typical_sq) { Zone::core(id) } else { Zone::fringe(id) }
+    }
+
+    pub fn bytes(&self) -> usize {
+        let example = self.example.as_ref().map_or(0, |(member, _)| member.bytes());
+        size_of::<Self>() + size_of_val(&self.centre[..]) + example
+    }
+}
+
+/// The cells that are not vacant.
+pub fn in_use(cells: &[Cell]) -> impl Iterator<Item = (CellId, &Cell)> + Clone {
+    (0..).zip(cells).filter(|(_, cell)| !cell.is_vacant())
+}
+
+/// The median of the cells' spreads.
+pub fn typical_spread_sq(cells: &[Cell]) -> f32 {
+    let mut spreads: Vec<_> = in_use(cells).map(|(_, cell)| cell.spread_sq).collect();
+    if spreads.is_empty() { 0.0 } else { crate::quantile::quantile(&mut spreads, 0.5) }
+}
+
+/// The squared distance between each two centres. It is infinite from a cell to itself or to a vacant one.
+pub fn distances_between(cells: &[Cell]) -> Vec<Vec<f32>> {
+    let measure = |a: usize, b: usize| match b < a && !cells[a].is_vacant() && !cells[b].is_vacant()
+    {
+        true => cells[a].distance_sq(&cells[b].centre),
+        false => f32::INFINITY,
+    };
+    let ids = 0..cells.len();
+    let mut rows: Vec<Vec<f32>> = crate::parallel::map_finely(cells.len(), |(), a| {
+        ids.clone().map(|b| measure(a, b)).collect()
+    });
+    for a in ids {
+        (0..a).for_each(|b| rows[b][a] = rows[a][b]);
+    }
+    rows
+}
+
+/// Finds a vector's zone. The search is exact, so the result depends on nothing but the cells.
+#[derive(Default)]
+pub struct Locator {
+    index: Index,
+    /// The first cell that has each of the index's vectors for its centre.
+    cells: Vec<CellId>,
+    typical_sq: f32,
+}
+
+impl Locator {
+    pub fn of(cells: &[Cell]) -> Self {
+        let Some((_, first)) = in_use(cells).next() else { return Self::default() };
+        let centres = in_use(cells).map(|(_, cell)| &cell.centre[..]);
+        let (index, slots) = Index::of(centres, first.centre.len(), true);
+        let mut by_slot = vec![CellId::MAX; slots.len()];
+        for ((id, _), slot) in in_use(cells).zip(slots) {
+            by_slot[slot as usize] = by_slot[slot as usize].min(id);
+        }
+        Self { index, cells: by_slot, typical_sq: typical_spread_sq(cells) }
+    }
+
+    pub fn zones(&self, cells: &[Cell], vectors: &[&[f32]]) -> Vec<Zone> {
+        if self.cells.is_empty() {
+            return vec![Zone::NOWHERE; vectors.len()];
+        }
+        let queries: Vec<_> =
+            vectors.iter().map(|vector| Query { vector, view: View::LIVE }).collect();
+        map_chunks(&queries, |some| {
+            search(&self.index, some, 1, |(): &mut (), _, near, _| {
+                near.first().map_or(Zone::NOWHERE, |near| {
+                    let id = self.cells[near.slot as usize];
+                    cells[usize::from(id)].zone_at(id, near.distance_sq, self.typical_sq)
+                })
+            })
+        })
+    }
+
+    pub fn bytes(&self) -> usize {
+        if self.cells.is_empty() { 0 } else { self.index.bytes() }
+    }
+}

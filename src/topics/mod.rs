@@ -1,0 +1,189 @@
+//! What is the traffic about, and what has it been about? docs/topics.md has the method.
+//!
+//! The space is cut into `cells`, and each point is counted for its cell and its hour in the `history`. Now and
+//! then a `review` fits the cells to the latest points, and the `tree` groups them into topics.
+
+mod births;
+mod calendar;
+mod cells;
+mod comparing;
+mod describing;
+mod erasing;
+mod history;
+mod listing;
+mod moving;
+mod retiring;
+mod review;
+mod sample;
+mod schedule;
+mod splitting;
+mod state;
+mod table;
+mod topic;
+mod tree;
+
+pub use calendar::{Calendar, DAY, HOUR_MS, Leap, Reading, WEEK, hour_of};
+pub use cells::{Cell, TopicId};
+pub use comparing::Period;
+pub use history::{GroupHistory, GroupKey, History, day_of, group_of};
+pub use listing::{ListedTopic, TopicBin, TopicGauge, TopicsPage, TopicsQuery, gauges, list};
+pub use review::Descent;
+pub use schedule::Schedule;
+pub use state::TopicState;
+pub use table::{Row, Table};
+pub use topic::{LONGEST_NAME, Topic, TopicList};
+pub use tree::Tree;
+
+use crate::Options;
+use crate::window::{CellId, Erasure, LONGEST_SEGMENT, Tally, Window, Zone};
+use cells::{Locator, distances_between};
+use history::Counted;
+use moving::Moves;
+use review::Review;
+
+#[derive(Default)]
+pub struct Topics {
+    pub state: TopicState,
+    locator: Locator,
+}
+
+impl Topics {
+    pub fn resume(state: TopicState) -> Self {
+        Self { locator: Locator::of(&state.cells), state }
+    }
+
+    /// For a stream of an earlier release, which begins its history with the points that it holds.
+    pub fn from_window(window: &mut Window, options: &Options) -> Self {
+        let (mut topics, mut counted) = (Self::default(), 0);
+        let numbers: Vec<_> = window.points.iter().map(|(number, _)| number).collect();
+        for segment in numbers.chunks(LONGEST_SEGMENT as usize) {
+            for (&number, reading) in segment.iter().zip(topics.place(segment, window)) {
+                topics.count(number, reading, window, options);
+            }
+            counted += segment.len() as u64;
+            if topics.state.schedule.is_due(counted, counted) {
+                topics.review(segment[segment.len() - 1] + 1, counted, window, options);
+            }
+        }
+        topics.state.schedule.reviewed += window.accepted - counted;
+        describing::renew_descriptions(&mut topics.state, window, options);
+        topics
+    }
+
+    pub fn zones(&self, vectors: &[&[f32]]) -> Vec<Zone> {
+        self.locator.zones(&self.state.cells, vectors)
+    }
+
+    /// Gives each of these arrivals its zone and its hour. Each must then be counted, in turn.
+    pub fn place(&mut self, numbers: &[u64], window: &mut Window) -> Vec<Reading> {
+        let vectors: Vec<_> =
+            numbers.iter().filter_map(|&number| window.vector_of(number)).collect();
+        let zones = self.zones(&vectors);
+        let place = |(&number, zone): (&u64, Zone)| {
+            let timestamp_ms = window.points.get(number).map_or(0, |point| point.timestamp_ms);
+            let reading = self.state.calendar.read(number, timestamp_ms);
+            window
+                .points
+                .set_tally(number, Tally { zone, hour: reading.hour, is_late: reading.is_late });
+            reading
+        };
+        numbers.iter().zip(zones).map(place).collect()
+    }
+
+    pub fn count(&mut self, number: u64, reading: Reading, window: &Window, options: &Options) {
+        let Some(point) = window.points.get(number) else { return };
+        let TopicState { history, schedule, .. } = &mut self.state;
+        if reading.now_ms.is_some() && !history.is_timed {
+            history.become_timed(number);
+        }
+        history.add(
+            Counted::of(number, point, options.group_by.as_deref()),
+            reading.now_ms.map_or(reading.hour, hour_of),
+        );
+        schedule.far_points += u64::from(point.tally.zone.cell().is_none());
+    }
+
+    /// Has the points with these numbers tried for a topic of their own, at the next chance.
+    pub fn suggest(&mut self, numbers: impl Iterator<Item = u64>) {
+        let suggested = &mut self.state.schedule.suggested;
+        suggested.extend(numbers.take(births::MOST_SUGGESTED.saturating_sub(suggested.len())));
+        suggested.sort_unstable();
+    }
+
+    /// Between two segments. If the cells were due for a review, returns those that are new or gone.
+    pub fn upkeep(&mut self, window: &mut Window, options: &Options) -> Option<Vec<Descent>> {
+        self.state.schedule.is_due(window.accepted, window.len()).then(|| {
+            let changed = self.review(window.accepted, window.accepted, window, options);
+            describing::renew_descriptions(&mut self.state, window, options);
+            changed
+        })
+    }
+
+    /// Of the points numbered below `end`. The schedule has counted so many `points`.
+    fn review(
+        &mut self,
+        end: u64,
+        points: u64,
+        window: &mut Window,
+        options: &Options,
+    ) -> Vec<Descent> {
+        let (state, group_by) = (&mut self.state, options.group_by.as_deref());
+        let now = state.hour(end);
+        let sizes = state.recent_sizes(now);
+        let retired =
+            retiring::make_room(&mut state.cells, &sizes, now, |id| state.list.is_named(id));
+        Moves::wholly(&retired, window).apply(&mut state.history, window, group_by);
+
+        let latest = window
+            .points
+            .iter()
+            .rev()
+            .map(|(number, _)| number)
+            .skip_while(|&number| number >= end);
+        let mut numbers: Vec<_> =
+            latest.take(state.schedule.sample_size(points) as usize).collect();
+        numbers.reverse();
+        let mut review = Review::begin(&state.cells, &state.history, window, &numbers, now);
+        review.run(state.history.points(), state.tree.scale_sq, &state.schedule.suggested);
+        let moves = Moves::after(&review, &state.cells, &state.history, window, end);
+        let Review { cells, made, .. } = review;
+        state.cells = cells;
+        moves.apply(&mut state.history, window, group_by);
+        state.history.trim(now);
+
+        let sizes = state.recent_sizes(now);
+        let grow = || {
+            tree::grow(&state.cells, distances_between(&state.cells), &sizes, |id| {
+                state.list.is_named(id)
+            })
+        };
+        let ((tree, groups), locator) = rayon::join(grow, || Locator::of(&state.cells));
+        state.list.regroup(&groups, &mut state.cells, &sizes);
+        (state.tree, state.schedule, self.locator) =
+            (tree, Schedule { reviewed: points, ..Schedule::default() }, locator);
+        gone(retired.iter().filter_map(|pair| pair.0.cell())).chain(made).collect()
+    }
+
+    /// After a deletion, which has evicted the points with these numbers. Returns the cells that are gone.
+    pub fn forget(
+        &mut self,
+        erasure: &Erasure,
+        numbers: &[u64],
+        window: &mut Window,
+        options: &Options,
+    ) -> Vec<Descent> {
+        let erased = erasing::forget(&mut self.state, erasure, numbers, window, options);
+        if !erased.is_empty() {
+            self.locator = Locator::of(&self.state.cells);
+        }
+        gone(erased.into_iter()).collect()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.state.bytes() + self.locator.bytes()
+    }
+}
+
+fn gone(cells: impl Iterator<Item = CellId>) -> impl Iterator<Item = Descent> {
+    cells.map(|cell| Descent { cell, parent: None })
+}
