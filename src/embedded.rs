@@ -48,6 +48,12 @@ impl Scan {
             .encode_to_vec()
     }
 
+    /// From a `ListTopicsRequest` to a `ListTopicsResponse` with all of them.
+    pub fn topics(&self, request: &[u8]) -> Result<Vec<u8>, String> {
+        let request = pb::ListTopicsRequest::decode(request).map_err(|error| error.to_string())?;
+        self.0.topics(&request).map(|all| all.encode_to_vec()).map_err(|error| error.to_string())
+    }
+
     /// As HTML.
     pub fn report(&self, name: &str) -> String {
         crate::view::report(&self.0, name)

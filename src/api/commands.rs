@@ -33,6 +33,7 @@ impl Kind {
             Self::DeleteStream(request) => &mut request.stream,
             Self::UpdateStream(request) => &mut request.stream,
             Self::ExpectFinding(request) => &mut request.stream,
+            Self::RenameTopic(request) => &mut request.stream,
         }
     }
 
@@ -97,6 +98,10 @@ pub async fn execute(
         Kind::ExpectFinding(pb::ExpectFindingRequest { id, for_ms, undo, .. }) => Command::Expect {
             finding: id,
             for_ms: (!undo).then_some(if for_ms == 0 { u64::MAX } else { for_ms }),
+        },
+        Kind::RenameTopic(pb::RenameTopicRequest { id, label, .. }) => Command::RenameTopic {
+            topic: id,
+            name: Some(label.trim().to_string()).filter(|name| !name.is_empty()),
         },
         Kind::UpdateStream(request) => {
             choices = super::options::choices(request.options)?;

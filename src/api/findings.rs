@@ -16,15 +16,13 @@ fn example((own, ordinary): (Shown, Option<Shown>)) -> pb::Example {
     }
 }
 
+pub fn tag(TagShare { key, value, share, usual_share }: TagShare) -> pb::TagShare {
+    pb::TagShare { key, value, share, usual_share }
+}
+
 impl From<Report> for pb::Finding {
     fn from(report: Report) -> Self {
         let (sentence, finding) = (sentence(&report), report.finding);
-        let tag = |TagShare { key, value, share, usual_share }| pb::TagShare {
-            key,
-            value,
-            share,
-            usual_share,
-        };
         let bin = |Bin { timestamp_ms, points, hits }| pb::ShareBin { timestamp_ms, points, hits };
         Self {
             id: finding.id,
@@ -33,6 +31,7 @@ impl From<Report> for pb::Finding {
             sentence,
             label: finding.description.label,
             group: finding.description.group.unwrap_or_default(),
+            topics: finding.description.topics,
             onset_number: finding.onset.number,
             onset_timestamp_ms: finding.onset.timestamp_ms,
             raised_number: finding.raised.number,

@@ -12,6 +12,7 @@ pub mod reads;
 pub mod rows;
 mod scanning;
 pub mod sentences;
+mod topics;
 mod weight;
 
 pub use commands::{Done, Later, execute};

@@ -55,6 +55,7 @@ pub fn result(result: PointResult) -> pb::PointResult {
         distance: estimates.map(|e| e.mean_distance),
         estimates: estimates.map(|e| e.extras()).unwrap_or_default(),
         explanation: outcome.explanation.map(|each| explanation(each, outcome.terms)),
+        topic: outcome.topic,
     }
 }
 

@@ -52,6 +52,15 @@ pub async fn list_findings(
     })
 }
 
+pub async fn list_topics(
+    engine: &Engine,
+    request: pb::ListTopicsRequest,
+    memory: &Reservation,
+) -> Answer<pb::ListTopicsResponse> {
+    let query = super::topics::query(&request, position(&request.page_token)?);
+    Ok(engine.topics(&request.stream, query, memory).await?.into())
+}
+
 pub async fn list_incidents(
     engine: &Engine,
     request: pb::ListIncidentsRequest,

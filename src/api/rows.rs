@@ -18,6 +18,9 @@ pub const COLUMNS: [&str; 11] = [
     "error",
 ];
 
+/// It comes last, after the further estimators, so that no column of an earlier release has moved.
+pub const TOPIC: &str = "topic";
+
 /// In the order of `COLUMNS`.
 pub fn cells(result: &pb::PointResult) -> [Value; COLUMNS.len()] {
     [
@@ -51,7 +54,8 @@ pub fn write_json(out: &mut Vec<u8>, stream: Option<&str>, result: &pb::PointRes
         .chain(COLUMNS.into_iter().zip(cells(result)));
     let extras = result.estimates.iter().map(|(name, &value)| (&name[..], value.into()));
     // Writing to memory cannot fail.
-    let _ = serde_json::Serializer::new(out).collect_map(fields.chain(extras));
+    let _ = serde_json::Serializer::new(out)
+        .collect_map(fields.chain(extras).chain([(TOPIC, result.topic.into())]));
 }
 
 /// A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.

@@ -54,6 +54,14 @@ impl Scan {
             .into()
     }
 
+    /// All on one page.
+    pub fn topics(
+        &self,
+        request: &pb::ListTopicsRequest,
+    ) -> Result<pb::ListTopicsResponse, crate::Error> {
+        self.detector.topics(super::topics::query(request, 0), usize::MAX).map(Into::into)
+    }
+
     /// By rising id. With `recalls_texts`, examples that have left the window keep their texts.
     pub fn findings(&self, with_members: bool, recalls_texts: bool) -> Vec<pb::Finding> {
         let mut all = self.told.clone();

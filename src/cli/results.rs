@@ -2,7 +2,7 @@
 
 use super::output::{self, FormatArg, Rows, printable, say};
 use crate::api::pb;
-use crate::api::rows::{COLUMNS, cells};
+use crate::api::rows::{COLUMNS, TOPIC, cells};
 use anyhow::{Result, ensure};
 use indicatif::ProgressBar;
 use std::time::Instant;
@@ -49,7 +49,8 @@ impl Printer {
     }
 
     pub fn print(&mut self, results: Vec<pb::PointResult>, asides: Vec<Aside>) -> Result<()> {
-        let columns = COLUMNS.into_iter().chain(self.extras.iter().map(String::as_str));
+        let columns =
+            COLUMNS.into_iter().chain(self.extras.iter().map(String::as_str)).chain([TOPIC]);
         if let (None, Some(format)) = (&self.rows, self.format) {
             self.rows = Some(Rows::new(columns, format)?);
         }
@@ -69,7 +70,7 @@ impl Printer {
             }
             let extras = self.extras.iter().map(|name| result.estimates.get(name).copied().into());
             if let Some(rows) = &mut self.rows {
-                rows.write(cells(&result).into_iter().chain(extras))?;
+                rows.write(cells(&result).into_iter().chain(extras).chain([result.topic.into()]))?;
             }
         }
         self.bar.set_position(self.points);

@@ -183,6 +183,24 @@ impl pb::abider_server::Abider for Service {
         .await?)
     }
 
+    async fn list_topics(
+        &self,
+        call: Request<pb::ListTopicsRequest>,
+    ) -> Reply<pb::ListTopicsResponse> {
+        at_home!(self.list_topics(call), Read, |engine, request, memory| reads::list_topics(
+            &engine, request, &memory
+        )
+        .await?)
+    }
+
+    async fn rename_topic(&self, call: Request<pb::RenameTopicRequest>) -> Reply<pb::Topic> {
+        command!(self.rename_topic(call), RenameTopic, |done| done
+            .reply
+            .topic
+            .and_then(|page| pb::ListTopicsResponse::from(*page).topics.pop())
+            .unwrap_or_default())
+    }
+
     type CreateBaselineStream = Outgoing<pb::BaselineProgress>;
 
     async fn create_baseline(

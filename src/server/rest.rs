@@ -19,6 +19,7 @@ use axum::routing::{get, post};
 use axum::{Extension, Json, Router};
 use http_body_util::BodyExt;
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -39,6 +40,8 @@ pub fn routes<S: Clone + Send + Sync + 'static>(
         .route("/v1/streams/{stream}/points", post(ingest))
         .route("/v1/streams/{stream}/findings", get(findings))
         .route("/v1/streams/{stream}/findings/{id}/expected", post(expect))
+        .route("/v1/streams/{stream}/topics", get(topics))
+        .route("/v1/streams/{stream}/topics/{id}/label", post(rename_topic))
         .layer(Extension((service, is_ready)))
 }
 
@@ -208,7 +211,7 @@ async fn ingest(call: Call, Path(stream): Path<String>, body: Body) -> Result<Re
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Wanted {
+struct WantedFindings {
     open_only: bool,
     members: bool,
     id: u64,
@@ -216,15 +219,17 @@ struct Wanted {
     page_token: String,
 }
 
-fn wanted(uri: &Uri) -> Result<Wanted, String> {
+/// The parameters of a request, which may be any of the `known`.
+fn wanted<T: DeserializeOwned>(uri: &Uri, known: &[&str]) -> Answer<T> {
+    let unusable = |why| Status::invalid_argument(format!("the query cannot be used: {why}"));
     let Query(given) = Query::<BTreeMap<String, String>>::try_from_uri(uri).unwrap_or_default();
-    json::check_known(given.keys(), &["open_only", "members", "id", "page_size", "page_token"])?;
-    Ok(Query::try_from_uri(uri).map_err(|why| why.body_text())?.0)
+    json::check_known(given.keys(), known).map_err(unusable)?;
+    Ok(Query::try_from_uri(uri).map_err(|why| unusable(why.body_text()))?.0)
 }
 
 async fn findings(call: Call, Path(stream): Path<String>, uri: Uri) -> Result<Response, Refusal> {
-    let Wanted { open_only, members, id, page_size, page_token } = wanted(&uri)
-        .map_err(|why| Status::invalid_argument(format!("the query cannot be used: {why}")))?;
+    let WantedFindings { open_only, members, id, page_size, page_token } =
+        wanted(&uri, &["open_only", "members", "id", "page_size", "page_token"])?;
     let request = pb::ListFindingsRequest { stream, open_only, members, id, page_size, page_token };
     let page = call.service.list_findings(call.request(request)).await?.into_inner();
     Ok(Call::answer(call.memory, serde_json::to_vec(&page).unwrap_or_default()))
@@ -251,4 +256,40 @@ async fn expect(
     let (for_ms, undo) = call.json(body, |text, _| read_mark(text).map_err(unusable)).await?;
     let request = pb::ExpectFindingRequest { stream, id, for_ms, undo };
     Ok(Json(call.service.expect_finding(call.request(request)).await?.into_inner()))
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct WantedTopics {
+    members: bool,
+    history: bool,
+    compare_ms: u64,
+    id: u64,
+    page_token: String,
+}
+
+async fn topics(call: Call, Path(stream): Path<String>, uri: Uri) -> Result<Response, Refusal> {
+    let WantedTopics { members, history, compare_ms, id, page_token } =
+        wanted(&uri, &["members", "history", "compare_ms", "id", "page_token"])?;
+    let request = pb::ListTopicsRequest { stream, members, history, compare_ms, id, page_token };
+    let page = call.service.list_topics(call.request(request)).await?.into_inner();
+    Ok(Call::answer(call.memory, serde_json::to_vec(&page).unwrap_or_default()))
+}
+
+fn read_label(request: &str) -> Result<String, String> {
+    let fields = json::fields(request, &["label"])?;
+    json::parse(fields.get("label").ok_or("it has no label")?.get(), "label must be a string")
+}
+
+async fn rename_topic(
+    call: Call,
+    Path((stream, id)): Path<(String, String)>,
+    body: Body,
+) -> Result<Json<pb::Topic>, Refusal> {
+    let no_id = |_| Status::invalid_argument(format!("{} is not a topic's id", quoted(&id)));
+    let id = id.parse().map_err(no_id)?;
+    call.check_write(&stream)?;
+    let label = call.json(body, |text, _| read_label(text).map_err(unusable)).await?;
+    let request = pb::RenameTopicRequest { stream, id, label };
+    Ok(Json(call.service.rename_topic(call.request(request)).await?.into_inner()))
 }
