@@ -24,6 +24,10 @@ impl Scan {
         py.detach(|| self.0.findings())
     }
 
+    fn topics(&self, py: Python, request: &[u8]) -> PyResult<Vec<u8>> {
+        py.detach(|| self.0.topics(request)).map_err(PyValueError::new_err)
+    }
+
     fn report(&self, py: Python, name: &str) -> String {
         py.detach(|| self.0.report(name))
     }

@@ -1,7 +1,7 @@
 //! `findings`: what has changed in a stream, in sentences or as JSON.
 
 use super::client::{Client, Connection, Named};
-use super::output::{print, printable};
+use super::output::{print, printable, shortened};
 use crate::api::flags::duration;
 use crate::api::pb;
 use crate::api::sentences::{count, percent, when};
@@ -49,9 +49,7 @@ pub struct ExpectArgs {
 }
 
 fn example_text(example: &pb::Example) -> String {
-    let kept = &example.text[..example.text.floor_char_boundary(LONGEST_EXAMPLE)];
-    let more = if kept.len() < example.text.len() { "…" } else { "" };
-    format!("\"{kept}{more}\" ({})", example.id)
+    format!("\"{}\" ({})", shortened(&example.text, LONGEST_EXAMPLE), example.id)
 }
 
 pub fn finding_text(finding: &pb::Finding) -> String {
@@ -68,6 +66,14 @@ pub fn finding_text(finding: &pb::Finding) -> String {
         let (share, usual) = (percent(tag.share), percent(tag.usual_share));
         format!("{share} have {}={}, against {usual} of other points.", tag.key, tag.value)
     }));
+    if !finding.topics.is_empty() {
+        let ids: Vec<_> = finding.topics.iter().map(u64::to_string).collect();
+        lines.push(format!(
+            "{} {}.",
+            if ids.len() == 1 { "Topic" } else { "Topics" },
+            ids.join(", ")
+        ));
+    }
     let mut raised = format!("Raised at point {}", count(*raised_number));
     if *raised_timestamp_ms != 0 {
         raised += &format!(", {}", when(*raised_number, *raised_timestamp_ms));

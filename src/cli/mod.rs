@@ -21,6 +21,7 @@ mod serve;
 mod streams;
 mod summary;
 mod survey;
+mod topics;
 mod watch;
 mod week;
 
@@ -66,6 +67,10 @@ enum Command {
     Findings(findings::Args),
     /// Mark a finding as expected, which closes it and silences changes like it
     Expect(findings::ExpectArgs),
+    /// Say what a file's or a stream's points are about, and what is growing
+    Topics(topics::Args),
+    /// Give a stream's topic a name of your own
+    RenameTopic(topics::RenameArgs),
     /// Add, list and remove watched points
     #[command(subcommand)]
     Watch(watch::Command),
@@ -147,6 +152,9 @@ fn run(cli: Cli) -> Result<()> {
         Command::Score(args) => scan::score(args),
         Command::Findings(args) => as_client(findings::run(args)),
         Command::Expect(args) => as_client(findings::expect(args)),
+        Command::Topics(args) if args.is_of_a_file() => topics::of_file(args),
+        Command::Topics(args) => as_client(topics::of_stream(args)),
+        Command::RenameTopic(args) => as_client(topics::rename(args)),
         Command::Watch(command) => as_client(watch::run(command)),
         Command::Status(args) => as_client(streams::status(args)),
         Command::Tail(args) => as_client(incidents::tail(args)),

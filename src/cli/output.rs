@@ -127,6 +127,12 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
+/// At most so many bytes of it, and a mark if there is more.
+pub fn shortened(text: &str, bytes: usize) -> String {
+    let kept = &text[..text.floor_char_boundary(bytes)];
+    format!("{kept}{}", if kept.len() < text.len() { "…" } else { "" })
+}
+
 /// Like [`printable`], for text of several lines.
 pub fn harmless(text: &str) -> String {
     text.split('\n').map(printable).collect::<Vec<_>>().join("\n")

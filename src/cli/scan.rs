@@ -38,6 +38,11 @@ pub struct ScoreArgs {
 }
 
 impl Local {
+    /// Takes the file's points through a detector, and prints only their summary.
+    pub fn scan(&self) -> Result<Scan> {
+        self.run(None, || 0)
+    }
+
     fn inputs(&self) -> impl Iterator<Item = &Path> {
         self.baseline_file.as_deref().into_iter().chain([&*self.input.file])
     }
@@ -68,7 +73,7 @@ impl Local {
 
 pub fn scan(ScanArgs { display, report, local }: ScanArgs) -> Result<()> {
     check_outputs(report.as_deref(), local.inputs())?;
-    let scan = local.run(None, || 0)?;
+    let scan = local.scan()?;
     if let Some(path) = report {
         let name = local.input.file.file_name().unwrap_or_default().to_string_lossy();
         std::fs::write(&path, crate::view::report(&scan, &name))
