@@ -51,14 +51,18 @@ pub fn put_topics(out: &mut Sections, state: TopicState) -> io::Result<()> {
 }
 
 impl From<Cell> for stored::Cell {
-    fn from(Cell { centre, spread_sq, deviation_sq, topic, made, example }: Cell) -> Self {
+    fn from(
+        Cell { centre, spread_sq, deviation_sq, weight, topic, reshaped, born, example }: Cell,
+    ) -> Self {
         let (example, example_distance_sq) = example.unzip();
         Self {
             centre: crate::floats::to_bytes(&centre).into_owned().into(),
             spread_sq,
             deviation_sq,
             topic,
-            made_hour: made,
+            reshaped_hour: reshaped,
+            born_hour: born,
+            weight,
             example: example.map(Into::into),
             example_distance_sq: example_distance_sq.unwrap_or(0.0),
         }
@@ -80,12 +84,23 @@ pub fn read_topics(body: &[u8]) -> Result<TopicState, Unreadable> {
                     spread_sq,
                     deviation_sq,
                     topic,
-                    made_hour: made,
+                    reshaped_hour: reshaped,
+                    born_hour: born,
+                    weight,
                     example,
                     example_distance_sq,
                 }| {
         let example = example.map(|member| (member.into(), example_distance_sq));
-        floats(&centre).map(|centre| Cell { centre, spread_sq, deviation_sq, topic, made, example })
+        floats(&centre).map(|centre| Cell {
+            centre,
+            spread_sq,
+            deviation_sq,
+            weight,
+            topic,
+            reshaped,
+            born,
+            example,
+        })
     };
     let topic =
         |stored::Topic { id, name, label, tags, examples, abid, described_at, described_size }| {

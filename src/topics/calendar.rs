@@ -20,6 +20,8 @@ const LATE_MS: i64 = HOUR_MS;
 /// batch can have a wrong clock.
 const LEAP_MS: i64 = HOUR_MS;
 const POINTS_TO_CONFIRM: u64 = 1024;
+/// An hour is taken to be complete so long after its end, when the points that were on their way have come.
+const GRACE_MS: i64 = 5 * 60_000;
 /// Hours beyond this, some 30,000 years from 1970, are all one, so that no sum of hours can overflow.
 pub const LAST_HOUR: Hour = 1 << 28;
 
@@ -47,6 +49,8 @@ pub struct Reading {
     pub is_late: bool,
     /// The stream's time with this point.
     pub now_ms: Option<i64>,
+    /// If an hour has become complete with this point, the hour after it.
+    pub complete_until: Option<Hour>,
 }
 
 pub fn hour_of(timestamp_ms: i64) -> Hour {
@@ -59,6 +63,8 @@ pub fn block_of(number: u64) -> Hour {
 
 impl Calendar {
     pub fn read(&mut self, number: u64, timestamp_ms: i64) -> Reading {
+        let complete = |now_ms: Option<i64>| now_ms.map(|ms| hour_of(ms.saturating_sub(GRACE_MS)));
+        let was_complete = complete(self.now_ms);
         if timestamp_ms != 0 {
             self.vote(number, timestamp_ms);
         }
@@ -67,7 +73,8 @@ impl Calendar {
         };
         let own_ms = if timestamp_ms == 0 { now_ms } else { timestamp_ms };
         let is_late = own_ms < now_ms.saturating_sub(LATE_MS) && !self.goes_on_before_leap(own_ms);
-        Reading { hour: hour_of(own_ms), is_late, now_ms: self.now_ms }
+        let complete_until = complete(self.now_ms).filter(|&until| Some(until) != was_complete);
+        Reading { hour: hour_of(own_ms), is_late, now_ms: self.now_ms, complete_until }
     }
 
     /// Whether a time is nearer to where the stream was before an unconfirmed leap than to where it is now.

@@ -22,10 +22,14 @@ pub struct Cell {
     /// The mean and the standard deviation of the squared distances of its points from the centre.
     pub spread_sq: f32,
     pub deviation_sq: f32,
+    /// How many points the centre is the mean of.
+    pub weight: u32,
     /// Zero until the cells have been grouped again.
     pub topic: TopicId,
-    /// When it was made. Its counts before then are estimates.
-    pub made: Hour,
+    /// When it was made, or last lost a good part of its points to a new cell. Its earlier counts are estimates.
+    pub reshaped: Hour,
+    /// When the first of the cells was made that it descends from by splits.
+    pub born: Hour,
     /// The nearest point that it has had, with its squared distance.
     pub example: Option<(Member, f32)>,
 }

@@ -26,6 +26,8 @@ const MOST_RENEWED: usize = 8;
 /// A topic that has less than one part in so many of its usual share of the window has faded. What is left in its
 /// cells is mostly of other topics, and would give it a wrong label.
 const FADED_PARTS: u64 = 4;
+/// The label of a topic that nothing sets apart.
+const UNLABELLED: &str = "various";
 
 /// The numbers of each topic's points in the window, in rising order.
 pub fn members_by_topic(state: &TopicState, window: &Window) -> BTreeMap<TopicId, Vec<u64>> {
@@ -95,7 +97,12 @@ impl<'a> Describer<'a> {
             let is_other =
                 |other: &&Example| self.state.topic_of(other.point.tally.zone) != Some(id);
             let others: Vec<_> = self.others.iter().filter(is_other).copied().collect();
-            let mut description = describe(&members, &others, self.options, !others.is_empty());
+            let has_texts = members.iter().any(|member| member.point.text().is_some());
+            let mut description =
+                describe(&members, &others, self.options, !has_texts && !others.is_empty());
+            if description.label.is_empty() {
+                description.label = UNLABELLED.into();
+            }
             description
                 .examples
                 .iter_mut()

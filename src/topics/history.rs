@@ -170,3 +170,27 @@ impl History {
         size_of_val(&self.totals[..]) + self.tables().map(Table::bytes).sum::<usize>()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::topics::MOST_CELLS;
+
+    #[test]
+    fn the_fullest_history_keeps_eight_weeks_of_hours_and_over_a_year_of_days_in_bounded_memory() {
+        let (mut history, mut number) = (History { is_timed: true, ..History::default() }, 0);
+        let hours = (0..500).map(|day| day * DAY).chain(500 * DAY..500 * DAY + 9 * WEEK);
+        for hour in hours {
+            for zone in (0..Zone::count(MOST_CELLS) as u16).map(Zone) {
+                let (tally, group) = (Tally { zone, hour, is_late: false }, Some(number % 300));
+                history.add(Counted { number, tally, group }, hour);
+                number += 1;
+            }
+        }
+        assert_eq!(
+            (history.hours.len(), history.days.len(), history.points()),
+            (57 * 24, 400, number)
+        );
+        assert!(history.bytes() < 16_500_000, "{}", history.bytes());
+    }
+}

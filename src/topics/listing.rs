@@ -197,7 +197,7 @@ pub fn gauges(state: &TopicState, points: u64) -> Vec<TopicGauge> {
         let topic = &state.list.by_id[&id];
         TopicGauge {
             id,
-            label: topic.name.clone().unwrap_or_else(|| topic.description.label.clone()),
+            label: topic.label().into(),
             share: hours.count(&zones_of(id, state), last_day()) as f64
                 / hours.total(last_day()).max(1) as f64,
             abid: topic.description.abid,

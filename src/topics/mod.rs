@@ -8,23 +8,29 @@ mod calendar;
 mod cells;
 mod comparing;
 mod describing;
+mod dividing;
 mod erasing;
+mod fitting;
+mod founding;
 mod history;
 mod listing;
 mod moving;
+mod novelty;
 mod retiring;
 mod review;
 mod sample;
 mod schedule;
 mod splitting;
 mod state;
+mod swaps;
 mod table;
 mod topic;
 mod tree;
 
-pub use calendar::{Calendar, DAY, HOUR_MS, Leap, Reading, WEEK, hour_of};
-pub use cells::{Cell, TopicId};
+pub use calendar::{Calendar, DAY, HOUR_MS, LAST_HOUR, Leap, Reading, WEEK, hour_of};
+pub use cells::{Cell, MOST_CELLS, TopicId};
 pub use comparing::Period;
+pub use founding::SMALLEST_NOVEL;
 pub use history::{GroupHistory, GroupKey, History, day_of, group_of};
 pub use listing::{ListedTopic, TopicBin, TopicGauge, TopicsPage, TopicsQuery, gauges, list};
 pub use review::Descent;
@@ -35,7 +41,7 @@ pub use topic::{LONGEST_NAME, Topic, TopicList};
 pub use tree::Tree;
 
 use crate::Options;
-use crate::window::{CellId, Erasure, LONGEST_SEGMENT, Tally, Window, Zone};
+use crate::window::{CellId, Erasure, Hour, LONGEST_SEGMENT, Tally, Window, Zone};
 use cells::{Locator, distances_between};
 use history::Counted;
 use moving::Moves;
@@ -110,6 +116,21 @@ impl Topics {
         suggested.sort_unstable();
     }
 
+    /// For a shift that began in the hour `onset`, and goes on at `now`. If it is a new model, what is usual is
+    /// learned anew.
+    pub fn start_again_if_swapped(&mut self, onset: Hour, now: Hour) {
+        if swaps::is_swap(&self.state, onset, now) {
+            self.state.epoch = Some(onset + 1);
+        }
+    }
+
+    /// For a shift that began in the hour `onset`, and has been undone at `now`.
+    pub fn start_again_if_swapped_back(&mut self, onset: Hour, now: Hour) {
+        if self.state.epoch == Some(onset + 1) {
+            self.state.epoch = Some(now + 1);
+        }
+    }
+
     /// Between two segments. If the cells were due for a review, returns those that are new or gone.
     pub fn upkeep(&mut self, window: &mut Window, options: &Options) -> Option<Vec<Descent>> {
         self.state.schedule.is_due(window.accepted, window.len()).then(|| {
@@ -143,11 +164,13 @@ impl Topics {
         let mut numbers: Vec<_> =
             latest.take(state.schedule.sample_size(points) as usize).collect();
         numbers.reverse();
-        let mut review = Review::begin(&state.cells, &state.history, window, &numbers, now);
-        review.run(state.history.points(), state.tree.scale_sq, &state.schedule.suggested);
+        let unread = points.saturating_sub(state.schedule.reviewed) as usize;
+        let mut review = Review::begin(state, window, &numbers, unread, now);
+        review.run();
         let moves = Moves::after(&review, &state.cells, &state.history, window, end);
         let Review { cells, made, .. } = review;
         state.cells = cells;
+        moves.reshaped.iter().for_each(|&cell| state.cells[usize::from(cell)].reshaped = now);
         moves.apply(&mut state.history, window, group_by);
         state.history.trim(now);
 
@@ -185,5 +208,5 @@ impl Topics {
 }
 
 fn gone(cells: impl Iterator<Item = CellId>) -> impl Iterator<Item = Descent> {
-    cells.map(|cell| Descent { cell, parent: None })
+    cells.map(|cell| Descent { cell, ..Descent::default() })
 }

@@ -1,29 +1,27 @@
 //! When cells change, points move between them, and their counts must follow.
 //!
-//! The count of a point in the window moves with it. The points that have left cannot be measured again, so
-//! a new cell is given an estimated share of the counts of those that it has taken points from.
+//! The count of a point in the window moves with it. A new cell is also given a share of the older counts of the
+//! zones that it has taken points from: their share in the window, or less if they are of a new kind.
 
 use super::cells::{Cell, typical_spread_sq};
 use super::history::{Counted, History};
+use super::novelty::{Share, by_former_zone};
 use super::review::Review;
 use super::sample::{Sampled, measured};
 use super::table::Transfer;
 use crate::window::{CellId, Tally, Window, Zone};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
+
+/// A cell that loses this share of its points has only an estimate of its past left.
+const RESHAPING_SHARE: f64 = 0.1;
 
 #[derive(Default)]
 pub struct Moves {
     /// The number and the new zone of each stored point that moves, or whose zone gives away counts.
     points: Vec<(u64, Zone)>,
     transfers: Vec<Transfer>,
-}
-
-/// Some points that went from one zone to a new cell.
-#[derive(Default)]
-struct Flow {
-    count: f64,
-    /// The sum of their squared distances from the centre that they have left.
-    distances_sq: f64,
+    /// The cells that lose a good part of their points.
+    pub reshaped: Vec<CellId>,
 }
 
 impl Moves {
@@ -41,7 +39,11 @@ impl Moves {
                 |id: CellId| cells[usize::from(id)].zone_at(id, point.distance_sq, typical_sq);
             point.cell.map_or(Zone::NOWHERE, zone_in)
         };
-        let made: BTreeSet<_> = review.made.iter().map(|each| each.cell).collect();
+        let made: BTreeSet<_> = review
+            .made
+            .iter()
+            .flat_map(|each| each.parent.into_iter().chain([each.cell]))
+            .collect();
         let mut takers = vec![BTreeSet::new(); Zone::count(cells.len())];
         for point in &review.sample {
             takers[point.former_zone.index()].extend(point.cell.filter(|cell| made.contains(cell)));
@@ -62,33 +64,43 @@ impl Moves {
             );
         }
 
-        let (mut moves, mut flows) = (Self::default(), BTreeMap::<_, Flow>::new());
-        let mut stored = vec![0; takers.len()];
-        for point in earlier.iter().chain(&review.sample) {
-            let (from, to) = (point.former_zone, zone_of(point));
-            stored[from.index()] += 1;
-            if to.nearest_cell().is_some_and(|cell| made.contains(&cell)) {
-                let flow = flows.entry((from, to)).or_default();
-                flow.count += 1.0;
-                flow.distances_sq += f64::from(point.former_distance_sq);
-            }
-            if from != to || gives(from) {
-                moves.points.push((point.number, to));
-            }
+        let all = || earlier.iter().chain(&review.sample);
+        let is_listed =
+            |point: &&Sampled| point.former_zone != zone_of(point) || gives(point.former_zone);
+        let points = all().filter(is_listed).map(|point| (point.number, zone_of(point))).collect();
+
+        let mut flows = Vec::new();
+        for (from, stored) in by_former_zone(all(), |zone| zone != Zone::NOWHERE && gives(zone)) {
+            let is_taking = |&zone: &Zone| {
+                zone != from && zone.nearest_cell().is_some_and(|cell| made.contains(&cell))
+            };
+            let has_past = history.total(from) > stored.len() as u64;
+            let taking: BTreeSet<_> =
+                stored.iter().map(|point| zone_of(point)).filter(is_taking).collect();
+            let flow = |to| (from, to, Share::of(&stored, |point| zone_of(point) == to, former));
+            flows.extend(taking.into_iter().filter(|_| has_past).map(flow));
         }
         let mut left = vec![1.0; takers.len()];
-        for ((from, to), flow) in flows {
-            if from != Zone::NOWHERE && history.total(from) > stored[from.index()] {
-                let share = flow.earlier_share(from, stored[from.index()], former);
-                moves.transfers.push(Transfer {
-                    from,
-                    to,
-                    share: (share / left[from.index()]).min(1.0),
-                });
-                left[from.index()] = (left[from.index()] - share).max(f64::MIN_POSITIVE);
-            }
+        let transfer = |&(from, to, share): &(Zone, Zone, Share)| {
+            let is_new = review
+                .made
+                .iter()
+                .any(|each| each.is_novel && Some(each.cell) == to.nearest_cell());
+            let (share, left) =
+                (if is_new { share.at_most } else { share.in_window }, &mut left[from.index()]);
+            let of_the_rest = (share / *left).min(1.0);
+            *left = (*left - share).max(f64::MIN_POSITIVE);
+            Transfer { from, to, share: of_the_rest }
+        };
+        let reshaped = flows
+            .iter()
+            .filter(|flow| flow.2.in_window >= RESHAPING_SHARE)
+            .filter_map(|flow| flow.0.cell());
+        Self {
+            points,
+            transfers: flows.iter().map(transfer).collect(),
+            reshaped: reshaped.collect(),
         }
-        moves
     }
 
     /// For cells whose points all go elsewhere. Each pair is a zone and the one that takes its points.
@@ -100,6 +112,7 @@ impl Moves {
                 .filter_map(|(number, point)| Some((number, target(point.tally.zone)?)))
                 .collect(),
             transfers: pairs.iter().map(|&(from, to)| Transfer { from, to, share: 1.0 }).collect(),
+            reshaped: Vec::new(),
         }
     }
 
@@ -118,19 +131,5 @@ impl Moves {
             history.change(counted, 1);
             window.points.set_tally(counted.number, counted.tally);
         }
-    }
-}
-
-impl Flow {
-    /// The share of its zone's earlier points that would have gone the same way. The zone has so many `stored`.
-    ///
-    /// It is their share in the window, unless they lie unusually far out. By Cantelli's inequality, points whose
-    /// mean is z deviations above the cell's were at most 1 / (1 + z²) of it. So a new topic has next to no past.
-    fn earlier_share(&self, from: Zone, stored: u64, former: &[Cell]) -> f64 {
-        let z = from.cell().map(|id| &former[usize::from(id)]).map_or(0.0, |cell| {
-            let excess = self.distances_sq / self.count - f64::from(cell.spread_sq);
-            (excess / f64::from(cell.deviation().max(f32::MIN_POSITIVE))).max(0.0)
-        });
-        (self.count / stored as f64).min(1.0 / (1.0 + z * z))
     }
 }

@@ -4,14 +4,14 @@
 const FIRST_REVIEW: u64 = 256;
 /// Later ones come when the stream has grown by one part in so many, and at least every so many points.
 const GROWTH_PARTS: u64 = 2;
-const LONGEST_INTERVAL: u64 = 8192;
+const LONGEST_INTERVAL: u64 = 16_384;
 /// No review follows another sooner than this, however small the window is.
 const SHORTEST_INTERVAL: u64 = 128;
 /// One comes early after so many points in no topic, beyond one in so many, which is more than is usual.
 const FAR_POINTS: u64 = 24;
 const FAR_PARTS: u64 = 12;
-/// A review reads so many intervals of points, which in a young stream is all of them.
-const INTERVALS_READ: u64 = GROWTH_PARTS + 1;
+/// A review reads so many of the latest points, and one that comes early half as many.
+const SAMPLE_SIZE: u64 = 24_576;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Schedule {
@@ -38,7 +38,8 @@ impl Schedule {
 
     /// How many of the latest points a review reads.
     pub fn sample_size(&self, points: u64) -> u64 {
-        INTERVALS_READ
-            * points.saturating_sub(self.reviewed).clamp(LONGEST_INTERVAL / 2, LONGEST_INTERVAL)
+        let is_early = points.saturating_sub(self.reviewed)
+            < (self.reviewed / GROWTH_PARTS).min(LONGEST_INTERVAL);
+        if is_early { SAMPLE_SIZE / 2 } else { SAMPLE_SIZE }
     }
 }

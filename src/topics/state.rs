@@ -85,7 +85,8 @@ impl TopicState {
                 && is_storable(&cell.centre)
                 && cell.spread_sq >= 0.0
                 && cell.deviation_sq >= 0.0
-                && is_hour(cell.made)
+                && is_hour(cell.reshaped)
+                && is_hour(cell.born)
                 && self.list.by_id.contains_key(&cell.topic)
         };
         let mut rows = self.history.tables().flat_map(|table| table.all());

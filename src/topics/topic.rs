@@ -22,6 +22,11 @@ pub struct Topic {
 }
 
 impl Topic {
+    /// Its name, or else its stored label.
+    pub fn label(&self) -> &str {
+        self.name.as_ref().unwrap_or(&self.description.label)
+    }
+
     pub fn bytes(&self) -> usize {
         let Description { label, tags, examples, .. } = &self.description;
         TOPIC_BYTES

@@ -177,6 +177,30 @@ impl Tree {
         }
     }
 
+    /// Given the sums for all nodes, gives the topics these values, and sums the nodes above them again.
+    pub fn set_topics(&self, sums: &mut [f64], of_topics: &[(usize, f64)]) {
+        let (mut is_set, first_join) = (vec![false; sums.len()], sums.len() - self.joins.len());
+        of_topics.iter().for_each(|&(node, value)| (sums[node], is_set[node]) = (value, true));
+        for (node, [a, b]) in
+            (first_join..).zip(self.joins.iter().map(|parts| parts.map(usize::from)))
+        {
+            if is_set[a] || is_set[b] {
+                (sums[node], is_set[node]) = (sums[a] + sums[b], true);
+            }
+        }
+    }
+
+    /// The nodes that are whole topics.
+    pub fn topic_nodes(&self, cells: &[Cell]) -> Vec<usize> {
+        let mut topics: Vec<_> = cells.iter().map(|cell| cell.topic).collect();
+        for parts in self.joins.iter().map(|parts| parts.map(usize::from)) {
+            let [first, second] = parts.map(|part| topics[part]);
+            topics.push(if first == second { first } else { 0 });
+            parts.into_iter().filter(|_| first == second).for_each(|part| topics[part] = 0);
+        }
+        (0..topics.len()).filter(|&node| topics[node] != 0).collect()
+    }
+
     /// The cells under a node, in rising order. The stream has `cells` of them.
     pub fn cells_of(&self, node: usize, cells: usize) -> Vec<CellId> {
         let (mut found, mut pending) = (Vec::new(), vec![node]);

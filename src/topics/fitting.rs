@@ -1,0 +1,126 @@
+//! The part of a review that moves points to nearer cells, and centres to their points.
+
+use super::births::FOUNDERS;
+use super::cells::{Cell, distances_between, in_use, typical_spread_sq};
+use super::review::Review;
+use super::sample::{Sampled, centre_of, members_by_cell};
+use crate::describe::Member;
+use crate::parallel::{map_chunks, map_finely};
+use crate::window::CellId;
+
+/// A point is tried against so many of the cells that are nearest to its own.
+const CELLS_TRIED: usize = 10;
+/// A cell is steady once it has had this multiple of its points in the sample. Its borders then hardly move, so
+/// its points are tried against new cells only.
+const STEADY_FACTOR: u64 = 4;
+/// The earlier points of a cell count for at most so many, so that its spread can follow a slow drift.
+const LARGEST_INERTIA: u64 = 65_536;
+
+impl<'a> Review<'a> {
+    /// One step of Lloyd's algorithm, in which each point is tried against a few cells only.
+    pub fn reassign(&mut self) {
+        let members = members_by_cell(&self.sample, self.cells.len());
+        let is_made = |id: CellId| self.made.iter().any(|each| each.cell == id);
+        let is_steady = |id: usize| {
+            (self.is_settled || self.inertia[id] >= STEADY_FACTOR * members[id].len() as u64)
+                && !is_made(id as CellId)
+        };
+        let moving: Vec<_> =
+            in_use(&self.cells).map(|(id, _)| id).filter(|&id| !is_steady(id.into())).collect();
+        let all: Vec<_> = in_use(&self.cells).map(|(id, _)| id).collect();
+        if moving.is_empty() && self.sample.iter().all(|point| point.cell.is_some()) {
+            return;
+        }
+        let distances = distances_between(&self.cells);
+        let nearby = map_finely(self.cells.len(), |(), id| {
+            let mut near: Vec<_> = all
+                .iter()
+                .map(|&other| (distances[id][usize::from(other)].to_bits(), other))
+                .collect();
+            if near.len() > CELLS_TRIED {
+                near.select_nth_unstable(CELLS_TRIED);
+                near.truncate(CELLS_TRIED);
+            }
+            near.sort_unstable();
+            let may_gain = |other: &CellId| !is_steady(id) || moving.binary_search(other).is_ok();
+            near.into_iter().map(|(_, other)| other).filter(may_gain).collect::<Vec<_>>()
+        });
+        let tried = |&(mut point): &Sampled<'a>| {
+            match point.cell.map(usize::from) {
+                Some(id) => point.try_cells(nearby[id].iter().copied(), &self.cells),
+                None => point.try_cells(all.iter().copied(), &self.cells),
+            }
+            point
+        };
+        self.sample = map_chunks(&self.sample, |some| some.iter().map(tried).collect());
+    }
+
+    /// Moves each centre towards its points, and measures them again.
+    pub fn recentre(&mut self) {
+        let members = members_by_cell(&self.sample, self.cells.len());
+        let typical_sq = typical_spread_sq(&self.cells);
+        let fitted =
+            map_finely(self.cells.len(), |(), id| self.fitted(id, &members[id], typical_sq));
+        for (id, (cell, distances)) in fitted.into_iter().enumerate() {
+            members[id]
+                .iter()
+                .zip(distances)
+                .for_each(|(&at, new)| self.sample[at as usize].distance_sq = new);
+            self.cells[id] = cell;
+        }
+    }
+
+    /// The cell as it fits its earlier points and these, with the squared distance of each of these.
+    fn fitted(&self, id: usize, members: &[u32], typical_sq: f32) -> (Cell, Vec<f32>) {
+        let (mut cell, inertia) = (self.cells[id].clone(), self.inertia[id].min(LARGEST_INERTIA));
+        let is_reshaped = self
+            .made
+            .iter()
+            .any(|each| [Some(each.cell), each.parent].contains(&Some(id as CellId)));
+        // Points in the fringe may be of a topic that is yet to be born, and must not draw the cell to them.
+        let reach_sq = if is_reshaped { f32::INFINITY } else { cell.reach_sq(typical_sq) };
+        let is_core = |at: u32| self.sample[at as usize].distance_sq <= reach_sq;
+        let core: Vec<_> = members.iter().copied().filter(|&at| is_core(at)).collect();
+        let (count, weight) =
+            (core.len() as f32, core.len() as f32 / (core.len() as u64 + inertia).max(1) as f32);
+        let can_move = core.len() as u64 + inertia >= FOUNDERS as u64 && !core.is_empty();
+        if can_move && (is_reshaped || !self.is_settled) {
+            let mean = centre_of(&core, &self.sample);
+            cell.centre.iter_mut().zip(mean).for_each(|(own, mean)| *own += weight * (mean - *own));
+        }
+        let distances: Vec<_> =
+            members.iter().map(|&at| cell.distance_sq(self.sample[at as usize].vector)).collect();
+        let of_core = || members.iter().zip(&distances).filter(|each| is_core(*each.0));
+        if can_move {
+            // Each point has drawn the centre towards itself, which a later one cannot.
+            let stretch = square(f64::from(1.0 / (1.0 - weight / count)));
+            let moment = |former: f64, raise: fn(f64) -> f64| {
+                let sum: f64 = of_core().map(|(_, &each)| raise(stretch * f64::from(each))).sum();
+                former + f64::from(weight) * (sum / f64::from(count) - former)
+            };
+            let (mean, deviation) = (f64::from(cell.spread_sq), f64::from(cell.deviation_sq));
+            let (first, second) =
+                (moment(mean, |x| x), moment(square(mean) + square(deviation), square));
+            (cell.spread_sq, cell.deviation_sq) =
+                (first as f32, (second - first * first).max(0.0).sqrt() as f32);
+        }
+        cell.weight = (inertia + core.len() as u64).min(LARGEST_INERTIA) as u32;
+        let nearest = of_core().min_by(|a, b| a.1.total_cmp(b.1));
+        if let Some((&at, &distance_sq)) = nearest
+            && cell.example.as_ref().is_none_or(|known| inertia == 0 || distance_sq < known.1)
+        {
+            let number = self.sample[at as usize].number;
+            let member = self
+                .window
+                .points
+                .get(number)
+                .map(|point| Member { number, id: point.id(number).into() });
+            cell.example = member.map(|member| (member, distance_sq));
+        }
+        (cell, distances)
+    }
+}
+
+fn square(value: f64) -> f64 {
+    value * value
+}
