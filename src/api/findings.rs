@@ -32,6 +32,8 @@ impl From<Report> for pb::Finding {
             label: finding.description.label,
             group: finding.description.group.unwrap_or_default(),
             topics: finding.description.topics,
+            usual_size: finding.usual_size,
+            unknown_rhythm: finding.unknown_rhythm.map_or("", |rhythm| rhythm.name()).into(),
             onset_number: finding.onset.number,
             onset_timestamp_ms: finding.onset.timestamp_ms,
             raised_number: finding.raised.number,

@@ -178,6 +178,7 @@ impl From<StreamInfo> for pb::StreamInfo {
             memory_bytes: status.bytes as u64,
             drifting: drifting.map(|(kind, _)| kind.name().into()).collect(),
             error: error.map(|error| error.message).unwrap_or_default(),
+            unknown_rhythm: status.unknown_rhythm.map_or("", |rhythm| rhythm.name()).into(),
             open_findings: status.open_findings.len() as u32,
         }
     }

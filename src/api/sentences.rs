@@ -52,6 +52,19 @@ fn change(Report { finding, has_baseline, .. }: &Report) -> String {
             format!("{now} of traffic {is} scattered anomalies, where {before} is usual")
         }
         FindingKind::Copies => format!("{now} of traffic {is} copies or near-copies of one point"),
+        FindingKind::Volume => {
+            let (size, usual) = (finding.size, finding.usual_size.unwrap_or(0.0).round() as u64);
+            let way = if size > usual { "above" } else { "below" };
+            format!(
+                "the traffic {is} far {way} its usual rate: {} points, where about {} are usual",
+                count(size),
+                count(usual)
+            )
+        }
+        FindingKind::Mix => format!(
+            "many topics {} changed their shares at once",
+            if goes_on { "have" } else { "had" }
+        ),
         FindingKind::Shift if *has_baseline => {
             format!("most of the traffic {is} unlike the baseline")
         }
@@ -79,7 +92,9 @@ pub fn sentence(report: &Report) -> String {
         Some((_, Ending::NowUsual)) => (format!("Since {onset}"), " This is now usual."),
         Some((_, Ending::Expected)) => (format!("Since {onset}"), " This is marked as expected."),
         Some((end, Ending::Stopped)) => (format!("From {onset} to {}", at(end)), ""),
-        Some((_, Ending::Merged)) => (format!("From {onset}"), " A shift has taken its place."),
+        Some((_, Ending::Merged)) => {
+            (format!("From {onset}"), " A wider change has taken its place.")
+        }
         Some((_, Ending::Deleted)) => (format!("From {onset}"), " Its points have been deleted."),
     };
     let label = if description.label.is_empty() {
@@ -92,8 +107,16 @@ pub fn sentence(report: &Report) -> String {
         .as_ref()
         .map(|group| format!(", in the group {group}"))
         .unwrap_or_default();
-    let which = if finding.kind == FindingKind::Fade { "earlier points" } else { "points" };
-    format!("{span}, {}{label} ({} {which}{group}).{remark}", change(report), count(finding.size))
+    let size = match finding.kind {
+        FindingKind::Volume | FindingKind::Mix => String::new(),
+        FindingKind::Fade => format!(" ({} earlier points{group})", count(finding.size)),
+        _ => format!(" ({} points{group})", count(finding.size)),
+    };
+    let doubt = finding.unknown_rhythm.filter(|_| remark.is_empty());
+    let doubt = doubt.map(|rhythm| {
+        format!(" The stream's {rhythm} rhythm was not yet known, so this may be usual.")
+    });
+    format!("{span}, {}{label}{size}.{remark}{}", change(report), doubt.unwrap_or_default())
 }
 
 #[cfg(test)]

@@ -43,7 +43,7 @@ fn best_onset<'a>(scored: &Scored, context: &Context<'a>) -> Option<Fit<'a>> {
         return None;
     }
     let aged = |&number: &u64| {
-        let (point, vector) = context.get(number)?;
+        let (point, vector) = context.get(number).filter(|(point, _)| !point.tally.is_late)?;
         Some(AgedPoint { number, age: age(number), timestamp_ms: point.timestamp_ms, vector, point })
     };
     let inside: Vec<_> = numbers.iter().filter_map(aged).collect();

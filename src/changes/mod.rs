@@ -6,18 +6,19 @@
 mod toolkit;
 
 pub use toolkit::{
-    AgeAxis, AgedPoint, Arrival, Ball, Candidate, Change, Context, DAY_MS, Direction, Explained,
-    FindingKind, Fit, Known, Moment, Norms, Notice, OF_BASELINE, Observation, Onsets, ProbeSubject,
-    Probes, Rates, SHORTEST_OLD, Scored, Search, Spacing, Split, Stores, TOLERANCE, Visits,
-    between_arrivals, centre_of, probe, view_of, visits_among,
+    AgeAxis, AgedPoint, Arrival, Ball, Cadence, Candidate, Change, Context, DAY_MS, Departure,
+    Direction, Explained, FindingKind, Fit, Hours, Known, Moment, Noise, Norms, Notice,
+    OF_BASELINE, Observation, Onsets, Past, ProbeSubject, Probes, Rates, Rhythm, SHORTEST_OLD,
+    SLACK, Scored, Search, Spacing, Split, Stores, TOLERANCE, Usual, Visits, WEEKS,
+    between_arrivals, centre_of, cores, earlier, is_beyond, probe, record, view_of, visits_among,
 };
 
 use serde::{Deserialize, Serialize};
 use toolkit::Test;
 
-/// Raise it with any change to what is found, here or in `findings` or `describe`, or to a test's state.
+/// Raise it with any change to what is found, here or in `findings`, `topics` or `describe`, or to a test's state.
 /// Stored streams then start their tests again, and keep their findings, index and calibration.
-pub const FINDINGS_REVISION: u32 = 4;
+pub const FINDINGS_REVISION: u32 = 5;
 
 /// Declares each test's module, and [`Tests`] with a field for its state.
 macro_rules! tests_of_change {
@@ -45,4 +46,7 @@ tests_of_change! {
     regions::Regions,
     shift::Shift,
     strays::Strays,
+    volume::Volume,
+    rhythms::Rhythms,
+    groups::Groups,
 }

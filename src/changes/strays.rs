@@ -54,9 +54,9 @@ impl Test for Strays {
         self.pending.first().filter(|_| has_passed()).map(change).into_iter().map(Candidate::WholeStream).collect()
     }
 
-    /// The new finding may explain the strays so far.
+    /// A new finding, or a habit, may explain the strays so far.
     fn notice(&mut self, event: Notice) {
-        if event == Notice::Announced {
+        if matches!(event, Notice::Announced | Notice::Foreseen) {
             *self = Self::default();
         }
     }

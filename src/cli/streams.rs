@@ -68,6 +68,9 @@ fn state(info: &pb::StreamInfo) -> String {
         _ if !info.drifting.is_empty() => {
             format!("drifting: {}", info.drifting.join(", ").replace('_', " "))
         }
+        _ if !info.unknown_rhythm.is_empty() => {
+            format!("ready, learning its {} rhythm", info.unknown_rhythm)
+        }
         _ => "ready".into(),
     }
 }

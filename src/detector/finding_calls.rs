@@ -4,10 +4,10 @@ use super::Detector;
 use super::ingest::{Arrival, Event, FindingsUpdate};
 use super::revisions::Announcer;
 use crate::changes::{FindingKind, Moment, ProbeSubject, Probes, Scored, Stores, probe};
-use crate::findings::{Finding, Findings, Report};
+use crate::findings::{Ending, Finding, Findings, Report};
 use crate::index::View;
 use crate::score::{Assessment, ByFindings};
-use crate::topics::Topics;
+use crate::topics::{Topics, hour_of};
 
 impl Detector {
     /// By rising id.
@@ -62,7 +62,8 @@ impl Detector {
             topics.count(arrival.view.at, arrival.reading, &self.window, &self.options);
             let stores = Stores { topics: &topics.state, ..stores };
             let scored = Scored {
-                now: Moment { number: arrival.view.at, timestamp_ms: arrival.timestamp_ms },
+                now: Moment { number: arrival.view.at, timestamp_ms: arrival.time_ms() },
+                reading: arrival.reading,
                 slot: arrival.slot,
                 stored: arrival.stored,
                 departed: &arrival.departed,
@@ -73,7 +74,7 @@ impl Detector {
             };
             if self.seeks_findings() {
                 let reports = findings.observe(&scored, stores);
-                topics.suggest(findings.first_members_of(&reports));
+                tell_topics(topics, findings, &reports, arrival);
                 return FindingsUpdate { reports, drift: Some(drift_by(findings)) };
             }
             if self.options.findings {
@@ -82,6 +83,24 @@ impl Detector {
             FindingsUpdate::default()
         };
         arrivals.iter().zip(assessed).zip(probes).map(show).collect()
+    }
+}
+
+/// Something new may be a topic, and a shift may be a new model.
+fn tell_topics(topics: &mut Topics, findings: &Findings, reports: &[Report], arrival: &Arrival) {
+    topics.suggest(findings.first_members_of(reports));
+    if let Some((onset_ms, now)) = findings.shift_onset_ms().zip(arrival.reading.complete_until) {
+        topics.start_again_if_swapped(hour_of(onset_ms), now);
+    }
+    for Report { finding, .. } in reports {
+        if finding.kind == FindingKind::Shift
+            && finding.ended.is_some_and(|end| end.why == Ending::Stopped)
+        {
+            topics.start_again_if_swapped_back(
+                hour_of(finding.onset.timestamp_ms),
+                arrival.reading.hour,
+            );
+        }
     }
 }
 

@@ -53,6 +53,13 @@ pub(super) struct Arrival {
     pub departed: Vec<u64>,
 }
 
+impl Arrival {
+    /// Its timestamp, or if it lacks one, the stream's time.
+    pub fn time_ms(&self) -> i64 {
+        self.reading.now_ms.filter(|_| self.timestamp_ms == 0).unwrap_or(self.timestamp_ms)
+    }
+}
+
 /// What the findings make of one arrival.
 #[derive(Default)]
 pub(super) struct FindingsUpdate {

@@ -2,7 +2,7 @@
 
 use super::Detector;
 use super::sizes::Shape;
-use crate::changes::FindingKind;
+use crate::changes::{FindingKind, Past, Rhythm};
 use crate::findings::Finding;
 use crate::index::View;
 use crate::quantile::quantile;
@@ -21,6 +21,7 @@ pub struct Status {
     pub bytes: usize,
     pub shape: Shape,
     pub drift: PerKind<TestState>,
+    pub unknown_rhythm: Option<Rhythm>,
     /// By rising id.
     pub open_findings: Vec<OpenFinding>,
 }
@@ -68,6 +69,7 @@ impl Detector {
             bytes: self.bytes(),
             shape: self.shape(),
             drift: self.drift.tests,
+            unknown_rhythm: self.unknown_rhythm(),
             open_findings: self
                 .findings()
                 .iter()
@@ -75,6 +77,12 @@ impl Detector {
                 .map(Into::into)
                 .collect(),
         }
+    }
+
+    fn unknown_rhythm(&self) -> Option<Rhythm> {
+        let (topics, now) = (&self.topics.state, self.topics.state.hour(self.window.accepted));
+        let learns = self.options.findings && self.scoring.baseline.is_none();
+        Past::of(topics, now).filter(|_| learns)?.unknown_rhythm(now)
     }
 
     pub(crate) fn accepted(&self) -> u64 {

@@ -15,7 +15,7 @@ const MEMBERS_TRIED: usize = 1024;
 /// With fewer members left than this, the description stays as it was.
 const FEWEST_MEMBERS: usize = 8;
 /// A finding names at most so many topics, each with at least one part in so many of the largest one's members.
-const MOST_TOPICS: usize = 20;
+pub const MOST_TOPICS: usize = 20;
 const TOPIC_PARTS: usize = 4;
 
 /// `None` if the point has left.
@@ -75,11 +75,15 @@ pub fn rename_topics(finding: &mut Finding, context: &Context) {
     }
 }
 
+/// Until the cells have been reviewed, something new may lie in those of other topics.
+fn is_unplaced(finding: &Finding, topics: &TopicState) -> bool {
+    finding.kind == FindingKind::New && topics.schedule.reviewed <= finding.raised.number
+}
+
 fn topics_of(finding: &Finding, members: &[Example], topics: &TopicState) -> Vec<TopicId> {
-    // Until the cells have been reviewed, something new lies in those of other topics.
-    let is_unplaced =
-        finding.kind == FindingKind::New && topics.schedule.reviewed <= finding.raised.number;
-    if is_unplaced || matches!(finding.kind, FindingKind::Strays | FindingKind::Shift) {
+    if is_unplaced(finding, topics)
+        || matches!(finding.kind, FindingKind::Strays | FindingKind::Shift)
+    {
         return Vec::new();
     }
     let mut counts = BTreeMap::<_, usize>::new();

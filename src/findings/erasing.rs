@@ -34,7 +34,7 @@ impl Ledger {
     fn void(&mut self, at: usize, context: &Context) {
         let blank = self.findings[at].description.blanked();
         if let Some(track) = self.position(self.findings[at].id) {
-            self.tracks[track].balls.clear();
+            self.tracks[track].forget_region();
             if self.tracks[track].life.is_followed() {
                 self.end(track, Ending::Deleted, context);
             }

@@ -2,7 +2,7 @@
 
 use super::history::{Bin, MOST_BINS};
 use super::life::{End, Life, Over};
-use crate::changes::{Ball, FindingKind, Moment};
+use crate::changes::{Ball, FindingKind, Moment, Rhythm};
 use crate::describe::{Description, Member};
 
 /// A finding names at most so many members, whose ids take at most so many bytes.
@@ -38,6 +38,10 @@ pub struct Finding {
     pub description: Description,
     pub history: Vec<Bin>,
     pub expectation: Option<Expectation>,
+    /// For the kind `volume`, how many points would have been usual. Its `size` is how many came.
+    pub usual_size: Option<f64>,
+    /// The rhythm that the stream had yet to show when it was raised, and that it may be part of.
+    pub unknown_rhythm: Option<Rhythm>,
 }
 
 /// A user's mark that says a finding is fine.
@@ -67,6 +71,8 @@ impl Finding {
             description: Description::default(),
             history: Vec::new(),
             expectation: None,
+            usual_size: None,
+            unknown_rhythm: None,
         }
     }
 

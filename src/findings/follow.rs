@@ -5,6 +5,7 @@ use super::finding::Finding;
 use super::history::add_to_history;
 use super::ledger::Ledger;
 use super::life::Ending;
+use super::recounting::recount;
 use crate::changes::{Arrival, Context, DAY_MS, Direction, FindingKind, Norms, Onsets, Search};
 
 /// A change that has lasted so long and so many points is now usual: a week shows every day of its rhythm.
@@ -20,6 +21,7 @@ pub struct Follower<'f, 'a> {
     pub arrival: &'f Arrival<'a>,
     pub context: &'f Context<'a>,
     pub norms: &'f Norms,
+    pub clumping: f64,
     pub shift: &'f crate::changes::shift::Shift,
 }
 
@@ -30,24 +32,29 @@ impl Follower<'_, '_> {
         let (track, finding) = ledger.pair(at)?;
         let is_hit = match track.kind {
             FindingKind::Strays => arrival.is_stray,
-            FindingKind::Shift => true,
+            FindingKind::Shift | FindingKind::Volume => true,
             _ => is_in_region,
         };
         add_to_history(&mut finding.history, now.timestamp_ms, is_hit);
         track.hits += u64::from(is_hit);
-        if is_hit && track.kind != FindingKind::Fade {
+        if is_hit
+            && !matches!(track.kind, FindingKind::Fade | FindingKind::Volume | FindingKind::Mix)
+        {
             member(now.number, context).into_iter().for_each(|member| finding.admit(member));
         }
         let evidence = match track.kind {
             FindingKind::Shift => self.shift.end_evidence_of(arrival, track.onset.number),
+            _ if track.counting.is_some() => 0.0,
             _ => track.end_evidence_of(is_hit, context),
         };
-        let has_stopped =
+        let mut has_stopped =
             track.progress.add_end_evidence(evidence, now.number, self.norms.dispersion());
         // While its end is in doubt, the share stays as it was.
         if track.progress.last_seen == now.number {
-            let points = now.number.saturating_sub(track.onset.number) + 1;
-            finding.share_now = (track.hits as f64 / points as f64).min(1.0);
+            finding.share_now = track.share_until(now.number);
+        }
+        if let Some(end) = arrival.scored.reading.complete_until {
+            has_stopped |= recount(track, finding, end, self.clumping, context);
         }
         if has_stopped {
             Some(if was_moved_by_shift(at, ledger) { Ending::Merged } else { Ending::Stopped })
@@ -89,7 +96,10 @@ impl Follower<'_, '_> {
         let search = Search { direction, onsets, threshold, is_left_out: &|_| false };
         let is_fitted =
             matches!(track.kind, FindingKind::New | FindingKind::Surge | FindingKind::Fade);
-        let first = track.balls.first().filter(|_| is_fitted && age <= all.oldest);
+        let first = track
+            .balls
+            .first()
+            .filter(|_| is_fitted && age <= all.oldest && track.counting.is_none());
         match first
             .and_then(|ball| search.whole(context, &ball.centre))
             .filter(|fit| fit.evidence >= threshold)

@@ -1,13 +1,15 @@
 //! A stream's findings with their tracks: it carries out what the rules decide, and keeps both bounded.
 
+use super::counted::{Counted, cover_members, describe_by_topics};
 use super::describing::{describe_finding, member, rename_topics};
 use super::finding::Finding;
 use super::history::history_of;
 use super::life::{Ending, Life, LifeEvent, Over};
 use super::rules::{Addition, Decision};
 use super::track::Track;
-use crate::changes::{Change, Context, FindingKind, Known, Moment};
-use crate::topics::Descent;
+use crate::changes::{Change, Context, Direction, FindingKind, Known, Moment, Past, Rhythm};
+use crate::topics::{Descent, hour_of};
+use crate::window::CellId;
 
 /// How many ended findings are kept, beside the marked ones.
 const ENDED_KEPT: usize = 200;
@@ -71,6 +73,17 @@ impl Ledger {
                 self.apply(track, LifeEvent::Resume, context);
             }
             Decision::Replace { track, change } => self.replace_change(track, change, context),
+            Decision::RaiseCounted(change) => self.raise_counted(change, context),
+            Decision::Join { track, change } => self.join(track, change, context),
+            Decision::RaiseMix { change, parts } => {
+                self.raise_counted(change, context);
+                for at in parts {
+                    let cells = self.tracks[at].cells.clone();
+                    self.tracks.last_mut().into_iter().for_each(|mix| mix.add_cells(&cells));
+                    self.end(at, Ending::Merged, context);
+                }
+                self.extend(self.tracks.len() - 1, &[], context);
+            }
             Decision::RaiseShift { change, earlier, first_signs } => {
                 earlier.into_iter().for_each(|at| self.end(at, Ending::NowUsual, context));
                 first_signs.iter().skip(1).for_each(|&at| self.end(at, Ending::Merged, context));
@@ -90,6 +103,24 @@ impl Ledger {
         self.replace_change(self.tracks.len() - 1, change, context);
     }
 
+    fn raise_counted(&mut self, change: Counted, context: &Context) {
+        self.last_id += 1;
+        let (finding, track) = change.opened(self.last_id, context);
+        self.findings
+            .push(Finding { unknown_rhythm: unknown_rhythm(finding.kind, context), ..finding });
+        self.tracks.push(track);
+        self.extend(self.tracks.len() - 1, &change.members, context);
+        self.announce(self.tracks.len() - 1, context.now);
+    }
+
+    /// Adds a change in the history to a finding, which opens again if it had stopped.
+    fn join(&mut self, at: usize, change: Counted, context: &Context) {
+        let Some((track, finding)) = self.pair(at) else { return };
+        change.add_to(track, finding, context);
+        self.extend(at, &change.members, context);
+        self.apply(at, LifeEvent::Resume, context);
+    }
+
     fn widen(&mut self, at: usize, addition: Addition, context: &Context) {
         let Some((track, finding)) = self.pair(at) else { return };
         finding.share_before += addition.share_before;
@@ -105,6 +136,7 @@ impl Ledger {
         let Some((track, finding)) = self.pair(at) else { return };
         let onset = context.moment(change.onset);
         *finding = Finding::new(finding.id, change.kind, onset, finding.raised);
+        finding.unknown_rhythm = unknown_rhythm(change.kind, context);
         *track = Track::new(track.id, change.kind, onset, context.now.number);
         self.refit(at, change, context);
         self.announce(at, context.now);
@@ -123,7 +155,7 @@ impl Ledger {
             track.hits =
                 all().filter(|n| (onset.number..=context.now.number).contains(n)).count() as u64;
             finding.share_before = change.share_before;
-            finding.share_now = track.hits as f64 / (context.now.number + 1 - onset.number) as f64;
+            finding.share_now = track.share_until(context.now.number);
             finding.history = history_of(all(), onset.number, context);
         }
         track.balls.splice(..track.balls.len().min(1), change.ball);
@@ -148,12 +180,22 @@ impl Ledger {
         }
         if let Some(description) = describe_finding(finding, context, stream_abid) {
             finding.description = description;
+        } else if track.counting.is_some() {
+            describe_by_topics(finding, track, context);
         }
+        cover_members(track, finding, context);
         track.schedule_review(context.now.number);
     }
 
-    pub fn follow_cells(&mut self, _changed: &[Descent], context: &Context) {
-        self.findings.iter_mut().for_each(|finding| rename_topics(finding, context));
+    pub fn follow_cells(&mut self, changed: &[Descent], context: &Context) {
+        for at in 0..self.tracks.len() {
+            self.tracks[at].follow_cells(changed);
+            let Some((track, finding)) = self.pair(at) else { continue };
+            rename_topics(finding, context);
+            if track.life.is_followed() {
+                cover_members(track, finding, context);
+            }
+        }
     }
 
     fn announce(&mut self, at: usize, now: Moment) {
@@ -172,7 +214,7 @@ impl Ledger {
             finding.keep_members(|member| member.number <= last_seen);
         }
         if ending.forgets_region() {
-            track.balls.clear();
+            track.forget_region();
         }
         self.extend(at, &[], context);
         let over =
@@ -226,6 +268,17 @@ impl Ledger {
     }
 }
 
+/// For a finding that is raised now, if it is of a kind that a rhythm can bring about.
+fn unknown_rhythm(kind: FindingKind, context: &Context) -> Option<Rhythm> {
+    use FindingKind::{Fade, Mix, Surge, Volume};
+    let now = hour_of(context.now.timestamp_ms);
+    let may_be_usual =
+        matches!(kind, Surge | Fade | Volume | Mix) && context.stores.baseline.is_none();
+    Past::of(context.stores.topics, now)
+        .filter(|past| may_be_usual && past.start < now)?
+        .unknown_rhythm(now)
+}
+
 impl Known for Ledger {
     fn has(&self, kind: FindingKind) -> bool {
         self.followed(kind).is_some()
@@ -233,6 +286,18 @@ impl Known for Ledger {
 
     fn covers(&self, kind: FindingKind, vector: &[f32]) -> bool {
         self.tracks.iter().any(|track| track.follows(kind) && track.holds(vector))
+    }
+
+    fn cells(&self, direction: Direction) -> Vec<CellId> {
+        let known = self.tracks.iter().filter(|track| {
+            track.life.is_followed()
+                && track.direction() == direction
+                && track.kind != FindingKind::Mix
+                && track.counting.is_none_or(|counting| counting.group.is_none())
+        });
+        let mut cells: Vec<_> = known.flat_map(|track| &track.cells).copied().collect();
+        cells.sort_unstable();
+        cells
     }
 
     fn may_shift_be_undone(&self, now: u64) -> bool {

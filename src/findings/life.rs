@@ -21,7 +21,7 @@ named_enum! {
         Stopped = "stopped",
         /// The change has stayed.
         NowUsual = "now_usual",
-        /// A shift has taken its place.
+        /// A wider change has taken its place.
         Merged = "merged",
         /// Its members were deleted.
         Deleted = "deleted",

@@ -2,8 +2,10 @@
 //!
 //! - `observe` takes each arrival to the findings that go on (`follow`) and to the tests of change.
 //! - `rules` turn each of the tests' candidates into a decision, which the `ledger` carries out.
+//! - A finding that comes of the history is made in `counted`, and followed in `recounting`.
 //! - `life` is the state machine of a finding, which is what users see. Its `track` is how it is followed.
 
+mod counted;
 mod describing;
 mod erasing;
 mod finding;
@@ -13,6 +15,7 @@ mod ledger;
 mod life;
 mod marks;
 mod observe;
+mod recounting;
 mod report;
 mod rules;
 mod saving;
@@ -24,9 +27,11 @@ pub use life::{End, Ending, Life, Over};
 pub use marks::MOST_EXPECTED;
 pub use report::{Report, Shown};
 pub use saving::{FindingsState, Told};
-pub use track::Track;
+pub use track::{Counting, Track};
 
-use crate::changes::{AgeAxis, FindingKind, Norms, Notice, Stores, Tests, between_arrivals};
+use crate::changes::{
+    AgeAxis, Cadence, FindingKind, Norms, Notice, Stores, Tests, between_arrivals,
+};
 use crate::index::View;
 use crate::score::Model;
 use crate::topics::Descent;
@@ -38,6 +43,7 @@ pub struct Findings {
     ledger: Ledger,
     ages: AgeAxis,
     norms: Norms,
+    cadence: Cadence,
     tests: Tests,
     /// The score's model as it stood before the strays or the shift that go on. They are judged by this one,
     /// since the stream's own adapts to them.
@@ -52,6 +58,11 @@ impl Findings {
 
     pub fn is_open(&self, kind: FindingKind) -> bool {
         self.ledger.tracks.iter().any(|track| track.kind == kind && track.life == Life::Open)
+    }
+
+    /// The onset of the shift that goes on, if there is one.
+    pub fn shift_onset_ms(&self) -> Option<i64> {
+        self.ledger.followed(FindingKind::Shift).map(|at| self.ledger.tracks[at].onset.timestamp_ms)
     }
 
     pub fn set_stream_abid(&mut self, abid: Option<f64>) {

@@ -2,14 +2,15 @@
 //! the rules decide on the tests' candidates.
 
 use super::Findings;
+use super::counted::is_counted;
 use super::follow::Follower;
 use super::life::{Ending, Life};
 use super::report::Report;
-use super::rules::{Decision, Setting, decide};
+use super::rules::{Decision, Reason, Setting, decide};
 use super::track::Track;
 use crate::changes::{
-    Arrival, Context, Explained, FindingKind, Known, Notice, Observation, Scored, Stores, Tests,
-    view_of,
+    Arrival, Context, DAY_MS, Explained, FindingKind, Known, Notice, Observation, Scored, Stores,
+    Tests, view_of,
 };
 
 /// The points of a new or surging region may vote for a shift once it has lasted so many points. A shorter
@@ -19,13 +20,22 @@ const LONGEST_BURST: u64 = 256;
 impl Findings {
     /// Takes one arrival, and returns the findings that have opened, ended or changed with it.
     pub fn observe(&mut self, scored: &Scored, stores: Stores) -> Vec<Report> {
+        if scored.reading.is_late {
+            self.pass_late(scored);
+            return Vec::new();
+        }
         let (hits, explained) = self.place(scored, stores);
-        let Self { ledger, ages, norms, tests, model_before } = self;
+        let Self { ledger, ages, norms, cadence, tests, model_before } = self;
         let context = &Context { stores, ages, now: scored.now, visit_span: norms.visit_span };
+        // A baseline says what is usual, whatever the stream has done before.
+        let round =
+            cadence.round(scored.reading, stores.topics).filter(|_| stores.baseline.is_none());
+        let clumping = cadence.clumping();
         ledger.expire_marks(norms.now_ms(), context);
 
         let mut arrival = Arrival::new(scored, explained, model_before.as_ref(), context, norms);
-        let follower = Follower { arrival: &arrival, context, norms, shift: &tests.shift };
+        let follower =
+            Follower { arrival: &arrival, context, norms, clumping, shift: &tests.shift };
         let mut undone = None;
         for (at, is_in_region) in hits {
             if let Some(ending) = follower.follow(at, is_in_region, ledger) {
@@ -41,15 +51,21 @@ impl Findings {
             arrival.teach(norms, ages);
         }
 
-        let mut shifted = None;
+        let (mut shifted, now_ms) = (None, scored.reading.now_ms);
         for at in 0..Tests::COUNT {
             let is_moving = tests.shift.is_moving;
-            let seen = Observation { arrival: &arrival, context, norms, known: ledger, is_moving };
+            let seen =
+                Observation { arrival: &arrival, context, norms, known: ledger, is_moving, round };
             for candidate in tests.all()[at].observe(&seen) {
-                let decision =
-                    decide(candidate, Setting { context, norms, shift: &tests.shift, ledger });
+                let decision = decide(
+                    candidate,
+                    Setting { context, norms, shift: &tests.shift, ledger, now_ms, clumping },
+                );
                 if let Decision::RaiseShift { change, .. } = &decision {
                     shifted = Some(change.onset);
+                }
+                if matches!(decision, Decision::Silent(Reason::UsualAtThisTime)) {
+                    tests.all()[at].notice(Notice::Foreseen);
                 }
                 ledger.carry_out(decision, context);
             }
@@ -61,11 +77,17 @@ impl Findings {
     /// Takes an arrival that another revision has judged. It is counted for the findings that go on, but
     /// nothing is raised or ended. With `skips_id`, the id that it may have been given is never used.
     pub fn pass(&mut self, scored: &Scored, stores: Stores, skips_id: bool) {
+        if scored.reading.is_late {
+            return self.pass_late(scored);
+        }
         let (hits, explained) = self.place(scored, stores);
-        let Self { ledger, ages, norms, tests, model_before } = self;
+        let Self { ledger, ages, norms, cadence, tests, model_before } = self;
+        cadence.round(scored.reading, stores.topics);
+        let clumping = cadence.clumping();
         let context = &Context { stores, ages, now: scored.now, visit_span: norms.visit_span };
         let arrival = Arrival::new(scored, explained, model_before.as_ref(), context, norms);
-        let follower = Follower { arrival: &arrival, context, norms, shift: &tests.shift };
+        let follower =
+            Follower { arrival: &arrival, context, norms, clumping, shift: &tests.shift };
         for (at, is_in_region) in hits {
             follower.follow(at, is_in_region, ledger);
         }
@@ -73,17 +95,30 @@ impl Findings {
         ledger.last_id += u64::from(skips_id);
     }
 
+    /// A late point teaches the history, and says nothing of the present.
+    fn pass_late(&mut self, scored: &Scored) {
+        self.note_departures(scored.departed);
+        let followed = self.ledger.tracks.iter_mut().filter(|track| track.life.is_followed());
+        followed.for_each(|track| track.late_points += 1);
+    }
+
     /// Gives the arrival its place on the axis of age. Returns the position of each track that is followed,
     /// with whether the arrival lies in its region.
     fn place(&mut self, scored: &Scored, stores: Stores) -> (Vec<(usize, bool)>, Explained) {
         let (now, vector) = (scored.now.number, stores.window.vectors().get(scored.slot));
-        self.norms.count(scored.now.timestamp_ms);
+        let latest_ms = scored.reading.now_ms.map_or(i64::MAX, |ms| ms.saturating_add(DAY_MS));
+        self.norms.count(scored.now.timestamp_ms.min(latest_ms));
+        let is_in_cells =
+            |track: &Track| stores.point(now).is_some_and(|point| is_counted(point, track, stores));
         self.note_departures(scored.departed);
         let (mut hits, mut explained, mut is_in_flood) = (Vec::new(), Explained::No, false);
         let followed =
             self.ledger.tracks.iter().enumerate().filter(|(_, track)| track.life.is_followed());
         for (at, track) in followed {
-            let is_hit = track.kind != FindingKind::Shift && track.holds(vector);
+            let is_hit = match track.counting {
+                Some(_) => is_in_cells(track),
+                None => track.kind != FindingKind::Shift && track.holds(vector),
+            };
             hits.push((at, is_hit));
             if is_hit {
                 explained = explained.max(explained_by(track, now));
@@ -128,7 +163,7 @@ impl Findings {
 fn explained_by(track: &Track, now: u64) -> Explained {
     let has_lasted = track.life == Life::Open && track.onset.number + LONGEST_BURST < now;
     match track.kind {
-        FindingKind::Fade => Explained::No,
+        FindingKind::Fade | FindingKind::Volume | FindingKind::Mix => Explained::No,
         FindingKind::New | FindingKind::Surge if has_lasted => Explained::Perhaps,
         _ => Explained::Fully,
     }

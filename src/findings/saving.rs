@@ -5,7 +5,9 @@ use super::finding::{Finding, LARGEST_COUNT};
 use super::ledger::Ledger;
 use super::life::{Life, Over};
 use super::track::{Progress, Track, track_from_members};
-use crate::changes::{AgeAxis, Context, FindingKind, Norms, Stores, Tests, between_arrivals};
+use crate::changes::{
+    AgeAxis, Cadence, Context, FindingKind, Norms, Stores, Tests, between_arrivals,
+};
 use crate::index::View;
 use crate::score::{Calibration, Model};
 use serde::{Deserialize, Serialize};
@@ -45,6 +47,7 @@ pub struct FindingsState {
     /// Of each track, in their order.
     progress: Vec<Progress>,
     stream_abid: Option<f64>,
+    cadence: Cadence,
 }
 
 impl Findings {
@@ -70,19 +73,21 @@ impl Findings {
             model_before: self.model_before.clone(),
             progress: self.ledger.tracks.iter().map(|track| track.progress).collect(),
             stream_abid: self.ledger.stream_abid,
+            cadence: self.cadence,
         }
     }
 
     /// Goes on exactly where a stream stood. `None` if the state is not of these facts.
     pub fn resume(told: Told, state: FindingsState, stores: Stores) -> Option<Self> {
-        let FindingsState { ages, norms, mut tests, model_before, progress, stream_abid } = state;
+        let FindingsState { ages, norms, mut tests, model_before, progress, stream_abid, cadence } =
+            state;
         let is_sound =
             tests.all().iter().all(|test| test.is_sound(stores.window.index.dimension()))
                 && progress.len() == told.tracks.len()
                 && ages.age(stores.window.accepted) == 0;
         let mut ledger = Ledger { stream_abid, ..told.into() };
         ledger.tracks.iter_mut().zip(progress).for_each(|(track, saved)| track.progress = saved);
-        is_sound.then_some(Self { ledger, ages, norms, tests, model_before })
+        is_sound.then_some(Self { ledger, ages, norms, cadence, tests, model_before })
     }
 
     /// Goes on from the facts alone, as after a change of revision.
@@ -144,6 +149,7 @@ impl Findings {
         self.ages = AgeAxis::default();
         for (number, slot) in stores.window.points.slots().filter(|_| stores.options.findings) {
             if stores.first_arrival(slot, View::LIVE) == Some(number)
+                && stores.point(number).is_some_and(|point| !point.tally.is_late)
                 && !tracks.iter().any(|track| takes_no_place(track, number, slot))
             {
                 self.ages.push(number);
@@ -201,7 +207,7 @@ fn guess_track(finding: &Finding, ledger: &Ledger, context: &Context) -> Track {
         None => track_from_members(finding, context),
     };
     if matches!(track.life, Life::Ended { end, .. } if end.why.forgets_region()) {
-        track.balls.clear();
+        track.forget_region();
     }
     track
 }

@@ -7,6 +7,8 @@ use super::finding::{Finding, LARGEST_COUNT};
 use super::life::Life;
 use crate::changes::{Ball, Context, Direction, FindingKind, Moment, Rates, Visits, visits_among};
 use crate::describe::vectors_of;
+use crate::topics::{Descent, GroupKey, LAST_HOUR, MOST_CELLS};
+use crate::window::{CellId, Hour};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
@@ -38,7 +40,24 @@ pub struct Track {
     pub rates: Rates,
     /// The points in the region since the onset.
     pub hits: u64,
+    /// The points since the onset that are no part of the present traffic, because they came late.
+    pub late_points: u64,
+    /// The cells of the topics that its region covers, in rising order.
+    pub cells: Vec<CellId>,
+    /// If it is followed in the history. Its region is then its cells, and its rates are shares.
+    pub counting: Option<Counting>,
     pub progress: Progress,
+}
+
+/// How a finding is followed in the history.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Counting {
+    /// The hours before its onset say what is usual, so that a lasting change cannot hide itself.
+    pub onset: Hour,
+    /// It was last seen to go on in the `span` hours before this one.
+    pub confirmed: Hour,
+    pub span: Hour,
+    pub group: Option<GroupKey>,
 }
 
 /// The part of a track that is derived state. The rest is fact, and outlasts an upgrade.
@@ -77,7 +96,52 @@ impl Track {
     /// For a finding that opens at the point `now`.
     pub fn new(id: u64, kind: FindingKind, onset: Moment, now: u64) -> Self {
         let (balls, rates, progress) = (Vec::new(), Rates::default(), Progress::starting_at(now));
-        Self { id, kind, life: Life::Open, onset, balls, rates, hits: 0, progress }
+        let (life, cells) = (Life::Open, Vec::new());
+        Self {
+            id,
+            kind,
+            life,
+            onset,
+            balls,
+            rates,
+            hits: 0,
+            late_points: 0,
+            cells,
+            counting: None,
+            progress,
+        }
+    }
+
+    pub fn forget_region(&mut self) {
+        (self.balls, self.cells) = Default::default();
+    }
+
+    pub fn has_cell(&self, cell: Option<CellId>) -> bool {
+        cell.is_some_and(|cell| self.cells.binary_search(&cell).is_ok())
+    }
+
+    pub fn add_cells(&mut self, cells: &[CellId]) {
+        self.cells.extend(cells);
+        self.cells.sort_unstable();
+        self.cells.dedup();
+    }
+
+    /// A cell that is split from one of its own is its own too. So is one that is born at the edge of a surge.
+    pub fn follow_cells(&mut self, changed: &[Descent]) {
+        for &Descent { cell, parent, neighbour, .. } in changed {
+            self.cells.retain(|&own| own != cell);
+            if self.has_cell(parent)
+                || (self.kind == FindingKind::Surge && self.has_cell(neighbour))
+            {
+                self.add_cells(&[cell]);
+            }
+        }
+    }
+
+    /// Its share of the traffic from its onset up to the point with this number.
+    pub fn share_until(&self, now: u64) -> f64 {
+        let points = (now + 1).saturating_sub(self.onset.number).saturating_sub(self.late_points);
+        (self.hits as f64 / points.max(1) as f64).min(1.0)
     }
 
     /// After it has been described at the point with this number.
@@ -88,7 +152,11 @@ impl Track {
     }
 
     pub fn direction(&self) -> Direction {
-        if self.kind == FindingKind::Fade { Direction::Fall } else { Direction::Rise }
+        match self.kind {
+            FindingKind::Fade => Direction::Fall,
+            FindingKind::Volume if self.rates.since < self.rates.before => Direction::Fall,
+            _ => Direction::Rise,
+        }
     }
 
     /// Whether it is of this kind, and its change goes on.
@@ -128,11 +196,20 @@ impl Track {
             && self.balls.iter().all(|ball| ball.centre.len() == dimension)
             && is_rate(self.rates.before)
             && is_rate(self.rates.since)
-            && self.hits < LARGEST_COUNT
+            && self.hits.max(self.late_points) < LARGEST_COUNT
+            && self.cells.is_sorted_by(|a, b| a < b)
+            && self.cells.iter().all(|&cell| usize::from(cell) < MOST_CELLS)
+            && self.counting.is_none_or(|each| {
+                [each.onset, each.confirmed, each.span]
+                    .iter()
+                    .all(|hour| hour.unsigned_abs() <= LAST_HOUR as u32)
+            })
     }
 
     pub fn bytes(&self) -> usize {
-        TRACK_BYTES + self.balls.iter().map(Ball::bytes).sum::<usize>()
+        TRACK_BYTES
+            + size_of_val(&self.cells[..])
+            + self.balls.iter().map(Ball::bytes).sum::<usize>()
     }
 }
 

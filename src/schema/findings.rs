@@ -1,9 +1,10 @@
 //! Findings, in snapshots and in the log.
 
 use super::files::{floats, named};
+use super::points::narrowed;
 use crate::changes::{Ball, Moment, Rates};
 use crate::describe::{Description, Member, TagShare};
-use crate::findings::{Bin, End, Expectation, Finding, Life, Over, Track};
+use crate::findings::{Bin, Counting, End, Expectation, Finding, Life, Over, Track};
 use crate::store::Unreadable;
 use crate::stored;
 
@@ -26,6 +27,7 @@ macro_rules! alike {
 alike!(Moment { number, timestamp_ms });
 alike!(Member { number, id });
 alike!(TagShare { key, value, share, usual_share });
+alike!(Counting { onset, confirmed, span, group });
 alike!(Bin { timestamp_ms, points, hits });
 
 pub fn all<A: Into<B>, B>(items: Vec<A>) -> Vec<B> {
@@ -60,6 +62,8 @@ impl From<Finding> for stored::Finding {
             stream_abid,
             group,
             topics,
+            usual_size: finding.usual_size,
+            unknown_rhythm: finding.unknown_rhythm.map(|rhythm| rhythm.name().into()),
             history: all(finding.history),
             expectation: finding.expectation.map(|Expectation { until_ms, balls }| {
                 stored::Expectation { until_ms, balls: all(balls) }
@@ -101,6 +105,9 @@ impl From<Track> for stored::Track {
             over: track.life.over().map(over),
             rate_before: track.rates.before,
             rate_since: track.rates.since,
+            late_points: track.late_points,
+            cells: all(track.cells),
+            counting: track.counting.map(Into::into),
             hits: track.hits,
         }
     }
@@ -129,6 +136,9 @@ pub fn read_tracks(
             balls,
             rates,
             hits: track.hits,
+            late_points: track.late_points,
+            cells: track.cells.into_iter().map(narrowed).collect(),
+            counting: track.counting.map(Into::into),
             ..Track::new(track.finding, kind, onset, 0)
         })
     };
@@ -169,6 +179,8 @@ impl TryFrom<stored::Finding> for Finding {
             },
             history: all(stored.history),
             expectation: stored.expectation.map(expectation).transpose()?,
+            usual_size: stored.usual_size,
+            unknown_rhythm: stored.unknown_rhythm.map(|name| named("rhythm", &name)).transpose()?,
         };
         // Counts their bytes.
         finding.keep_members(|_| true);

@@ -32,6 +32,9 @@ const SETS: [(&str, &str, &str); 5] = [
 
 /// Every 250th row, to show what has changed, and a checksum of them all.
 fn digest_of_rows(rows: &str) -> String {
+    // The last column is the topic, which has goldens of its own.
+    let rows: String =
+        rows.lines().map(|row| row.rsplit_once(',').unwrap().0.to_string() + "\n").collect();
     let sample: String = rows.split_inclusive('\n').step_by(250).collect();
     format!("{sample}crc32 {:08x}\n", crc32fast::hash(rows.as_bytes()))
 }
@@ -148,6 +151,15 @@ fn digest_of_findings(findings: &str) -> String {
     records(findings).into_iter().map(line).collect()
 }
 
+fn digest_of_topics(topics: &str) -> String {
+    let line = |topic: Value| {
+        let summed =
+            crc32fast::hash(json!([topic["history"], topic["members"]]).to_string().as_bytes());
+        format!("{} crc32 {summed:08x}\n", json!([topic["id"], topic["size"], topic["label"]]))
+    };
+    records(topics).into_iter().map(line).collect()
+}
+
 #[test]
 fn findings_are_as_recorded() {
     let files = Files::new();
@@ -158,5 +170,9 @@ fn findings_are_as_recorded() {
         arguments.extend(flags.split_whitespace());
         arguments.extend(flags.ends_with("--baseline-file").then_some(&reference[..]));
         assert_golden(&format!("findings/{name}"), &arguments, digest_of_findings);
+        if flags.contains("--window") {
+            arguments[0] = "topics";
+            assert_golden(&format!("findings/{name}-topics"), &arguments, digest_of_topics);
+        }
     }
 }

@@ -78,6 +78,10 @@ fn states(findings: &str) -> Vec<[Value; 4]> {
 /// p-values that are as high on the whole.
 #[track_caller]
 fn assert_alike(now: &str, then: &str) {
+    // Later releases add columns at the end.
+    let columns = then.lines().next().unwrap().split(',').count();
+    let cut = |row: &str| row.split(',').take(columns).collect::<Vec<_>>().join(",") + "\n";
+    let now = &now.lines().map(cut).collect::<String>();
     let outline = |rows: &str| -> Vec<(String, Vec<bool>)> {
         let row = |line: &str| {
             (line.split(',').next().unwrap().into(), line.split(',').map(str::is_empty).collect())
@@ -104,8 +108,10 @@ fn assert_alike(now: &str, then: &str) {
 
 async fn assert_retry_gets_its_first_answer(daemon: &Daemon, name: &str) {
     let answer = send(&mut daemon.client().await, decoded(&format!("{name}.request"))).await;
-    let first = decoded(&format!("{name}.answer"));
-    assert_eq!(answer.unwrap(), pb::IngestResponse { duplicate: true, ..first });
+    let (mut answer, first) = (answer.unwrap(), decoded(&format!("{name}.answer")));
+    // An answer that is worked out again also names topics, which the release had not.
+    answer.results.iter_mut().for_each(|result| result.topic = None);
+    assert_eq!(answer, pb::IngestResponse { duplicate: true, ..first });
 }
 
 async fn assert_whole(daemon: &Daemon) {

@@ -8,6 +8,7 @@ use super::probe::{ProbedNeighbour, Probes, is_sampled, probe_evidence, probe_ne
 use super::stores::{Stores, view_of};
 use crate::index::Slot;
 use crate::score::{Features, Model};
+use crate::topics::Reading;
 
 /// Under a larger alpha, so many ordinary points would count as strays that real ones were lost among them.
 const LARGEST_STRAY_P_VALUE: f64 = 0.05;
@@ -20,6 +21,7 @@ pub fn stray_p_value(alpha: f64) -> f64 {
 /// A point as the score has left it.
 pub struct Scored<'a> {
     pub now: Moment,
+    pub reading: Reading,
     pub slot: Slot,
     /// How many points were stored with it, and the numbers of those that left as it came.
     pub stored: u64,

@@ -1,6 +1,7 @@
 //! What a test of change reports.
 
 use super::change::Change;
+use super::departure::Departure;
 use super::fit::Fit;
 
 /// Something that has passed a test's threshold.
@@ -9,4 +10,6 @@ pub enum Candidate<'a> {
     Region(Fit<'a>),
     /// A change in the stream as a whole.
     WholeStream(Change),
+    /// A count in the history that is unusual for its time.
+    Departure(Departure),
 }

@@ -19,6 +19,10 @@ named_enum! {
         Copies = "copies",
         /// Most of the stream moved at once.
         Shift = "shift",
+        /// The whole stream is far above or below its usual rate.
+        Volume = "volume",
+        /// Many topics changed their shares at once, before the stream's rhythm was known.
+        Mix = "mix",
     }
 }
 

@@ -10,6 +10,7 @@ use super::stores::{Nearby, OF_BASELINE, Stores, view_of};
 use super::visits::Visits;
 use crate::index::{Slot, View};
 use crate::score::Baseline;
+use crate::topics::HOUR_MS;
 use crate::window::StoredPoint;
 use std::collections::HashSet;
 
@@ -62,7 +63,11 @@ impl<'a> Context<'a> {
     }
 
     pub fn moment(&self, number: u64) -> Moment {
-        let time = self.get(number).map(|(point, _)| point.timestamp_ms);
+        let time_of = |point: &StoredPoint| match point.timestamp_ms {
+            0 if self.stores.topics.history.is_timed => i64::from(point.tally.hour) * HOUR_MS,
+            own => own,
+        };
+        let time = self.get(number).map(|(point, _)| time_of(point));
         Moment { number, timestamp_ms: time.unwrap_or(self.now.timestamp_ms) }
     }
 

@@ -1,11 +1,13 @@
 //! What a test of change is, and what it is shown.
 
 use super::arrival::Arrival;
+use super::cadence::Round;
 use super::candidate::Candidate;
 use super::change::FindingKind;
 use super::context::Context;
 use super::evidence::Direction;
 use super::norms::Norms;
+use crate::window::CellId;
 
 pub trait Test {
     /// Takes one arrival. Nearly always there is no candidate.
@@ -28,6 +30,8 @@ pub enum Notice {
     AgesChanged,
     /// A finding has opened, ended or changed at this arrival.
     Announced,
+    /// The history has foreseen this test's candidate, which is thus no evidence for a later one.
+    Foreseen,
 }
 
 /// An arrival, and all that a test may read.
@@ -38,6 +42,8 @@ pub struct Observation<'o, 'a> {
     pub known: &'o dyn Known,
     /// The whole stream has just shifted, and what is usual in it is not yet known again.
     pub is_moving: bool,
+    /// If the history is to be tested with this arrival.
+    pub round: Option<Round<'a>>,
 }
 
 impl Observation<'_, '_> {
@@ -53,6 +59,9 @@ pub trait Known {
 
     /// Whether the vector lies in the region of one of this kind.
     fn covers(&self, kind: FindingKind, vector: &[f32]) -> bool;
+
+    /// The cells of those in this direction, in rising order.
+    fn cells(&self, direction: Direction) -> Vec<CellId>;
 
     /// Whether the stream seems to be going back to what it was before a shift. All that returns looks new.
     fn may_shift_be_undone(&self, now: u64) -> bool;

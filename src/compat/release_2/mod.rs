@@ -12,10 +12,14 @@ use serde::de::DeserializeOwned;
 
 /// The revision that release 2 had, for the index, the score and the findings alike.
 pub const REVISION: u32 = 3;
-/// These revisions differ from it only in faults that were mended, and so go on from its derived state.
+/// These revisions differ from it only in faults that were mended and in tests that were added, and so go on
+/// from its derived state.
 pub const MENDED_INDEX: u32 = 3;
 pub const MENDED_SCORE: u32 = 5;
-pub const MENDED_FINDINGS: u32 = 4;
+pub const MENDED_FINDINGS: u32 = 5;
+/// The state of those tests when they know nothing yet: two empty lists, and a cadence of three integers and two floats.
+const ADDED_TESTS: &[u8] = &[0; 2];
+const CADENCE: &[u8] = &[0; 19];
 
 /// A section of facts that is never written: an `Announced` with only its tracks.
 pub const TRACKS: &str = "release-2-tracks";
@@ -86,16 +90,15 @@ fn findings(mut values: Values, visit: Visit) -> Done {
         TRACKS,
         &stored::Announced { tracks, ..Default::default() }.encode_to_vec(),
     ))?;
-    let tests = &[regions, polls, former_spacing, strays].concat();
+    let tests = &[regions, polls, former_spacing, strays, ADDED_TESTS].concat();
     put_derived(
         visit,
         "changes",
         MENDED_FINDINGS,
-        &[ages, former_epoch, norms, tests, model, progress, stream_abid],
+        &[ages, former_epoch, norms, tests, model, progress, stream_abid, CADENCE],
     )
 }
 
-#[allow(clippy::needless_update, reason = "the stored messages gain fields")]
 fn track(track: types::Track) -> Result<stored::Track, Unreadable> {
     let kind = types::KINDS.get(track.kind as usize).ok_or_else(Unreadable::cut_short)?;
     let ball = |(centre, radius_sq)| stored::Ball { centre, radius_sq };

@@ -1,6 +1,7 @@
 //! What the rules can decide.
 
 use crate::changes::{Ball, Change, Rates};
+use crate::findings::counted::Counted;
 use crate::named::named_enum;
 use std::fmt;
 
@@ -22,6 +23,17 @@ pub enum Decision {
     Replace {
         track: usize,
         change: Change,
+    },
+    RaiseCounted(Counted),
+    /// A change in the history is more of a finding that goes on, or of one that had only paused.
+    Join {
+        track: usize,
+        change: Counted,
+    },
+    /// It is one of many changes at once, and the findings about the others merge into one.
+    RaiseMix {
+        change: Counted,
+        parts: Vec<usize>,
     },
     /// The shift that went on so far is now usual, and the findings that were first signs merge into this one.
     RaiseShift {
@@ -55,7 +67,12 @@ named_enum! {
         AlreadyFound = "without the points of an ended finding it has too little evidence",
         AlreadyOpen = "a finding of its kind goes on",
         Habit = "its region has done the same before",
-        SameTimeOfDay = "a finding like it began at this time of day before",
+        UsualAtThisTime = "it is usual at this time of the day or the week",
+        FewVisitors = "in so busy a stream, a few visitors could have sent its points",
+        TooBrief = "it lasted only a few hours of a long span",
+        FewSources = "most of it comes from a few values of the source tag",
+        NotOfTheGroup = "the rest of the stream has changed alike",
+        AfterShift = "a shift has moved the points since the hours that it is compared with",
         Marked = "a finding like it is marked as expected",
         KeptBusyByRepeats = "repeats keep its region busy",
         TooManyOpen = "too many findings are open",
@@ -69,6 +86,10 @@ impl fmt::Display for Decision {
             Self::Raise(change) | Self::RaiseShift { change, .. } => {
                 write!(out, "is raised as {}", change.kind)
             }
+            Self::RaiseCounted(change) | Self::RaiseMix { change, .. } => {
+                write!(out, "is raised as {}", change.kind)
+            }
+            Self::Join { .. } => write!(out, "joins an earlier finding"),
             Self::Widen { .. } => write!(out, "widens a finding that goes on"),
             Self::Resume { .. } => write!(out, "opens an ended finding again"),
             Self::Replace { change, .. } => {

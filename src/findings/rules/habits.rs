@@ -1,10 +1,8 @@
-//! Habits: what a stream does again and again, such as a nightly job, is not raised.
+//! Habits that the window shows: a region that has been as busy or as quiet before is not raised.
 //!
-//! They are recognised from the window and from the tracks of ended findings, which is all the past that a
-//! stream keeps.
+//! This needs no timestamps. What is usual at an hour of the week, beyond the window, is in `foreseen`.
 
 use crate::changes::{Context, DAY_MS, Direction, Fit, Moment, OF_BASELINE, Split, TOLERANCE};
-use crate::findings::track::Track;
 
 /// A job that starts within this long of its earlier time of day is on time.
 const ON_TIME_MS: i64 = 45 * 60_000;
@@ -19,11 +17,6 @@ const PASSING_FACTOR: u64 = 2;
 pub fn is_same_time_of_day(a: i64, b: i64) -> bool {
     let apart = a.abs_diff(b) as i64 & i64::MAX;
     apart > DAY_MS / 2 && (apart % DAY_MS).min(DAY_MS - apart % DAY_MS) <= ON_TIME_MS
-}
-
-/// Whether a finding that has stopped began at the same time of day as a change with this onset.
-pub fn is_due_again(track: &Track, onset: Moment) -> bool {
-    track.life.has_stopped() && is_same_time_of_day(track.onset.timestamp_ms, onset.timestamp_ms)
 }
 
 /// Whether the window shows that the region has done the same before.

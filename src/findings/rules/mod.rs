@@ -3,16 +3,23 @@
 //! With `ABIDER_LOG=abider::findings=debug`, every decision is logged, and a silent one with its reason.
 
 mod decision;
+mod departure_case;
+mod departures;
+mod foreseen;
 mod habits;
 mod kind;
+mod mix;
 mod regions;
 mod setting;
+mod visitors;
 mod whole_stream;
 
-pub use decision::{Addition, Decision};
+pub use decision::{Addition, Decision, Reason};
 pub use setting::Setting;
 
-use crate::changes::{Candidate, Direction};
+use super::counted::first_number_in;
+use crate::changes::{Candidate, Departure, Direction};
+use departures::decide_departure;
 use regions::decide_region;
 use whole_stream::decide_whole_stream;
 
@@ -22,10 +29,22 @@ pub fn decide<'a>(candidate: Candidate<'a>, setting: Setting<'_, 'a>) -> Decisio
         Candidate::Region(fit) if fit.direction == Direction::Rise => ("rise", fit.onset(context)),
         Candidate::Region(fit) => ("fall", fit.onset(context)),
         Candidate::WholeStream(change) => (change.kind.name(), change.onset),
+        Candidate::Departure(departure) => {
+            let Departure { seen, expected, strength, hours, cells, .. } = departure;
+            let span = hours.end - hours.start;
+            tracing::debug!(
+                ?cells,
+                strength,
+                "{seen} points came in {span} hours, where {expected:.1} are usual"
+            );
+            let what = if seen > expected { "more than usual" } else { "fewer than usual" };
+            (what, first_number_in(departure.hours.start, context))
+        }
     };
     let decision = match candidate {
         Candidate::Region(fit) => decide_region(fit, setting),
         Candidate::WholeStream(change) => decide_whole_stream(change, setting),
+        Candidate::Departure(departure) => decide_departure(&departure, setting),
     };
     tracing::debug!(point = context.now.number, onset, "a candidate ({what}) {decision}");
     decision

@@ -1,16 +1,20 @@
 //! The rules for a region whose share has risen or fallen. The first that has a decision settles it.
 
 use super::decision::{Addition, Decision, Reason};
-use super::habits::{is_due_again, is_habit, is_same_time_of_day};
+use super::foreseen::unforeseen_evidence;
+use super::habits::{is_habit, is_same_time_of_day};
 use super::kind::{changed_sample, kind_of};
+use super::mix::join_many_changes;
 use super::setting::Setting;
+use super::visitors::evidence_among_visitors;
 use crate::changes::{
     AgedPoint, Change, Direction, FindingKind, Fit, Known, Moment, OF_BASELINE, Onsets,
-    SHORTEST_OLD, Search, TOLERANCE,
+    SHORTEST_OLD, SLACK, Search, TOLERANCE,
 };
 use crate::findings::finding::Finding;
 use crate::findings::life::{Life, Over};
 use crate::findings::track::Track;
+use crate::topics::HOUR_MS;
 use std::cell::OnceCell;
 
 /// A region overlaps a finding's if that holds this share of its changed points, or if those are over this
@@ -32,25 +36,32 @@ const MOST_BALLS: usize = 12;
 /// A region explains a finding of strays if it holds over this share of their first so many.
 const STRAYS_SHARE: f64 = 1.0 / 3.0;
 const STRAYS_READ: usize = 256;
+/// Beyond what the history foresees, a region must keep this share of the threshold. It has passed the whole once.
+const UNFORESEEN_SHARE: f64 = 0.7;
+/// In a busy stream it must also have this evidence by the history's measure, about what an hour needs there.
+const EVIDENCE_AMONG_VISITORS: f64 = 15.0;
 
 type Rule = fn(&Case) -> Option<Decision>;
 
 /// These see the fit as the test gave it.
-const AMONG_CURRENT_CHANGES: [Rule; 5] = [
+const AMONG_CURRENT_CHANGES: [Rule; 6] = [
     may_be_a_shift,
     is_part_of_a_flood,
     may_be_a_shift_undone,
+    is_in_counted_finding,
     belongs_to_a_finding,
     is_the_end_of_a_rise,
 ];
 /// These see what is left of it without the points of ended findings.
-const AGAINST_THE_PAST: [Rule; 6] = [
+const AGAINST_THE_PAST: [Rule; 8] = [
     is_a_habit,
+    may_be_a_few_visitors,
     is_marked,
-    is_due_at_this_time,
+    is_usual_at_this_time,
     is_kept_busy_by_repeats,
     resumes_a_finding,
     explains_strays,
+    is_one_of_many,
 ];
 
 pub fn decide_region<'a>(fit: Fit<'a>, setting: Setting<'_, 'a>) -> Decision {
@@ -61,7 +72,9 @@ pub fn decide_region<'a>(fit: Fit<'a>, setting: Setting<'_, 'a>) -> Decision {
         }
         let case = case.without_ended_findings()?;
         let decision = AGAINST_THE_PAST.iter().find_map(|rule| rule(&case));
-        Ok(decision.unwrap_or_else(|| setting.raise_if_there_is_room(case.change().clone())))
+        Ok(decision.unwrap_or_else(|| {
+            setting.raise_if_there_is_room(Decision::Raise(case.change().clone()))
+        }))
     };
     decide().unwrap_or_else(Decision::Silent)
 }
@@ -107,6 +120,7 @@ fn belongs_to_a_finding(case: &Case) -> Option<Decision> {
     let at = case.tracks().iter().position(|track| {
         track.life.is_followed()
             && track.kind != FindingKind::Shift
+            && track.counting.is_none()
             && case.is_like(track)
             && (case.overlaps(track) || case.has_same_onset_nearby(track))
     })?;
@@ -163,12 +177,59 @@ fn is_a_habit(case: &Case) -> Option<Decision> {
     silent_if(is_habit(&case.fit, case.onset, case.setting.context), Reason::Habit)
 }
 
+fn may_be_a_few_visitors(case: &Case) -> Option<Decision> {
+    let evidence =
+        evidence_among_visitors(&case.fit, case.setting).filter(|_| !case.is_copies())?;
+    silent_if(evidence < EVIDENCE_AMONG_VISITORS, Reason::FewVisitors)
+}
+
 fn is_marked(case: &Case) -> Option<Decision> {
     silent_if(case.ended_here().any(|track| case.setting.is_marked(track)), Reason::Marked)
 }
 
-fn is_due_at_this_time(case: &Case) -> Option<Decision> {
-    silent_if(case.ended_here().any(|track| is_due_again(track, case.onset)), Reason::SameTimeOfDay)
+fn is_usual_at_this_time(case: &Case) -> Option<Decision> {
+    // A cell is far wider than a flood of copies, so one that comes every day is known by its earlier findings.
+    if case.is_copies() {
+        let onsets =
+            SLACK.map(|hours| case.onset.timestamp_ms.saturating_add(i64::from(hours) * HOUR_MS));
+        let is_due = |track: &Track| {
+            track.life.has_stopped()
+                && onsets.iter().any(|&ms| is_same_time_of_day(track.onset.timestamp_ms, ms))
+        };
+        return silent_if(case.ended_here().any(is_due), Reason::UsualAtThisTime);
+    }
+    let evidence = unforeseen_evidence(&case.fit, case.onset, case.setting)?;
+    silent_if(
+        evidence < UNFORESEEN_SHARE * case.setting.threshold(case.fit.direction),
+        Reason::UsualAtThisTime,
+    )
+}
+
+/// A finding from the history has no balls, so the rules below would not see it.
+fn is_in_counted_finding(case: &Case) -> Option<Decision> {
+    let covers_it = |track: &&Track| {
+        let held = || {
+            case.fit.changed().filter(|aged| track.has_cell(aged.point.tally.zone.cell())).count()
+        };
+        track.counting.is_some_and(|counting| counting.group.is_none())
+            && track.kind != FindingKind::Mix
+            && case.is_like(track)
+            && held() as f64 > MEMBER_SHARE * case.fit.changed().count() as f64
+    };
+    let reason = |track: &Track| match track.life.over() {
+        None => Some(Reason::AlreadyOpen),
+        Some(_) if case.setting.is_marked(track) => Some(Reason::Marked),
+        Some(over) => (over.number() >= case.onset.number).then_some(Reason::AlreadyFound),
+    };
+    case.tracks().iter().filter(covers_it).find_map(reason).map(Decision::Silent)
+}
+
+fn is_one_of_many(case: &Case) -> Option<Decision> {
+    let mut cells: Vec<_> =
+        case.fit.changed().filter_map(|aged| aged.point.tally.zone.cell()).collect();
+    cells.sort_unstable();
+    cells.dedup();
+    join_many_changes(case.kind, cells, case.onset, case.setting)
 }
 
 /// Each vector counts once in the evidence, but a region has not faded while repeats keep it at its rate.
@@ -184,9 +245,12 @@ fn is_kept_busy_by_repeats(case: &Case) -> Option<Decision> {
 /// A change that comes back after a pause shorter than it had lasted is the same change.
 fn resumes_a_finding(case: &Case) -> Option<Decision> {
     let had_paused = |&&at: &&usize| match case.tracks()[at] {
-        Track { life: Life::Ended { over: Over::Stopped(last), .. }, onset, .. } => {
-            case.first_onset.saturating_sub(last) < last.saturating_sub(onset.number)
-        }
+        Track {
+            life: Life::Ended { over: Over::Stopped(last), .. },
+            onset,
+            counting: None,
+            ..
+        } => case.first_onset.saturating_sub(last) < last.saturating_sub(onset.number),
         _ => false,
     };
     let &track = case.ended_here.iter().rfind(had_paused)?;
@@ -266,12 +330,11 @@ impl<'s, 'a> Case<'s, 'a> {
 
     /// What an ended finding has reported already is no evidence for another, so the region is fitted again.
     fn without_ended_findings(mut self) -> Result<Self, Reason> {
-        // A shift's ball holds nearly everything, so it counts only if it may be a daily one.
+        // A shift's ball holds nearly everything.
         let was_here = |track: &Track| {
             !track.life.is_followed()
                 && self.is_like(track)
-                && (track.kind != FindingKind::Shift
-                    || is_same_time_of_day(track.onset.timestamp_ms, self.onset.timestamp_ms))
+                && track.kind != FindingKind::Shift
                 && self.overlaps(track)
         };
         self.ended_here =

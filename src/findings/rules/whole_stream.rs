@@ -1,7 +1,7 @@
 //! The rules for a change in the stream as a whole.
 
 use super::decision::{Decision, Reason};
-use super::habits::is_due_again;
+use super::foreseen::is_foreseen;
 use super::setting::Setting;
 use crate::changes::{Change, Direction, FindingKind};
 use crate::findings::ledger::Ledger;
@@ -18,8 +18,9 @@ const MEASURED_ONE_IN: usize = 8;
 
 type Rule = fn(&Change, Setting) -> Option<Reason>;
 
-const FOR_A_SHIFT: [Rule; 2] = [is_a_marked_shift, is_a_daily_shift];
-const FOR_ANY_OTHER: [Rule; 3] = [may_be_a_shift, is_of_a_marked_kind, is_of_an_open_kind];
+const FOR_A_SHIFT: [Rule; 2] = [is_a_marked_shift, is_usual_at_this_time];
+const FOR_ANY_OTHER: [Rule; 4] =
+    [may_be_a_shift, is_of_a_marked_kind, is_of_an_open_kind, is_usual_at_this_time];
 
 pub fn decide_whole_stream(change: Change, setting: Setting) -> Decision {
     let is_shift = change.kind == FindingKind::Shift;
@@ -27,7 +28,7 @@ pub fn decide_whole_stream(change: Change, setting: Setting) -> Decision {
     match rules.iter().find_map(|rule| rule(&change, setting)) {
         Some(reason) => Decision::Silent(reason),
         None if is_shift => raise_shift(change, setting.ledger),
-        None => setting.raise_if_there_is_room(change),
+        None => setting.raise_if_there_is_room(Decision::Raise(change)),
     }
 }
 
@@ -35,10 +36,8 @@ fn is_a_marked_shift(change: &Change, setting: Setting) -> Option<Reason> {
     lies_in_one_that(|track| setting.is_marked(track), change, setting).then_some(Reason::Marked)
 }
 
-fn is_a_daily_shift(change: &Change, setting: Setting) -> Option<Reason> {
-    let onset = setting.context.moment(change.onset);
-    lies_in_one_that(|track| is_due_again(track, onset), change, setting)
-        .then_some(Reason::SameTimeOfDay)
+fn is_usual_at_this_time(change: &Change, setting: Setting) -> Option<Reason> {
+    is_foreseen(change, setting).then_some(Reason::UsualAtThisTime)
 }
 
 fn may_be_a_shift(change: &Change, setting: Setting) -> Option<Reason> {
@@ -70,17 +69,19 @@ fn lies_in_one_that(condition: impl Fn(&Track) -> bool, change: &Change, setting
 fn raise_shift(mut change: Change, ledger: &Ledger) -> Decision {
     let (earlier, voted_onset) = (ledger.followed(FindingKind::Shift), change.onset);
     let is_first_sign = |&at: &usize| {
-        let Track { life, kind, onset, .. } = ledger.tracks[at];
+        let Track { id, life, kind, onset, counting, .. } = ledger.tracks[at];
+        // The onset of a finding from the history is only an hour, and may be well before its first changed point.
+        let first = counting.and(ledger.get(id)).map_or(onset, |finding| finding.raised);
         life == Life::Open
             && Some(at) != earlier
-            && kind != FindingKind::Copies
-            && onset.number + FIRST_SIGN_POINTS >= voted_onset
+            && !matches!(kind, FindingKind::Copies | FindingKind::Volume)
+            && first.number + FIRST_SIGN_POINTS >= voted_onset
     };
     let first_signs: Vec<_> = (0..ledger.tracks.len()).filter(is_first_sign).collect();
     let rises = first_signs
         .iter()
         .map(|&at| &ledger.tracks[at])
-        .filter(|track| track.direction() == Direction::Rise);
+        .filter(|track| track.direction() == Direction::Rise && track.counting.is_none());
     change.onset = rises.map(|track| track.onset.number).fold(voted_onset, u64::min);
     change.members.extend(change.onset..voted_onset);
     Decision::RaiseShift { change, earlier, first_signs }

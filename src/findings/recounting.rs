@@ -1,0 +1,118 @@
+//! Follows a finding in the history. After each hour, it asks whether the counts are as usual again.
+
+use super::counted::first_number_in;
+use super::finding::Finding;
+use super::track::{Counting, Track};
+use crate::changes::{
+    Context, Direction, FindingKind, Hours, Noise, Past, Usual, cores, is_beyond,
+};
+use crate::topics::{DAY, day_of};
+use crate::window::Hour;
+use std::ops::RangeInclusive;
+
+/// The spans, in hours, over which an end is sought. A change that took a day or more to show needs a whole day,
+/// since it may have a rhythm of its own.
+const SPANS: [Hour; 7] = [1, 2, 4, 8, 24, 48, 96];
+/// The end is tested against a rate that differs from the usual one by a factor in this range.
+const FACTOR: RangeInclusive<f64> = 1.5..=8.0;
+/// It takes this evidence against that rate, whose logarithm is taken to have this variance.
+const END_EVIDENCE: f64 = 6.0;
+const WANDER_SQ: f64 = 0.12 * 0.12;
+/// The count must also have come this part of the way back, by its logarithm.
+const WAY_BACK: f64 = 2.0 / 3.0;
+/// The changed rate is known as well as if it had been counted for so many times as long.
+const EXPOSURE: f64 = 8.0;
+/// Many changes at once are over when no further one has been seen for so many hours.
+const QUIET_HOURS: Hour = 6;
+
+/// The hours before `end` are complete. Returns whether the change has stopped.
+pub fn recount(
+    track: &mut Track,
+    finding: &mut Finding,
+    end: Hour,
+    clumping: f64,
+    context: &Context,
+) -> bool {
+    let Some((counting, past)) = track.counting.zip(Past::of(context.stores.topics, end)) else {
+        return false;
+    };
+    let is_over = |hours: &Hours| {
+        let counts = counts(track, counting, hours, &past, context);
+        counts.is_some_and(|(seen, usual)| {
+            is_as_usual(seen, past.count(&[], hours.clone()), usual, track, clumping)
+        })
+    };
+    let shortest = if counting.span >= DAY || counting.group.is_some() { DAY } else { 1 };
+    let spans = SPANS
+        .into_iter()
+        .filter(|&span| span >= shortest && end - span >= counting.confirmed - span / 2);
+    let over = match track.kind {
+        FindingKind::Mix => {
+            Some(counting.confirmed..end).filter(|_| end - counting.confirmed >= QUIET_HOURS)
+        }
+        _ => spans.map(|span| end - span..end).find(is_over),
+    };
+    let lasted =
+        counting.onset..over.as_ref().map_or(end, |hours| hours.start.max(counting.confirmed));
+    if let Some(usual) =
+        past.usual(&[], &lasted, counting.onset).filter(|_| track.kind == FindingKind::Volume)
+    {
+        (finding.size, finding.usual_size) =
+            (past.hours.total(lasted.clone()), Some(usual.by_count));
+    }
+    if over.is_some() {
+        track.progress.last_seen = first_number_in(lasted.end, context).max(track.onset.number);
+    }
+    over.is_some()
+}
+
+/// The points in the region, and what was usual before the onset.
+fn counts(
+    track: &Track,
+    counting: Counting,
+    hours: &Hours,
+    past: &Past,
+    context: &Context,
+) -> Option<(f64, Usual)> {
+    let zones = cores(&track.cells);
+    let Some(group) = counting.group else {
+        return Some((
+            past.count(&zones, hours.clone()),
+            past.usual(&zones, hours, counting.onset)?,
+        ));
+    };
+    let days = &context.stores.topics.history.groups.get(&group)?.days;
+    let (now, before) =
+        (day_of(hours.start)..day_of(hours.end), day_of(past.start)..day_of(counting.onset));
+    let share = days.count(&zones, before.clone()) as f64 / days.total(before).max(1) as f64;
+    let expected = share * days.total(now.clone()) as f64;
+    Some((
+        days.count(&zones, now) as f64,
+        Usual { by_count: expected, by_share: expected, exposure: EXPOSURE },
+    ))
+}
+
+/// The stream has had `total` points in the same hours.
+fn is_as_usual(seen: f64, total: f64, usual: Usual, track: &Track, clumping: f64) -> bool {
+    let (rates, direction) = (track.rates, track.direction());
+    let ratio = rates.higher() / rates.before.min(rates.since).max(f64::MIN_POSITIVE);
+    let factor = ratio.clamp(*FACTOR.start(), *FACTOR.end());
+    let (back, changed) = match direction {
+        // A multiple of what is usual would be next to nothing for something new.
+        Direction::Rise => (
+            Direction::Fall,
+            (usual.towards(Direction::Fall) * factor).max(
+                if ratio > factor && track.kind != FindingKind::Volume {
+                    rates.since * total / factor
+                } else {
+                    0.0
+                },
+            ),
+        ),
+        Direction::Fall => (Direction::Rise, usual.towards(Direction::Rise) / factor),
+    };
+    let changed_rate = Usual { by_count: changed, by_share: changed, exposure: EXPOSURE };
+    is_beyond(seen, changed, libm::pow(factor, WAY_BACK), back)
+        && Noise { clumping, wander_sq: WANDER_SQ }.evidence(seen, changed_rate, back)
+            >= END_EVIDENCE
+}

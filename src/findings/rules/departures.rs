@@ -1,0 +1,268 @@
+//! The rules for a count that is unusual for its time. The first that has a decision settles it.
+
+use super::decision::{Decision, Reason};
+use super::departure_case::Case;
+use super::mix::join_many_changes;
+use super::setting::Setting;
+use crate::changes::{
+    Departure, Direction, FindingKind, Known, Usual, WEEKS, earlier, is_beyond, record,
+};
+use crate::findings::counted::{Counted, first_number_in};
+use crate::findings::life::{Life, Over};
+use crate::findings::track::Track;
+use crate::topics::{Cell, DAY, WEEK, hour_of};
+use crate::window::{CellId, Hour};
+use std::collections::HashMap;
+
+/// To be news, a count must pass by this factor the furthest that the region has gone at this time before.
+const RECORD_FACTOR: f64 = 1.4;
+/// A rise over a long span must remain without the busiest so many hours of the day, and one with a source tag
+/// without its busiest so many sources.
+const BUSIEST_HOURS: usize = 3;
+const BUSIEST_SOURCES: usize = 3;
+/// A change that has become usual is raised again if it passes every day of the last week by this factor.
+const FURTHER_FACTOR: f64 = 2.5;
+/// Two regions with the same onset are one change if two of their cells are within this multiple of the topics' scale.
+const NEARBY_SCALES: f32 = 1.1;
+/// Two onsets are the same if they differ by no more than so many hours, and one part in so many of their age.
+const ONSET_SLACK_HOURS: Hour = 2;
+const ONSET_SLACK_PARTS: Hour = 3;
+/// A shift may be under way if most of so many of the latest points vote for one.
+const LATEST_POINTS: u64 = 16;
+/// Something new is missed only once it has been known for so many hours.
+const HOURS_TO_BE_EXPECTED: Hour = 10 * DAY;
+
+type Rule = fn(&Case) -> Option<Decision>;
+
+/// The cheap ones come first, since a change that goes on gives candidates every hour.
+const RULES: [Rule; 14] = [
+    follows_a_shift,
+    is_open_or_marked,
+    was_found_already,
+    follows_the_volume,
+    is_the_end_of_a_rise,
+    has_become_usual,
+    is_usual_at_this_time,
+    is_too_brief,
+    is_not_of_its_group,
+    has_few_sources,
+    is_of_strays,
+    resumes_a_finding,
+    belongs_to_a_finding,
+    is_one_of_many,
+];
+
+pub fn decide_departure(departure: &Departure, setting: Setting) -> Decision {
+    let Some(case) = Case::new(departure, setting) else {
+        return Decision::Silent(Reason::UsualAtThisTime);
+    };
+    let raise = || setting.raise_if_there_is_room(Decision::RaiseCounted(case.change().clone()));
+    RULES.iter().find_map(|rule| rule(&case)).unwrap_or_else(raise)
+}
+
+fn silent_if(holds: bool, reason: Reason) -> Option<Decision> {
+    holds.then_some(Decision::Silent(reason))
+}
+
+/// The topics' counts mean nothing across a shift, unless the history has started again since.
+fn follows_a_shift(case: &Case) -> Option<Decision> {
+    let is_across = |track: &Track| {
+        let is_within = match track.life.over() {
+            Some(over) => over.number() >= case.first_number,
+            None => true,
+        };
+        track.kind == FindingKind::Shift
+            && is_within
+            && hour_of(track.onset.timestamp_ms) >= case.past.start
+    };
+    let is_moved = case
+        .setting
+        .shift
+        .may_be_under_way(case.setting.context.now.number.saturating_sub(LATEST_POINTS))
+        || case.tracks().iter().any(is_across);
+    let may_be_undone = case.setting.ledger.may_shift_be_undone(case.setting.context.now.number);
+    silent_if(!case.is_volume() && (is_moved || may_be_undone), Reason::AfterShift)
+}
+
+fn is_open_or_marked(case: &Case) -> Option<Decision> {
+    let reason = |(_, track): (usize, &Track)| match track.life.is_followed() {
+        true => Some(Reason::AlreadyOpen),
+        false => case.setting.is_marked(track).then_some(Reason::Marked),
+    };
+    case.tracks_here().find_map(reason).map(Decision::Silent)
+}
+
+/// Its hours reach back into a finding that has ended. If it goes on, a shorter span will show that.
+fn was_found_already(case: &Case) -> Option<Decision> {
+    let is_within = |over: Over| over.number() > case.first_number;
+    silent_if(
+        case.tracks_here().any(|(_, track)| track.life.over().is_some_and(is_within)),
+        Reason::AlreadyFound,
+    )
+}
+
+/// Its hours are partly those of a change of volume. A job that fell in them has changed no more than all else has.
+fn follows_the_volume(case: &Case) -> Option<Decision> {
+    let straddles_it = |track: &Track| {
+        let last_edge = track.life.over().map_or(track.onset.number, Over::number);
+        track.kind == FindingKind::Volume
+            && track.direction() == case.departure.direction
+            && last_edge > case.first_number
+    };
+    silent_if(!case.is_volume() && case.tracks().iter().any(straddles_it), Reason::AlreadyFound)
+}
+
+/// What has come and gone, even a few times, is not yet to be expected.
+fn is_the_end_of_a_rise(case: &Case) -> Option<Decision> {
+    let Departure { direction, ref hours, ref cells, .. } = *case.departure;
+    let topics = case.setting.context.stores.topics;
+    let is_its_rise = |track: &Track| {
+        let onset = hour_of(track.onset.timestamp_ms);
+        let is_here = |&cell: &CellId| match track.kind {
+            FindingKind::New | FindingKind::Copies => track.has_cell(Some(cell)),
+            // The cells of a model that has been rolled back.
+            FindingKind::Shift => topics.cells[usize::from(cell)].born >= onset,
+            _ => false,
+        };
+        track.life.has_stopped()
+            && hours.start - onset < HOURS_TO_BE_EXPECTED
+            && cells.iter().any(is_here)
+    };
+    silent_if(
+        direction == Direction::Fall && case.tracks().iter().any(is_its_rise),
+        Reason::EndOfRise,
+    )
+}
+
+/// A change that has stayed is still missing from most of the earlier weeks.
+fn has_become_usual(case: &Case) -> Option<Decision> {
+    let hours = &case.departure.hours;
+    let remembered = first_number_in(hours.start - WEEKS * WEEK, case.setting.context);
+    let has_stayed = |over| matches!(over, Over::Stayed(number) if number >= remembered);
+    let is_here =
+        |track: &&Track| case.is_like(track) && (case.is_volume() || case.shares_a_topic(track));
+    case.tracks().iter().filter(is_here).find(|track| track.life.over().is_some_and(has_stayed))?;
+    let is_passed = |lag| {
+        let count = case.past.count(&case.zones, earlier(hours, lag));
+        case.passes(Usual { by_count: count, by_share: count, exposure: 1.0 }, FURTHER_FACTOR)
+    };
+    let goes_further =
+        hours.end - hours.start <= DAY && case.past.lags(hours, DAY, hours.start).all(is_passed);
+    silent_if(!goes_further, Reason::AlreadyFound)
+}
+
+/// What has been seen once, such as a weekend or a weekly job, is no news.
+fn is_usual_at_this_time(case: &Case) -> Option<Decision> {
+    let Departure { direction, ref hours, .. } = *case.departure;
+    let furthest = match case.departure.group {
+        Some(_) => case.record_of_group(),
+        None => record(&case.zones, hours, direction, &case.past),
+    }?;
+    silent_if(!case.passes(furthest, RECORD_FACTOR), Reason::UsualAtThisTime)
+}
+
+/// A long span is for what lasts. A burst belongs to the short ones, which know a new nightly job by its second night.
+fn is_too_brief(case: &Case) -> Option<Decision> {
+    let Departure { direction, group, ref hours, .. } = *case.departure;
+    (direction == Direction::Rise && group.is_none() && hours.end - hours.start >= DAY)
+        .then_some(())?;
+    let mut by_hour_of_day = [0.0; DAY as usize];
+    for hour in hours.clone() {
+        by_hour_of_day[hour.rem_euclid(DAY) as usize] +=
+            case.past.count(&case.zones, hour..hour + 1);
+    }
+    silent_if(case.rests_on(&mut by_hour_of_day, BUSIEST_HOURS), Reason::TooBrief)
+}
+
+/// If the other groups have changed half as far, it is a change of the stream, and that is for its own test to find.
+fn is_not_of_its_group(case: &Case) -> Option<Decision> {
+    let Departure { seen, expected, direction, group, ref hours, .. } = *case.departure;
+    let usual =
+        group.and_then(|_| case.past.usual(&case.zones, hours, hours.start))?.towards(direction)
+            - expected;
+    let (others, factor) = (
+        case.past.count(&case.zones, hours.clone()) - seen,
+        seen.max(expected) / seen.min(expected).max(1.0),
+    );
+    silent_if(
+        usual > expected && is_beyond(others, usual, factor.sqrt(), direction),
+        Reason::NotOfTheGroup,
+    )
+}
+
+fn has_few_sources(case: &Case) -> Option<Decision> {
+    let context = case.setting.context;
+    let tag = context
+        .stores
+        .options
+        .source_tag
+        .as_deref()
+        .filter(|_| case.departure.direction == Direction::Rise)?;
+    let (mut by_source, members) = (HashMap::<_, f64>::new(), &case.change().members);
+    for source in members.iter().filter_map(|&number| context.get(number)?.0.tag(tag)) {
+        *by_source.entry(source).or_default() +=
+            (case.departure.seen / members.len() as f64).min(1.0);
+    }
+    silent_if(
+        case.rests_on(&mut by_source.into_values().collect::<Vec<_>>(), BUSIEST_SOURCES),
+        Reason::FewSources,
+    )
+}
+
+/// Garbage can get a cell of its own, and its finding is that of the strays.
+fn is_of_strays(case: &Case) -> Option<Decision> {
+    let ledger = case.setting.ledger;
+    let strays = ledger.get(ledger.tracks[ledger.followed(FindingKind::Strays)?].id)?;
+    let members = (case.departure.direction == Direction::Rise).then(|| &case.change().members)?;
+    let shared = members.iter().filter(|&&number| strays.has(number)).count();
+    silent_if(
+        2 * shared > members.len() || (strays.is_full() && case.change().kind == FindingKind::New),
+        Reason::AlreadyOpen,
+    )
+}
+
+/// A change that comes back after a pause shorter than it had lasted is the same change.
+fn resumes_a_finding(case: &Case) -> Option<Decision> {
+    let had_paused = |(_, track): &(usize, &Track)| match track.life {
+        Life::Ended { over: Over::Stopped(last), .. } => {
+            let pause = case.change().onset.number.saturating_sub(last);
+            pause < last.saturating_sub(track.onset.number)
+                && case.setting.ledger.get(track.id).is_some()
+        }
+        _ => false,
+    };
+    let (track, _) = case.tracks_here().filter(had_paused).last()?;
+    Some(Decision::Join { track, change: case.change().clone() })
+}
+
+/// A region beside a finding's joins that, if it is of the same topic or began at the same time.
+fn belongs_to_a_finding(case: &Case) -> Option<Decision> {
+    let (topics, now) = (case.setting.context.stores.topics, case.departure.hours.end);
+    let cells = |ids: &[CellId]| {
+        ids.iter()
+            .filter_map(|&id| topics.cells.get(usize::from(id)))
+            .filter(|cell| !cell.is_vacant())
+            .collect::<Vec<_>>()
+    };
+    let own = cells(&case.departure.cells);
+    let is_beside = |track: &Track| {
+        let (onset, own_onset) = (hour_of(track.onset.timestamp_ms), case.change().counting.onset);
+        let has_same_onset = (onset - own_onset).abs()
+            <= ONSET_SLACK_HOURS + (now - onset.min(own_onset)) / ONSET_SLACK_PARTS;
+        let is_near = |other: &&Cell| {
+            own.iter()
+                .any(|cell| cell.distance_sq(&other.centre) <= NEARBY_SCALES * topics.tree.scale_sq)
+        };
+        case.shares_a_topic(track) || (has_same_onset && cells(&track.cells).iter().any(is_near))
+    };
+    let is_like = |track: &Track| {
+        track.life.is_followed() && case.is_like(track) && track.kind != FindingKind::Copies
+    };
+    let track = case.tracks().iter().position(|track| is_like(track) && is_beside(track))?;
+    Some(Decision::Join { track, change: case.change().clone() })
+}
+
+fn is_one_of_many(case: &Case) -> Option<Decision> {
+    let Counted { kind, onset, ref cells, .. } = *case.change();
+    join_many_changes(kind, cells.clone(), onset, case.setting)
+}
