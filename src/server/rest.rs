@@ -278,7 +278,8 @@ async fn topics(call: Call, Path(stream): Path<String>, uri: Uri) -> Result<Resp
 
 fn read_label(request: &str) -> Result<String, String> {
     let fields = json::fields(request, &["label"])?;
-    json::parse(fields.get("label").ok_or("it has no label")?.get(), "label must be a string")
+    let label = fields.get("label").ok_or("it has no label")?;
+    serde_json::from_str(label.get()).map_err(|_| "label must be a string".into())
 }
 
 async fn rename_topic(
