@@ -17,5 +17,6 @@ mod receiver;
 mod release_1_library;
 mod storage;
 mod support;
+mod topics;
 mod upgrades;
 mod webhook;

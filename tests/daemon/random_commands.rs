@@ -63,7 +63,7 @@ impl Script {
         let ids = |numbers: std::ops::Range<usize>| numbers.map(|id| format!("p{id}")).collect();
         let kept = self.one_of(&[0, 3, 200, 520, 2000]).min(sent);
         let deletion = pb::DeletePointsRequest { stream: stream.clone(), ..Default::default() };
-        match self.random.random_range(0..16) {
+        match self.random.random_range(0..17) {
             0 => {
                 Kind::DeletePoints(pb::DeletePointsRequest { ids: ids(0..sent - kept), ..deletion })
             }
@@ -94,6 +94,11 @@ impl Script {
                 stream,
                 ids: vec![format!("probe-{}", kept % 4)],
             }),
+            8 => Kind::RenameTopic(pb::RenameTopicRequest {
+                stream,
+                id: self.random.random_range(1..9),
+                label: format!("name{kept}"),
+            }),
             _ => {
                 let count = self.one_of(&[1, 40, 300, 1200]);
                 self.ingest(count)
@@ -117,6 +122,7 @@ async fn answer(client: &mut Client, command: pb::command::Kind) -> Result<Vec<u
         Kind::DeletePoints(request) => client.delete_points(request).await.map(bytes),
         Kind::UpdateStream(request) => client.update_stream(request).await.map(|_| Vec::new()),
         Kind::ExpectFinding(request) => client.expect_finding(request).await.map(bytes),
+        Kind::RenameTopic(request) => client.rename_topic(request).await.map(bytes),
         Kind::Watch(request) => client.watch(request).await.map(bytes),
         Kind::Unwatch(request) => client.unwatch(request).await.map(bytes),
         other => panic!("{other:?} is not drawn"),
@@ -128,11 +134,18 @@ async fn everything(client: &mut Client) -> Vec<Vec<u8>> {
     let stream = STREAM.to_string();
     let findings =
         pb::ListFindingsRequest { stream: stream.clone(), members: true, ..Default::default() };
+    let topics = pb::ListTopicsRequest {
+        stream: stream.clone(),
+        members: true,
+        history: true,
+        ..Default::default()
+    };
     let incidents = pb::ListIncidentsRequest { stream, ..Default::default() };
     vec![
         pb::StreamInfo { memory_bytes: 0, ..describe(client, STREAM).await.unwrap() }
             .encode_to_vec(),
         client.list_findings(findings).await.unwrap().get_ref().encode_to_vec(),
+        client.list_topics(topics).await.unwrap().get_ref().encode_to_vec(),
         client.list_incidents(incidents).await.unwrap().get_ref().encode_to_vec(),
         watched(client, STREAM).await.iter().flat_map(Message::encode_to_vec).collect(),
     ]

@@ -7,6 +7,9 @@ mod erasure;
 mod findings;
 mod odd_data;
 mod revisions;
+mod rhythms;
+mod service;
+mod topics;
 mod watching;
 
 use super::Detector;
