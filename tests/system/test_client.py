@@ -187,3 +187,24 @@ def test_a_batch_that_is_rejected_whole_gives_a_warning(daemon):
 def test_without_the_compiled_part_only_scan_is_missing():
     with pytest.raises(ImportError, match="compiled part"):
         abider.scan(clusters(3))
+
+
+def test_topics_come_as_tables_and_can_be_renamed(daemon):
+    client = daemon.client
+    random = np.random.default_rng(0)
+    topics = random.integers(4, size=3000)
+    topics[:1500] %= 3
+    vectors = np.eye(8)[topics] + random.normal(0, 0.05, (3000, 8))
+    times = 1_767_571_200_000 + np.arange(3000) * 57_600
+    texts = [f"about topic{topic}" for topic in topics]
+    rows = client.ingest("s", vectors, texts=texts, timestamps_ms=times).to_pandas()
+    listed = client.topics("s", compare_ms=86_400_000, history=True)
+    table = listed.to_pandas().set_index("label")
+    assert table.change["topic3"] == "new"
+    assert sorted(table.index) == ["topic0", "topic1", "topic2", "topic3"]
+    new = int(table.id["topic3"])
+    assert rows.topic.isna()[0] and (rows.topic[2500:][topics[2500:] == 3] == new).mean() > 0.9
+    days = listed.history(daily=True)[new]
+    assert (str(days.index[1]), days.iloc[0]) == ("2026-01-06 00:00:00+00:00", 0)
+    assert client.rename_topic("s", new, "Refunds").renamed
+    assert "Refunds" in repr(client.topics("s"))

@@ -54,6 +54,13 @@ def test_a_worker_that_takes_over_finds_what_scan_does_and_says_it_once(kafka, w
             json.loads(scanned)
         ]
 
+        listed = subprocess.check_output(
+            [PROGRAM, "topics", "-", "--json"], input="\n".join(lines), text=True
+        )
+        kept = json.loads(get(f"{address}/topics?history=true"))["topics"]
+        assert kept == [json.loads(line) for line in listed.splitlines()] != []
+        assert second.client.rename_topic("s", kept[0]["id"], "Largest").label == "Largest"
+
         second.client.expect("s", 1)
         wait_for(lambda: len(posts) > 1)
         assert [post["event"] for post in posts] == ["opened", "ended"]

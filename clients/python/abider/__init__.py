@@ -6,6 +6,7 @@ from ._requests import Options
 from ._results import Results
 from ._scan import Report, Scan, scan
 from ._sync import Client
+from ._topics import Topics
 from .v1 import abider_pb2 as pb
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "Report",
     "Results",
     "Scan",
+    "Topics",
     "pb",
     "scan",
 ]

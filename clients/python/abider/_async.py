@@ -16,6 +16,7 @@ from ._errors import AbiderError, translated
 from ._points import BATCH, Points
 from ._requests import File, Metric, Options, Order, stream_options
 from ._results import Results, warned_if_all_rejected
+from ._topics import Topics
 from .v1 import abider_pb2 as pb
 from .v1.abider_pb2_grpc import AbiderStub
 
@@ -208,6 +209,27 @@ class AsyncClient(Connection):
         request = pb.ExpectFindingRequest(stream=stream, id=finding, for_ms=for_ms, undo=undo)
         marked: pb.Finding = await self._call("ExpectFinding", request)
         return marked
+
+    async def topics(
+        self, stream: str, *, compare_ms: int = 0, history: bool = False, members: bool = False
+    ) -> Topics:
+        """What the stream is about. `compare_ms` sets the latest period beside the one before."""
+        request = pb.ListTopicsRequest(
+            stream=stream, compare_ms=compare_ms, history=history, members=members
+        )
+        topics: list[pb.Topic] = []
+        while True:
+            page = await self._call("ListTopics", request)
+            topics += page.topics
+            request.page_token = page.next_page_token
+            if not request.page_token:
+                return Topics(topics)
+
+    async def rename_topic(self, stream: str, topic: int, label: str) -> pb.Topic:
+        """Gives a topic a name of your own. An empty one brings back its own label."""
+        request = pb.RenameTopicRequest(stream=stream, id=topic, label=label)
+        renamed: pb.Topic = await self._call("RenameTopic", request)
+        return renamed
 
     async def incidents(
         self, stream: str, *, order: Order = "recent", limit: int = 0

@@ -48,9 +48,9 @@ class Results:
         errors = [point.rejection.message or None for point in self.points]
         extras = sorted({name for point in self.points for name in point.estimates})
         columns = {name: getattr(self, name) for name in _NUMBERS} | {"error": errors}
-        return pandas.DataFrame(
-            {"id": self.ids} | columns | {name: self.estimate(name) for name in extras}
-        )
+        columns |= {name: self.estimate(name) for name in extras}
+        topics = pandas.Series(self.topic).replace(0, None).astype("Int64")
+        return pandas.DataFrame({"id": self.ids} | columns | {"topic": topics})
 
     def _column(self, name: str) -> NDArray[np.float64]:
         known = pb.PointResult.HasField
@@ -106,6 +106,11 @@ class Results:
     def warm_up(self) -> NDArray[np.float64]:
         """From 0 to 1. At 1, nothing is unknown."""
         return np.fromiter((point.warm_up for point in self.points), np.float64, len(self))
+
+    @cached_property
+    def topic(self) -> NDArray[np.int64]:
+        """The id of the topic that each lay in on arrival, or 0 for none."""
+        return np.fromiter((point.topic for point in self.points), np.int64, len(self))
 
     def estimate(self, name: str) -> NDArray[np.float64]:
         """One of the further estimators in the stream's options."""

@@ -14,6 +14,7 @@ from ._columns import Ids, Tags, Texts, Times
 from ._points import Points
 from ._requests import File, Options, stream_options
 from ._results import Results, warned_if_all_rejected
+from ._topics import Topics
 from .v1 import abider_pb2 as pb
 
 if TYPE_CHECKING:
@@ -47,6 +48,12 @@ class Scan(Results):
         self._detector = detector
         self.findings = list(pb.ListFindingsResponse.FromString(detector.findings()).findings)
         """Oldest first. Each has a `sentence`, and the ids of its `members`."""
+
+    def topics(self, *, compare_ms: int = 0) -> Topics:
+        """What the points are about. `compare_ms` sets the latest period beside the one before."""
+        request = pb.ListTopicsRequest(compare_ms=compare_ms, history=True, members=True)
+        answer = self._detector.topics(request.SerializeToString())
+        return Topics(pb.ListTopicsResponse.FromString(answer).topics)
 
     @cached_property
     def report(self) -> Report:

@@ -101,7 +101,7 @@ class Point(_message.Message):
     def __init__(self, values: _Optional[_Iterable[float]] = ..., f32: _Optional[bytes] = ..., f16: _Optional[bytes] = ..., id: _Optional[str] = ..., timestamp_ms: _Optional[int] = ..., tags: _Optional[_Mapping[str, str]] = ..., watch: bool = ..., text: _Optional[str] = ...) -> None: ...
 
 class PointResult(_message.Message):
-    __slots__ = ("id", "rejection", "warm_up", "score", "p_value", "anomaly", "abid", "rabid", "mean_cosine", "mle", "distance", "estimates", "explanation")
+    __slots__ = ("id", "rejection", "warm_up", "score", "p_value", "anomaly", "abid", "rabid", "mean_cosine", "mle", "distance", "estimates", "explanation", "topic")
     class EstimatesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -122,6 +122,7 @@ class PointResult(_message.Message):
     DISTANCE_FIELD_NUMBER: _ClassVar[int]
     ESTIMATES_FIELD_NUMBER: _ClassVar[int]
     EXPLANATION_FIELD_NUMBER: _ClassVar[int]
+    TOPIC_FIELD_NUMBER: _ClassVar[int]
     id: str
     rejection: Rejection
     warm_up: float
@@ -135,7 +136,8 @@ class PointResult(_message.Message):
     distance: float
     estimates: _containers.ScalarMap[str, float]
     explanation: Explanation
-    def __init__(self, id: _Optional[str] = ..., rejection: _Optional[_Union[Rejection, _Mapping]] = ..., warm_up: _Optional[float] = ..., score: _Optional[float] = ..., p_value: _Optional[float] = ..., anomaly: bool = ..., abid: _Optional[float] = ..., rabid: _Optional[float] = ..., mean_cosine: _Optional[float] = ..., mle: _Optional[float] = ..., distance: _Optional[float] = ..., estimates: _Optional[_Mapping[str, float]] = ..., explanation: _Optional[_Union[Explanation, _Mapping]] = ...) -> None: ...
+    topic: int
+    def __init__(self, id: _Optional[str] = ..., rejection: _Optional[_Union[Rejection, _Mapping]] = ..., warm_up: _Optional[float] = ..., score: _Optional[float] = ..., p_value: _Optional[float] = ..., anomaly: bool = ..., abid: _Optional[float] = ..., rabid: _Optional[float] = ..., mean_cosine: _Optional[float] = ..., mle: _Optional[float] = ..., distance: _Optional[float] = ..., estimates: _Optional[_Mapping[str, float]] = ..., explanation: _Optional[_Union[Explanation, _Mapping]] = ..., topic: _Optional[int] = ...) -> None: ...
 
 class Rejection(_message.Message):
     __slots__ = ("code", "message")
@@ -197,7 +199,7 @@ class Deviation(_message.Message):
     def __init__(self, coordinate: _Optional[int] = ..., value: _Optional[float] = ..., expected: _Optional[float] = ..., z: _Optional[float] = ...) -> None: ...
 
 class StreamInfo(_message.Message):
-    __slots__ = ("name", "options", "points", "anomalies", "stored", "watched", "warm_up", "memory_bytes", "drifting", "error", "open_findings")
+    __slots__ = ("name", "options", "points", "anomalies", "stored", "watched", "warm_up", "memory_bytes", "drifting", "error", "open_findings", "unknown_rhythm")
     NAME_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
     POINTS_FIELD_NUMBER: _ClassVar[int]
@@ -209,6 +211,7 @@ class StreamInfo(_message.Message):
     DRIFTING_FIELD_NUMBER: _ClassVar[int]
     ERROR_FIELD_NUMBER: _ClassVar[int]
     OPEN_FINDINGS_FIELD_NUMBER: _ClassVar[int]
+    UNKNOWN_RHYTHM_FIELD_NUMBER: _ClassVar[int]
     name: str
     options: StreamOptions
     points: int
@@ -220,7 +223,8 @@ class StreamInfo(_message.Message):
     drifting: _containers.RepeatedScalarFieldContainer[str]
     error: str
     open_findings: int
-    def __init__(self, name: _Optional[str] = ..., options: _Optional[_Union[StreamOptions, _Mapping]] = ..., points: _Optional[int] = ..., anomalies: _Optional[int] = ..., stored: _Optional[int] = ..., watched: _Optional[int] = ..., warm_up: _Optional[float] = ..., memory_bytes: _Optional[int] = ..., drifting: _Optional[_Iterable[str]] = ..., error: _Optional[str] = ..., open_findings: _Optional[int] = ...) -> None: ...
+    unknown_rhythm: str
+    def __init__(self, name: _Optional[str] = ..., options: _Optional[_Union[StreamOptions, _Mapping]] = ..., points: _Optional[int] = ..., anomalies: _Optional[int] = ..., stored: _Optional[int] = ..., watched: _Optional[int] = ..., warm_up: _Optional[float] = ..., memory_bytes: _Optional[int] = ..., drifting: _Optional[_Iterable[str]] = ..., error: _Optional[str] = ..., open_findings: _Optional[int] = ..., unknown_rhythm: _Optional[str] = ...) -> None: ...
 
 class CreateStreamRequest(_message.Message):
     __slots__ = ("stream", "options")
@@ -532,7 +536,7 @@ class ListIncidentsResponse(_message.Message):
     def __init__(self, incidents: _Optional[_Iterable[_Union[Incident, _Mapping]]] = ..., drift_events: _Optional[_Iterable[_Union[DriftEvent, _Mapping]]] = ...) -> None: ...
 
 class Finding(_message.Message):
-    __slots__ = ("id", "kind", "state", "sentence", "label", "onset_number", "onset_timestamp_ms", "raised_number", "raised_timestamp_ms", "ended_number", "ended_timestamp_ms", "ending", "share_before", "share_now", "strength", "size", "examples", "tags", "abid", "stream_abid", "history", "members", "group", "expected_until_ms")
+    __slots__ = ("id", "kind", "state", "sentence", "label", "onset_number", "onset_timestamp_ms", "raised_number", "raised_timestamp_ms", "ended_number", "ended_timestamp_ms", "ending", "share_before", "share_now", "strength", "size", "examples", "tags", "abid", "stream_abid", "history", "members", "group", "expected_until_ms", "topics", "usual_size", "unknown_rhythm")
     ID_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
@@ -557,6 +561,9 @@ class Finding(_message.Message):
     MEMBERS_FIELD_NUMBER: _ClassVar[int]
     GROUP_FIELD_NUMBER: _ClassVar[int]
     EXPECTED_UNTIL_MS_FIELD_NUMBER: _ClassVar[int]
+    TOPICS_FIELD_NUMBER: _ClassVar[int]
+    USUAL_SIZE_FIELD_NUMBER: _ClassVar[int]
+    UNKNOWN_RHYTHM_FIELD_NUMBER: _ClassVar[int]
     id: int
     kind: str
     state: str
@@ -581,7 +588,10 @@ class Finding(_message.Message):
     members: _containers.RepeatedScalarFieldContainer[str]
     group: str
     expected_until_ms: int
-    def __init__(self, id: _Optional[int] = ..., kind: _Optional[str] = ..., state: _Optional[str] = ..., sentence: _Optional[str] = ..., label: _Optional[str] = ..., onset_number: _Optional[int] = ..., onset_timestamp_ms: _Optional[int] = ..., raised_number: _Optional[int] = ..., raised_timestamp_ms: _Optional[int] = ..., ended_number: _Optional[int] = ..., ended_timestamp_ms: _Optional[int] = ..., ending: _Optional[str] = ..., share_before: _Optional[float] = ..., share_now: _Optional[float] = ..., strength: _Optional[float] = ..., size: _Optional[int] = ..., examples: _Optional[_Iterable[_Union[Example, _Mapping]]] = ..., tags: _Optional[_Iterable[_Union[TagShare, _Mapping]]] = ..., abid: _Optional[float] = ..., stream_abid: _Optional[float] = ..., history: _Optional[_Iterable[_Union[ShareBin, _Mapping]]] = ..., members: _Optional[_Iterable[str]] = ..., group: _Optional[str] = ..., expected_until_ms: _Optional[int] = ...) -> None: ...
+    topics: _containers.RepeatedScalarFieldContainer[int]
+    usual_size: float
+    unknown_rhythm: str
+    def __init__(self, id: _Optional[int] = ..., kind: _Optional[str] = ..., state: _Optional[str] = ..., sentence: _Optional[str] = ..., label: _Optional[str] = ..., onset_number: _Optional[int] = ..., onset_timestamp_ms: _Optional[int] = ..., raised_number: _Optional[int] = ..., raised_timestamp_ms: _Optional[int] = ..., ended_number: _Optional[int] = ..., ended_timestamp_ms: _Optional[int] = ..., ending: _Optional[str] = ..., share_before: _Optional[float] = ..., share_now: _Optional[float] = ..., strength: _Optional[float] = ..., size: _Optional[int] = ..., examples: _Optional[_Iterable[_Union[Example, _Mapping]]] = ..., tags: _Optional[_Iterable[_Union[TagShare, _Mapping]]] = ..., abid: _Optional[float] = ..., stream_abid: _Optional[float] = ..., history: _Optional[_Iterable[_Union[ShareBin, _Mapping]]] = ..., members: _Optional[_Iterable[str]] = ..., group: _Optional[str] = ..., expected_until_ms: _Optional[int] = ..., topics: _Optional[_Iterable[int]] = ..., usual_size: _Optional[float] = ..., unknown_rhythm: _Optional[str] = ...) -> None: ...
 
 class Example(_message.Message):
     __slots__ = ("id", "text", "ordinary_id", "ordinary_text")
@@ -652,6 +662,108 @@ class ListFindingsResponse(_message.Message):
     findings: _containers.RepeatedCompositeFieldContainer[Finding]
     next_page_token: str
     def __init__(self, findings: _Optional[_Iterable[_Union[Finding, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class Topic(_message.Message):
+    __slots__ = ("id", "label", "renamed", "size", "share", "abid", "examples", "tags", "history", "daily_history", "members", "size_before", "share_before", "change")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    LABEL_FIELD_NUMBER: _ClassVar[int]
+    RENAMED_FIELD_NUMBER: _ClassVar[int]
+    SIZE_FIELD_NUMBER: _ClassVar[int]
+    SHARE_FIELD_NUMBER: _ClassVar[int]
+    ABID_FIELD_NUMBER: _ClassVar[int]
+    EXAMPLES_FIELD_NUMBER: _ClassVar[int]
+    TAGS_FIELD_NUMBER: _ClassVar[int]
+    HISTORY_FIELD_NUMBER: _ClassVar[int]
+    DAILY_HISTORY_FIELD_NUMBER: _ClassVar[int]
+    MEMBERS_FIELD_NUMBER: _ClassVar[int]
+    SIZE_BEFORE_FIELD_NUMBER: _ClassVar[int]
+    SHARE_BEFORE_FIELD_NUMBER: _ClassVar[int]
+    CHANGE_FIELD_NUMBER: _ClassVar[int]
+    id: int
+    label: str
+    renamed: bool
+    size: int
+    share: float
+    abid: float
+    examples: _containers.RepeatedCompositeFieldContainer[TopicExample]
+    tags: _containers.RepeatedCompositeFieldContainer[TagShare]
+    history: _containers.RepeatedCompositeFieldContainer[TopicBin]
+    daily_history: _containers.RepeatedCompositeFieldContainer[TopicBin]
+    members: _containers.RepeatedScalarFieldContainer[str]
+    size_before: int
+    share_before: float
+    change: str
+    def __init__(self, id: _Optional[int] = ..., label: _Optional[str] = ..., renamed: bool = ..., size: _Optional[int] = ..., share: _Optional[float] = ..., abid: _Optional[float] = ..., examples: _Optional[_Iterable[_Union[TopicExample, _Mapping]]] = ..., tags: _Optional[_Iterable[_Union[TagShare, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[TopicBin, _Mapping]]] = ..., daily_history: _Optional[_Iterable[_Union[TopicBin, _Mapping]]] = ..., members: _Optional[_Iterable[str]] = ..., size_before: _Optional[int] = ..., share_before: _Optional[float] = ..., change: _Optional[str] = ...) -> None: ...
+
+class TopicExample(_message.Message):
+    __slots__ = ("id", "text")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    TEXT_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    text: str
+    def __init__(self, id: _Optional[str] = ..., text: _Optional[str] = ...) -> None: ...
+
+class TopicBin(_message.Message):
+    __slots__ = ("timestamp_ms", "number", "points", "hits")
+    TIMESTAMP_MS_FIELD_NUMBER: _ClassVar[int]
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    HITS_FIELD_NUMBER: _ClassVar[int]
+    timestamp_ms: int
+    number: int
+    points: int
+    hits: int
+    def __init__(self, timestamp_ms: _Optional[int] = ..., number: _Optional[int] = ..., points: _Optional[int] = ..., hits: _Optional[int] = ...) -> None: ...
+
+class ListTopicsRequest(_message.Message):
+    __slots__ = ("stream", "members", "history", "compare_ms", "id", "page_token")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    MEMBERS_FIELD_NUMBER: _ClassVar[int]
+    HISTORY_FIELD_NUMBER: _ClassVar[int]
+    COMPARE_MS_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    members: bool
+    history: bool
+    compare_ms: int
+    id: int
+    page_token: str
+    def __init__(self, stream: _Optional[str] = ..., members: bool = ..., history: bool = ..., compare_ms: _Optional[int] = ..., id: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class ListTopicsResponse(_message.Message):
+    __slots__ = ("topics", "next_page_token", "points", "latest", "before")
+    TOPICS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    LATEST_FIELD_NUMBER: _ClassVar[int]
+    BEFORE_FIELD_NUMBER: _ClassVar[int]
+    topics: _containers.RepeatedCompositeFieldContainer[Topic]
+    next_page_token: str
+    points: int
+    latest: Period
+    before: Period
+    def __init__(self, topics: _Optional[_Iterable[_Union[Topic, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., points: _Optional[int] = ..., latest: _Optional[_Union[Period, _Mapping]] = ..., before: _Optional[_Union[Period, _Mapping]] = ...) -> None: ...
+
+class Period(_message.Message):
+    __slots__ = ("start_ms", "end_ms", "points")
+    START_MS_FIELD_NUMBER: _ClassVar[int]
+    END_MS_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    start_ms: int
+    end_ms: int
+    points: int
+    def __init__(self, start_ms: _Optional[int] = ..., end_ms: _Optional[int] = ..., points: _Optional[int] = ...) -> None: ...
+
+class RenameTopicRequest(_message.Message):
+    __slots__ = ("stream", "id", "label")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    LABEL_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    id: int
+    label: str
+    def __init__(self, stream: _Optional[str] = ..., id: _Optional[int] = ..., label: _Optional[str] = ...) -> None: ...
 
 class CreateBaselineRequest(_message.Message):
     __slots__ = ("baseline", "k", "metric", "points", "total_points")
@@ -736,7 +848,7 @@ class RestoreStreamRequest(_message.Message):
     def __init__(self, stream: _Optional[str] = ..., replace: bool = ..., data: _Optional[bytes] = ...) -> None: ...
 
 class Command(_message.Message):
-    __slots__ = ("ingest", "watch", "unwatch", "delete_points", "create_stream", "delete_stream", "expect_finding", "update_stream")
+    __slots__ = ("ingest", "watch", "unwatch", "delete_points", "create_stream", "delete_stream", "expect_finding", "update_stream", "rename_topic")
     INGEST_FIELD_NUMBER: _ClassVar[int]
     WATCH_FIELD_NUMBER: _ClassVar[int]
     UNWATCH_FIELD_NUMBER: _ClassVar[int]
@@ -745,6 +857,7 @@ class Command(_message.Message):
     DELETE_STREAM_FIELD_NUMBER: _ClassVar[int]
     EXPECT_FINDING_FIELD_NUMBER: _ClassVar[int]
     UPDATE_STREAM_FIELD_NUMBER: _ClassVar[int]
+    RENAME_TOPIC_FIELD_NUMBER: _ClassVar[int]
     ingest: IngestRequest
     watch: WatchRequest
     unwatch: UnwatchRequest
@@ -753,7 +866,8 @@ class Command(_message.Message):
     delete_stream: DeleteStreamRequest
     expect_finding: ExpectFindingRequest
     update_stream: UpdateStreamRequest
-    def __init__(self, ingest: _Optional[_Union[IngestRequest, _Mapping]] = ..., watch: _Optional[_Union[WatchRequest, _Mapping]] = ..., unwatch: _Optional[_Union[UnwatchRequest, _Mapping]] = ..., delete_points: _Optional[_Union[DeletePointsRequest, _Mapping]] = ..., create_stream: _Optional[_Union[CreateStreamRequest, _Mapping]] = ..., delete_stream: _Optional[_Union[DeleteStreamRequest, _Mapping]] = ..., expect_finding: _Optional[_Union[ExpectFindingRequest, _Mapping]] = ..., update_stream: _Optional[_Union[UpdateStreamRequest, _Mapping]] = ...) -> None: ...
+    rename_topic: RenameTopicRequest
+    def __init__(self, ingest: _Optional[_Union[IngestRequest, _Mapping]] = ..., watch: _Optional[_Union[WatchRequest, _Mapping]] = ..., unwatch: _Optional[_Union[UnwatchRequest, _Mapping]] = ..., delete_points: _Optional[_Union[DeletePointsRequest, _Mapping]] = ..., create_stream: _Optional[_Union[CreateStreamRequest, _Mapping]] = ..., delete_stream: _Optional[_Union[DeleteStreamRequest, _Mapping]] = ..., expect_finding: _Optional[_Union[ExpectFindingRequest, _Mapping]] = ..., update_stream: _Optional[_Union[UpdateStreamRequest, _Mapping]] = ..., rename_topic: _Optional[_Union[RenameTopicRequest, _Mapping]] = ...) -> None: ...
 
 class ResultBatch(_message.Message):
     __slots__ = ("stream", "results")

@@ -110,6 +110,16 @@ class AbiderStub(object):
                 request_serializer=abider_dot_v1_dot_abider__pb2.ListIncidentsRequest.SerializeToString,
                 response_deserializer=abider_dot_v1_dot_abider__pb2.ListIncidentsResponse.FromString,
                 _registered_method=True)
+        self.ListTopics = channel.unary_unary(
+                '/abider.v1.Abider/ListTopics',
+                request_serializer=abider_dot_v1_dot_abider__pb2.ListTopicsRequest.SerializeToString,
+                response_deserializer=abider_dot_v1_dot_abider__pb2.ListTopicsResponse.FromString,
+                _registered_method=True)
+        self.RenameTopic = channel.unary_unary(
+                '/abider.v1.Abider/RenameTopic',
+                request_serializer=abider_dot_v1_dot_abider__pb2.RenameTopicRequest.SerializeToString,
+                response_deserializer=abider_dot_v1_dot_abider__pb2.Topic.FromString,
+                _registered_method=True)
         self.CreateBaseline = channel.stream_stream(
                 '/abider.v1.Abider/CreateBaseline',
                 request_serializer=abider_dot_v1_dot_abider__pb2.CreateBaselineRequest.SerializeToString,
@@ -190,7 +200,7 @@ class AbiderServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def DeletePoints(self, request, context):
-        """Removes points from the window, the watched points, the incidents and the findings.
+        """Removes points from the window, the watched points, the incidents, the topics and the findings.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -237,6 +247,19 @@ class AbiderServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def ListIncidents(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListTopics(self, request, context):
+        """What the traffic is about.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RenameTopic(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -353,6 +376,16 @@ def add_AbiderServicer_to_server(servicer, server):
                     servicer.ListIncidents,
                     request_deserializer=abider_dot_v1_dot_abider__pb2.ListIncidentsRequest.FromString,
                     response_serializer=abider_dot_v1_dot_abider__pb2.ListIncidentsResponse.SerializeToString,
+            ),
+            'ListTopics': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListTopics,
+                    request_deserializer=abider_dot_v1_dot_abider__pb2.ListTopicsRequest.FromString,
+                    response_serializer=abider_dot_v1_dot_abider__pb2.ListTopicsResponse.SerializeToString,
+            ),
+            'RenameTopic': grpc.unary_unary_rpc_method_handler(
+                    servicer.RenameTopic,
+                    request_deserializer=abider_dot_v1_dot_abider__pb2.RenameTopicRequest.FromString,
+                    response_serializer=abider_dot_v1_dot_abider__pb2.Topic.SerializeToString,
             ),
             'CreateBaseline': grpc.stream_stream_rpc_method_handler(
                     servicer.CreateBaseline,
@@ -786,6 +819,60 @@ class Abider(object):
             '/abider.v1.Abider/ListIncidents',
             abider_dot_v1_dot_abider__pb2.ListIncidentsRequest.SerializeToString,
             abider_dot_v1_dot_abider__pb2.ListIncidentsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListTopics(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/abider.v1.Abider/ListTopics',
+            abider_dot_v1_dot_abider__pb2.ListTopicsRequest.SerializeToString,
+            abider_dot_v1_dot_abider__pb2.ListTopicsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RenameTopic(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/abider.v1.Abider/RenameTopic',
+            abider_dot_v1_dot_abider__pb2.RenameTopicRequest.SerializeToString,
+            abider_dot_v1_dot_abider__pb2.Topic.FromString,
             options,
             channel_credentials,
             insecure,
