@@ -8,10 +8,10 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: >-
-            {{ $labels.stream }}, finding {{ $labels.finding }}:
+            {{ $kind := "" }}{{ $labels.stream }}, finding {{ $labels.finding }}:
             {{ with printf "abider_finding_info{stream='%s',finding='%s'}" $labels.stream $labels.finding | query -}}
-            {{ . | first | label "kind" }} ({{ . | first | label "label" }}), {{ end -}}
-            now {{ $value | humanizePercentage }} of the traffic.
+            {{ $kind = . | first | label "kind" }}{{ $kind }}{{ with . | first | label "label" }} ({{ . }}){{ end }}, {{ end -}}
+            {{ if eq $kind "volume" }}far from the usual rate{{ else }}now {{ $value | humanizePercentage }} of the traffic{{ end }}.
       - alert: AbiderBriefFinding
         expr: >
           sum by (job, stream) (increase(abider_findings_total[5m])) > 0
