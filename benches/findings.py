@@ -105,14 +105,18 @@ def print_medians(outcomes: list[Outcome]) -> None:
         print(f"| {name} | {len(found)} of {len(tried)} | {medians} |")
 
 
+def read_pool(path: Path) -> Pool:
+    with path.with_suffix(".csv").open(encoding="utf-8", newline="") as file:
+        _, topics = np.unique([row["topic"] for row in csv.DictReader(file)], return_inverse=True)
+    return Pool(np.load(path.with_suffix(".npy")).astype(np.float32), topics)
+
+
 def load(arguments: argparse.Namespace) -> Pool:
     if arguments.fashion:
         with gzip.open(arguments.fashion / "train-labels-idx1-ubyte.gz") as packed:
             classes = np.frombuffer(packed.read(), np.uint8, offset=8).astype(np.int64)
         return Pool(fashion(arguments.fashion), classes)
-    with arguments.pool.with_suffix(".csv").open(encoding="utf-8", newline="") as file:
-        _, topics = np.unique([row["topic"] for row in csv.DictReader(file)], return_inverse=True)
-    return Pool(np.load(arguments.pool.with_suffix(".npy")).astype(np.float32), topics)
+    return read_pool(arguments.pool)
 
 
 def main() -> None:
