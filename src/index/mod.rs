@@ -29,7 +29,7 @@ pub use locality::alike_together;
 pub use neighbours::{Near, Neighbour, Neighbourhood, Query, SAME_PLACE, Searchable, cut, search};
 pub use pages::{Pages, Slot};
 pub use reverse::ChangedVectors;
-pub use search::ALWAYS_EXACT;
+pub use search::{ALWAYS_EXACT, certain_slack};
 pub use upkeep::Plan;
 pub use vectors::{Vectors, View};
 

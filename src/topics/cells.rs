@@ -1,8 +1,6 @@
 //! The cells that the space is cut into. A point belongs to the one with the nearest centre.
 
 use crate::describe::Member;
-use crate::index::{Index, Query, View, search};
-use crate::parallel::map_chunks;
 use crate::simd::kernels;
 use crate::window::{CellId, Hour, Zone};
 
@@ -88,46 +86,4 @@ pub fn distances_between(cells: &[Cell]) -> Vec<Vec<f32>> {
         (0..a).for_each(|b| rows[b][a] = rows[a][b]);
     }
     rows
-}
-
-/// Finds a vector's zone. The search is exact, so the result depends on nothing but the cells.
-#[derive(Default)]
-pub struct Locator {
-    index: Index,
-    /// The first cell that has each of the index's vectors for its centre.
-    cells: Vec<CellId>,
-    typical_sq: f32,
-}
-
-impl Locator {
-    pub fn of(cells: &[Cell]) -> Self {
-        let Some((_, first)) = in_use(cells).next() else { return Self::default() };
-        let centres = in_use(cells).map(|(_, cell)| &cell.centre[..]);
-        let (index, slots) = Index::of(centres, first.centre.len(), true);
-        let mut by_slot = vec![CellId::MAX; slots.len()];
-        for ((id, _), slot) in in_use(cells).zip(slots) {
-            by_slot[slot as usize] = by_slot[slot as usize].min(id);
-        }
-        Self { index, cells: by_slot, typical_sq: typical_spread_sq(cells) }
-    }
-
-    pub fn zones(&self, cells: &[Cell], vectors: &[&[f32]]) -> Vec<Zone> {
-        if self.cells.is_empty() {
-            return vec![Zone::NOWHERE; vectors.len()];
-        }
-        let queries: Vec<_> =
-            vectors.iter().map(|vector| Query { vector, view: View::LIVE }).collect();
-        map_chunks(&queries, |some| {
-            search(&self.index, some, 1, |(): &mut (), _, near, _| {
-                near.first().map_or(Zone::NOWHERE, |near| {
-                    let id = self.cells[near.slot as usize];
-                    cells[usize::from(id)].zone_at(id, near.distance_sq, self.typical_sq)
-                })
-            })
-        })
-    }
-
-    pub fn bytes(&self) -> usize {
-        if self.cells.is_empty() { 0 } else { self.index.bytes() }
-    }
 }

@@ -14,6 +14,7 @@ mod fitting;
 mod founding;
 mod history;
 mod listing;
+mod locator;
 mod moving;
 mod novelty;
 mod retiring;
@@ -42,8 +43,9 @@ pub use tree::Tree;
 
 use crate::Options;
 use crate::window::{CellId, Erasure, Hour, LONGEST_SEGMENT, Tally, Window, Zone};
-use cells::{Locator, distances_between};
+use cells::distances_between;
 use history::Counted;
+use locator::Locator;
 use moving::Moves;
 use review::Review;
 
