@@ -6,6 +6,11 @@ use crate::window::{CellId, Hour, Zone};
 
 /// It bounds the history's memory and the work for each point.
 pub const MOST_CELLS: usize = 640;
+/// A young stream gets a cell for so many points, up to so many cells. The other places are left for what
+/// comes later.
+pub const POINTS_FOR_A_CELL: u64 = 32;
+pub const GROWN_CELLS: usize = 448;
+const HOURS_IN_A_PART: Hour = 3;
 /// A cell's core reaches so many standard deviations past the mean of its points' squared distances.
 const REACH_DEVIATIONS: f32 = 3.0;
 /// That deviation is at least this share of the mean, since a few points can be alike by chance.

@@ -17,8 +17,14 @@ const FREELY_MADE_CELLS: usize = 544;
 const FEWEST_NOVEL: usize = 11;
 pub const SMALLEST_NOVEL: f64 = 0.0011;
 const NOVEL_FACTOR: f64 = 3.0;
+/// It must also lie apart from each other cell, by this share of the topics' scale or this multiple of that cell's
+/// spread. Otherwise it is one more wording of a known topic.
+const APART_SHARE: f32 = 0.55;
+const APART_SPREADS: f32 = 2.0;
 /// How often a cell that is born moves to the mean of its points, before the review goes on.
 const GATHERING_ROUNDS: usize = 2;
+/// It draws from the fringes, and from so many of the cells that are nearest to it.
+const DRAWN_CELLS: usize = 16;
 
 impl<'a> Review<'a> {
     /// Makes a cell, which those of the founders join that are nearer to it than to their own.
@@ -62,19 +68,23 @@ impl<'a> Review<'a> {
     /// A cell that is born may have to be of a new kind, or else so large that it deserves to be a topic anyway.
     fn keep_if_needed(&mut self, id: CellId) {
         let TopicState { cells, history, schedule, .. } = self.former;
+        let has_past = history.points() > self.window.len();
+        if !has_past && !self.is_choosy() {
+            return;
+        }
         let is_own = |point: &Sampled| point.cell == Some(id);
         let own: Vec<_> = self.sample.iter().filter(|point| is_own(point)).collect();
         let (count, share) = (own.len(), own.len() as f64 / self.sample.len() as f64);
         let suggested =
             own.iter().filter(|point| schedule.suggested.binary_search(&point.number).is_ok());
         let is_of_finding = suggested.count() >= FOUNDERS;
-        let has_past = history.points() > self.window.len();
         let is_novel = has_past
             && (is_of_finding
                 || share >= NOVEL_FACTOR * largest_past(&self.sample, is_own, cells, history));
         let is_at_least =
             |times: usize| count >= times * FEWEST_NOVEL && share >= times as f64 * SMALLEST_NOVEL;
-        if !self.is_choosy() || is_of_finding || is_at_least(if is_novel { 1 } else { 2 }) {
+        let is_needed = || is_at_least(if is_novel { 1 } else { 2 }) && self.is_apart(id);
+        if !self.is_choosy() || is_of_finding || is_needed() {
             self.made
                 .iter_mut()
                 .filter(|each| each.cell == id)
@@ -89,15 +99,32 @@ impl<'a> Review<'a> {
         }
     }
 
+    /// Whether a cell is so far from all that there were that it may be another topic.
+    fn is_apart(&self, id: CellId) -> bool {
+        let (centre, former) = (&self.cells[usize::from(id)].centre, self.former);
+        in_use(&former.cells).all(|(_, other)| {
+            let needed_sq =
+                (APART_SHARE * former.tree.scale_sq).min(APART_SPREADS * other.spread_sq);
+            other.distance_sq(centre) >= needed_sq
+        })
+    }
+
     /// The founders are a topic's farthest points. This moves their cells to the middle of all that they draw.
     fn gather(&mut self, born: &[CellId]) {
+        let mut beside = vec![Vec::new(); self.cells.len()];
+        for &id in born {
+            let nearest =
+                self.former.nearest_cells(&self.cells[usize::from(id)].centre, DRAWN_CELLS);
+            nearest.into_iter().chain([id]).for_each(|cell| beside[usize::from(cell)].push(id));
+        }
         for _ in (0..GATHERING_ROUNDS).filter(|_| !born.is_empty()) {
             let tried = |&(mut point): &Sampled<'a>| {
-                let is_outer =
-                    |id: CellId| point.distance_sq > self.cells[usize::from(id)].spread_sq;
-                if point.cell.is_none_or(is_outer) {
-                    point.try_cells(born.iter().copied(), &self.cells);
-                }
+                let tried = match point.cell.map(usize::from) {
+                    Some(id) if point.distance_sq <= self.cells[id].spread_sq => &[][..],
+                    Some(id) if point.former_zone.cell().is_some() => &beside[id],
+                    _ => born,
+                };
+                point.try_cells(tried.iter().copied(), &self.cells);
                 point
             };
             self.sample = map_chunks(&self.sample, |some| some.iter().map(tried).collect());

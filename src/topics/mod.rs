@@ -170,11 +170,17 @@ impl Topics {
         let mut review = Review::begin(state, window, &numbers, unread, now);
         review.run();
         let moves = Moves::after(&review, &state.cells, &state.history, window, end);
-        let Review { cells, made, .. } = review;
+        let Review { cells, made, is_settled, .. } = review;
         state.cells = cells;
         moves.reshaped.iter().for_each(|&cell| state.cells[usize::from(cell)].reshaped = now);
         moves.apply(&mut state.history, window, group_by);
         state.history.trim(now);
+
+        state.schedule = Schedule { reviewed: points, ..Schedule::default() };
+        if is_settled && made.is_empty() && retired.is_empty() {
+            self.locator = Locator::of(&state.cells);
+            return Vec::new();
+        }
 
         let sizes = state.recent_sizes(now);
         let grow = || {
@@ -184,8 +190,7 @@ impl Topics {
         };
         let ((tree, groups), locator) = rayon::join(grow, || Locator::of(&state.cells));
         state.list.regroup(&groups, &mut state.cells, &sizes);
-        (state.tree, state.schedule, self.locator) =
-            (tree, Schedule { reviewed: points, ..Schedule::default() }, locator);
+        (state.tree, self.locator) = (tree, locator);
         gone(retired.iter().filter_map(|pair| pair.0.cell())).chain(made).collect()
     }
 

@@ -4,16 +4,10 @@
 //! It only reads. What it has worked out is then applied to the window and the history.
 
 use super::births::{FOUNDERS, groups_apart};
-use super::calendar::WEEK;
-use super::cells::{Cell, MOST_CELLS, in_use};
+use super::cells::{Cell, GROWN_CELLS, MOST_CELLS, POINTS_FOR_A_CELL, in_use};
 use super::sample::{Sampled, measured};
 use super::state::TopicState;
 use crate::window::{CellId, Hour, Window};
-
-/// A young stream gets a cell for so many points, up to so many cells. The other places are left for what
-/// comes later.
-const POINTS_FOR_A_CELL: u64 = 32;
-const GROWN_CELLS: usize = 448;
 
 /// A cell that is not what it was: it is new or gone.
 #[derive(Clone, Copy, Default)]
@@ -32,8 +26,7 @@ pub struct Review<'a> {
     pub made: Vec<Descent>,
     /// By rising number.
     pub sample: Vec<Sampled<'a>>,
-    /// The stream has a past that the window lacks. Any new border makes that past an estimate, so cells then
-    /// stay where they are, and one is made only where it is needed.
+    /// See [`TopicState::is_settled`].
     pub is_settled: bool,
     pub former: &'a TopicState,
     /// For how many points each cell's centre counts, beside those of the sample.
@@ -51,20 +44,16 @@ impl<'a> Review<'a> {
         unread: usize,
         now: Hour,
     ) -> Self {
-        let (sample, history) = (measured(numbers, window, &former.cells), &former.history);
+        let sample = measured(numbers, window, &former.cells);
         let mut inertia: Vec<_> = former.cells.iter().map(|cell| u64::from(cell.weight)).collect();
         for id in sample.iter().rev().skip(unread).filter_map(|point| point.former_zone.cell()) {
             inertia[usize::from(id)] = inertia[usize::from(id)].saturating_sub(1);
         }
-        let has_a_week =
-            history.hours.rows(former.epoch.unwrap_or(Hour::MIN)..now).nth(WEEK as usize).is_some();
-        let is_grown = history.points() > window.len().max(GROWN_CELLS as u64 * POINTS_FOR_A_CELL);
-        let is_settled = history.is_timed && has_a_week && is_grown;
         Self {
             cells: former.cells.clone(),
             made: Vec::new(),
             sample,
-            is_settled,
+            is_settled: former.is_settled(now, window.len()),
             former,
             inertia,
             window,

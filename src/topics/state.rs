@@ -1,7 +1,7 @@
 //! All that a stream remembers of its topics. It is stored as facts, and so outlasts an upgrade.
 
-use super::calendar::{Calendar, LAST_HOUR, block_of, hour_of};
-use super::cells::{Cell, MOST_CELLS, TopicId, in_use};
+use super::calendar::{Calendar, LAST_HOUR, WEEK, block_of, hour_of};
+use super::cells::{Cell, GROWN_CELLS, MOST_CELLS, POINTS_FOR_A_CELL, TopicId, in_use};
 use super::history::{History, day_of};
 use super::schedule::Schedule;
 use super::topic::{Topic, TopicList};
@@ -35,6 +35,24 @@ impl TopicState {
     /// The stream's hour, once it has had so many points.
     pub fn hour(&self, points: u64) -> Hour {
         self.calendar.now_ms.map_or(block_of(points), hour_of)
+    }
+
+    /// Whether the stream has a week of history, and a past that its window of `stored` points lacks. Any new border
+    /// makes that past an estimate, so cells then stay where they are, and one is made only where it is needed.
+    pub fn is_settled(&self, now: Hour, stored: u64) -> bool {
+        let mut hours = self.history.hours.rows(self.epoch.unwrap_or(Hour::MIN)..now);
+        self.history.is_timed
+            && self.history.points() > stored.max(GROWN_CELLS as u64 * POINTS_FOR_A_CELL)
+            && hours.nth(WEEK as usize).is_some()
+    }
+
+    /// So many cells, the nearest first.
+    pub fn nearest_cells(&self, vector: &[f32], count: usize) -> Vec<CellId> {
+        let mut all: Vec<_> = in_use(&self.cells)
+            .map(|(id, cell)| (cell.distance_sq(vector).to_bits(), id))
+            .collect();
+        all.sort_unstable();
+        all.into_iter().take(count).map(|(_, id)| id).collect()
     }
 
     /// Each cell's points in the last weeks.

@@ -7,7 +7,7 @@ use super::cells::{Cell, TopicId, in_use};
 use crate::window::CellId;
 
 /// The cells of one topic are within this share of the mean squared distance between any two cells.
-const TOPIC_SHARE: f32 = 0.36;
+const TOPIC_SHARE: f32 = 0.32;
 /// Cells that were in one topic count as nearer by this factor, so that topics last.
 const LOYALTY: f32 = 0.7;
 /// Two groups are never one topic if the squared distance between their centres is this multiple of the sum of
