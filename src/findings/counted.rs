@@ -7,8 +7,8 @@ use super::track::{Counting, Track};
 use crate::changes::{
     Context, Departure, Direction, FindingKind, Hours, Moment, Past, Rates, Stores, cores,
 };
-use crate::describe::Description;
-use crate::topics::{DAY, HOUR_MS, group_of};
+use crate::describe::{Description, Member};
+use crate::topics::{DAY, HOUR_MS, TopicState, group_of, hour_of, part_of_day};
 use crate::window::{CellId, Hour, StoredPoint};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -275,7 +275,6 @@ pub fn describe_by_topics(finding: &mut Finding, track: &Track, context: &Contex
     };
     let mut largest: Vec<_> = track.cells.iter().map(change).collect();
     largest.sort_by_key(|&(change, _)| Reverse(change));
-    let least = largest.first().map_or(0, |first| first.0 / 2);
     let cells = || {
         largest
             .iter()
@@ -291,10 +290,8 @@ pub fn describe_by_topics(finding: &mut Finding, track: &Track, context: &Contex
         let label = |id| topics.list.by_id[id].label().to_string();
         let labels: Vec<_> =
             ids.iter().take(LABELLED_TOPICS).map(label).filter(|label| !label.is_empty()).collect();
-        let examples = cells()
-            .filter(|each| each.1 >= least)
-            .filter_map(|(cell, _)| Some((cell.example.clone()?.0, None)))
-            .take(EXAMPLES);
+        let examples =
+            examples_of(&largest, &hours, &past, topics).into_iter().map(|member| (member, None));
         let description = Description {
             label: labels.join("; "),
             examples: examples.collect(),
@@ -305,11 +302,40 @@ pub fn describe_by_topics(finding: &mut Finding, track: &Track, context: &Contex
     }
 }
 
-/// Gives a finding from the window the cells in which it has its members, so that the history need not find it again.
-pub fn cover_members(track: &mut Track, finding: &Finding, context: &Context) {
-    if track.balls.is_empty() || track.kind == FindingKind::Shift {
-        return;
+/// Of the cells and the parts of the day that have changed most, and among those the most central. Each cell comes
+/// after the number of points by which it has changed.
+fn examples_of(
+    cells: &[(u64, CellId)],
+    hours: &Hours,
+    past: &Past,
+    topics: &TopicState,
+) -> Vec<Member> {
+    let (mut all, last_day) = (Vec::new(), hours.start.max(hours.end - DAY)..hours.end);
+    let lags = past.best_lags(&last_day, hours.start);
+    for &(change, id) in cells.iter().take(CELLS_WITH_EXAMPLES) {
+        let (zones, cell) = (cores(&[id]), &topics.cells[usize::from(id)]);
+        let earlier = |hour: Hour| {
+            lags.iter().map(|lag| past.count(&zones, hour - lag..hour + 1 - lag)).sum::<f64>()
+        };
+        let (usual, now) =
+            (last_day.clone().map(earlier).sum::<f64>(), past.count(&zones, last_day.clone()));
+        // The less is left of a cell, the surer it is that one of its points is of what has gone.
+        let gone = 1.0 - now * lags.len() as f64 / usual.max(1.0);
+        for example in &cell.examples {
+            let own = last_day.clone().filter(|&hour| part_of_day(hour) == example.part_of_day);
+            let weight = change as f64 * own.map(earlier).sum::<f64>() / usual.max(1.0);
+            let outwards = f64::from(example.distance_sq / cell.spread_sq.max(f32::MIN_POSITIVE));
+            all.push((weight, gone - CENTRALITY_WEIGHT * outwards, &example.member));
+        }
     }
+    let least = all.iter().map(|each| each.0).fold(0.0, f64::max) / EXAMPLE_PARTS;
+    all.retain(|each| each.0 >= least);
+    all.sort_by(|a, b| b.1.total_cmp(&a.1));
+    all.into_iter().take(EXAMPLES).map(|each| each.2.clone()).collect()
+}
+
+/// About how many of a finding's members lie in each cell, for the cells that have more than a few.
+fn members_by_cell(finding: &Finding, context: &Context) -> BTreeMap<CellId, f64> {
     let (members, mut counts) = (stored_members(finding, context), BTreeMap::<_, usize>::new());
     for cell in members.iter().filter_map(|member| member.point.tally.zone.cell()) {
         *counts.entry(cell).or_default() += 1;

@@ -8,7 +8,8 @@ use crate::store::Unreadable;
 use crate::store::sections::Sections;
 use crate::stored::{self, count_row::At};
 use crate::topics::{
-    Calendar, Cell, GroupHistory, History, Leap, Row, Schedule, Topic, TopicList, TopicState, Tree,
+    Calendar, Cell, CellExample, GroupHistory, History, Leap, Row, Schedule, Topic, TopicList,
+    TopicState, Tree,
 };
 use crate::window::Zone;
 use std::io;
@@ -52,9 +53,13 @@ pub fn put_topics(out: &mut Sections, state: TopicState) -> io::Result<()> {
 
 impl From<Cell> for stored::Cell {
     fn from(
-        Cell { centre, spread_sq, deviation_sq, weight, topic, reshaped, born, example }: Cell,
+        Cell { centre, spread_sq, deviation_sq, weight, topic, reshaped, born, examples }: Cell,
     ) -> Self {
-        let (example, example_distance_sq) = example.unzip();
+        let example = |CellExample { part_of_day, member, distance_sq }| stored::CellExample {
+            part_of_day: part_of_day.into(),
+            member: Some(member.into()),
+            distance_sq,
+        };
         Self {
             centre: crate::floats::to_bytes(&centre).into_owned().into(),
             spread_sq,
@@ -63,8 +68,7 @@ impl From<Cell> for stored::Cell {
             reshaped_hour: reshaped,
             born_hour: born,
             weight,
-            example: example.map(Into::into),
-            example_distance_sq: example_distance_sq.unwrap_or(0.0),
+            examples: examples.into_iter().map(example).collect(),
         }
     }
 }
@@ -87,10 +91,15 @@ pub fn read_topics(body: &[u8]) -> Result<TopicState, Unreadable> {
                     reshaped_hour: reshaped,
                     born_hour: born,
                     weight,
-                    example,
-                    example_distance_sq,
+                    examples,
                 }| {
-        let example = example.map(|member| (member.into(), example_distance_sq));
+        let example = |stored::CellExample { part_of_day, member, distance_sq }| {
+            Some(CellExample {
+                part_of_day: u8::try_from(part_of_day).ok()?,
+                member: member?.into(),
+                distance_sq,
+            })
+        };
         floats(&centre).map(|centre| Cell {
             centre,
             spread_sq,
@@ -99,7 +108,7 @@ pub fn read_topics(body: &[u8]) -> Result<TopicState, Unreadable> {
             topic,
             reshaped,
             born,
-            example,
+            examples: examples.into_iter().filter_map(example).collect(),
         })
     };
     let topic =

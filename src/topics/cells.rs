@@ -1,5 +1,6 @@
 //! The cells that the space is cut into. A point belongs to the one with the nearest centre.
 
+use super::calendar::DAY;
 use crate::describe::Member;
 use crate::simd::kernels;
 use crate::window::{CellId, Hour, Zone};
@@ -33,8 +34,21 @@ pub struct Cell {
     pub reshaped: Hour,
     /// When the first of the cells was made that it descends from by splits.
     pub born: Hour,
-    /// The nearest point that it has had, with its squared distance.
-    pub example: Option<(Member, f32)>,
+    /// At most one for each part of the day.
+    pub examples: Vec<CellExample>,
+}
+
+/// A random one of the points that a cell has had in one part of the day. A job that runs at night may share its cell
+/// with other traffic, and only the night's points say what it is.
+#[derive(Clone, Debug, PartialEq)]
+pub struct CellExample {
+    pub part_of_day: u8,
+    pub member: Member,
+    pub distance_sq: f32,
+}
+
+pub fn part_of_day(hour: Hour) -> u8 {
+    (hour.rem_euclid(DAY) / HOURS_IN_A_PART) as u8
 }
 
 impl Cell {
@@ -60,8 +74,8 @@ impl Cell {
     }
 
     pub fn bytes(&self) -> usize {
-        let example = self.example.as_ref().map_or(0, |(member, _)| member.bytes());
-        size_of::<Self>() + size_of_val(&self.centre[..]) + example
+        let examples: usize = self.examples.iter().map(|each| each.member.bytes()).sum();
+        size_of::<Self>() + size_of_val(&self.centre[..]) + examples
     }
 }
 

@@ -36,7 +36,7 @@ pub fn forget(
     });
     state.schedule.suggested.retain(|&number| window.points.holds(number));
     for cell in &mut state.cells {
-        cell.example.take_if(|(member, _)| erasure.ids.contains(&*member.id));
+        cell.examples.retain(|each| !erasure.ids.contains(&*each.member.id));
     }
     let erased = erase_cells(state, deleted, window, group_by);
 

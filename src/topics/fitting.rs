@@ -1,12 +1,13 @@
 //! The part of a review that moves points to nearer cells, and centres to their points.
 
 use super::births::FOUNDERS;
-use super::cells::{Cell, distances_between, in_use, typical_spread_sq};
+use super::cells::{Cell, CellExample, distances_between, in_use, part_of_day, typical_spread_sq};
 use super::review::Review;
 use super::sample::{Sampled, centre_of, members_by_cell};
 use crate::describe::Member;
 use crate::parallel::{map_chunks, map_finely};
 use crate::window::CellId;
+use xxhash_rust::xxh3::xxh3_64;
 
 /// A point is tried against so many of the cells that are nearest to its own.
 const CELLS_TRIED: usize = 10;
@@ -105,19 +106,31 @@ impl<'a> Review<'a> {
                 (first as f32, (second - first * first).max(0.0).sqrt() as f32);
         }
         cell.weight = (inertia + core.len() as u64).min(LARGEST_INERTIA) as u32;
-        let nearest = of_core().min_by(|a, b| a.1.total_cmp(b.1));
-        if let Some((&at, &distance_sq)) = nearest
-            && cell.example.as_ref().is_none_or(|known| inertia == 0 || distance_sq < known.1)
-        {
-            let number = self.sample[at as usize].number;
-            let member = self
-                .window
-                .points
-                .get(number)
-                .map(|point| Member { number, id: point.id(number).into() });
-            cell.example = member.map(|member| (member, distance_sq));
+        if inertia == 0 {
+            cell.examples.clear();
         }
+        of_core().for_each(|(&at, &distance_sq)| {
+            self.offer_example(&mut cell, &self.sample[at as usize], distance_sq)
+        });
         (cell, distances)
+    }
+
+    /// The point with the lowest hash is kept, so all have the same chance, however often they are offered.
+    fn offer_example(
+        &self,
+        cell: &mut Cell,
+        &Sampled { number, hour, .. }: &Sampled,
+        distance_sq: f32,
+    ) {
+        let (hash, part_of_day) = (|number: u64| xxh3_64(&number.to_le_bytes()), part_of_day(hour));
+        let known = cell.examples.iter().find(|each| each.part_of_day == part_of_day);
+        if known.is_none_or(|known| hash(number) < hash(known.member.number))
+            && let Some(point) = self.window.points.get(number)
+        {
+            let member = Member { number, id: point.id(number).into() };
+            cell.examples.retain(|each| each.part_of_day != part_of_day);
+            cell.examples.push(CellExample { part_of_day, member, distance_sq });
+        }
     }
 }
 

@@ -29,7 +29,7 @@ mod topic;
 mod tree;
 
 pub use calendar::{Calendar, DAY, HOUR_MS, LAST_HOUR, Leap, Reading, WEEK, hour_of};
-pub use cells::{Cell, MOST_CELLS, TopicId};
+pub use cells::{Cell, CellExample, MOST_CELLS, TopicId, part_of_day};
 pub use comparing::Period;
 pub use founding::SMALLEST_NOVEL;
 pub use history::{GroupHistory, GroupKey, History, day_of, group_of};

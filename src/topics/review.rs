@@ -90,7 +90,7 @@ impl<'a> Review<'a> {
             self.inertia.push(0);
         }
         (self.cells[at], self.inertia[at]) =
-            (Cell { reshaped: self.now, example: None, ..cell }, 0);
+            (Cell { reshaped: self.now, examples: Vec::new(), ..cell }, 0);
         self.made.push(Descent { cell: at as CellId, parent, ..Descent::default() });
         Some(at as CellId)
     }

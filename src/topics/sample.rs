@@ -3,11 +3,12 @@
 use super::cells::Cell;
 use crate::index::{Slot, mean};
 use crate::parallel::map_chunks;
-use crate::window::{CellId, Window, Zone};
+use crate::window::{CellId, Hour, Window, Zone};
 
 #[derive(Clone, Copy)]
 pub struct Sampled<'a> {
     pub number: u64,
+    pub hour: Hour,
     pub slot: Slot,
     pub vector: &'a [f32],
     /// Its zone before the review, and its squared distance from that cell's centre.
@@ -27,7 +28,16 @@ pub fn measured<'a>(numbers: &[u64], window: &'a Window, cells: &[Cell]) -> Vec<
         let distance_sq =
             cell.map_or(f32::INFINITY, |id| cells[usize::from(id)].distance_sq(vector));
         let (slot, former_distance_sq) = (point.slot, distance_sq);
-        Some(Sampled { number, slot, vector, former_zone, former_distance_sq, cell, distance_sq })
+        Some(Sampled {
+            number,
+            hour: point.tally.hour,
+            slot,
+            vector,
+            former_zone,
+            former_distance_sq,
+            cell,
+            distance_sq,
+        })
     };
     map_chunks(numbers, |some| some.iter().filter_map(measure).collect())
 }

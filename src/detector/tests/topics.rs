@@ -151,7 +151,7 @@ fn a_deletion_takes_its_points_out_of_the_examples_the_counts_and_the_centres() 
         .state
         .cells
         .iter()
-        .filter_map(|cell| Some(&cell.example.as_ref()?.0));
+        .flat_map(|cell| cell.examples.iter().map(|each| &each.member));
     let named: HashSet<_> =
         stored.map(|each| &each.0).chain(of_cells).map(|member| member.id.to_string()).collect();
     assert!(
