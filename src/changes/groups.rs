@@ -18,6 +18,8 @@ const LEAST_FACTOR: f64 = 2.0;
 /// The variance of the logarithm of a region's share of a group. It is not learned, as a small group has too few
 /// points to show it, and so is above what whole streams have.
 const WANDER_SQ: f64 = 0.3 * 0.3;
+/// For the same reason, it aims at so many times fewer false findings.
+const CAUTION: f64 = 20.0;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Groups;
@@ -27,7 +29,7 @@ impl Test for Groups {
         let Some(round) = seen.round.filter(|round| round.is_complete) else { return Vec::new() };
         let (topics, groups) = (seen.context.stores.topics, &seen.context.stores.topics.history.groups);
         let turns = groups.len().div_ceil(GROUPS_IN_A_ROUND).max(1);
-        let false_findings = seen.context.stores.options.false_findings / groups.len() as f64;
+        let false_findings = seen.context.stores.options.false_findings / (CAUTION * groups.len() as f64);
         let mut departures = Vec::new();
         for (&key, group) in groups.iter().skip((round.count % turns as u64) as usize).step_by(turns) {
             for (span, direction) in SPANS.into_iter().flat_map(|span| [(span, Direction::Rise), (span, Direction::Fall)]) {

@@ -4,14 +4,14 @@
 //! and repeats of known wordings. Each round tests every node of the topics' tree, over spans from an hour to a
 //! week. How far ordinary regions stray is learned for each span, from all of them at once.
 
-use super::toolkit::{Candidate, Covered, Direction, Noise, Observation, Outlook, Round, Test, Trial, Usual, Weekdays, best_first, sum_up};
+use super::toolkit::{Candidate, Covered, Direction, Noise, Observation, Outlook, Round, Test, Trial, Usual, Weeks, best_first, sum_up};
 use crate::quantile::quantile;
 use crate::topics::{DAY, TopicState, WEEK};
 use crate::window::Hour;
 use serde::{Deserialize, Serialize};
 
 /// In hours.
-const SPANS: [Hour; 10] = [1, 2, 3, 5, 10, 24, 36, 48, 96, 168];
+const SPANS: [Hour; 11] = [1, 2, 3, 4, 6, 10, 24, 36, 48, 96, 168];
 /// A span of over a day is tested again once one part in so many of it is new.
 const RENEWED_PARTS: Hour = 12;
 /// A span with fewer points in the whole stream could prove nothing that the window has not.
@@ -56,16 +56,16 @@ impl Test for Rhythms {
             let cells = seen.known.cells(direction);
             sum_up(topics, |cell| f64::from(u8::from(cells.binary_search(&cell).is_ok())))
         });
-        let (mut departures, mut weekdays) = (Vec::new(), None);
+        let (mut departures, mut weeks) = (Vec::new(), None);
         for (at, span) in SPANS.into_iter().enumerate().rev() {
             let (hours, hours_since) = (round.end - span..round.end, round.end.abs_diff(self.spans[at].last_end));
             let is_due = span <= DAY || (round.is_complete && hours_since >= (span / RENEWED_PARTS) as u32);
             if !is_due || past.hours.total(hours.clone()) < FEWEST_POINTS {
                 continue;
             }
-            let none = Weekdays::default();
-            let weekdays = if span < DAY { weekdays.get_or_insert_with(|| Weekdays::around(round.end - 2, past, topics)) } else { &none };
-            let Some(outlook) = Outlook::of(hours, weekdays, past, topics) else { continue };
+            let none = Weeks::default();
+            let weeks = if span < DAY { weeks.get_or_insert_with(|| Weeks::before(round.end, past, topics)) } else { &none };
+            let Some(outlook) = Outlook::of(hours, weeks, past, topics) else { continue };
             let is_weekly = (outlook.hours.start - outlook.last_read) % WEEK == 0;
             if std::mem::replace(&mut self.spans[at].is_weekly, is_weekly) != is_weekly {
                 self.spans[at].wander_sq = None;
@@ -94,7 +94,7 @@ impl Rhythms {
 
 /// The earlier weeks have wandered too, which adds to the variance by this factor.
 fn both_sides(outlook: &Outlook) -> f64 {
-    1.0 + 1.0 / outlook.estimates() as f64
+    1.0 + 1.0 / outlook.estimates as f64
 }
 
 impl Learned {

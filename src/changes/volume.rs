@@ -11,7 +11,7 @@ const SPANS: [Hour; 5] = [1, 3, 8, 24, 72];
 /// Less than this factor is no news, however sure it is.
 const LEAST_FACTOR: f64 = 1.8;
 /// It is given the threshold of so many regions, since one series says little of its own tails.
-const TESTED_AS_REGIONS: usize = 4;
+const TESTED_AS_REGIONS: usize = 80;
 /// The variance of the logarithm of the rate: in a new stream, and at the least.
 const PRIOR_WANDER_SQ: f64 = 0.25 * 0.25;
 const LEAST_WANDER_SQ: f64 = 0.1 * 0.1;

@@ -62,6 +62,7 @@ pub fn first_number_in(hour: Hour, context: &Context) -> u64 {
 
 impl Counted {
     pub fn of(departure: &Departure, past: &Past, context: &Context) -> Self {
+        let departure = &departure.trimmed(past);
         let Departure { direction, group, strength, ref cells, ref hours, .. } = *departure;
         let (onset, seen, expected) = match group {
             Some(_) => (hours.start, departure.seen, departure.expected),

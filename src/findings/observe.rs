@@ -28,8 +28,9 @@ impl Findings {
         let Self { ledger, ages, norms, cadence, tests, model_before } = self;
         let context = &Context { stores, ages, now: scored.now, visit_span: norms.visit_span };
         // A baseline says what is usual, whatever the stream has done before.
-        let round =
-            cadence.round(scored.reading, stores.topics).filter(|_| stores.baseline.is_none());
+        let round = cadence
+            .round(scored.reading, scored.stored, stores.topics)
+            .filter(|_| stores.baseline.is_none());
         let clumping = cadence.clumping();
         ledger.expire_marks(norms.now_ms(), context);
 
@@ -82,7 +83,7 @@ impl Findings {
         }
         let (hits, explained) = self.place(scored, stores);
         let Self { ledger, ages, norms, cadence, tests, model_before } = self;
-        cadence.round(scored.reading, stores.topics);
+        cadence.round(scored.reading, scored.stored, stores.topics);
         let clumping = cadence.clumping();
         let context = &Context { stores, ages, now: scored.now, visit_span: norms.visit_span };
         let arrival = Arrival::new(scored, explained, model_before.as_ref(), context, norms);

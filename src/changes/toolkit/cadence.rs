@@ -24,6 +24,8 @@ pub struct Round<'a> {
     /// How many complete rounds there have been before, and the hours since the last.
     pub count: u64,
     pub hours_since: Hour,
+    /// How many points the window holds.
+    pub stored: u64,
     /// See [`Clumping::value`].
     pub clumping: f64,
 }
@@ -43,7 +45,12 @@ impl Cadence {
     }
 
     /// Takes each arrival that is not late.
-    pub fn round<'a>(&mut self, reading: Reading, topics: &'a TopicState) -> Option<Round<'a>> {
+    pub fn round<'a>(
+        &mut self,
+        reading: Reading,
+        stored: u64,
+        topics: &'a TopicState,
+    ) -> Option<Round<'a>> {
         self.points = self.points.saturating_add(1);
         let since = |end: Hour| end.abs_diff(self.last_end).clamp(1, DAY as u32) as Hour;
         let needed = |end| if since(end) >= DAY { POINTS_AFTER_A_DAY } else { POINTS_FOR_A_TEST };
@@ -60,6 +67,14 @@ impl Cadence {
             (self.rounds, self.last_end, self.points) = (count.wrapping_add(1), end, 0);
             self.clumping.learn(topics, end, (hours_since + 1) / 2);
         }
-        Some(Round { past, end, is_complete, count, hours_since, clumping: self.clumping() })
+        Some(Round {
+            past,
+            end,
+            is_complete,
+            count,
+            hours_since,
+            stored,
+            clumping: self.clumping(),
+        })
     }
 }

@@ -25,6 +25,16 @@ impl Counts {
             total: by_zone.iter().sum(),
         }
     }
+
+    /// Each count, times the share that its region's `part` is of its `whole`.
+    pub fn scaled(&self, part: &Self, whole: &Self) -> Self {
+        let shares =
+            part.by_node.iter().zip(&whole.by_node).map(|(part, whole)| part / whole.max(1.0));
+        Self {
+            by_node: self.by_node.iter().zip(shares).map(|(count, share)| count * share).collect(),
+            total: self.total * part.total / whole.total.max(1.0),
+        }
+    }
 }
 
 /// For each node, the sum of a value over its cells.

@@ -1,12 +1,13 @@
 //! What earlier days lead one to expect of every region in some hours.
 //!
 //! Each earlier week gives an estimate, and their median is taken, so that one past incident teaches nothing. For
-//! a few hours, one week's count would be too noisy. Its estimate is then that weekday's count, times the part of
-//! the whole week's points that came in those hours of the day.
+//! a few hours, one week's count would be noisy. It is smoothed as a whole day's count, times the part of the week's
+//! points that came in those hours of the day. That day may reach over the edge of a weekend, so both the day that
+//! ends with the hours and the one that begins with them are tried, and the plain count decides between them.
 
 use super::evidence::Direction;
 use super::nodes::Counts;
-use super::past::{Hours, Past, SLACK, WEEKS, earlier, exposure_of_median, median};
+use super::past::{Hours, Past, SLACK, WEEKS, earlier, exposure_of, median};
 use super::surprise::Usual;
 use crate::topics::{DAY, TopicState, WEEK};
 use crate::window::{Hour, Zone};
@@ -14,24 +15,18 @@ use crate::window::{Hour, Zone};
 /// The days in a week, which is the most estimates that there can be.
 const DAYS: usize = (WEEK / DAY) as usize;
 
-/// For each earlier week that is known in full, the counts of the weekday and of the whole week.
+/// For each earlier week that is known in full, the counts of the whole week, and of its day that ends where the
+/// hours that are tested do.
 #[derive(Default)]
-pub struct Weekdays(Vec<(Counts, Counts)>);
+pub struct Weeks(Vec<(Counts, Counts)>);
 
-impl Weekdays {
-    /// Of the 24 hours around this one.
-    pub fn around(hour: Hour, past: &Past, topics: &TopicState) -> Self {
-        let day = hour - DAY / 2..hour + DAY / 2;
-        let week = |lag: Hour| {
-            let counts = |hours: Hours| Counts::of(past.hours, [hours], topics);
-            (counts(earlier(&day, lag)), counts(day.start - lag..day.start - lag + WEEK))
-        };
+impl Weeks {
+    pub fn before(end: Hour, past: &Past, topics: &TopicState) -> Self {
+        let counts = |hours: Hours| Counts::of(past.hours, [hours], topics);
+        let starts =
+            (1..=WEEKS).map(|weeks| end - DAY - weeks * WEEK).filter(|&start| start >= past.start);
         Self(
-            (1..=WEEKS)
-                .map(|weeks| weeks * WEEK)
-                .filter(|lag| day.start - lag >= past.start)
-                .map(week)
-                .collect(),
+            starts.map(|start| (counts(start..start + WEEK), counts(start..start + DAY))).collect(),
         )
     }
 }
@@ -39,57 +34,78 @@ impl Weekdays {
 pub struct Outlook {
     pub hours: Hours,
     pub seen: Counts,
-    estimates: Vec<Counts>,
-    exposure: f64,
+    /// By node.
+    usual: Vec<Usual>,
+    /// How many earlier weeks or days there are.
+    pub estimates: usize,
     /// The first hour of the earliest of them, and of the latest.
     pub first_read: Hour,
     pub last_read: Hour,
 }
 
 impl Outlook {
-    /// `None` if no earlier day is known. `weekdays` must be around the hours, if those are less than a day.
-    pub fn of(hours: Hours, weekdays: &Weekdays, past: &Past, topics: &TopicState) -> Option<Self> {
+    /// `None` if no earlier day is known. Hours that are less than a day are smoothed, if there are any `weeks`.
+    pub fn of(hours: Hours, weeks: &Weeks, past: &Past, topics: &TopicState) -> Option<Self> {
         let (length, lags) = (hours.end - hours.start, past.best_lags(&hours, hours.start));
         let (first_read, last_read) = (hours.start - lags.last()?, hours.start - lags.first()?);
-        let counts = |lag: Hour| Counts::of(past.hours, [earlier(&hours, lag)], topics);
-        let from_week = |(week, (weekday, whole)): (Hour, &(Counts, Counts))| {
-            let days = (1..=DAYS as Hour).map(|day| earlier(&hours, week * WEEK + day * DAY));
-            let Counts { mut by_node, total } = Counts::of(past.hours, days, topics);
-            for (count, (weekday, whole)) in
-                by_node.iter_mut().zip(weekday.by_node.iter().zip(&whole.by_node))
-            {
-                *count *= weekday / whole.max(1.0);
-            }
-            Counts { by_node, total: total * weekday.total / whole.total.max(1.0) }
-        };
-        let (estimates, gain): (Vec<_>, _) = match length < DAY && !weekdays.0.is_empty() {
-            true => {
-                let variance = 1.0 / DAYS as f64 + f64::from(length) / f64::from(DAY);
-                ((0..).zip(&weekdays.0).map(from_week).collect(), 1.0 / variance)
-            }
-            false => (lags.iter().map(|&lag| counts(lag)).collect(), 1.0),
-        };
-        let (seen, exposure) = (counts(0), gain * exposure_of_median(estimates.len()));
-        Some(Self { hours, seen, estimates, exposure, first_read, last_read })
-    }
+        let counts = |hours: Hours| Counts::of(past.hours, [hours], topics);
+        let seen = counts(hours.clone());
+        let plain: Vec<_> = lags.iter().map(|&lag| counts(earlier(&hours, lag))).collect();
+        let mut usual = medians(&plain, seen.total);
 
-    /// How many earlier weeks or days there are.
-    pub fn estimates(&self) -> usize {
-        self.estimates.len()
+        let smoothed = |(week, (whole, ending)): (Hour, &(Counts, Counts))| {
+            let days = (1..=DAYS as Hour).map(|day| earlier(&hours, week * WEEK + day * DAY));
+            let (of_hours, start) =
+                (Counts::of(past.hours, days, topics), hours.start - (week + 1) * WEEK);
+            let beginning = counts(start..start + DAY);
+            (of_hours.scaled(ending, whole), of_hours.scaled(&beginning, whole))
+        };
+        if length < DAY && !weeks.0.is_empty() {
+            let (ending, beginning): (Vec<_>, Vec<_>) = (0..).zip(&weeks.0).map(smoothed).unzip();
+            let gain = 1.0 / (1.0 / DAYS as f64 + f64::from(length) / f64::from(DAY));
+            let both =
+                medians(&ending, seen.total).into_iter().zip(medians(&beginning, seen.total));
+            for (plain, (one, other)) in usual.iter_mut().zip(both) {
+                let between =
+                    |plain: f64, one: f64, other: f64| plain.clamp(one.min(other), one.max(other));
+                // Where the two days disagree, the estimate is little better than the plain count.
+                let agreement = (one.by_count.min(other.by_count) + 1.0)
+                    / (one.by_count.max(other.by_count) + 1.0);
+                *plain = Usual {
+                    by_count: between(plain.by_count, one.by_count, other.by_count),
+                    by_share: between(plain.by_share, one.by_share, other.by_share),
+                    exposure: one.exposure * (gain * agreement).max(1.0),
+                };
+            }
+        }
+        Some(Self { hours, seen, usual, estimates: lags.len(), first_read, last_read })
     }
 
     pub fn usual(&self, node: usize) -> Usual {
-        let (mut counts, mut scaled, length) = ([0.0; DAYS], [0.0; DAYS], self.estimates.len());
-        for (at, Counts { by_node, total }) in self.estimates.iter().enumerate() {
-            counts[at] = by_node[node];
-            scaled[at] = if *total > 0.0 { by_node[node] * self.seen.total / total } else { 0.0 };
+        self.usual[node]
+    }
+}
+
+/// For each node. There must be some estimates, and the stream now has `total` points.
+fn medians(estimates: &[Counts], total: f64) -> Vec<Usual> {
+    let (length, exposure) =
+        (estimates.len(), exposure_of(estimates.iter().map(|each| each.total), total));
+    let scales: Vec<_> = estimates
+        .iter()
+        .map(|each| if each.total > 0.0 { total / each.total } else { 0.0 })
+        .collect();
+    let usual = |node: usize| {
+        let (mut counts, mut scaled) = ([0.0; DAYS], [0.0; DAYS]);
+        for (at, (estimate, scale)) in estimates.iter().zip(&scales).enumerate() {
+            (counts[at], scaled[at]) = (estimate.by_node[node], estimate.by_node[node] * scale);
         }
         Usual {
             by_count: median(&mut counts[..length]),
             by_share: median(&mut scaled[..length]),
-            exposure: self.exposure,
+            exposure,
         }
-    }
+    };
+    (0..estimates[0].by_node.len()).map(usual).collect()
 }
 
 /// The furthest that these zones, or the whole stream, have gone in this direction at this time before.

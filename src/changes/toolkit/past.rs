@@ -131,11 +131,21 @@ impl<'a> Past<'a> {
         (!counts.is_empty()).then(|| Usual {
             by_count: median(&mut counts.iter().map(|each| each.0).collect::<Vec<_>>()),
             by_share: median(&mut counts.iter().map(scaled).collect::<Vec<_>>()),
-            exposure: exposure_of_median(counts.len()),
+            exposure: match zones.is_empty() {
+                true => exposure_of_median(counts.len()),
+                false => exposure_of(counts.iter().map(|each| each.1), total),
+            },
         })
     }
 }
 
-pub fn exposure_of_median(values: usize) -> f64 {
+/// Of a share that comes from hours with these totals, for hours with a `total` of their own. Quiet hours say little of
+/// what a crowd would ask.
+pub fn exposure_of(totals: impl Iterator<Item = f64>, total: f64) -> f64 {
+    let mut totals: Vec<_> = totals.collect();
+    exposure_of_median(totals.len()) * ((median(&mut totals) + 1.0) / (total + 1.0)).min(1.0)
+}
+
+fn exposure_of_median(values: usize) -> f64 {
     values as f64 * if values > 2 { MEDIAN_EFFICIENCY } else { 1.0 }
 }

@@ -15,17 +15,15 @@ use crate::window::Hour;
 const LEAST_FACTOR: f64 = 1.5;
 /// A region with more than this share of the traffic is the stream itself.
 const LARGEST_SHARE: f64 = 0.6;
+/// Where the window holds the hours that are compared, its own test sees more. This one then gets one part in so many
+/// of the false findings that are allowed.
+const WINDOW_PARTS: f64 = 100.0;
 /// Against the plain counts of the same hours, which are noisier, a region needs this share of the threshold.
 const PLAIN_SHARE: f64 = 0.55;
 /// A change that rests on an estimated past needs this factor, within a span of so many hours. Over a longer
 /// one, any error in the estimate would become significant.
 const FACTOR_OF_RESHAPED: f64 = 6.0;
 const LONGEST_FOR_ESTIMATES: Hour = 48;
-/// A newborn cell's past is an upper bound, and needs less. That holds for whole days only, since it has the
-/// rhythm of the cells that it was taken from.
-const FACTOR_OF_NEWBORN: f64 = 2.5;
-/// About so many cells are newborn at a time, so far fewer of them than of all regions can be high by chance.
-const NEWBORN_CELLS: usize = 4;
 
 /// For rises and for falls, how many of each node's cells a finding covers.
 pub type Covered = [Vec<f64>; 2];
@@ -37,12 +35,9 @@ pub struct Trial<'t> {
     round: Round<'t>,
     topics: &'t TopicState,
     known: &'t Covered,
-    /// The evidence that a region needs, and one that mostly consists of cells that have just been born.
     threshold: f64,
-    threshold_of_newborn: f64,
-    /// For each node, its points beyond the usual in cells whose past is an estimate, and all those in newborn cells.
+    /// For each node, its points beyond the usual in cells whose past is an estimate.
     in_reshaped: Vec<f64>,
-    in_newborn: Vec<f64>,
     /// The same as the first, for cells that have been born since the last week that is read.
     in_unproven: Vec<f64>,
 }
@@ -56,9 +51,10 @@ impl<'t> Trial<'t> {
         stores: Stores<'t>,
     ) -> Self {
         let (Outlook { hours, seen, last_read, .. }, topics) = (outlook, stores.topics);
-        let threshold = |regions| {
-            threshold_for(regions, hours.end - hours.start, stores.options.false_findings)
-        };
+        let is_in_window = round.past.hours.total(outlook.first_read..hours.end) <= round.stored;
+        let false_findings =
+            stores.options.false_findings / if is_in_window { WINDOW_PARTS } else { 1.0 };
+        let threshold = threshold_for(seen.by_node.len(), hours.end - hours.start, false_findings);
         // Once a later week is there to compare with, a wrong estimate raises nothing, as that week is the record.
         let sum_of = |since: fn(&Cell) -> Hour, value: &dyn Fn(usize) -> f64| {
             sum_up(topics, |id| {
@@ -82,26 +78,7 @@ impl<'t> Trial<'t> {
             topics.tree.topic_nodes(&topics.cells).into_iter().map(doubtful).collect();
         topics.tree.set_topics(&mut in_reshaped, &of_topics);
         topics.tree.set_topics(&mut in_unproven, &of_topics);
-        let is_newborn = |id: usize| topics.cells[id].born >= hours.start - DAY;
-        let in_newborn =
-            sum_up(
-                topics,
-                |id| if is_newborn(id.into()) { seen.by_node[usize::from(id)] } else { 0.0 },
-            );
-        let (threshold, threshold_of_newborn) =
-            (threshold(seen.by_node.len()), threshold(NEWBORN_CELLS));
-        Self {
-            outlook,
-            noise,
-            round,
-            topics,
-            known,
-            threshold,
-            threshold_of_newborn,
-            in_reshaped,
-            in_newborn,
-            in_unproven,
-        }
+        Self { outlook, noise, round, topics, known, threshold, in_reshaped, in_unproven }
     }
 
     pub fn test(&self, node: usize) -> Option<Departure> {
@@ -110,7 +87,7 @@ impl<'t> Trial<'t> {
         let direction = if seen > usual.by_share { Direction::Rise } else { Direction::Fall };
         let expected = usual.towards(direction);
         let is_worth_testing = is_beyond(seen, expected, LEAST_FACTOR, direction)
-            && seen.max(expected) > self.threshold_of_newborn
+            && seen.max(expected) > self.threshold
             && expected <= LARGEST_SHARE * counts.total
             && self.known[direction as usize][node] == 0.0
             && (self.round.is_complete || direction == Direction::Rise);
@@ -138,12 +115,10 @@ impl<'t> Trial<'t> {
     fn strength(&self, node: usize, usual: Usual, direction: Direction) -> f64 {
         let Outlook { hours, seen: counts, .. } = self.outlook;
         let (seen, expected) = (counts.by_node[node], usual.towards(direction));
-        let is_newborn = direction == Direction::Rise && 2.0 * self.in_newborn[node] > seen;
         let span = hours.end - hours.start;
-        let factor = if is_newborn && span >= DAY { FACTOR_OF_NEWBORN } else { FACTOR_OF_RESHAPED };
         let is_large = span <= LONGEST_FOR_ESTIMATES
             && (seen - expected).abs() >= SMALLEST_NOVEL * counts.total
-            && is_beyond(seen, expected, factor, direction);
+            && is_beyond(seen, expected, FACTOR_OF_RESHAPED, direction);
         let doubtful = match (is_large, direction) {
             (true, Direction::Rise) => 0.0,
             // A cell is born at its busiest, so its past may be far too high.
@@ -151,7 +126,6 @@ impl<'t> Trial<'t> {
             (false, _) => self.in_reshaped[node],
         };
         let firm = (seen - doubtful).clamp(seen.min(expected), seen.max(expected));
-        self.noise.evidence(firm, usual, direction)
-            / if is_large && is_newborn { self.threshold_of_newborn } else { self.threshold }
+        self.noise.evidence(firm, usual, direction) / self.threshold
     }
 }
