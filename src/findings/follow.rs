@@ -5,7 +5,8 @@ use super::finding::Finding;
 use super::history::add_to_history;
 use super::ledger::Ledger;
 use super::life::Ending;
-use super::recounting::recount;
+use super::recounting::{is_steady, recount};
+use super::track::Track;
 use crate::changes::{Arrival, Context, DAY_MS, Direction, FindingKind, Norms, Onsets, Search};
 
 /// A change that has lasted so long and so many points is now usual: a week shows every day of its rhythm.
@@ -58,7 +59,7 @@ impl Follower<'_, '_> {
         }
         if has_stopped {
             Some(if was_moved_by_shift(at, ledger) { Ending::Merged } else { Ending::Stopped })
-        } else if self.is_now_usual(finding) {
+        } else if self.is_now_usual(track, finding) {
             Some(Ending::NowUsual)
         } else {
             if now.number >= track.progress.next_review {
@@ -68,7 +69,7 @@ impl Follower<'_, '_> {
         }
     }
 
-    fn is_now_usual(&self, finding: &Finding) -> bool {
+    fn is_now_usual(&self, track: &Track, finding: &Finding) -> bool {
         let points = self.context.now.number.saturating_sub(finding.raised.number);
         let lasted_ms = self.norms.now_ms().saturating_sub(finding.raised.timestamp_ms);
         let has_lasted = (lasted_ms >= USUAL_AFTER_MS && points >= USUAL_AFTER_POINTS)
@@ -77,6 +78,13 @@ impl Follower<'_, '_> {
             // They are faults, however long they last.
             FindingKind::Strays | FindingKind::Copies => false,
             FindingKind::Shift => !self.shift.is_moving,
+            // What is still growing or shrinking would only be raised again.
+            FindingKind::Surge | FindingKind::Fade
+                if has_lasted && lasted_ms > 0 && !track.cells.is_empty() =>
+            {
+                let hour = self.arrival.scored.reading.complete_until;
+                hour.is_some_and(|now| is_steady(track, now, self.clumping, self.context))
+            }
             _ => true,
         };
         has_lasted && can_be_usual && self.context.stores.baseline.is_none()

@@ -4,9 +4,9 @@ use super::counted::first_number_in;
 use super::finding::Finding;
 use super::track::{Counting, Track};
 use crate::changes::{
-    Context, Direction, FindingKind, Hours, Noise, Past, Usual, cores, is_beyond,
+    Context, Direction, FindingKind, Hours, Noise, Past, Usual, cores, earlier, is_beyond,
 };
-use crate::topics::{DAY, day_of};
+use crate::topics::{DAY, WEEK, day_of, hour_of};
 use crate::window::Hour;
 use std::ops::RangeInclusive;
 
@@ -22,6 +22,14 @@ const WANDER_SQ: f64 = 0.12 * 0.12;
 const WAY_BACK: f64 = 2.0 / 3.0;
 /// The changed rate is known as well as if it had been counted for so many times as long.
 const EXPOSURE: f64 = 8.0;
+/// A fade is that of a job if the region's usual share in its hours is this multiple of that in a whole day. The job
+/// may come back so many hours early or late.
+const JOB_FACTOR: f64 = 2.5;
+const JOB_SLACK: Hour = 1;
+/// A change is still moving if its last so many hours have gone further than the first so many of the last week, with
+/// this evidence.
+const STEADY_HOURS: Hour = 3 * DAY;
+const MOVING_EVIDENCE: f64 = 3.0;
 /// Many changes at once are over when no further one has been seen for so many hours.
 const QUIET_HOURS: Hour = 6;
 
@@ -42,15 +50,22 @@ pub fn recount(
             is_as_usual(seen, past.count(&[], hours.clone()), usual, track, clumping)
         })
     };
-    let shortest = if counting.span >= DAY || counting.group.is_some() { DAY } else { 1 };
-    let spans = SPANS
-        .into_iter()
-        .filter(|&span| span >= shortest && end - span >= counting.confirmed - span / 2);
     let over = match track.kind {
         FindingKind::Mix => {
             Some(counting.confirmed..end).filter(|_| end - counting.confirmed >= QUIET_HOURS)
         }
-        _ => spans.map(|span| end - span..end).find(is_over),
+        FindingKind::Fade if is_of_a_job(track, counting, &past) => {
+            let hours = end - counting.span - 2 * JOB_SLACK..end;
+            let is_due = (end - JOB_SLACK - counting.confirmed).rem_euclid(DAY) == 0;
+            Some(hours)
+                .filter(|hours| is_due && hours.start >= counting.confirmed && is_over(hours))
+        }
+        _ => {
+            let shortest = if counting.span >= DAY || counting.group.is_some() { DAY } else { 1 };
+            let can_tell =
+                |&span: &Hour| span >= shortest && end - span >= counting.confirmed - span / 2;
+            SPANS.into_iter().filter(can_tell).map(|span| end - span..end).find(is_over)
+        }
     };
     let lasted =
         counting.onset..over.as_ref().map_or(end, |hours| hours.start.max(counting.confirmed));
@@ -90,6 +105,31 @@ fn counts(
         days.count(&zones, now) as f64,
         Usual { by_count: expected, by_share: expected, exposure: EXPOSURE },
     ))
+}
+
+/// Whether a region has most of its points in a few hours of the day. Its cells' other points, at other hours, do
+/// not show that such a job is back.
+fn is_of_a_job(track: &Track, counting: Counting, past: &Past) -> bool {
+    let day_before = counting.onset - DAY..counting.onset;
+    let share =
+        past.count(&cores(&track.cells), day_before.clone()) / past.count(&[], day_before).max(1.0);
+    counting.span < DAY && counting.group.is_none() && track.rates.before > JOB_FACTOR * share
+}
+
+/// Whether a change has come to rest: its region's share of the last days is about that of the days before.
+pub fn is_steady(track: &Track, now: Hour, clumping: f64, context: &Context) -> bool {
+    let Some(past) = Past::of(context.stores.topics, now) else { return true };
+    let (zones, latest) = (cores(&track.cells), now - STEADY_HOURS..now);
+    let before = earlier(&latest, WEEK - STEADY_HOURS);
+    let [seen, then] = [&latest, &before].map(|hours| {
+        let usual = past
+            .usual(&zones, hours, hour_of(track.onset.timestamp_ms))
+            .map_or(0.0, |usual| usual.by_share);
+        (past.count(&zones, hours.clone()), usual + 1.0)
+    });
+    let (expected, direction) = (seen.1 * then.0 / then.1, track.direction());
+    let usual = Usual { by_count: expected, by_share: expected, exposure: 1.0 };
+    Noise { clumping, wander_sq: WANDER_SQ }.evidence(seen.0, usual, direction) < MOVING_EVIDENCE
 }
 
 /// The stream has had `total` points in the same hours.
