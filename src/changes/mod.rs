@@ -36,6 +36,10 @@ macro_rules! tests_of_change {
             pub fn all(&mut self) -> [&mut dyn Test; Self::COUNT] {
                 [$(&mut self.$module),+]
             }
+
+            pub fn bytes(&self) -> usize {
+                [$(self.$module.bytes()),+].iter().sum()
+            }
         }
     };
 }
@@ -48,5 +52,6 @@ tests_of_change! {
     strays::Strays,
     volume::Volume,
     rhythms::Rhythms,
+    outskirts::Outskirts,
     groups::Groups,
 }

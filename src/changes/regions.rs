@@ -5,7 +5,7 @@
 //! an onset are fitted, which is costly and so is rationed. A ball that falls short of the threshold is kept
 //! as a suspect, and is fitted again once later arrivals have added enough.
 
-use super::toolkit::{Ball, Candidate, Direction, FindingKind, Fit, Notice, Observation, Search, Split, Test, probe_evidence};
+use super::toolkit::{Ball, Candidate, Direction, FindingKind, Fit, Notice, Observation, Search, Split, Stores, Test, probe_evidence};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
@@ -54,6 +54,13 @@ impl Default for Regions {
     }
 }
 
+impl Regions {
+    fn drop_suspects(&mut self) {
+        self.rises.suspects.clear();
+        self.falls.suspects.clear();
+    }
+}
+
 impl Test for Regions {
     fn observe<'a>(&mut self, seen: &Observation<'_, 'a>) -> Vec<Candidate<'a>> {
         let (Observation { arrival, context, .. }, mut fits) = (seen, Vec::new());
@@ -76,10 +83,13 @@ impl Test for Regions {
     }
 
     fn notice(&mut self, event: Notice) {
-        if matches!(event, Notice::PointsDeleted | Notice::AgesChanged) {
-            self.rises.suspects.clear();
-            self.falls.suspects.clear();
+        if event == Notice::AgesChanged {
+            self.drop_suspects();
         }
+    }
+
+    fn forget(&mut self, _numbers: &[u64], _stores: Stores) {
+        self.drop_suspects();
     }
 
     fn is_sound(&self, dimension: usize) -> bool {

@@ -146,15 +146,7 @@ fn change_since(onset: u64, share: f64, context: &Context) -> Change {
     let now = context.now.number;
     let members: Vec<_> = (onset.max(now.saturating_sub(MOST_FIRST_MEMBERS))..=now).collect();
     let vectors: Vec<_> = members.iter().filter_map(|&number| Some(context.get(number)?.1)).collect();
-    Change {
-        kind: FindingKind::Shift,
-        onset,
-        rates: Rates { before: 0.0, since: share },
-        strength: share / POINT_POLL.majority,
-        ball: (!vectors.is_empty()).then(|| Ball::around(&vectors)),
-        members,
-        others: Vec::new(),
-        share_before: 0.0,
-        is_sampled_only: false,
-    }
+    let ball = (!vectors.is_empty()).then(|| Ball::around(&vectors));
+    let rates = Rates { before: 0.0, since: share };
+    Change { ball, members, ..Change::new(FindingKind::Shift, onset, rates, share / POINT_POLL.majority) }
 }

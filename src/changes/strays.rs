@@ -39,17 +39,9 @@ impl Test for Strays {
         let has_passed = || is_stray && self.evidence >= seen.threshold(Direction::Rise);
         let change = |&onset: &u64| {
             let (count, places) = (self.pending.len() as f64, (now + 1 - onset) as f64);
-            Change {
-                kind: FindingKind::Strays,
-                onset,
-                rates: Rates { before: usual, since: visits_among(count, count / places) / places },
-                strength: self.evidence / seen.threshold(Direction::Rise),
-                ball: None,
-                members: self.pending.clone(),
-                others: Vec::new(),
-                share_before: usual,
-                is_sampled_only: false,
-            }
+            let rates = Rates { before: usual, since: visits_among(count, count / places) / places };
+            let change = Change::new(FindingKind::Strays, onset, rates, self.evidence / seen.threshold(Direction::Rise));
+            Change { members: self.pending.clone(), share_before: usual, ..change }
         };
         self.pending.first().filter(|_| has_passed()).map(change).into_iter().map(Candidate::WholeStream).collect()
     }

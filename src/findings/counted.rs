@@ -30,8 +30,16 @@ const FIRST_BINS: Hour = 16;
 /// A finding without members shows so many examples, and is labelled after so many of its topics.
 const EXAMPLES: usize = 5;
 const LABELLED_TOPICS: usize = 3;
+/// They are from so many cells, and from the parts of the day that have lost one part in so many of the most that
+/// any has.
+const CELLS_WITH_EXAMPLES: usize = 8;
+const EXAMPLE_PARTS: f64 = 4.0;
+/// In ranking them, a squared distance of one spread from the centre counts as this share of the cell being left.
+const CENTRALITY_WEIGHT: f64 = 0.5;
 /// The region of a finding in the window covers the cells in which it has so many of the members that are read.
 const MEMBERS_IN_A_CELL: usize = 3;
+/// For a rise, they must also be one part in so many of the cell's points.
+const COVERED_PARTS: f64 = 4.0;
 
 /// All that a finding from the history is made of.
 #[derive(Clone)]
@@ -171,7 +179,7 @@ impl Counted {
             track.hits += own.hits;
         }
         if !track.life.is_followed() || track.kind == FindingKind::Mix {
-            let onset = crate::topics::hour_of(track.onset.timestamp_ms);
+            let onset = hour_of(track.onset.timestamp_ms);
             (track.counting, track.rates) = (Some(Counting { onset, ..self.counting }), own.rates);
             track.progress.resume_at(context.now.number);
         }
@@ -341,11 +349,46 @@ fn members_by_cell(finding: &Finding, context: &Context) -> BTreeMap<CellId, f64
     for cell in members.iter().filter_map(|member| member.point.tally.zone.cell()) {
         *counts.entry(cell).or_default() += 1;
     }
+    counts.retain(|_, count| *count >= MEMBERS_IN_A_CELL);
+    let each = finding.size as f64 / members.len() as f64;
+    counts.into_iter().map(|(cell, count)| (cell, each * count as f64)).collect()
+}
+
+/// Gives a finding from the window the cells in which it has its members, so that the history need not find it again.
+pub fn cover_members(track: &mut Track, finding: &Finding, context: &Context) {
+    if track.balls.is_empty() || track.kind == FindingKind::Shift || track.counting.is_some() {
+        return;
+    }
+    let (mut counts, history) = (members_by_cell(finding, context), &context.stores.topics.history);
     // The first points of something new lie in other topics' cells, until they get one of their own.
-    if track.kind == FindingKind::New && members.len() >= FEWEST_MEMBERS && track.counting.is_none()
-    {
+    if track.kind == FindingKind::New && !counts.is_empty() {
         track.cells.clear();
     }
-    counts.retain(|_, count| *count >= MEMBERS_IN_A_CELL);
+    // A cell that a rise only grazes must still be tested for itself.
+    if track.direction() == Direction::Rise && history.is_timed {
+        let since = || hour_of(track.onset.timestamp_ms)..Hour::MAX;
+        counts.retain(|&cell, count| {
+            *count * COVERED_PARTS >= history.hours.count(&cores(&[cell]), since()) as f64
+        });
+    }
     track.add_cells(&counts.into_keys().collect::<Vec<_>>());
+}
+
+/// Once the window has no points from before something new, its ball cannot be fitted again. It is then followed in
+/// the cells that have been born for it, if those have most of its members.
+pub fn follow_in_own_cells(track: &mut Track, finding: &Finding, context: &Context) {
+    let (topics, onset, now) = (
+        context.stores.topics,
+        hour_of(track.onset.timestamp_ms),
+        hour_of(context.now.timestamp_ms),
+    );
+    let mut own = members_by_cell(finding, context);
+    own.retain(|&cell, _| topics.cells[usize::from(cell)].born >= onset);
+    if topics.history.is_timed && 2.0 * own.values().sum::<f64>() > finding.size as f64 {
+        let share = finding.share_now * own.values().sum::<f64>() / finding.size as f64;
+        track.counting =
+            Some(Counting { onset, confirmed: now, span: (now - onset).max(1), group: None });
+        (track.cells, track.rates) =
+            (own.into_keys().collect(), Rates { before: finding.share_before, since: share });
+    }
 }

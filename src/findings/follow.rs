@@ -1,5 +1,6 @@
 //! Follows the findings whose change goes on: their members, their regions and their end.
 
+use super::counted::follow_in_own_cells;
 use super::describing::member;
 use super::finding::Finding;
 use super::history::add_to_history;
@@ -108,12 +109,21 @@ impl Follower<'_, '_> {
             .balls
             .first()
             .filter(|_| is_fitted && age <= all.oldest && track.counting.is_none());
+        let is_past_fitting =
+            track.kind == FindingKind::New && track.counting.is_none() && age > all.oldest;
         match first
             .and_then(|ball| search.whole(context, &ball.centre))
             .filter(|fit| fit.evidence >= threshold)
         {
             Some(fit) => ledger.refit(at, fit.change(track.kind, threshold, context), context),
-            None => ledger.extend(at, &[], context),
+            None => {
+                if let Some((track, finding)) =
+                    ledger.pair(at).filter(|_| is_past_fitting && context.stores.baseline.is_none())
+                {
+                    follow_in_own_cells(track, finding, context);
+                }
+                ledger.extend(at, &[], context)
+            }
         }
     }
 }

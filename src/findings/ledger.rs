@@ -152,11 +152,13 @@ impl Ledger {
         // The counts are those of one ball, and so replace the finding's only if that is all its region.
         if track.balls.len() <= 1 && !change.is_sampled_only {
             let all = || change.members.iter().chain(&change.others).copied();
-            track.hits =
-                all().filter(|n| (onset.number..=context.now.number).contains(n)).count() as u64;
+            let listed = all().filter(|n| (onset.number..=context.now.number).contains(n)).count();
+            (track.hits, finding.size) =
+                (listed as u64 + change.unlisted, finding.size + change.unlisted);
             finding.share_before = change.share_before;
             finding.share_now = track.share_until(context.now.number);
-            finding.history = history_of(all(), onset.number, context);
+            let first_known = all().min().filter(|_| change.unlisted > 0).unwrap_or(onset.number);
+            finding.history = history_of(all(), first_known, context);
         }
         track.balls.splice(..track.balls.len().min(1), change.ball);
         let is_fade = finding.kind == FindingKind::Fade;

@@ -73,7 +73,7 @@ impl Findings {
     pub fn forget(&mut self, erasure: &Erasure, numbers: &[u64], stores: Stores) -> Vec<Report> {
         self.note_departures(numbers);
         if !numbers.is_empty() {
-            self.notify_tests(Notice::PointsDeleted);
+            self.tests.all().into_iter().for_each(|test| test.forget(numbers, stores));
         }
         self.ledger.forget(erasure, &between_arrivals(stores, &self.ages, &self.norms));
         self.take_announcements(stores, View::LIVE)
@@ -96,6 +96,7 @@ impl Findings {
 
     /// After the topics have been reviewed, or some of their cells erased.
     pub fn follow_cells(&mut self, changed: &[Descent], stores: Stores) {
+        changed.iter().for_each(|each| self.notify_tests(Notice::CellGone(each.cell)));
         self.ledger.follow_cells(changed, &between_arrivals(stores, &self.ages, &self.norms));
     }
 
@@ -105,7 +106,7 @@ impl Findings {
     }
 
     pub fn bytes(&self) -> usize {
-        self.ledger.bytes() + self.ages.bytes()
+        self.ledger.bytes() + self.ages.bytes() + self.tests.bytes()
     }
 
     fn notify_tests(&mut self, event: Notice) {

@@ -10,6 +10,8 @@ pub enum Candidate<'a> {
     Region(Fit<'a>),
     /// A change in the stream as a whole.
     WholeStream(Change),
+    /// A group of points that is new beside the last weeks, though the window may be too short to show that.
+    Newcomers(Change),
     /// A count in the history that is unusual for its time.
     Departure(Departure),
 }

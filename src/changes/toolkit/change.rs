@@ -38,10 +38,30 @@ pub struct Change {
     /// Where its points lie. Later points in here become members.
     pub ball: Option<Ball>,
     pub members: Vec<u64>,
+    /// About how many more members there were, which have left the window.
+    pub unlisted: u64,
     /// The points in the ball from the other side of the onset.
     pub others: Vec<u64>,
     /// Its share of the traffic before the onset.
     pub share_before: f64,
     /// The two lists have only a sample of their points.
     pub is_sampled_only: bool,
+}
+
+impl Change {
+    /// With no region and no points.
+    pub fn new(kind: FindingKind, onset: u64, rates: Rates, strength: f64) -> Self {
+        Self {
+            kind,
+            onset,
+            rates,
+            strength,
+            ball: None,
+            members: Vec::new(),
+            unlisted: 0,
+            others: Vec::new(),
+            share_before: 0.0,
+            is_sampled_only: false,
+        }
+    }
 }

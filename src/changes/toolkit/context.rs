@@ -10,8 +10,8 @@ use super::stores::{Nearby, OF_BASELINE, Stores, view_of};
 use super::visits::Visits;
 use crate::index::{Slot, View};
 use crate::score::Baseline;
-use crate::topics::HOUR_MS;
-use crate::window::StoredPoint;
+use crate::topics::{HOUR_MS, Row, hour_of};
+use crate::window::{Hour, StoredPoint};
 use std::collections::HashSet;
 
 /// A point's number, and its time.
@@ -68,7 +68,28 @@ impl<'a> Context<'a> {
             own => own,
         };
         let time = self.get(number).map(|(point, _)| time_of(point));
-        Moment { number, timestamp_ms: time.unwrap_or(self.now.timestamp_ms) }
+        Moment {
+            number,
+            timestamp_ms: time
+                .or_else(|| self.time_by_history(number))
+                .unwrap_or(self.now.timestamp_ms),
+        }
+    }
+
+    /// For a point that has left the window, the start of the hour in which the stream had had as many.
+    fn time_by_history(&self, number: u64) -> Option<i64> {
+        let history = Some(&self.stores.topics.history).filter(|history| history.is_timed)?;
+        let mut left = self.now.number.checked_sub(number)?;
+        let is_reached = |(_, row): &(_, &Row)| {
+            left = left.saturating_sub(row.total());
+            left == 0
+        };
+        let (hour, _) = history
+            .hours
+            .rows(Hour::MIN..hour_of(self.now.timestamp_ms) + 1)
+            .rev()
+            .find(is_reached)?;
+        Some(i64::from(hour) * HOUR_MS)
     }
 
     fn baseline_places(&self) -> u64 {

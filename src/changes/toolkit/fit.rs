@@ -88,6 +88,7 @@ impl<'a> Fit<'a> {
             strength: self.evidence / threshold,
             ball: Some(self.ball.clone()),
             members,
+            unlisted: 0,
             others,
             share_before: (distinct_before * self.step) as f64 / split.old_places as f64,
             is_sampled_only: self.step > 1,

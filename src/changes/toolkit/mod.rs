@@ -12,6 +12,7 @@ mod departure;
 mod draw;
 mod evidence;
 mod fit;
+mod newcomers;
 mod nodes;
 mod norms;
 mod outlook;

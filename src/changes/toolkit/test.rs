@@ -7,6 +7,7 @@ use super::change::FindingKind;
 use super::context::Context;
 use super::evidence::Direction;
 use super::norms::Norms;
+use super::stores::Stores;
 use crate::window::CellId;
 
 pub trait Test {
@@ -16,6 +17,14 @@ pub trait Test {
     /// Drops whatever evidence the event has made invalid.
     fn notice(&mut self, _event: Notice) {}
 
+    /// Drops whatever it has made of the points with these numbers, which are being deleted.
+    fn forget(&mut self, _numbers: &[u64], _stores: Stores) {}
+
+    /// The memory of its state, if that can be large.
+    fn bytes(&self) -> usize {
+        0
+    }
+
     /// Whether a state that was read from a file can be of a stream with this dimension.
     fn is_sound(&self, _dimension: usize) -> bool {
         true
@@ -24,8 +33,8 @@ pub trait Test {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Notice {
-    /// Nothing that was made from their vectors may be kept.
-    PointsDeleted,
+    /// The cell has been erased, or has given its place to another.
+    CellGone(CellId),
     /// A shift has begun or been undone, so that all ages have changed.
     AgesChanged,
     /// A finding has opened, ended or changed at this arrival.

@@ -23,10 +23,13 @@ const BUSIEST_SOURCES: usize = 3;
 /// A change that has become usual is raised again if it passes every day of the last week by this factor.
 const FURTHER_FACTOR: f64 = 2.5;
 /// Two regions with the same onset are one change if two of their cells are within this multiple of the topics' scale.
-const NEARBY_SCALES: f32 = 1.1;
+const NEARBY_SCALES: f32 = 1.2;
 /// Two onsets are the same if they differ by no more than so many hours, and one part in so many of their age.
 const ONSET_SLACK_HOURS: Hour = 2;
 const ONSET_SLACK_PARTS: Hour = 3;
+/// A rise is explained by a finding whose balls hold this share of its excess, going by so many of its latest points.
+const RIM_SHARE: f64 = 1.0 / 3.0;
+const MEMBERS_READ: usize = 128;
 /// A shift may be under way if most of so many of the latest points vote for one.
 const LATEST_POINTS: u64 = 16;
 /// Something new is missed only once it has been known for so many hours.
@@ -35,7 +38,7 @@ const HOURS_TO_BE_EXPECTED: Hour = 10 * DAY;
 type Rule = fn(&Case) -> Option<Decision>;
 
 /// The cheap ones come first, since a change that goes on gives candidates every hour.
-const RULES: [Rule; 14] = [
+const RULES: [Rule; 15] = [
     follows_a_shift,
     is_open_or_marked,
     was_found_already,
@@ -47,6 +50,7 @@ const RULES: [Rule; 14] = [
     is_not_of_its_group,
     has_few_sources,
     is_of_strays,
+    is_the_rim_of_a_rise,
     resumes_a_finding,
     belongs_to_a_finding,
     is_one_of_many,
@@ -221,6 +225,22 @@ fn is_of_strays(case: &Case) -> Option<Decision> {
     )
 }
 
+/// A rise spills into cells that it does not cover.
+fn is_the_rim_of_a_rise(case: &Case) -> Option<Decision> {
+    let Departure { direction, seen, expected, .. } = *case.departure;
+    let members = (direction == Direction::Rise).then(|| &case.change().members)?;
+    let read =
+        members.iter().take(MEMBERS_READ).filter_map(|&number| case.setting.context.get(number));
+    let vectors: Vec<_> = read.map(|(_, vector)| vector).collect();
+    let explains_it = |track: &Track| {
+        track.life.is_followed()
+            && case.is_like(track)
+            && track.kind != FindingKind::Shift
+            && track.share_held(&vectors) * seen > RIM_SHARE * (seen - expected)
+    };
+    silent_if(case.tracks().iter().any(explains_it), Reason::AlreadyOpen)
+}
+
 /// A change that comes back after a pause shorter than it had lasted is the same change.
 fn resumes_a_finding(case: &Case) -> Option<Decision> {
     let had_paused = |(_, track): &(usize, &Track)| match track.life {
@@ -244,7 +264,7 @@ fn belongs_to_a_finding(case: &Case) -> Option<Decision> {
             .filter(|cell| !cell.is_vacant())
             .collect::<Vec<_>>()
     };
-    let own = cells(&case.departure.cells);
+    let own = cells(&case.change().cells);
     let is_beside = |track: &Track| {
         let (onset, own_onset) = (hour_of(track.onset.timestamp_ms), case.change().counting.onset);
         let has_same_onset = (onset - own_onset).abs()

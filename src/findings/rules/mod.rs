@@ -9,6 +9,7 @@ mod foreseen;
 mod habits;
 mod kind;
 mod mix;
+mod newcomers;
 mod regions;
 mod setting;
 mod visitors;
@@ -20,6 +21,7 @@ pub use setting::Setting;
 use super::counted::first_number_in;
 use crate::changes::{Candidate, Departure, Direction};
 use departures::decide_departure;
+use newcomers::decide_newcomers;
 use regions::decide_region;
 use whole_stream::decide_whole_stream;
 
@@ -29,6 +31,7 @@ pub fn decide<'a>(candidate: Candidate<'a>, setting: Setting<'_, 'a>) -> Decisio
         Candidate::Region(fit) if fit.direction == Direction::Rise => ("rise", fit.onset(context)),
         Candidate::Region(fit) => ("fall", fit.onset(context)),
         Candidate::WholeStream(change) => (change.kind.name(), change.onset),
+        Candidate::Newcomers(change) => ("newcomers", change.onset),
         Candidate::Departure(departure) => {
             let Departure { seen, expected, strength, hours, cells, .. } = departure;
             let span = hours.end - hours.start;
@@ -44,6 +47,7 @@ pub fn decide<'a>(candidate: Candidate<'a>, setting: Setting<'_, 'a>) -> Decisio
     let decision = match candidate {
         Candidate::Region(fit) => decide_region(fit, setting),
         Candidate::WholeStream(change) => decide_whole_stream(change, setting),
+        Candidate::Newcomers(change) => decide_newcomers(change, setting),
         Candidate::Departure(departure) => decide_departure(&departure, setting),
     };
     tracing::debug!(point = context.now.number, onset, "a candidate ({what}) {decision}");

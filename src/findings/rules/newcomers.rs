@@ -1,0 +1,43 @@
+//! The rules for something new at the edge of known topics.
+
+use super::decision::{Decision, Reason};
+use super::setting::Setting;
+use crate::changes::{Change, Direction, FindingKind, Known};
+use crate::findings::track::Track;
+
+/// A group belongs to a finding whose balls hold this share of its points, or that covers one of so many cells
+/// nearest to its centre. A topic that surges also fills the outskirts of its neighbours.
+const HELD_SHARE: f64 = 0.25;
+const NEAREST_CELLS: usize = 4;
+
+pub fn decide_newcomers(change: Change, setting: Setting) -> Decision {
+    let (context, ledger) = (setting.context, setting.ledger);
+    let vectors: Vec<_> =
+        change.members.iter().filter_map(|&number| Some(context.get(number)?.1)).collect();
+    let nearest = change
+        .ball
+        .iter()
+        .flat_map(|ball| context.stores.topics.nearest_cells(&ball.centre, NEAREST_CELLS));
+    let nearest: Vec<_> = nearest.collect();
+    let is_here = |track: &&Track| {
+        let is_of_a_region = track.direction() == Direction::Rise
+            && !matches!(track.kind, FindingKind::Mix | FindingKind::Shift);
+        is_of_a_region
+            && (track.share_held(&vectors) >= HELD_SHARE
+                || nearest.iter().any(|&cell| track.has_cell(Some(cell))))
+    };
+    let reason = |track: &Track| match track.life.over() {
+        None => Some(Reason::AlreadyOpen),
+        Some(_) if setting.is_marked(track) => Some(Reason::Marked),
+        Some(over) => (over.number() >= change.onset).then_some(Reason::AlreadyFound),
+    };
+    let of_whole_stream = if setting.shift.may_be_under_way(change.onset) {
+        Some(Reason::ShiftMayBeUnderWay)
+    } else {
+        ledger.has(FindingKind::Strays).then_some(Reason::AlreadyOpen)
+    };
+    match of_whole_stream.or_else(|| ledger.tracks.iter().filter(is_here).find_map(reason)) {
+        Some(reason) => Decision::Silent(reason),
+        None => setting.raise_if_there_is_room(Decision::Raise(change)),
+    }
+}
