@@ -4,7 +4,7 @@ use foldhash::HashMap;
 use std::hash::Hash;
 
 /// What fewer members have says nothing of the group, and might identify one of them.
-const FEWEST_HOLDERS: usize = 3;
+pub const FEWEST_HOLDERS: usize = 3;
 /// A word or a tag must be in this share of the members, and this many times as common there as elsewhere.
 const LEAST_SHARE: f64 = 0.08;
 const LEAST_RATIO: f64 = 2.0;

@@ -1,7 +1,8 @@
 //! Describes a group of points against a sample of the others.
 
 use super::description::{Description, Member};
-use super::label::{label_from_numbers, label_from_tags, label_from_texts};
+use super::keywords::label_from_texts;
+use super::label::{label_from_numbers, label_from_tags};
 use crate::Options;
 use crate::estimate::Directions;
 use crate::index::{Near, SAME_PLACE, mean};

@@ -3,7 +3,10 @@
 mod description;
 mod distinctive;
 mod group;
+mod keywords;
 mod label;
+mod languages;
+mod markup;
 mod terms;
 
 pub use description::{Description, Member, TagShare};
