@@ -3,7 +3,10 @@
 //! The test of regions counts each vector once, and so cannot see this. Here the same evidence is taken
 //! of the ages of one vector's copies, with ages counted in points. A flood of near-copies is a region.
 
-use super::toolkit::{AgedPoint, Ball, Candidate, Context, Direction, Draw, Explained, Fit, Observation, Onsets, SHORTEST_OLD, Scored, Test, best_split};
+use super::toolkit::{
+    AgedPoint, Ball, Candidate, Context, Direction, Draw, Explained, Fit, Observation, Onsets,
+    SHORTEST_OLD, Scored, Test, best_split,
+};
 use serde::{Deserialize, Serialize};
 
 /// One repeat in so many is tested. A flood has plenty, and popular queries must stay cheap.
@@ -35,7 +38,8 @@ impl Test for Copies {
 
 fn best_onset<'a>(scored: &Scored, context: &Context<'a>) -> Option<Fit<'a>> {
     let numbers: Vec<_> = context.copies(scored.slot, false).take(MOST_COPIES).collect();
-    let (age, has_more) = (|number: u64| context.now.number + 1 - number, numbers.len() == MOST_COPIES);
+    let (age, has_more) =
+        (|number: u64| context.now.number + 1 - number, numbers.len() == MOST_COPIES);
     let span = age(*numbers.last().filter(|_| numbers.len() >= FEWEST_COPIES)?);
     let all = if has_more { span } else { span.max(scored.stored) };
     let is_steady = has_more && all <= BURST_SPAN_PARTS * age(numbers[LATEST_COPIES - 1]);
@@ -44,13 +48,20 @@ fn best_onset<'a>(scored: &Scored, context: &Context<'a>) -> Option<Fit<'a>> {
     }
     let aged = |&number: &u64| {
         let (point, vector) = context.get(number).filter(|(point, _)| !point.tally.is_late)?;
-        Some(AgedPoint { number, age: age(number), timestamp_ms: point.timestamp_ms, vector, point })
+        Some(AgedPoint {
+            number,
+            age: age(number),
+            timestamp_ms: point.timestamp_ms,
+            vector,
+            point,
+        })
     };
     let inside: Vec<_> = numbers.iter().filter_map(aged).collect();
     // A visit spans more points than places, as the repeats lie between the places.
     let visit_span = context.visit_span * scored.stored / context.ages.len().max(1);
     let weighed = Context { visit_span, ..*context }.weigh(inside.iter());
-    let (onsets, direction) = (Onsets { youngest: 1, oldest: all - SHORTEST_OLD, all }, Direction::Rise);
+    let (onsets, direction) =
+        (Onsets { youngest: 1, oldest: all - SHORTEST_OLD, all }, Direction::Rise);
     let (evidence, split) = best_split(&weighed, onsets, direction);
     let ball = Ball { centre: inside.first()?.vector.to_vec(), radius_sq: 0.0 };
     Some(Fit { direction, evidence, split, ball, inside, pool: Vec::new(), step: 1 })

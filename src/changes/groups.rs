@@ -3,7 +3,10 @@
 //! A small group is lost in the stream's counts, so each is compared with its own past. That is kept by the day,
 //! which cancels its daily rhythm. The groups take turns, so that a round's work is bounded.
 
-use super::toolkit::{Candidate, Counts, Departure, Direction, Noise, Observation, Round, Test, Usual, WEEKS, is_beyond, best_first, threshold_for};
+use super::toolkit::{
+    Candidate, Counts, Departure, Direction, Noise, Observation, Round, Test, Usual, WEEKS,
+    best_first, is_beyond, threshold_for,
+};
 use crate::topics::{DAY, GroupKey, Table, TopicState, day_of};
 use serde::{Deserialize, Serialize};
 
@@ -27,12 +30,19 @@ pub struct Groups;
 impl Test for Groups {
     fn observe<'a>(&mut self, seen: &Observation<'_, 'a>) -> Vec<Candidate<'a>> {
         let Some(round) = seen.round.filter(|round| round.is_complete) else { return Vec::new() };
-        let (topics, groups) = (seen.context.stores.topics, &seen.context.stores.topics.history.groups);
+        let (topics, groups) =
+            (seen.context.stores.topics, &seen.context.stores.topics.history.groups);
         let turns = groups.len().div_ceil(GROUPS_IN_A_ROUND).max(1);
-        let false_findings = seen.context.stores.options.false_findings / (CAUTION * groups.len() as f64);
+        let false_findings =
+            seen.context.stores.options.false_findings / (CAUTION * groups.len() as f64);
         let mut departures = Vec::new();
-        for (&key, group) in groups.iter().skip((round.count % turns as u64) as usize).step_by(turns) {
-            for (span, direction) in SPANS.into_iter().flat_map(|span| [(span, Direction::Rise), (span, Direction::Fall)]) {
+        for (&key, group) in
+            groups.iter().skip((round.count % turns as u64) as usize).step_by(turns)
+        {
+            for (span, direction) in SPANS
+                .into_iter()
+                .flat_map(|span| [(span, Direction::Rise), (span, Direction::Fall)])
+            {
                 let case = Case { key, days: &group.days, span, direction, false_findings };
                 departures.extend(case.departures(round, topics).into_iter().flatten());
             }
@@ -54,27 +64,50 @@ impl Case<'_> {
     /// `None` if the group's past is too short.
     fn departures(&self, round: Round, topics: &TopicState) -> Option<Vec<Departure>> {
         let Self { days, span, direction, .. } = *self;
-        let end = if direction == Direction::Rise { day_of(round.end - 1) + 1 } else { day_of(round.end) };
+        let end = if direction == Direction::Rise {
+            day_of(round.end - 1) + 1
+        } else {
+            day_of(round.end)
+        };
         let before = (end - span - 7 * WEEKS).max(day_of(round.past.start))..end - span;
         let known_days = days.rows(before.clone()).count();
         (known_days >= FEWEST_DAYS).then_some(())?;
         let first_day = days.rows(before.clone()).next()?.0;
-        let (now, then) = (Counts::of(days, std::iter::once(end - span..end), topics), Counts::of(days, [before.clone()], topics));
+        let (now, then) = (
+            Counts::of(days, std::iter::once(end - span..end), topics),
+            Counts::of(days, [before.clone()], topics),
+        );
         let usual_total = then.total * f64::from(span) / known_days as f64;
         let threshold = threshold_for(now.by_node.len(), span * DAY, self.false_findings);
         let noise = Noise { clumping: round.clumping, wander_sq: WANDER_SQ };
         let test = |(node, (&count, &earlier)): (usize, (&f64, &f64))| {
             let share = earlier / then.total;
             let exposure = then.total / now.total.max(usual_total);
-            let usual = Usual { by_count: share * usual_total, by_share: share * now.total, exposure };
+            let usual =
+                Usual { by_count: share * usual_total, by_share: share * now.total, exposure };
             let expected = usual.towards(direction);
-            (count.max(expected) > threshold / 2.0 && is_beyond(count, expected, LEAST_FACTOR, direction)).then_some(())?;
-            let strength = Some(noise.evidence(count, usual, direction) / threshold).filter(|&each| each >= 1.0)?;
+            (count.max(expected) > threshold / 2.0
+                && is_beyond(count, expected, LEAST_FACTOR, direction))
+            .then_some(())?;
+            let strength = Some(noise.evidence(count, usual, direction) / threshold)
+                .filter(|&each| each >= 1.0)?;
             let cells = topics.tree.cells_of(node, topics.cells.len());
-            let has_firm_past = || cells.iter().all(|&cell| day_of(topics.cells[usize::from(cell)].reshaped) <= first_day + 1);
+            let has_firm_past = || {
+                cells
+                    .iter()
+                    .all(|&cell| day_of(topics.cells[usize::from(cell)].reshaped) <= first_day + 1)
+            };
             let hours = (end - span) * DAY..round.end.min(end * DAY);
             (direction == Direction::Rise || has_firm_past()).then_some(())?;
-            Some(Departure { direction, cells, group: Some(self.key), hours, seen: count, expected, strength })
+            Some(Departure {
+                direction,
+                cells,
+                group: Some(self.key),
+                hours,
+                seen: count,
+                expected,
+                strength,
+            })
         };
         Some(now.by_node.iter().zip(&then.by_node).enumerate().filter_map(test).collect())
     }

@@ -6,8 +6,8 @@
 //! any earlier day, with the nearby cells that lean the same way.
 
 use super::toolkit::{
-    Candidate, Context, Explained, FindingKind, Leaning, Notice, Observation, Placed, Round, Stores, Test,
-    gather_newcomers, place_among_mature,
+    Candidate, Context, Explained, FindingKind, Leaning, Notice, Observation, Placed, Round,
+    Stores, Test, gather_newcomers, place_among_mature,
 };
 use crate::quantile::quantile;
 use crate::simd::kernels;
@@ -84,7 +84,11 @@ impl Test for Outskirts {
     fn observe<'a>(&mut self, seen: &Observation<'_, 'a>) -> Vec<Candidate<'a>> {
         let (arrival, context) = (seen.arrival, seen.context);
         let is_moved = seen.is_moving || seen.known.has(FindingKind::Shift);
-        if !self.cells.is_empty() && arrival.is_first && arrival.explained == Explained::No && !is_moved {
+        if !self.cells.is_empty()
+            && arrival.is_first
+            && arrival.explained == Explained::No
+            && !is_moved
+        {
             self.count(context);
         }
         let has_waited = context.now.number.abs_diff(self.last_number) >= POINTS_FOR_A_ROUND;
@@ -93,7 +97,10 @@ impl Test for Outskirts {
         };
         let (topics, stored) = (context.stores.topics, round.stored);
         let is_needed = stored < round.past.hours.total(round.end - WEEK..round.end);
-        self.cells.resize(if is_needed && topics.is_settled(round.end, stored) { topics.cells.len() } else { 0 }, None);
+        self.cells.resize(
+            if is_needed && topics.is_settled(round.end, stored) { topics.cells.len() } else { 0 },
+            None,
+        );
         self.cells.shrink_to_fit();
         let leans = self.take_round(round, context);
         if is_moved { Vec::new() } else { self.candidates(&leans, context) }
@@ -103,8 +110,14 @@ impl Test for Outskirts {
     fn forget(&mut self, numbers: &[u64], stores: Stores) {
         for placed in numbers.iter().filter_map(|&number| place_among_mature(number, stores)) {
             let is_outer = placed.is_outer(&stores.topics.cells);
-            if let Some(Some(edge)) = self.cells.get_mut(usize::from(placed.cell)).filter(|_| is_outer) {
-                *edge = Edge { born: edge.born, furthest: std::mem::take(&mut edge.furthest), ..Edge::default() };
+            if let Some(Some(edge)) =
+                self.cells.get_mut(usize::from(placed.cell)).filter(|_| is_outer)
+            {
+                *edge = Edge {
+                    born: edge.born,
+                    furthest: std::mem::take(&mut edge.furthest),
+                    ..Edge::default()
+                };
             }
         }
     }
@@ -117,12 +130,15 @@ impl Test for Outskirts {
 
     fn is_sound(&self, dimension: usize) -> bool {
         let mut sums = self.cells.iter().flatten().flat_map(|edge| [&edge.recent, &edge.usual]);
-        self.cells.len() <= MOST_CELLS && sums.all(|each| [0, dimension].contains(&each.offsets.len()))
+        self.cells.len() <= MOST_CELLS
+            && sums.all(|each| [0, dimension].contains(&each.offsets.len()))
     }
 
     fn bytes(&self) -> usize {
-        let floats = |edge: &Edge| edge.recent.offsets.len() + edge.usual.offsets.len() + RECORD_DAYS;
-        size_of_val(&self.cells[..]) + size_of::<f32>() * self.cells.iter().flatten().map(floats).sum::<usize>()
+        let floats =
+            |edge: &Edge| edge.recent.offsets.len() + edge.usual.offsets.len() + RECORD_DAYS;
+        size_of_val(&self.cells[..])
+            + size_of::<f32>() * self.cells.iter().flatten().map(floats).sum::<usize>()
     }
 }
 
@@ -157,20 +173,26 @@ impl Outskirts {
         leans.into_iter().zip(&self.cells).map(measure).collect()
     }
 
-    fn candidates<'a>(&self, leans: &[Option<Vec<f32>>], context: &Context<'a>) -> Vec<Candidate<'a>> {
+    fn candidates<'a>(
+        &self,
+        leans: &[Option<Vec<f32>>],
+        context: &Context<'a>,
+    ) -> Vec<Candidate<'a>> {
         let Stores { topics, options, .. } = context.stores;
         let tests = leans.len() as f64 * PERIOD_DAYS / options.false_findings;
         let threshold = THRESHOLD_FACTOR * libm::log(tests.max(PERIOD_DAYS));
         let test = |(id, (edge, lean)): (CellId, (&Option<Edge>, &Option<Vec<f32>>))| {
             let edge = edge.as_ref().filter(|edge| edge.rising_rounds >= RISING_ROUNDS)?;
             let lean = lean.as_ref().filter(|lean| dot(lean, lean) > 1.0)?;
-            let nearby = topics.nearest_cells(&topics.cells[usize::from(id)].centre, NEIGHBOURS + 1);
+            let nearby =
+                topics.nearest_cells(&topics.cells[usize::from(id)].centre, NEIGHBOURS + 1);
             let (mut aligned, mut pooled_sq) = (Vec::new(), 0.0);
             for &cell in &nearby {
                 let Some(Some(other)) = leans.get(usize::from(cell)) else { continue };
                 let product = dot(lean, other);
                 if product > CHANCE_ALIGNMENT {
-                    pooled_sq += if cell == id { product } else { 2.0 * (product - CHANCE_ALIGNMENT) };
+                    pooled_sq +=
+                        if cell == id { product } else { 2.0 * (product - CHANCE_ALIGNMENT) };
                     aligned.push((cell, &other[..]));
                 }
             }
@@ -180,7 +202,8 @@ impl Outskirts {
         };
         let mut passed: Vec<_> = (0..).zip(self.cells.iter().zip(leans)).filter_map(test).collect();
         passed.sort_by(|a, b| b.strength.total_cmp(&a.strength));
-        let gathered = passed.iter().take(MOST_CANDIDATES).filter_map(|each| gather_newcomers(each, context));
+        let gathered =
+            passed.iter().take(MOST_CANDIDATES).filter_map(|each| gather_newcomers(each, context));
         gathered.map(Candidate::Newcomers).collect()
     }
 }
@@ -206,20 +229,26 @@ impl Edge {
             if is_outer {
                 sums.outer_points += 1.0;
                 sums.offsets.resize(placed.vector.len(), 0.0);
-                kernels().add_offset(&mut sums.offsets, placed.vector, &cells[usize::from(placed.cell)].centre);
+                kernels().add_offset(
+                    &mut sums.offsets,
+                    placed.vector,
+                    &cells[usize::from(placed.cell)].centre,
+                );
             }
         }
     }
 
     fn record(&self) -> Option<f32> {
-        let earlier = self.furthest.get(LATEST_DAYS..).filter(|_| self.furthest.len() > FEWEST_DAYS)?;
+        let earlier =
+            self.furthest.get(LATEST_DAYS..).filter(|_| self.furthest.len() > FEWEST_DAYS)?;
         earlier.iter().copied().reduce(f32::max)
     }
 
     /// Its squared length is about 1 if the recent points are a fair sample of the usual ones.
     fn lean(&self) -> Vec<f32> {
         let Self { recent, usual, .. } = self;
-        let variance = (self.recent_weights_sq + PRIOR_POINTS) * self.usual_offsets_sq / usual.points;
+        let variance =
+            (self.recent_weights_sq + PRIOR_POINTS) * self.usual_offsets_sq / usual.points;
         let (part, scale) = ((recent.points / usual.points) as f32, (1.0 / variance.sqrt()) as f32);
         let pairs = recent.offsets.iter().zip(&usual.offsets).filter(|_| scale.is_finite());
         pairs.map(|(recent, usual)| (recent - part * usual) * scale).collect()
@@ -236,17 +265,22 @@ impl Edge {
         self.furthest[0] = self.furthest[0].max(lean_sq);
         match self.record().is_none_or(|record| lean_sq < CALM_SHARE * record) {
             true => (self.calm_at, self.rising_rounds) = (now, 0),
-            false => self.rising_rounds = self.rising_rounds.saturating_add(u32::from(lean_sq > self.lean_sq)),
+            false => {
+                self.rising_rounds =
+                    self.rising_rounds.saturating_add(u32::from(lean_sq > self.lean_sq))
+            }
         }
         self.lean_sq = lean_sq;
 
         // A pause in the stream teaches nothing, and so forgets no more than a day.
-        let [recent, usual] = [RECENT_HOURS, USUAL_HOURS].map(|span| libm::exp(-f64::from(hours.min(DAY as u32)) / span));
+        let [recent, usual] = [RECENT_HOURS, USUAL_HOURS]
+            .map(|span| libm::exp(-f64::from(hours.min(DAY as u32)) / span));
         self.recent.fade(recent);
         self.usual.fade(usual);
         self.recent_weights_sq *= recent * recent;
         self.usual_offsets_sq *= usual;
-        let has_more = self.recent.outer_points * self.usual.points > self.usual.outer_points * self.recent.points;
+        let has_more = self.recent.outer_points * self.usual.points
+            > self.usual.outer_points * self.recent.points;
         Some(lean).filter(|lean| has_more && !lean.is_empty())
     }
 }

@@ -5,7 +5,10 @@
 //! an onset are fitted, which is costly and so is rationed. A ball that falls short of the threshold is kept
 //! as a suspect, and is fitted again once later arrivals have added enough.
 
-use super::toolkit::{Ball, Candidate, Direction, FindingKind, Fit, Notice, Observation, Search, Split, Stores, Test, probe_evidence};
+use super::toolkit::{
+    Ball, Candidate, Direction, FindingKind, Fit, Notice, Observation, Search, Split, Stores, Test,
+    probe_evidence,
+};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
@@ -70,14 +73,22 @@ impl Test for Regions {
         if arrival.is_first {
             fits.extend(self.rises.count(arrival.vector, seen));
             fits.extend(self.falls.count(arrival.vector, seen));
-            fits.extend(arrival.rise_evidence.and_then(|evidence| self.rises.take_probe(arrival.vector, evidence, seen)));
+            fits.extend(
+                arrival
+                    .rise_evidence
+                    .and_then(|evidence| self.rises.take_probe(arrival.vector, evidence, seen)),
+            );
         }
         // No new point lies in a region that has faded, so that is probed from an old one.
         if let Some((number, found)) = &arrival.scored.probes.old
             && let Some((_, old)) = context.get(*number)
             && !seen.known.covers(FindingKind::Fade, old)
         {
-            fits.extend(self.falls.take_probe(old, probe_evidence(context, found, Direction::Fall), seen));
+            fits.extend(self.falls.take_probe(
+                old,
+                probe_evidence(context, found, Direction::Fall),
+                seen,
+            ));
         }
         fits.into_iter().map(Candidate::Region).collect()
     }
@@ -149,18 +160,32 @@ impl Suspects {
     }
 
     /// Takes the evidence of a probe around `seed`, and returns a region that has passed the threshold.
-    fn take_probe<'a>(&mut self, seed: &[f32], evidence: f64, seen: &Observation<'_, 'a>) -> Option<Fit<'a>> {
-        let needed = PROBE_EVIDENCE_WHEN_FULL + (PROBE_EVIDENCE_WHEN_EMPTY - PROBE_EVIDENCE_WHEN_FULL) * self.spent();
-        let is_known = |suspect: &Suspect| evidence < suspect.probe_needs && suspect.ball.holds(seed);
+    fn take_probe<'a>(
+        &mut self,
+        seed: &[f32],
+        evidence: f64,
+        seen: &Observation<'_, 'a>,
+    ) -> Option<Fit<'a>> {
+        let needed = PROBE_EVIDENCE_WHEN_FULL
+            + (PROBE_EVIDENCE_WHEN_EMPTY - PROBE_EVIDENCE_WHEN_FULL) * self.spent();
+        let is_known =
+            |suspect: &Suspect| evidence < suspect.probe_needs && suspect.ball.holds(seed);
         let is_worth_a_fit = evidence >= needed * seen.norms.dispersion()
             && self.spent() < 1.0
             && !self.suspects.iter().any(is_known);
         is_worth_a_fit.then(|| self.fit_around(seed, REPEAT_PROBE_FACTOR * evidence, seen))?
     }
 
-    fn fit_around<'a>(&mut self, seed: &[f32], probe_needs: f64, seen: &Observation<'_, 'a>) -> Option<Fit<'a>> {
-        let (context, direction, threshold) = (seen.context, self.direction, seen.threshold(self.direction));
-        let search = Search { direction, onsets: context.onsets(), threshold, is_left_out: &|_| false };
+    fn fit_around<'a>(
+        &mut self,
+        seed: &[f32],
+        probe_needs: f64,
+        seen: &Observation<'_, 'a>,
+    ) -> Option<Fit<'a>> {
+        let (context, direction, threshold) =
+            (seen.context, self.direction, seen.threshold(self.direction));
+        let search =
+            Search { direction, onsets: context.onsets(), threshold, is_left_out: &|_| false };
         self.debt += POINTS_FOR_A_FIT;
         let mut fit = search.near(context, seed)?;
         if fit.evidence >= RECENTRE_SHARE * threshold {
@@ -172,7 +197,8 @@ impl Suspects {
                 true => GAIN_AFTER_PASSING * fit.evidence,
                 false => (threshold - fit.evidence).max(LEAST_GAIN),
             };
-            let lifetime = (LIFETIME_FACTOR * fit.split.young_places).clamp(*LIFETIME.start(), *LIFETIME.end());
+            let lifetime = (LIFETIME_FACTOR * fit.split.young_places)
+                .clamp(*LIFETIME.start(), *LIFETIME.end());
             self.keep(Suspect {
                 ball: fit.ball.clone(),
                 split: fit.split,

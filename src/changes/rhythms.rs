@@ -4,7 +4,10 @@
 //! and repeats of known wordings. Each round tests every node of the topics' tree, over spans from an hour to a
 //! week. How far ordinary regions stray is learned for each span, from all of them at once.
 
-use super::toolkit::{Candidate, Covered, Direction, Noise, Observation, Outlook, Round, Test, Trial, Usual, Weeks, best_first, sum_up};
+use super::toolkit::{
+    Candidate, Covered, Direction, Noise, Observation, Outlook, Round, Test, Trial, Usual, Weeks,
+    best_first, sum_up,
+};
 use crate::quantile::quantile;
 use crate::topics::{DAY, TopicState, WEEK};
 use crate::window::Hour;
@@ -58,13 +61,19 @@ impl Test for Rhythms {
         });
         let (mut departures, mut weeks) = (Vec::new(), None);
         for (at, span) in SPANS.into_iter().enumerate().rev() {
-            let (hours, hours_since) = (round.end - span..round.end, round.end.abs_diff(self.spans[at].last_end));
-            let is_due = span <= DAY || (round.is_complete && hours_since >= (span / RENEWED_PARTS) as u32);
+            let (hours, hours_since) =
+                (round.end - span..round.end, round.end.abs_diff(self.spans[at].last_end));
+            let is_due =
+                span <= DAY || (round.is_complete && hours_since >= (span / RENEWED_PARTS) as u32);
             if !is_due || past.hours.total(hours.clone()) < FEWEST_POINTS {
                 continue;
             }
             let none = Weeks::default();
-            let weeks = if span < DAY { weeks.get_or_insert_with(|| Weeks::before(round.end, past, topics)) } else { &none };
+            let weeks = if span < DAY {
+                weeks.get_or_insert_with(|| Weeks::before(round.end, past, topics))
+            } else {
+                &none
+            };
             let Some(outlook) = Outlook::of(hours, weeks, past, topics) else { continue };
             let is_weekly = (outlook.hours.start - outlook.last_read) % WEEK == 0;
             if std::mem::replace(&mut self.spans[at].is_weekly, is_weekly) != is_weekly {
@@ -74,7 +83,12 @@ impl Test for Rhythms {
             let trial = Trial::new(&outlook, noise, round, known, seen.context.stores);
             departures.extend((0..outlook.seen.by_node.len()).filter_map(|node| trial.test(node)));
             if round.is_complete {
-                self.spans[at].learn(&outlook, &settled(&outlook, known, topics), round, hours_since);
+                self.spans[at].learn(
+                    &outlook,
+                    &settled(&outlook, known, topics),
+                    round,
+                    hours_since,
+                );
             }
         }
         best_first(departures).into_iter().map(Candidate::Departure).collect()
@@ -88,7 +102,10 @@ impl Rhythms {
         let of_day = day.wander_sq.filter(|_| day.is_weekly == self.spans[at].is_weekly);
         let own = self.spans[at].wander_sq.or(of_day).unwrap_or(PRIOR_WANDER_SQ);
         let wander_sq = if SPANS[at] < DAY { own.max(of_day.unwrap_or(own)) } else { own };
-        Noise { clumping: round.clumping, wander_sq: MARGIN * wander_sq.max(LEAST_WANDER_SQ) * both_sides(outlook) }
+        Noise {
+            clumping: round.clumping,
+            wander_sq: MARGIN * wander_sq.max(LEAST_WANDER_SQ) * both_sides(outlook),
+        }
     }
 }
 
@@ -100,14 +117,16 @@ fn both_sides(outlook: &Outlook) -> f64 {
 impl Learned {
     fn learn(&mut self, outlook: &Outlook, nodes: &[usize], round: Round, hours_since: u32) {
         self.last_end = round.end;
-        let mut usuals: Vec<_> = nodes.iter().map(|&node| (outlook.seen.by_node[node], outlook.usual(node))).collect();
+        let mut usuals: Vec<_> =
+            nodes.iter().map(|&node| (outlook.seen.by_node[node], outlook.usual(node))).collect();
         usuals.retain(|(_, usual)| usual.by_share >= VISITS_TO_LEARN_FROM * round.clumping);
         // The small ones show mostly chance.
         usuals.sort_by(|a, b| b.1.by_share.total_cmp(&a.1.by_share));
         usuals.truncate(MOST_REGIONS);
         let needed = |&(seen, usual): &(f64, Usual)| {
             let error = libm::log((seen + 1.0) / (usual.by_share + 1.0)) / HELD_DEVIATIONS;
-            let by_chance = round.clumping / ((seen + usual.by_share) / 2.0) * (1.0 + 1.0 / usual.exposure);
+            let by_chance =
+                round.clumping / ((seen + usual.by_share) / 2.0) * (1.0 + 1.0 / usual.exposure);
             ((error * error - by_chance) / both_sides(outlook)) as f32
         };
         let mut needed: Vec<_> = usuals.iter().map(needed).collect();
@@ -122,7 +141,13 @@ impl Learned {
 
 /// The topics that show what is ordinary: those with no cell that is new, or that a finding covers.
 fn settled(outlook: &Outlook, [rises, falls]: &Covered, topics: &TopicState) -> Vec<usize> {
-    let new = sum_up(topics, |cell| f64::from(u8::from(topics.cells[usize::from(cell)].reshaped > outlook.first_read)));
-    topics.tree.topic_nodes(&topics.cells).into_iter().filter(|&node| new[node] + rises[node] + falls[node] == 0.0).collect()
+    let new = sum_up(topics, |cell| {
+        f64::from(u8::from(topics.cells[usize::from(cell)].reshaped > outlook.first_read))
+    });
+    topics
+        .tree
+        .topic_nodes(&topics.cells)
+        .into_iter()
+        .filter(|&node| new[node] + rises[node] + falls[node] == 0.0)
+        .collect()
 }
-

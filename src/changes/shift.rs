@@ -4,7 +4,10 @@
 //! unusual. A sample of the points also votes for one if nearly all their neighbours are recent, which
 //! catches a stream that has collapsed into a place where it scores as ordinary.
 
-use super::toolkit::{Arrival, Ball, Candidate, Change, Context, Explained, FindingKind, OF_BASELINE, Observation, ProbedNeighbour, Rates, SHORTEST_OLD, Test};
+use super::toolkit::{
+    Arrival, Ball, Candidate, Change, Context, Explained, FindingKind, OF_BASELINE, Observation,
+    ProbedNeighbour, Rates, SHORTEST_OLD, Test,
+};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
@@ -96,7 +99,8 @@ impl Test for Shift {
         let (Observation { arrival, context, .. }, now) = (seen, seen.context.now.number);
         // To a calibration that has adapted, the way back looks like another shift.
         self.is_moving |= arrival.undoes_shift;
-        let may_be_moved = arrival.explained != Explained::Fully && (arrival.is_first || arrival.is_stray);
+        let may_be_moved =
+            arrival.explained != Explained::Fully && (arrival.is_first || arrival.is_stray);
         let is_unusual = arrival.p_value.is_some_and(|p| p <= UNUSUAL_P_VALUE);
         self.points.cast(now, may_be_moved && is_unusual, POINT_POLL);
         if let Some(neighbours) = arrival.sampled_neighbours() {
@@ -106,7 +110,8 @@ impl Test for Shift {
         self.is_moving &= polls.iter().any(|(votes, poll)| votes.share(*poll) > RESTING_SHARE);
         let carried = polls.into_iter().find(|(votes, poll)| votes.share(*poll) > poll.majority);
         let is_new = |_: &_| !self.is_moving && !seen.known.may_shift_be_undone(now);
-        let Some((onset, share)) = carried.filter(is_new).and_then(|(votes, _)| votes.onset()) else {
+        let Some((onset, share)) = carried.filter(is_new).and_then(|(votes, _)| votes.onset())
+        else {
             return Vec::new();
         };
         (self.is_moving, self.former_nearest_p90_sq) = (true, seen.norms.nearest_p90_sq);
@@ -117,7 +122,9 @@ impl Test for Shift {
 impl Shift {
     /// Whether what began at the point with this number may yet prove to be a shift.
     pub fn may_be_under_way(&self, onset: u64) -> bool {
-        self.is_moving || self.points.has_majority_since(onset) || self.probes.has_majority_since(onset)
+        self.is_moving
+            || self.points.has_majority_since(onset)
+            || self.probes.has_majority_since(onset)
     }
 
     /// The evidence from one arrival that the shift with this onset has been undone.
@@ -128,8 +135,8 @@ impl Shift {
         let within_sq = if is_usual { f32::INFINITY } else { self.former_nearest_p90_sq };
         let nearest = neighbours.iter().take(NEIGHBOURS);
         let mut old = nearest.filter(|each| !(onset..OF_BASELINE).contains(&each.number));
-        let is_among_old =
-            old.next().is_some_and(|first| first.distance_sq <= within_sq) && 1 + old.count() >= OLD_NEIGHBOURS;
+        let is_among_old = old.next().is_some_and(|first| first.distance_sq <= within_sq)
+            && 1 + old.count() >= OLD_NEIGHBOURS;
         if is_among_old { END_EVIDENCE_AMONG_OLD } else { END_EVIDENCE_ELSEWHERE }
     }
 }
@@ -137,7 +144,8 @@ impl Shift {
 fn are_recent(neighbours: &[ProbedNeighbour], context: &Context) -> bool {
     let places = context.onsets().all;
     let oldest_recent = (places / RECENT_PARTS).min(MOST_RECENT_PLACES);
-    let ages = neighbours.iter().take(NEIGHBOURS).filter_map(|each| context.ages.age_of(each.number));
+    let ages =
+        neighbours.iter().take(NEIGHBOURS).filter_map(|each| context.ages.age_of(each.number));
     places > SHORTEST_OLD && ages.filter(|&age| age <= oldest_recent).count() >= RECENT_NEIGHBOURS
 }
 
@@ -145,8 +153,13 @@ fn are_recent(neighbours: &[ProbedNeighbour], context: &Context) -> bool {
 fn change_since(onset: u64, share: f64, context: &Context) -> Change {
     let now = context.now.number;
     let members: Vec<_> = (onset.max(now.saturating_sub(MOST_FIRST_MEMBERS))..=now).collect();
-    let vectors: Vec<_> = members.iter().filter_map(|&number| Some(context.get(number)?.1)).collect();
+    let vectors: Vec<_> =
+        members.iter().filter_map(|&number| Some(context.get(number)?.1)).collect();
     let ball = (!vectors.is_empty()).then(|| Ball::around(&vectors));
     let rates = Rates { before: 0.0, since: share };
-    Change { ball, members, ..Change::new(FindingKind::Shift, onset, rates, share / POINT_POLL.majority) }
+    Change {
+        ball,
+        members,
+        ..Change::new(FindingKind::Shift, onset, rates, share / POINT_POLL.majority)
+    }
 }

@@ -2,7 +2,10 @@
 //!
 //! It is Page's CUSUM test on whether each point is a stray: flagged, alone, and in no finding's region.
 
-use super::toolkit::{Candidate, Change, Direction, FindingKind, Notice, Observation, Rates, Test, stray_p_value, visits_among};
+use super::toolkit::{
+    Candidate, Change, Direction, FindingKind, Notice, Observation, Rates, Test, stray_p_value,
+    visits_among,
+};
 use serde::{Deserialize, Serialize};
 
 /// The share of strays that is tolerated, as a multiple of alpha. On real traffic, which is not quite
@@ -39,11 +42,23 @@ impl Test for Strays {
         let has_passed = || is_stray && self.evidence >= seen.threshold(Direction::Rise);
         let change = |&onset: &u64| {
             let (count, places) = (self.pending.len() as f64, (now + 1 - onset) as f64);
-            let rates = Rates { before: usual, since: visits_among(count, count / places) / places };
-            let change = Change::new(FindingKind::Strays, onset, rates, self.evidence / seen.threshold(Direction::Rise));
+            let rates =
+                Rates { before: usual, since: visits_among(count, count / places) / places };
+            let change = Change::new(
+                FindingKind::Strays,
+                onset,
+                rates,
+                self.evidence / seen.threshold(Direction::Rise),
+            );
             Change { members: self.pending.clone(), share_before: usual, ..change }
         };
-        self.pending.first().filter(|_| has_passed()).map(change).into_iter().map(Candidate::WholeStream).collect()
+        self.pending
+            .first()
+            .filter(|_| has_passed())
+            .map(change)
+            .into_iter()
+            .map(Candidate::WholeStream)
+            .collect()
     }
 
     /// A new finding, or a habit, may explain the strays so far.

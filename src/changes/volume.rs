@@ -2,7 +2,9 @@
 //!
 //! Time comes from the points, so a stream that falls silent altogether is found when its points come again.
 
-use super::toolkit::{Candidate, Departure, Direction, Noise, Observation, Test, is_beyond, best_first, threshold_for};
+use super::toolkit::{
+    Candidate, Departure, Direction, Noise, Observation, Test, best_first, is_beyond, threshold_for,
+};
 use crate::window::Hour;
 use serde::{Deserialize, Serialize};
 
@@ -31,21 +33,33 @@ impl Test for Volume {
         self.wanders_sq.resize(SPANS.len(), PRIOR_WANDER_SQ);
         let test = |(span, wander_sq): (Hour, &mut f64)| {
             let hours = round.end - span..round.end;
-            let (count, usual) = (round.past.count(&[], hours.clone()), round.past.usual(&[], &hours, hours.start)?);
-            let (expected, noise) = (usual.by_count, Noise { clumping: round.clumping, wander_sq: *wander_sq });
+            let (count, usual) =
+                (round.past.count(&[], hours.clone()), round.past.usual(&[], &hours, hours.start)?);
+            let (expected, noise) =
+                (usual.by_count, Noise { clumping: round.clumping, wander_sq: *wander_sq });
             if round.is_complete {
                 let error = libm::log((count + 1.0) / (expected + 1.0));
                 let by_chance = round.clumping / (expected + 1.0) * (1.0 + 1.0 / usual.exposure);
                 let shown = (error * error - by_chance).min(LARGEST_FACTOR * *wander_sq);
-                let weight = f64::from(round.hours_since) / MEMORY_HOURS / (1.0 + by_chance / *wander_sq);
+                let weight =
+                    f64::from(round.hours_since) / MEMORY_HOURS / (1.0 + by_chance / *wander_sq);
                 *wander_sq = (*wander_sq + weight * (shown - *wander_sq)).max(LEAST_WANDER_SQ);
             }
             let direction = if count > expected { Direction::Rise } else { Direction::Fall };
-            let threshold = threshold_for(TESTED_AS_REGIONS, span, seen.context.stores.options.false_findings);
+            let threshold =
+                threshold_for(TESTED_AS_REGIONS, span, seen.context.stores.options.false_findings);
             let strength = noise.evidence(count, usual, direction) / threshold;
             let can_tell = round.is_complete || direction == Direction::Rise;
             (can_tell && strength >= 1.0 && is_beyond(count, expected, LEAST_FACTOR, direction))
-                .then_some(Departure { direction, cells: Vec::new(), group: None, hours, seen: count, expected, strength })
+                .then_some(Departure {
+                    direction,
+                    cells: Vec::new(),
+                    group: None,
+                    hours,
+                    seen: count,
+                    expected,
+                    strength,
+                })
         };
         let departures = SPANS.into_iter().zip(&mut self.wanders_sq).filter_map(test).collect();
         best_first(departures).into_iter().map(Candidate::Departure).collect()
