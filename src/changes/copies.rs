@@ -9,7 +9,7 @@ use super::toolkit::{
 };
 use serde::{Deserialize, Serialize};
 
-/// One repeat in so many is tested. A flood has plenty, and popular queries must stay cheap.
+/// One repeat in so many is tested, unless the stream is unhurried. A flood has plenty, and popular queries must stay cheap.
 const TESTED_ONE_IN: u64 = 8;
 /// How many copies are read. With fewer than the first there cannot be evidence enough, and the second
 /// bounds the work.
@@ -29,7 +29,8 @@ impl Test for Copies {
         let is_tested = !arrival.is_first
             && !arrival.is_stray
             && arrival.explained == Explained::No
-            && Draw::Repeat.of(now).is_multiple_of(TESTED_ONE_IN);
+            && (arrival.scored.reading.is_unhurried
+                || Draw::Repeat.of(now).is_multiple_of(TESTED_ONE_IN));
         let fit = is_tested.then(|| best_onset(arrival.scored, seen.context)).flatten();
         let passed = fit.filter(|fit| fit.evidence >= seen.threshold(Direction::Rise));
         passed.into_iter().map(Candidate::Region).collect()
@@ -61,7 +62,7 @@ fn best_onset<'a>(scored: &Scored, context: &Context<'a>) -> Option<Fit<'a>> {
     let visit_span = context.visit_span * scored.stored / context.ages.len().max(1);
     let weighed = Context { visit_span, ..*context }.weigh(inside.iter());
     let (onsets, direction) =
-        (Onsets { youngest: 1, oldest: all - SHORTEST_OLD, all }, Direction::Rise);
+        (Onsets { youngest: 1, oldest: all - SHORTEST_OLD, all, wander: 0.0 }, Direction::Rise);
     let (evidence, split) = best_split(&weighed, onsets, direction);
     let ball = Ball { centre: inside.first()?.vector.to_vec(), radius_sq: 0.0 };
     Some(Fit { direction, evidence, split, ball, inside, pool: Vec::new(), step: 1 })

@@ -7,9 +7,9 @@ mod toolkit;
 
 pub use toolkit::{
     AgeAxis, AgedPoint, Arrival, Ball, Cadence, Candidate, Change, Context, DAY_MS, Departure,
-    Direction, Explained, FindingKind, Fit, Hours, Known, Moment, Noise, Norms, Notice,
-    OF_BASELINE, Observation, Onsets, Past, ProbeSubject, Probes, Rates, Rhythm, SHORTEST_OLD,
-    SLACK, Scored, Search, Spacing, Split, Stores, TOLERANCE, Usual, Visits, WEEKS,
+    Direction, Explained, FindingKind, Fit, Hours, Known, ModelsBefore, Moment, Noise, Norms,
+    Notice, OF_BASELINE, Observation, Onsets, Past, ProbeSubject, Probes, Rates, Rhythm,
+    SHORTEST_OLD, SLACK, Scored, Search, Spacing, Split, Stores, TOLERANCE, Usual, Visits, WEEKS,
     between_arrivals, centre_of, cores, earlier, is_beyond, probe, record, view_of, visits_among,
 };
 
@@ -48,6 +48,7 @@ macro_rules! tests_of_change {
 tests_of_change! {
     copies::Copies,
     regions::Regions,
+    words::Words,
     shift::Shift,
     strays::Strays,
     volume::Volume,

@@ -16,6 +16,8 @@ use std::ops::RangeInclusive;
 /// fits to a small share of a stream's work.
 const POINTS_FOR_A_FIT: u64 = 256;
 const FITS_SAVED: u64 = 32;
+/// While the stream is unhurried, the bucket for rises fills so many times as fast.
+const UNHURRIED_FACTOR: u64 = 8;
 /// The evidence that a probe needs for a fit, with a full bucket and with an empty one. A tenth of the probes
 /// among independent points reach the first.
 const PROBE_EVIDENCE_WHEN_FULL: f64 = 4.0;
@@ -140,7 +142,9 @@ impl Suspects {
     /// Counts a distinct arrival for each suspect, and returns one that has now passed the threshold.
     fn count<'a>(&mut self, vector: &[f32], seen: &Observation<'_, 'a>) -> Option<Fit<'a>> {
         let (now, direction) = (seen.context.now.number, self.direction);
-        self.debt = self.debt.saturating_sub(1);
+        let is_at_leisure =
+            direction == Direction::Rise && seen.arrival.scored.reading.is_unhurried;
+        self.debt = self.debt.saturating_sub(if is_at_leisure { UNHURRIED_FACTOR } else { 1 });
         self.suspects.retain(|suspect| suspect.expires > now);
         let mut due = None;
         for (at, suspect) in self.suspects.iter_mut().enumerate() {

@@ -6,6 +6,7 @@ use super::markup::wording;
 use super::terms::{Term, is_unspaced, lowercase, terms};
 use foldhash::HashMap;
 use std::cmp::Reverse;
+use xxhash_rust::xxh3::xxh3_64;
 
 /// The words and phrases in a label.
 const KEYWORDS: usize = 4;
@@ -112,6 +113,18 @@ pub fn label_from_texts(members: &[&str], others: &[&str]) -> Vec<String> {
         }
     }
     label
+}
+
+/// A hash for each different word of a text's wording, in rising order. Numbers are left out.
+pub fn word_hashes(text: &str) -> Vec<u32> {
+    let text = lowercase(&wording(text));
+    let words = terms(&text)
+        .into_iter()
+        .filter(|term| !is_number(term.text) && gram_length(term.text) <= 2);
+    let mut hashes: Vec<_> = words.map(|term| xxh3_64(term.text.as_bytes()) as u32).collect();
+    hashes.sort_unstable();
+    hashes.dedup();
+    hashes
 }
 
 /// Of this word and one beside it that `is_free`, after the number of texts that have it.

@@ -11,3 +11,4 @@ mod terms;
 
 pub use description::{Description, Member, TagShare};
 pub use group::{Example, describe, vectors_of};
+pub use keywords::word_hashes;

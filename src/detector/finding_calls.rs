@@ -7,7 +7,7 @@ use crate::changes::{FindingKind, Moment, ProbeSubject, Probes, Scored, Stores, 
 use crate::findings::{Ending, Finding, Findings, Report};
 use crate::index::View;
 use crate::score::{Assessment, ByFindings};
-use crate::topics::{Topics, hour_of};
+use crate::topics::{Reading, Topics, hour_of};
 
 impl Detector {
     /// By rising id.
@@ -25,13 +25,29 @@ impl Detector {
         findings.expect(id, for_ms, stores).into_iter().map(Event::from).collect()
     }
 
+    pub(crate) fn acknowledge(&mut self, id: u64, is_acknowledged: bool) -> Vec<Event> {
+        let (findings, stores) = self.findings_and_stores();
+        findings.acknowledge(id, is_acknowledged, stores).into_iter().map(Event::from).collect()
+    }
+
     pub(crate) fn report(&self, finding: &Finding, with_members: bool) -> Report {
         let finding = if with_members { finding.clone() } else { finding.brief() };
         Report::of(finding, self.stores(), View::LIVE)
     }
 
+    /// Adds the texts, times and tags of its members.
+    pub(crate) fn with_member_points(&self, report: Report) -> Report {
+        let members = self.finding(report.finding.id).map_or(&[][..], |finding| &finding.members);
+        report.with_points_of(members, self.stores())
+    }
+
     fn seeks_findings(&self) -> bool {
         self.options.findings && self.announcers.findings == Announcer::Own
+    }
+
+    /// No extra effort is spent on a point that another revision has judged.
+    fn has_leisure_for(&self, arrival: &Arrival) -> bool {
+        arrival.reading.is_unhurried && self.seeks_findings()
     }
 
     fn probe<'a>(&'a self, arrivals: &[Arrival], assessed: &'a [Assessment]) -> Vec<Probes> {
@@ -42,6 +58,7 @@ impl Detector {
             number: arrival.view.at,
             vector: self.window.vectors().get(arrival.slot),
             p_value: assessment.outcome.p_value,
+            is_unhurried: self.has_leisure_for(arrival),
             stored: arrival.stored,
             near: &assessment.near,
         };
@@ -63,7 +80,7 @@ impl Detector {
             let stores = Stores { topics: &topics.state, ..stores };
             let scored = Scored {
                 now: Moment { number: arrival.view.at, timestamp_ms: arrival.time_ms() },
-                reading: arrival.reading,
+                reading: Reading { is_unhurried: self.has_leisure_for(arrival), ..arrival.reading },
                 slot: arrival.slot,
                 stored: arrival.stored,
                 departed: &arrival.departed,

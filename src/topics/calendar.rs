@@ -22,6 +22,8 @@ const LEAP_MS: i64 = HOUR_MS;
 const POINTS_TO_CONFIRM: u64 = 1024;
 /// An hour is taken to be complete so long after its end, when the points that were on their way have come.
 const GRACE_MS: i64 = 5 * 60_000;
+/// A stream is unhurried while its points are so far apart on average, which is 17,000 a day.
+const UNHURRIED_MS: i64 = 5000;
 /// Hours beyond this, some 30,000 years from 1970, are all one, so that no sum of hours can overflow.
 pub const LAST_HOUR: Hour = 1 << 28;
 
@@ -47,6 +49,8 @@ pub struct Leap {
 pub struct Reading {
     pub hour: Hour,
     pub is_late: bool,
+    /// The latest points have come so slowly that there is time for a close look at each.
+    pub is_unhurried: bool,
     /// The stream's time with this point.
     pub now_ms: Option<i64>,
     /// If an hour has become complete with this point, the hour after it.
@@ -74,7 +78,15 @@ impl Calendar {
         let own_ms = if timestamp_ms == 0 { now_ms } else { timestamp_ms };
         let is_late = own_ms < now_ms.saturating_sub(LATE_MS) && !self.goes_on_before_leap(own_ms);
         let complete_until = complete(self.now_ms).filter(|&until| Some(until) != was_complete);
-        Reading { hour: hour_of(own_ms), is_late, now_ms: self.now_ms, complete_until }
+        let span_ms = self.votes.front().map_or(0, |&first| own_ms.saturating_sub(first));
+        let is_unhurried = !is_late && span_ms >= UNHURRIED_MS * VOTES as i64;
+        Reading {
+            hour: hour_of(own_ms),
+            is_late,
+            is_unhurried,
+            now_ms: self.now_ms,
+            complete_until,
+        }
     }
 
     /// Whether a time is nearer to where the stream was before an unconfirmed leap than to where it is now.

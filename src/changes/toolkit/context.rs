@@ -14,6 +14,9 @@ use crate::topics::{HOUR_MS, Row, hour_of};
 use crate::window::{Hour, StoredPoint};
 use std::collections::HashSet;
 
+/// A shift has settled after so many distinct points, or half a window if that is less.
+const SETTLING_PLACES: u64 = 3000;
+
 /// A point's number, and its time.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Moment {
@@ -38,6 +41,8 @@ pub struct Context<'a> {
     pub now: Moment,
     /// How many places the visits of this stream spread over.
     pub visit_span: u64,
+    /// See [`Norms::wander`].
+    pub wander: f64,
 }
 
 /// For a command that comes between two arrivals.
@@ -50,6 +55,7 @@ pub fn between_arrivals<'a>(stores: Stores<'a>, ages: &'a AgeAxis, norms: &Norms
         ages,
         now: Moment { number: stores.window.accepted, timestamp_ms },
         visit_span: 0,
+        wander: 0.0,
     }
 }
 
@@ -92,6 +98,16 @@ impl<'a> Context<'a> {
         Some(i64::from(hour) * HOUR_MS)
     }
 
+    /// Whether the score has had the time to adapt to the last shift.
+    pub fn has_settled(&self) -> bool {
+        let places = self
+            .stores
+            .options
+            .window
+            .map_or(SETTLING_PLACES, |window| SETTLING_PLACES.min(window / 2));
+        self.stores.baseline.is_none() && self.ages.len() >= places
+    }
+
     fn baseline_places(&self) -> u64 {
         self.stores.baseline.map_or(0, Baseline::len)
     }
@@ -100,7 +116,7 @@ impl<'a> Context<'a> {
     pub fn onsets(&self) -> Onsets {
         let (own, of_baseline) = (self.ages.len(), self.baseline_places());
         let oldest = if of_baseline > 0 { own } else { own.saturating_sub(SHORTEST_OLD) };
-        Onsets { youngest: 1, oldest, all: own + of_baseline }
+        Onsets { youngest: 1, oldest, all: own + of_baseline, wander: self.wander }
     }
 
     /// The points that have the vector in this slot, the latest first.

@@ -32,12 +32,14 @@ pub struct Split {
     pub old: f64,
     pub young_places: u64,
     pub old_places: u64,
+    /// See [`Onsets::wander`].
+    pub wander: f64,
 }
 
 impl Split {
     /// The log-likelihood ratio for a change of share at the onset, capped by [`CAP_FACTOR`].
     pub fn evidence(&self, direction: Direction) -> f64 {
-        match self.log_ratio(direction, TOLERANCE) {
+        match self.log_ratio(direction, self.tolerance(direction)) {
             beyond
                 if beyond > 0.0
                     && (direction == Direction::Fall || self.young >= FEWEST_VISITS) =>
@@ -46,6 +48,10 @@ impl Split {
             }
             _ => 0.0,
         }
+    }
+
+    fn tolerance(&self, direction: Direction) -> f64 {
+        TOLERANCE * if direction == Direction::Rise { 1.0 + self.wander } else { 1.0 }
     }
 
     /// The binomial log-likelihood ratio against a share that changes by no more than `tolerance`.
@@ -100,6 +106,8 @@ pub struct Onsets {
     pub youngest: u64,
     pub oldest: u64,
     pub all: u64,
+    /// The tolerance of a rise is raised by this multiple of itself, in a stream whose topics drift far.
+    pub wander: f64,
 }
 
 /// The onset with the most evidence, given each point's age and weight, youngest first.
@@ -116,7 +124,13 @@ pub fn best_split(points: &[(u64, f64)], onsets: Onsets, direction: Direction) -
             && (onsets.youngest..=onsets.oldest).contains(&young_places)
         {
             let (young, old_places) = (young + own_weight, onsets.all - young_places);
-            let split = Split { young, old: total - young, young_places, old_places };
+            let split = Split {
+                young,
+                old: total - young,
+                young_places,
+                old_places,
+                wander: onsets.wander,
+            };
             let evidence = split.evidence(direction);
             if evidence > best.0 {
                 best = (evidence, split);

@@ -25,7 +25,7 @@ mod trial;
 mod visits;
 
 pub use ages::AgeAxis;
-pub use arrival::{Arrival, Explained, Scored, stray_p_value};
+pub use arrival::{Arrival, Explained, ModelsBefore, Scored, stray_p_value};
 pub use ball::{Ball, centre_of};
 pub use cadence::{Cadence, Round};
 pub use candidate::Candidate;

@@ -30,6 +30,16 @@ const INDEPENDENT_EVIDENCE: f32 = 4.0;
 const EARLY_CLUMPINESS: f64 = 0.6;
 const PROBES_NEEDED: f64 = 400.0;
 
+/// A stream is slow if most of about so many of its latest points came unhurried.
+const PACE_POINTS: f64 = 1000.0;
+/// Visits then explain no more clumpiness than this. Each unit beyond raises the tolerance by this multiple of itself.
+const SLOW_CLUMPINESS: f64 = 0.6;
+const WANDER_FOR_DRIFT: f64 = 2.0;
+/// Probing every point finds the rarest clumps too. So a rise is held to this much clumpiness, plus this multiple of
+/// what the stream shows.
+const SLOW_MARGIN: f64 = 0.2;
+const SLOW_FACTOR: f64 = 1.4;
+
 /// How far visits spread is learned from the ages of the probes' neighbours, in so many ranges: up to
 /// `FIRST_SPAN` places, from there to twice that, and so on.
 const SPANS: usize = 6;
@@ -72,11 +82,15 @@ pub struct Norms {
     ranges: [InRange; SPANS],
     /// How many places the visits of this stream spread over.
     pub visit_span: u64,
+    /// Of the latest points.
+    unhurried_share: f64,
 }
 
 impl Norms {
     /// Takes each arrival's timestamp.
-    pub fn count(&mut self, timestamp_ms: i64) {
+    pub fn count(&mut self, timestamp_ms: i64, is_unhurried: bool) {
+        self.unhurried_share +=
+            (f64::from(u8::from(is_unhurried)) - self.unhurried_share) / PACE_POINTS;
         self.times.drain(..self.times.len().saturating_sub(TIMES_KEPT - 1));
         self.times.push_back(timestamp_ms);
         let now = self.now_ms();
@@ -134,7 +148,22 @@ impl Norms {
     /// The factor by which chance gives more evidence here than among independent points.
     pub fn dispersion(&self) -> f64 {
         let unknown = (1.0 - self.probes.len() as f64 / PROBES_NEEDED).max(0.0);
-        1.0 + self.clumpiness + EARLY_CLUMPINESS * unknown
+        1.0 + self.clumpiness - self.drift() + EARLY_CLUMPINESS * unknown
+    }
+
+    fn is_slow(&self) -> bool {
+        self.unhurried_share > 0.5
+    }
+
+    /// The window of a slow stream holds months, over which topics come and go. That is what inflates its evidence
+    /// beyond what visits can, and it is no reason to doubt a sudden burst.
+    fn drift(&self) -> f64 {
+        if self.is_slow() { (self.clumpiness - SLOW_CLUMPINESS).max(0.0) } else { 0.0 }
+    }
+
+    /// See [`super::evidence::Onsets::wander`].
+    pub fn wander(&self) -> f64 {
+        WANDER_FOR_DRIFT * self.drift()
     }
 
     /// The evidence that a finding needs. It grows with the logarithm of the number of points tested, so
@@ -142,6 +171,13 @@ impl Norms {
     pub fn threshold(&self, false_findings: f64, direction: Direction) -> f64 {
         let penalty = if direction == Direction::Fall { FALL_PENALTY } else { RISE_PENALTY };
         let tests = self.points_in_last_period.max(self.points_in_this_period).max(FEWEST_POINTS);
-        (libm::log(tests as f64 / false_findings) + penalty) * self.dispersion()
+        let dispersion = match direction {
+            Direction::Rise if self.is_slow() => self
+                .dispersion()
+                .max(1.0 + (SLOW_MARGIN + SLOW_FACTOR * self.clumpiness).min(SLOW_CLUMPINESS)),
+            Direction::Rise => self.dispersion(),
+            Direction::Fall => self.dispersion() + self.drift(),
+        };
+        (libm::log(tests as f64 / false_findings) + penalty) * dispersion
     }
 }

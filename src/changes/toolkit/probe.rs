@@ -7,7 +7,8 @@ use super::stores::{Nearby, OF_BASELINE, Stores, view_of};
 use crate::index::{Near, Query, SAME_PLACE};
 use crate::parallel::{is_worth_sharing, join_if, map_chunks};
 
-/// One arrival in so many is probed whatever its score. These are a fair sample of the stream.
+/// One arrival in so many is probed whatever its score. These are a fair sample of the stream. While it is
+/// unhurried, all are probed.
 const SAMPLED_ONE_IN: u64 = 16;
 /// Arrivals with a p-value up to this are all probed, since a new topic's first points are among them.
 const UNUSUAL_P_VALUE: f64 = 0.02;
@@ -25,6 +26,7 @@ pub struct ProbeSubject<'a> {
     pub number: u64,
     pub vector: &'a [f32],
     pub p_value: Option<f64>,
+    pub is_unhurried: bool,
     /// Its nearest neighbours among the points that it was scored against.
     pub near: &'a [Near],
     /// How many points were stored when it arrived.
@@ -53,7 +55,9 @@ pub fn probe(stores: Stores, arrivals: &[ProbeSubject]) -> Vec<Probes> {
         let slot = stores.window.points.get(number).map(|point| point.slot);
         let first = slot.and_then(|slot| stores.first_arrival(slot, view));
         if first == Some(number)
-            && (is_sampled(number) || arrival.p_value.is_some_and(|p| p <= UNUSUAL_P_VALUE))
+            && (arrival.is_unhurried
+                || is_sampled(number)
+                || arrival.p_value.is_some_and(|p| p <= UNUSUAL_P_VALUE))
         {
             own.push((at, number, Query { vector: arrival.vector, view }));
         }

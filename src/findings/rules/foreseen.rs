@@ -27,6 +27,8 @@ const STRAGGLER_PARTS: usize = 10;
 struct Stretch<'a> {
     past: Past<'a>,
     zones: Vec<Zone>,
+    /// The hour of each of the region's own points, if the window has all that are needed. Its cells are wider.
+    own_hours: Option<Vec<Hour>>,
     young: Hours,
     /// The window's hours before the onset, and the region's share of them.
     old: Hours,
@@ -56,6 +58,7 @@ impl<'a> Stretch<'a> {
         is_known.then_some(Self {
             past,
             zones,
+            own_hours: None,
             young,
             old,
             old_share,
@@ -64,11 +67,47 @@ impl<'a> Stretch<'a> {
         })
     }
 
-    /// For each earlier time like this one, the region's count less chance, and the stream's.
-    fn earlier_counts(&self, direction: Direction) -> Vec<(f64, f64)> {
-        let counts = |lag: Hour| {
+    /// Counts the points of the fit's ball in the place of its cells', if the window reaches back far enough.
+    fn narrowed_to(mut self, fit: &Fit, setting: Setting) -> Self {
+        let (context, lags) =
+            (setting.context, self.past.lags_of_habits(&self.young, fit.direction));
+        let oldest = context
+            .ages
+            .number_aged(context.ages.len())
+            .map(|number| hour_of(context.moment(number).timestamp_ms));
+        let earliest =
+            lags.iter().max().map(|lag| (self.young.start - lag - 1).max(self.past.start));
+        if fit.direction == Direction::Rise
+            && fit.step == 1
+            && !fit.pool.is_empty()
+            && oldest <= earliest
+        {
+            self.own_hours = Some(fit.inside.iter().map(|aged| aged.point.tally.hour).collect());
+            self.old_share =
+                self.count(&self.old) / self.past.count(&[], self.old.clone()).max(1.0);
+        }
+        self
+    }
+
+    fn count(&self, hours: &Hours) -> f64 {
+        match &self.own_hours {
+            Some(own) => own.iter().filter(|hour| hours.contains(hour)).count() as f64,
+            None => self.past.count(&self.zones, hours.clone()),
+        }
+    }
+
+    /// By how many hours the earlier times like this one lie back.
+    fn lags(&self, direction: Direction) -> Vec<Hour> {
+        let mut lags = self.past.lags_of_habits(&self.young, direction);
+        lags.retain(|&lag| !self.is_strict || lag == DAY || lag >= WEEK);
+        lags
+    }
+
+    /// At such a time, give or take an hour, the region's count less chance, and the stream's.
+    fn earlier_counts(&self, lag: Hour, direction: Direction) -> impl Iterator<Item = (f64, f64)> {
+        let counts = move |lag: Hour| {
             let hours = earlier(&self.young, lag);
-            let count = self.past.count(&self.zones, hours.clone());
+            let count = self.count(&hours);
             let by_chance = match hours.start >= self.old.start {
                 true => DEVIATIONS_IN_WINDOW * (self.clumping * (count + 1.0)).sqrt(),
                 false => count.sqrt(),
@@ -78,13 +117,7 @@ impl<'a> Stretch<'a> {
                 self.past.count(&[], hours),
             )
         };
-        let mut lags = self.past.lags_of_habits(&self.young, direction);
-        lags.retain(|&lag| !self.is_strict || lag == DAY || lag >= WEEK);
-        lags.into_iter()
-            .flat_map(|lag| SLACK.map(|slack| lag + slack))
-            .map(counts)
-            .filter(|each| each.1 > 0.0)
-            .collect()
+        SLACK.map(|slack| lag + slack).into_iter().map(counts).filter(|each| each.1 > 0.0)
     }
 
     /// The most points beyond its old share that the region has had at this time.
@@ -92,13 +125,25 @@ impl<'a> Stretch<'a> {
         let total = self.past.count(&[], self.young.clone());
         let excess =
             |(count, all): (f64, f64)| (count - self.old_share * all) * (total / all).max(1.0);
-        self.earlier_counts(Direction::Rise).into_iter().map(excess).fold(0.0, f64::max)
+        let (mut of_last_week, mut by_week) = (0.0, Vec::new());
+        for lag in self.lags(Direction::Rise) {
+            let most = self.earlier_counts(lag, Direction::Rise).map(excess).fold(0.0, f64::max);
+            of_last_week = if lag <= WEEK { most.max(of_last_week) } else { of_last_week };
+            by_week.push(most);
+        }
+        // What came once, weeks ago, and not since, is no habit.
+        by_week.sort_by(|a, b| b.total_cmp(a));
+        by_week.get(1).map_or(of_last_week, |second| second.max(of_last_week))
     }
 
     /// The lowest part of its old share that it has had at this time.
     fn foreseen_rest(&self) -> f64 {
         let rest = |(count, all): (f64, f64)| count / all / self.old_share;
-        self.earlier_counts(Direction::Fall).into_iter().map(rest).fold(1.0, f64::min)
+        self.lags(Direction::Fall)
+            .into_iter()
+            .flat_map(|lag| self.earlier_counts(lag, Direction::Fall))
+            .map(rest)
+            .fold(1.0, f64::min)
     }
 
     /// Whether the cells have about their usual share, and the fit has most of their points.
@@ -118,6 +163,7 @@ impl<'a> Stretch<'a> {
             .iter()
             .any(|lag| self.young.start - lag < self.old.start);
         is_beyond_window
+            && self.own_hours.is_none()
             && 2.0 * (fit.changed().count() * fit.step) as f64 >= in_cells
             && usual
                 .is_some_and(|usual| !is_beyond(count, usual.by_share, MOVED_FACTOR, fit.direction))
@@ -165,8 +211,8 @@ pub fn unforeseen_evidence(fit: &Fit, onset: Moment, setting: Setting) -> Option
         // The hour in which a fall begins may have all its old points, as after a job.
         Direction::Fall => (first + 1).min(now)..now + 1,
     };
-    let stretch = Stretch::new(zones.collect(), young, setting)?;
-    let (Split { young, old, young_places, old_places }, growth) =
+    let stretch = Stretch::new(zones.collect(), young, setting)?.narrowed_to(fit, setting);
+    let (Split { young, old, young_places, old_places, .. }, growth) =
         (fit.split, stretch.growth_of_others(setting.now_ms?));
     if stretch.is_as_usual(fit) {
         return Some(0.0);
@@ -174,10 +220,7 @@ pub fn unforeseen_evidence(fit: &Fit, onset: Moment, setting: Setting) -> Option
     let explained = match fit.direction {
         Direction::Rise => {
             // The ball has only a part of its cells' points, and counts them in visits.
-            let in_cells = stretch
-                .past
-                .count(&stretch.zones, stretch.young.clone())
-                .max(fit.changed().count() as f64);
+            let in_cells = stretch.count(&stretch.young).max(fit.changed().count() as f64);
             let foreseen = stretch.foreseen_excess() * young / in_cells;
             let old =
                 if growth * MOVED_FACTOR < 1.0 { old / growth.max(f64::EPSILON) } else { old };
