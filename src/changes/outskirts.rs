@@ -58,6 +58,8 @@ pub struct Outskirts {
 struct Sums {
     points: f64,
     outer_points: f64,
+    /// Of the whole stream.
+    all_points: f64,
     /// Of the outer points from the centre. It is empty until there is one.
     #[serde(with = "crate::floats")]
     offsets: Vec<f32>,
@@ -155,13 +157,14 @@ impl Outskirts {
     fn take_round(&mut self, round: Round, context: &Context) -> Vec<Option<Vec<f32>>> {
         let (hours, now) = (round.end.abs_diff(self.last_end), context.now.number);
         let days = day_of(round.end).abs_diff(day_of(self.last_end));
+        let points = now.abs_diff(self.last_number) as f64;
         (self.last_end, self.last_number) = (round.end, now);
         let mut leans = Vec::with_capacity(self.cells.len());
         for (edge, cell) in self.cells.iter_mut().zip(&context.stores.topics.cells) {
             edge.take_if(|edge| edge.born != cell.born || cell.is_vacant());
             let new = || Edge { born: cell.born, calm_at: now, ..Edge::default() };
             let edge = (!cell.is_vacant()).then(|| edge.get_or_insert_with(new));
-            leans.push(edge.and_then(|edge| edge.take_round(hours, days > 0, now)));
+            leans.push(edge.and_then(|edge| edge.take_round(hours, points, days > 0, now)));
         }
         let mut records: Vec<_> = self.cells.iter().flatten().filter_map(Edge::record).collect();
         let typical = if records.is_empty() { 0.0 } else { quantile(&mut records, 0.5) };
@@ -215,6 +218,7 @@ fn dot(a: &[f32], b: &[f32]) -> f32 {
 impl Sums {
     fn fade(&mut self, factor: f64) {
         (self.points, self.outer_points) = (factor * self.points, factor * self.outer_points);
+        self.all_points *= factor;
         self.offsets.iter_mut().for_each(|x| *x *= factor as f32);
     }
 }
@@ -254,8 +258,20 @@ impl Edge {
         pairs.map(|(recent, usual)| (recent - part * usual) * scale).collect()
     }
 
-    /// Returns its lean, unless that may come of points that are missing.
-    fn take_round(&mut self, hours: u32, is_new_day: bool, now: u64) -> Option<Vec<f32>> {
+    /// The stream has had so many `points` since the last round. Returns its lean, unless that may come of points that
+    /// are missing: when a topic stops, those that are left in its cells all lie to one side.
+    fn take_round(
+        &mut self,
+        hours: u32,
+        points: f64,
+        is_new_day: bool,
+        now: u64,
+    ) -> Option<Vec<f32>> {
+        if self.usual.points > 0.0 {
+            [&mut self.recent, &mut self.usual]
+                .into_iter()
+                .for_each(|sums| sums.all_points += points);
+        }
         let lean = self.lean();
         let lean_sq = dot(&lean, &lean);
         if is_new_day || self.furthest.is_empty() {
@@ -279,8 +295,9 @@ impl Edge {
         self.usual.fade(usual);
         self.recent_weights_sq *= recent * recent;
         self.usual_offsets_sq *= usual;
-        let has_more = self.recent.outer_points * self.usual.points
-            > self.usual.outer_points * self.recent.points;
+        let Self { recent, usual, .. } = self;
+        let part = (recent.points / usual.points).max(recent.all_points / usual.all_points);
+        let has_more = recent.outer_points > part * usual.outer_points;
         Some(lean).filter(|lean| has_more && !lean.is_empty())
     }
 }

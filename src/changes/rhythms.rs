@@ -29,8 +29,10 @@ const FEWEST_REGIONS: usize = 5;
 const MOST_REGIONS: usize = 64;
 /// It is set so that this share of them lie within so many standard deviations, as under a normal law. The few
 /// regions that have really changed then teach nothing.
-const HELD_SHARE: f64 = 0.9;
-const HELD_DEVIATIONS: f64 = 1.645;
+const HELD: (f64, f64) = (0.9, 1.645);
+/// With fewer regions than this, two or three changes would be more than that leaves out.
+const MANY_REGIONS: usize = 40;
+const HELD_AMONG_FEW: (f64, f64) = (0.7, 1.036);
 /// What is learned is multiplied by this, since some topics wander further than most.
 const MARGIN: f64 = 1.4;
 /// About so many of the latest hours are remembered.
@@ -123,15 +125,17 @@ impl Learned {
         // The small ones show mostly chance.
         usuals.sort_by(|a, b| b.1.by_share.total_cmp(&a.1.by_share));
         usuals.truncate(MOST_REGIONS);
+        let (held_share, held_deviations) =
+            if usuals.len() < MANY_REGIONS { HELD_AMONG_FEW } else { HELD };
         let needed = |&(seen, usual): &(f64, Usual)| {
-            let error = libm::log((seen + 1.0) / (usual.by_share + 1.0)) / HELD_DEVIATIONS;
+            let error = libm::log((seen + 1.0) / (usual.by_share + 1.0)) / held_deviations;
             let by_chance =
                 round.clumping / ((seen + usual.by_share) / 2.0) * (1.0 + 1.0 / usual.exposure);
             ((error * error - by_chance) / both_sides(outlook)) as f32
         };
         let mut needed: Vec<_> = usuals.iter().map(needed).collect();
         if needed.len() >= FEWEST_REGIONS {
-            let shown = f64::from(quantile(&mut needed, HELD_SHARE)).max(0.0);
+            let shown = f64::from(quantile(&mut needed, held_share)).max(0.0);
             let weight = f64::from(hours_since.min(DAY as u32)) / MEMORY_HOURS;
             let known = self.wander_sq.unwrap_or((shown + PRIOR_WANDER_SQ) / 2.0);
             self.wander_sq = Some(known + weight * (shown - known));

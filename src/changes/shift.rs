@@ -5,8 +5,8 @@
 //! catches a stream that has collapsed into a place where it scores as ordinary.
 
 use super::toolkit::{
-    Arrival, Ball, Candidate, Change, Context, Explained, FindingKind, OF_BASELINE, Observation,
-    ProbedNeighbour, Rates, SHORTEST_OLD, Test,
+    AgeAxis, Arrival, Ball, Candidate, Change, Context, Explained, FindingKind, OF_BASELINE,
+    Observation, ProbedNeighbour, Rates, SHORTEST_OLD, Test,
 };
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -128,13 +128,15 @@ impl Shift {
     }
 
     /// The evidence from one arrival that the shift with this onset has been undone.
-    pub fn end_evidence_of(&self, arrival: &Arrival, onset: u64) -> f64 {
+    pub fn end_evidence_of(&self, arrival: &Arrival, onset: u64, ages: &AgeAxis) -> f64 {
         let Some(neighbours) = arrival.sampled_neighbours() else { return 0.0 };
         // A point that would have been unusual before must also be as near to an old one as most were.
         let is_usual = arrival.p_value_before.is_none_or(|p| p > UNUSUAL_P_VALUE);
         let within_sq = if is_usual { f32::INFINITY } else { self.former_nearest_p90_sq };
         let nearest = neighbours.iter().take(NEIGHBOURS);
-        let mut old = nearest.filter(|each| !(onset..OF_BASELINE).contains(&each.number));
+        let mut old = nearest.filter(|each| {
+            !(onset..OF_BASELINE).contains(&each.number) && !ages.was_undone(each.number)
+        });
         let is_among_old = old.next().is_some_and(|first| first.distance_sq <= within_sq)
             && 1 + old.count() >= OLD_NEIGHBOURS;
         if is_among_old { END_EVIDENCE_AMONG_OLD } else { END_EVIDENCE_ELSEWHERE }
@@ -144,9 +146,14 @@ impl Shift {
 fn are_recent(neighbours: &[ProbedNeighbour], context: &Context) -> bool {
     let places = context.onsets().all;
     let oldest_recent = (places / RECENT_PARTS).min(MOST_RECENT_PLACES);
-    let ages =
-        neighbours.iter().take(NEIGHBOURS).filter_map(|each| context.ages.age_of(each.number));
-    places > SHORTEST_OLD && ages.filter(|&age| age <= oldest_recent).count() >= RECENT_NEIGHBOURS
+    let is_recent =
+        |&&ProbedNeighbour { number, .. }: &&ProbedNeighbour| match context.ages.age_of(number) {
+            Some(age) => age <= oldest_recent,
+            // The points of a shift that has been undone have no age, and are no more usual than recent ones.
+            None => context.ages.was_undone(number),
+        };
+    places > SHORTEST_OLD
+        && neighbours.iter().take(NEIGHBOURS).filter(is_recent).count() >= RECENT_NEIGHBOURS
 }
 
 /// `share` of the points since the onset have moved.

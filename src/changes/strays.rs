@@ -25,7 +25,9 @@ pub struct Strays {
 
 impl Test for Strays {
     fn observe<'a>(&mut self, seen: &Observation<'_, 'a>) -> Vec<Candidate<'a>> {
-        let is_known = seen.known.has(FindingKind::Strays) || seen.known.has(FindingKind::Shift);
+        let has_shift = seen.known.has(FindingKind::Shift);
+        let is_known =
+            seen.known.has(FindingKind::Strays) || (has_shift && !seen.context.has_settled());
         if is_known || seen.is_moving || seen.arrival.p_value.is_none() {
             return Vec::new();
         }

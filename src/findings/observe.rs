@@ -9,9 +9,10 @@ use super::report::Report;
 use super::rules::{Decision, Reason, Setting, decide};
 use super::track::Track;
 use crate::changes::{
-    Arrival, Context, DAY_MS, Explained, FindingKind, Known, Notice, Observation, Scored, Stores,
-    Tests, view_of,
+    Arrival, Context, DAY_MS, Explained, FindingKind, Known, ModelsBefore, Notice, Observation,
+    Scored, Stores, Tests, view_of,
 };
+use crate::score::Model;
 
 /// The points of a new or surging region may vote for a shift once it has lasted so many points. A shorter
 /// burst would otherwise be taken for one, since that is how many points vote.
@@ -25,8 +26,14 @@ impl Findings {
             return Vec::new();
         }
         let (hits, explained) = self.place(scored, stores);
-        let Self { ledger, ages, norms, cadence, tests, model_before } = self;
-        let context = &Context { stores, ages, now: scored.now, visit_span: norms.visit_span };
+        let Self { ledger, ages, norms, cadence, tests, models_before } = self;
+        let context = &Context {
+            stores,
+            ages,
+            now: scored.now,
+            visit_span: norms.visit_span,
+            wander: norms.wander(),
+        };
         // A baseline says what is usual, whatever the stream has done before.
         let round = cadence
             .round(scored.reading, scored.stored, stores.topics)
@@ -34,17 +41,19 @@ impl Findings {
         let clumping = cadence.clumping();
         ledger.expire_marks(norms.now_ms(), context);
 
-        let mut arrival = Arrival::new(scored, explained, model_before.as_ref(), context, norms);
+        let mut arrival = Arrival::new(scored, explained, models_before, context, norms);
         let follower =
             Follower { arrival: &arrival, context, norms, clumping, shift: &tests.shift };
         let mut undone = None;
         for (at, is_in_region) in hits {
             if let Some(ending) = follower.follow(at, is_in_region, ledger) {
-                let Track { kind, onset, .. } = ledger.tracks[at];
+                let Track { kind, onset, progress, .. } = ledger.tracks[at];
                 let has_stopped = ending != Ending::NowUsual;
-                undone =
-                    undone.or((kind == FindingKind::Shift && has_stopped).then_some(onset.number));
+                undone = undone.or((kind == FindingKind::Shift && has_stopped)
+                    .then_some((onset.number, progress.last_seen)));
                 ledger.end(at, ending, context);
+            } else {
+                ledger.announce_if_worse(at, context);
             }
         }
         arrival.undoes_shift = undone.is_some();
@@ -82,11 +91,17 @@ impl Findings {
             return self.pass_late(scored);
         }
         let (hits, explained) = self.place(scored, stores);
-        let Self { ledger, ages, norms, cadence, tests, model_before } = self;
+        let Self { ledger, ages, norms, cadence, tests, models_before } = self;
         cadence.round(scored.reading, scored.stored, stores.topics);
         let clumping = cadence.clumping();
-        let context = &Context { stores, ages, now: scored.now, visit_span: norms.visit_span };
-        let arrival = Arrival::new(scored, explained, model_before.as_ref(), context, norms);
+        let context = &Context {
+            stores,
+            ages,
+            now: scored.now,
+            visit_span: norms.visit_span,
+            wander: norms.wander(),
+        };
+        let arrival = Arrival::new(scored, explained, models_before, context, norms);
         let follower =
             Follower { arrival: &arrival, context, norms, clumping, shift: &tests.shift };
         for (at, is_in_region) in hits {
@@ -108,7 +123,7 @@ impl Findings {
     fn place(&mut self, scored: &Scored, stores: Stores) -> (Vec<(usize, bool)>, Explained) {
         let (now, vector) = (scored.now.number, stores.window.vectors().get(scored.slot));
         let latest_ms = scored.reading.now_ms.map_or(i64::MAX, |ms| ms.saturating_add(DAY_MS));
-        self.norms.count(scored.now.timestamp_ms.min(latest_ms));
+        self.norms.count(scored.now.timestamp_ms.min(latest_ms), scored.reading.is_unhurried);
         let is_in_cells =
             |track: &Track| stores.point(now).is_some_and(|point| is_counted(point, track, stores));
         self.note_departures(scored.departed);
@@ -133,29 +148,34 @@ impl Findings {
         (hits, explained)
     }
 
-    /// What follows from the decisions. `undone` and `shifted` are the onsets of shifts.
+    /// What follows from the decisions. `shifted` is the onset of a shift, and `undone` the first and the last
+    /// point of one.
     fn settle(
         &mut self,
         scored: &Scored,
         stores: Stores,
-        undone: Option<u64>,
+        undone: Option<(u64, u64)>,
         shifted: Option<u64>,
     ) {
-        undone.into_iter().for_each(|onset| self.ages.undo_shift(onset));
+        undone.into_iter().for_each(|(onset, last)| self.ages.undo_shift(onset, last));
         // A baseline stays what is usual, whatever the stream does.
         if let Some(onset) = shifted.filter(|_| stores.baseline.is_none()) {
             self.ages.start_again_at(onset);
         }
-        if undone.or(shifted).is_some() {
+        if undone.is_some() || shifted.is_some() {
             self.notify_tests(Notice::AgesChanged);
         }
         if !self.ledger.announcements.is_empty() {
             self.notify_tests(Notice::Announced);
-            let kept = self.model_before.take().filter(|_| shifted.is_none());
-            let known: &dyn Known = &self.ledger;
-            if known.has(FindingKind::Strays) || known.has(FindingKind::Shift) {
-                self.model_before = kept.or_else(|| scored.model.cloned());
-            }
+            let ModelsBefore { strays, shift } = std::mem::take(&mut self.models_before);
+            let keep = |kind, kept: Option<Model>| {
+                let kept = kept.filter(|_| shifted.is_none());
+                self.ledger.has(kind).then(|| kept.or_else(|| scored.model.cloned()))?
+            };
+            self.models_before = ModelsBefore {
+                strays: keep(FindingKind::Strays, strays),
+                shift: keep(FindingKind::Shift, shift),
+            };
         }
     }
 }

@@ -6,10 +6,10 @@ use super::ledger::Ledger;
 use super::life::{Life, Over};
 use super::track::{Progress, Track, track_from_members};
 use crate::changes::{
-    AgeAxis, Cadence, Context, FindingKind, Norms, Stores, Tests, between_arrivals,
+    AgeAxis, Cadence, Context, FindingKind, ModelsBefore, Norms, Stores, Tests, between_arrivals,
 };
 use crate::index::View;
-use crate::score::{Calibration, Model};
+use crate::score::Calibration;
 use serde::{Deserialize, Serialize};
 
 /// The facts about some of a stream's findings.
@@ -43,7 +43,7 @@ pub struct FindingsState {
     ages: AgeAxis,
     norms: Norms,
     tests: Tests,
-    model_before: Option<Model>,
+    models_before: ModelsBefore,
     /// Of each track, in their order.
     progress: Vec<Progress>,
     stream_abid: Option<f64>,
@@ -70,7 +70,7 @@ impl Findings {
             ages: self.ages.clone(),
             norms: self.norms.clone(),
             tests: self.tests.clone(),
-            model_before: self.model_before.clone(),
+            models_before: self.models_before.clone(),
             progress: self.ledger.tracks.iter().map(|track| track.progress).collect(),
             stream_abid: self.ledger.stream_abid,
             cadence: self.cadence,
@@ -79,7 +79,7 @@ impl Findings {
 
     /// Goes on exactly where a stream stood. `None` if the state is not of these facts.
     pub fn resume(told: Told, state: FindingsState, stores: Stores) -> Option<Self> {
-        let FindingsState { ages, norms, mut tests, model_before, progress, stream_abid, cadence } =
+        let FindingsState { ages, norms, mut tests, models_before, progress, stream_abid, cadence } =
             state;
         let is_sound =
             tests.all().iter().all(|test| test.is_sound(stores.window.index.dimension()))
@@ -87,7 +87,7 @@ impl Findings {
                 && ages.age(stores.window.accepted) == 0;
         let mut ledger = Ledger { stream_abid, ..told.into() };
         ledger.tracks.iter_mut().zip(progress).for_each(|(track, saved)| track.progress = saved);
-        is_sound.then_some(Self { ledger, ages, norms, cadence, tests, model_before })
+        is_sound.then_some(Self { ledger, ages, norms, cadence, tests, models_before })
     }
 
     /// Goes on from the facts alone, as after a change of revision.
@@ -155,6 +155,11 @@ impl Findings {
                 self.ages.push(number);
             }
         }
+        for track in tracks.iter().filter(|track| track.kind == FindingKind::Shift) {
+            if let Some(Over::Stopped(last)) = track.life.over() {
+                self.ages.note_undone(track.onset.number, last);
+            }
+        }
         let has_stayed = |each: &&Finding| {
             let life = self.ledger.position(each.id).map_or(each.life(None), |at| tracks[at].life);
             each.kind == FindingKind::Shift && !life.has_stopped() && stores.baseline.is_none()
@@ -172,9 +177,7 @@ impl Findings {
         else {
             return;
         };
-        let last_named =
-            strays.members.last().filter(|_| strays.is_full()).map_or(u64::MAX, |last| last.number);
-        let chance_of_being_one = |number: u64| match number > last_named {
+        let chance_of_being_one = |number: u64| match strays.is_full() {
             true => strays.share_now.min(1.0),
             false => f64::from(u8::from(strays.has(number))),
         };
@@ -184,7 +187,7 @@ impl Findings {
             .map(|number| chance_of_being_one(number) - strays.share_before)
             .sum::<f64>() as usize;
         let trimmed = || calibration.model().map(|model| model.without_highest(count));
-        self.model_before = self.model_before.take().or_else(trimmed);
+        self.models_before.strays = self.models_before.strays.take().or_else(trimmed);
     }
 }
 

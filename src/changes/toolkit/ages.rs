@@ -6,9 +6,12 @@
 use crate::window::place;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
+use std::ops::Range;
 
 /// Departures from the middle are carried out once they are one place in so many, so no age is off by more.
 const PENDING_PARTS: usize = 64;
+/// So many shifts that have been undone are remembered.
+const UNDONE_KEPT: usize = 16;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct AgeAxis {
@@ -20,6 +23,8 @@ pub struct AgeAxis {
     epoch: u64,
     /// The same for the shift before that.
     former_epoch: u64,
+    /// The numbers of the points of the latest shifts that have been undone.
+    undone: VecDeque<Range<u64>>,
 }
 
 impl AgeAxis {
@@ -45,9 +50,19 @@ impl AgeAxis {
     }
 
     /// When the shift with this onset is undone, the points before it count again, and its own do not.
-    pub fn undo_shift(&mut self, onset: u64) {
+    pub fn undo_shift(&mut self, onset: u64, last: u64) {
+        self.note_undone(onset, last);
         self.numbers.truncate(self.place(onset));
         self.epoch = self.former_epoch;
+    }
+
+    pub fn note_undone(&mut self, onset: u64, last: u64) {
+        self.undone.drain(..self.undone.len().saturating_sub(UNDONE_KEPT - 1));
+        self.undone.push_back(onset..last + 1);
+    }
+
+    pub fn was_undone(&self, number: u64) -> bool {
+        self.undone.iter().any(|shift| shift.contains(&number))
     }
 
     fn place(&self, number: u64) -> usize {

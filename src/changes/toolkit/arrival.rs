@@ -9,6 +9,7 @@ use super::stores::{Stores, view_of};
 use crate::index::Slot;
 use crate::score::{Features, Model};
 use crate::topics::Reading;
+use serde::{Deserialize, Serialize};
 
 /// Under a larger alpha, so many ordinary points would count as strays that real ones were lost among them.
 const LARGEST_STRAY_P_VALUE: f64 = 0.05;
@@ -31,6 +32,14 @@ pub struct Scored<'a> {
     /// The stream's own model. A baseline's never adapts, and is left out.
     pub model: Option<&'a Model>,
     pub probes: Probes,
+}
+
+/// The score's model as it stood before the strays and before the shift that go on. They are judged by these, since
+/// the stream's own adapts to them.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct ModelsBefore {
+    pub strays: Option<Model>,
+    pub shift: Option<Model>,
 }
 
 /// Whether a point lies in the region of a rise that has been found and still goes on.
@@ -56,6 +65,8 @@ pub struct Arrival<'a> {
     pub neighbours: Option<Vec<ProbedNeighbour>>,
     /// The evidence of a rise among those, if it was probed and nothing explains it.
     pub rise_evidence: Option<f64>,
+    /// The same without the stream's wander, which is learned from it, if it is in the random sample.
+    pub plain_evidence: Option<f64>,
     /// It is an anomaly that stands alone.
     pub is_stray: bool,
     /// With it, a shift has been found to be undone.
@@ -66,21 +77,28 @@ impl<'a> Arrival<'a> {
     pub fn new(
         scored: &'a Scored<'a>,
         explained: Explained,
-        model_before: Option<&Model>,
+        models_before: &ModelsBefore,
         context: &Context<'a>,
         norms: &Norms,
     ) -> Self {
         let (vector, is_first) =
             (context.stores.window.vectors().get(scored.slot), scored.is_first(context.stores));
-        let before = model_before
-            .zip(scored.features)
-            .map(|(model, features)| model.judge(&features).p_value);
-        let p_value = scored.p_value.map(|now| before.map_or(now, |before| before.min(now)));
+        let judge = |model: &Option<Model>| Some(model.as_ref()?.judge(&scored.features?).p_value);
+        let lower =
+            |now: Option<f64>, before: Option<f64>| now.map(|now| now.min(before.unwrap_or(now)));
+        let before = judge(&models_before.shift).or_else(|| judge(&models_before.strays));
+        let p_value = lower(scored.p_value, before);
+        // Once a shift has settled, its points are ordinary, and strays are those that stand out among them.
+        let among_its_like = match models_before.shift.is_some() && context.has_settled() {
+            true => lower(scored.p_value, judge(&models_before.strays)),
+            false => p_value,
+        };
         let probed = scored.probes.own.as_deref();
         let neighbours = probed.map(|found| probe_neighbours(context, found));
         let unexplained = probed.filter(|_| explained == Explained::No);
         // A repeat is no stray, but for the zero vector, which is what a broken model often gives.
-        let is_stray = p_value.is_some_and(|p| p <= stray_p_value(context.stores.options.alpha))
+        let is_stray = among_its_like
+            .is_some_and(|p| p <= stray_p_value(context.stores.options.alpha))
             && explained == Explained::No
             && !neighbours
                 .iter()
@@ -97,6 +115,9 @@ impl<'a> Arrival<'a> {
             p_value_before: before.or(p_value),
             neighbours,
             rise_evidence: unexplained.map(|found| probe_evidence(context, found, Direction::Rise)),
+            plain_evidence: unexplained.filter(|_| is_sampled(scored.now.number)).map(|found| {
+                probe_evidence(&Context { wander: 0.0, ..*context }, found, Direction::Rise)
+            }),
             is_stray,
             undoes_shift: false,
         }
@@ -110,7 +131,7 @@ impl<'a> Arrival<'a> {
     /// If it is an ordinary point of that sample, teaches `norms` what chance looks like in this stream.
     pub fn teach(&self, norms: &mut Norms, ages: &AgeAxis) {
         if let (Some(evidence), Some(all @ [nearest, ..]), false) =
-            (self.rise_evidence, self.sampled_neighbours(), self.is_stray)
+            (self.plain_evidence, self.sampled_neighbours(), self.is_stray)
         {
             let their_ages: Vec<_> =
                 all.iter().filter_map(|each| ages.age_of(each.number)).collect();

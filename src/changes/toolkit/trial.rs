@@ -15,6 +15,8 @@ use crate::window::Hour;
 const LEAST_FACTOR: f64 = 1.5;
 /// A region with more than this share of the traffic is the stream itself.
 const LARGEST_SHARE: f64 = 0.6;
+/// A stream with fewer regions gets the threshold of so many. Its regions are larger, and overlap less.
+const FEWEST_REGIONS: usize = 800;
 /// Where the window holds the hours that are compared, its own test sees more. This one then gets one part in so many
 /// of the false findings that are allowed.
 const WINDOW_PARTS: f64 = 100.0;
@@ -54,7 +56,11 @@ impl<'t> Trial<'t> {
         let is_in_window = round.past.hours.total(outlook.first_read..hours.end) <= round.stored;
         let false_findings =
             stores.options.false_findings / if is_in_window { WINDOW_PARTS } else { 1.0 };
-        let threshold = threshold_for(seen.by_node.len(), hours.end - hours.start, false_findings);
+        let threshold = threshold_for(
+            seen.by_node.len().max(FEWEST_REGIONS),
+            hours.end - hours.start,
+            false_findings,
+        );
         // Once a later week is there to compare with, a wrong estimate raises nothing, as that week is the record.
         let sum_of = |since: fn(&Cell) -> Hour, value: &dyn Fn(usize) -> f64| {
             sum_up(topics, |id| {
@@ -120,7 +126,8 @@ impl<'t> Trial<'t> {
             && (seen - expected).abs() >= SMALLEST_NOVEL * counts.total
             && is_beyond(seen, expected, FACTOR_OF_RESHAPED, direction);
         let doubtful = match (is_large, direction) {
-            (true, Direction::Rise) => 0.0,
+            // An old cell may have given too much of its past to a new one.
+            (true, Direction::Rise) => (self.in_reshaped[node] - self.in_unproven[node]).max(0.0),
             // A cell is born at its busiest, so its past may be far too high.
             (true, Direction::Fall) => self.in_unproven[node],
             (false, _) => self.in_reshaped[node],

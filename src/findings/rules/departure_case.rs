@@ -49,6 +49,11 @@ impl<'s, 'a> Case<'s, 'a> {
         self.change.get_or_init(|| Counted::of(self.departure, &self.past, self.setting.context))
     }
 
+    /// Of all the points in its hours.
+    pub fn share(&self) -> f64 {
+        self.departure.seen / self.past.count(&[], self.departure.hours.clone()).max(1.0)
+    }
+
     pub fn is_volume(&self) -> bool {
         self.departure.cells.is_empty()
     }

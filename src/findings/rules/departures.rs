@@ -8,6 +8,7 @@ use crate::changes::{
     Departure, Direction, FindingKind, Known, Usual, WEEKS, earlier, is_beyond, record,
 };
 use crate::findings::counted::{Counted, first_number_in};
+use crate::findings::finding::Finding;
 use crate::findings::life::{Life, Over};
 use crate::findings::track::Track;
 use crate::topics::{Cell, DAY, WEEK, hour_of};
@@ -38,14 +39,16 @@ const HOURS_TO_BE_EXPECTED: Hour = 10 * DAY;
 type Rule = fn(&Case) -> Option<Decision>;
 
 /// The cheap ones come first, since a change that goes on gives candidates every hour.
-const RULES: [Rule; 15] = [
+const RULES: [Rule; 17] = [
     follows_a_shift,
     is_open_or_marked,
     was_found_already,
     follows_the_volume,
+    is_the_volume_of_a_rise,
     is_the_end_of_a_rise,
     has_become_usual,
     is_usual_at_this_time,
+    came_an_hour_early,
     is_too_brief,
     is_not_of_its_group,
     has_few_sources,
@@ -91,7 +94,7 @@ fn follows_a_shift(case: &Case) -> Option<Decision> {
 fn is_open_or_marked(case: &Case) -> Option<Decision> {
     let reason = |(_, track): (usize, &Track)| match track.life.is_followed() {
         true => Some(Reason::AlreadyOpen),
-        false => case.setting.is_marked(track).then_some(Reason::Marked),
+        false => case.setting.is_marked(track, case.share()).then_some(Reason::Marked),
     };
     case.tracks_here().find_map(reason).map(Decision::Silent)
 }
@@ -114,6 +117,22 @@ fn follows_the_volume(case: &Case) -> Option<Decision> {
             && last_edge > case.first_number
     };
     silent_if(!case.is_volume() && case.tracks().iter().any(straddles_it), Reason::AlreadyFound)
+}
+
+/// The findings that say what the further points are about have said more.
+fn is_the_volume_of_a_rise(case: &Case) -> Option<Decision> {
+    let Departure { direction, seen, expected, .. } = *case.departure;
+    (case.is_volume() && direction == Direction::Rise).then_some(())?;
+    let is_rise = |finding: &&Finding| {
+        matches!(finding.kind, FindingKind::New | FindingKind::Surge | FindingKind::Copies)
+    };
+    let excess = |finding: &Finding| {
+        let members = finding.members.len()
+            - finding.members.partition_point(|each| each.number < case.first_number);
+        (members as f64 - finding.share_before * seen).max(0.0)
+    };
+    let explained: f64 = case.setting.ledger.findings.iter().filter(is_rise).map(excess).sum();
+    silent_if(2.0 * explained > seen - expected, Reason::AlreadyOpen)
 }
 
 /// What has come and gone, even a few times, is not yet to be expected.
@@ -157,12 +176,34 @@ fn has_become_usual(case: &Case) -> Option<Decision> {
 
 /// What has been seen once, such as a weekend or a weekly job, is no news.
 fn is_usual_at_this_time(case: &Case) -> Option<Decision> {
-    let Departure { direction, ref hours, .. } = *case.departure;
-    let furthest = match case.departure.group {
-        Some(_) => case.record_of_group(),
-        None => record(&case.zones, hours, direction, &case.past),
-    }?;
-    silent_if(!case.passes(furthest, RECORD_FACTOR), Reason::UsualAtThisTime)
+    let is_usual = |case: &Case| {
+        let furthest = match case.departure.group {
+            Some(_) => case.record_of_group(),
+            None => {
+                record(&case.zones, &case.departure.hours, case.departure.direction, &case.past)
+            }
+        };
+        furthest.is_some_and(|furthest| !case.passes(furthest, RECORD_FACTOR))
+    };
+    // Chance in the region's other cells must not carry a habit past its record.
+    let is_core_usual = || {
+        Case::new(&case.departure.trimmed(&case.past), case.setting)
+            .is_some_and(|core| is_usual(&core))
+    };
+    silent_if(is_usual(case) || is_core_usual(), Reason::UsualAtThisTime)
+}
+
+/// When the clocks change, a job is missing from its hour.
+fn came_an_hour_early(case: &Case) -> Option<Decision> {
+    let Departure { direction, group, ref hours, .. } = *case.departure;
+    (direction == Direction::Fall && group.is_none() && hours.end - hours.start < DAY)
+        .then_some(())?;
+    let wider = hours.start - 1..hours.end;
+    let usual = case.past.usual(&case.zones, &wider, wider.start)?.towards(direction);
+    silent_if(
+        !is_beyond(case.past.count(&case.zones, wider), usual, RECORD_FACTOR, direction),
+        Reason::UsualAtThisTime,
+    )
 }
 
 /// A long span is for what lasts. A burst belongs to the short ones, which know a new nightly job by its second night.

@@ -28,7 +28,7 @@ pub fn decide_newcomers(change: Change, setting: Setting) -> Decision {
     };
     let reason = |track: &Track| match track.life.over() {
         None => Some(Reason::AlreadyOpen),
-        Some(_) if setting.is_marked(track) => Some(Reason::Marked),
+        Some(_) if setting.is_marked(track, change.rates.since) => Some(Reason::Marked),
         Some(over) => (over.number() >= change.onset).then_some(Reason::AlreadyFound),
     };
     let of_whole_stream = if setting.shift.may_be_under_way(change.onset) {

@@ -9,8 +9,9 @@ use super::setting::Setting;
 use super::visitors::evidence_among_visitors;
 use crate::changes::{
     AgedPoint, Change, Direction, FindingKind, Fit, Known, Moment, OF_BASELINE, Onsets,
-    SHORTEST_OLD, SLACK, Search, TOLERANCE,
+    SHORTEST_OLD, SLACK, Search, Split, TOLERANCE,
 };
+use crate::findings::describing::stored_members;
 use crate::findings::finding::Finding;
 use crate::findings::life::{Life, Over};
 use crate::findings::track::Track;
@@ -21,6 +22,10 @@ use std::cell::OnceCell;
 /// share of the finding's members. Both are low, since balls fit topics only roughly.
 const HELD_SHARE: f64 = 0.25;
 const MEMBER_SHARE: f64 = 0.5;
+/// So many of a finding's members say what it was about.
+const EARLIER_MEMBERS: usize = 5;
+/// A rise is later than a finding if it began after that stopped, or after one part in so many of its age.
+const LATER_PARTS: u64 = 4;
 /// A region is part of a flood if that holds over this share of its changed points.
 const FLOOD_SHARE: f64 = 0.5;
 /// Two onsets are the same if they differ by no more than one part in so many of their age, plus the time
@@ -40,6 +45,8 @@ const STRAYS_READ: usize = 256;
 const UNFORESEEN_SHARE: f64 = 0.7;
 /// In a busy stream it must also have this evidence by the history's measure, about what an hour needs there.
 const EVIDENCE_AMONG_VISITORS: f64 = 15.0;
+/// A fit picks the onset that flatters it, so its count is taken to be so many standard deviations too high.
+const CHANCE_DEVIATIONS: f64 = 2.0;
 
 type Rule = fn(&Case) -> Option<Decision>;
 
@@ -184,7 +191,10 @@ fn may_be_a_few_visitors(case: &Case) -> Option<Decision> {
 }
 
 fn is_marked(case: &Case) -> Option<Decision> {
-    silent_if(case.ended_here().any(|track| case.setting.is_marked(track)), Reason::Marked)
+    silent_if(
+        case.ended_here().any(|track| case.setting.is_marked(track, case.share())),
+        Reason::Marked,
+    )
 }
 
 fn is_usual_at_this_time(case: &Case) -> Option<Decision> {
@@ -218,7 +228,7 @@ fn is_in_counted_finding(case: &Case) -> Option<Decision> {
     };
     let reason = |track: &Track| match track.life.over() {
         None => Some(Reason::AlreadyOpen),
-        Some(_) if case.setting.is_marked(track) => Some(Reason::Marked),
+        Some(_) if case.setting.is_marked(track, case.share()) => Some(Reason::Marked),
         Some(over) => (over.number() >= case.onset.number).then_some(Reason::AlreadyFound),
     };
     case.tracks().iter().filter(covers_it).find_map(reason).map(Decision::Silent)
@@ -295,6 +305,12 @@ impl<'s, 'a> Case<'s, 'a> {
         self.change.get_or_init(|| self.fit.change(self.kind, threshold, context))
     }
 
+    /// Of the traffic since the onset, less what chance may have added.
+    fn share(&self) -> f64 {
+        let count = (self.fit.changed().count() * self.fit.step) as f64;
+        (count - CHANCE_DEVIATIONS * count.sqrt()) / self.fit.split.young_places.max(1) as f64
+    }
+
     fn is_copies(&self) -> bool {
         self.kind == FindingKind::Copies
     }
@@ -311,8 +327,31 @@ impl<'s, 'a> Case<'s, 'a> {
             let shared = self.fit.changed().filter(|aged| finding.has(aged.number)).count();
             shared as f64 > MEMBER_SHARE * finding.members.len() as f64
         };
-        track.share_held(&changed_sample(&self.fit)) >= HELD_SHARE
+        (track.share_held(&changed_sample(&self.fit)) >= HELD_SHARE
+            && !self.is_another_thing(track))
             || self.finding(track).is_some_and(holds_its_members)
+    }
+
+    /// A finding's balls may be far wider than what it was about. A later rise in them is another thing if it holds
+    /// few of that finding's earlier members.
+    fn is_another_thing(&self, track: &Track) -> bool {
+        let Some(finding) = self
+            .finding(track)
+            .filter(|_| self.fit.direction == Direction::Rise && !self.is_copies())
+        else {
+            return false;
+        };
+        let age = self.setting.context.now.number.saturating_sub(track.onset.number);
+        let later_than = match track.life.over() {
+            Some(Over::Stopped(last)) => last,
+            _ => track.onset.number + age / LATER_PARTS,
+        };
+        let mut earlier = stored_members(finding, self.setting.context);
+        earlier.retain(|member| member.number < self.onset.number);
+        let held = earlier.iter().filter(|member| self.fit.ball.holds(member.vector)).count();
+        self.onset.number > later_than
+            && earlier.len() >= EARLIER_MEMBERS
+            && (held as f64) < HELD_SHARE * earlier.len() as f64
     }
 
     /// Whether a finding is about the same change, though in a place beside this one.
@@ -348,12 +387,35 @@ impl<'s, 'a> Case<'s, 'a> {
         else {
             return Ok(self);
         };
+        if let Some(since) = usual_since.filter(|_| last_end < self.onset.number) {
+            let evidence = self.evidence_since(since);
+            self.fit.evidence = evidence;
+            let is_enough = evidence >= self.setting.threshold(self.fit.direction);
+            return if is_enough { Ok(self) } else { Err(Reason::AlreadyFound) };
+        }
         let fit = self.fit_after(last_end, usual_since).ok_or(Reason::AlreadyFound)?;
         Ok(Self {
             first_onset: self.first_onset,
             ended_here: self.ended_here,
             ..Self::new(fit, self.setting)?
         })
+    }
+
+    /// What is left of its evidence if only the points from this number on say what is usual.
+    fn evidence_since(&self, number: u64) -> f64 {
+        let (context, Fit { split, direction, evidence, .. }) = (self.setting.context, &self.fit);
+        let all =
+            if context.stores.baseline.is_some() { u64::MAX } else { context.ages.age(number) };
+        let old_places = split.old_places.min(all.saturating_sub(split.young_places));
+        let inside = self.fit.inside.iter().filter(|aged| aged.age <= all);
+        let rest =
+            Split { old_places, ..*split }.recounted(context.weigh(inside)).evidence(*direction);
+        let is_known = old_places >= SHORTEST_OLD;
+        if is_known {
+            evidence * (rest / split.evidence(*direction).max(1.0)).min(1.0)
+        } else {
+            0.0
+        }
     }
 
     /// With an onset after the point `last_end`. If a change has stayed, only the points since its onset,

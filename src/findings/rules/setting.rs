@@ -3,11 +3,12 @@
 use super::decision::{Decision, Reason};
 use crate::changes::{Context, Direction, Norms, Past};
 use crate::findings::ledger::Ledger;
+use crate::findings::life::Life;
 use crate::findings::track::Track;
 use crate::topics::hour_of;
 
-/// While so many findings are followed, only a shift is raised. Every arrival is measured against each.
-const MOST_FOLLOWED: usize = 64;
+/// While so many findings are open, only a shift is raised. Every arrival is measured against each.
+const MOST_OPEN: usize = 64;
 
 #[derive(Clone, Copy)]
 pub struct Setting<'s, 'a> {
@@ -32,13 +33,16 @@ impl<'a> Setting<'_, 'a> {
         self.norms.threshold(self.context.stores.options.false_findings, direction)
     }
 
-    pub fn is_marked(&self, track: &Track) -> bool {
+    /// Whether the track's finding has a mark that covers a change to this share of the traffic.
+    pub fn is_marked(&self, track: &Track, share: f64) -> bool {
+        let mark = self.ledger.get(track.id).and_then(|finding| finding.expectation.as_ref());
         track.life.is_marked_at(self.norms.now_ms())
+            && (track.direction() == Direction::Fall || mark.is_none_or(|mark| mark.covers(share)))
     }
 
     /// For a change that no rule has claimed.
     pub fn raise_if_there_is_room(&self, raising: Decision) -> Decision {
-        let followed = self.ledger.tracks.iter().filter(|track| track.life.is_followed()).count();
-        if followed < MOST_FOLLOWED { raising } else { Decision::Silent(Reason::TooManyOpen) }
+        let open = self.ledger.tracks.iter().filter(|track| track.life == Life::Open).count();
+        if open < MOST_OPEN { raising } else { Decision::Silent(Reason::TooManyOpen) }
     }
 }

@@ -33,7 +33,8 @@ pub fn decide_whole_stream(change: Change, setting: Setting) -> Decision {
 }
 
 fn is_a_marked_shift(change: &Change, setting: Setting) -> Option<Reason> {
-    lies_in_one_that(|track| setting.is_marked(track), change, setting).then_some(Reason::Marked)
+    lies_in_one_that(|track| setting.is_marked(track, change.rates.since), change, setting)
+        .then_some(Reason::Marked)
 }
 
 fn is_usual_at_this_time(change: &Change, setting: Setting) -> Option<Reason> {
@@ -46,7 +47,7 @@ fn may_be_a_shift(change: &Change, setting: Setting) -> Option<Reason> {
 
 fn is_of_a_marked_kind(change: &Change, setting: Setting) -> Option<Reason> {
     let mut alike = setting.ledger.tracks.iter().filter(|track| track.kind == change.kind);
-    alike.any(|track| setting.is_marked(track)).then_some(Reason::Marked)
+    alike.any(|track| setting.is_marked(track, change.rates.since)).then_some(Reason::Marked)
 }
 
 fn is_of_an_open_kind(change: &Change, setting: Setting) -> Option<Reason> {
