@@ -29,7 +29,7 @@ pub enum Event {
         incident: u64,
     },
     Drift(DriftEvent),
-    /// It has opened, ended or changed its kind.
+    /// It has opened or ended, changed its kind, become more severe, or been acknowledged.
     Finding(Box<Report>),
 }
 

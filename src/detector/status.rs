@@ -3,7 +3,7 @@
 use super::Detector;
 use super::sizes::Shape;
 use crate::changes::{FindingKind, Past, Rhythm};
-use crate::findings::Finding;
+use crate::findings::{Finding, Severity};
 use crate::index::View;
 use crate::quantile::quantile;
 use crate::score::{
@@ -34,13 +34,35 @@ pub struct OpenFinding {
     pub group: Option<String>,
     pub share_before: f64,
     pub share_now: f64,
+    pub share_recent: f64,
+    pub severity: Severity,
+    pub is_acknowledged: bool,
 }
 
 impl From<&Finding> for OpenFinding {
     fn from(finding: &Finding) -> Self {
-        let Finding { id, kind, share_before, share_now, ref description, .. } = *finding;
+        let Finding {
+            id,
+            kind,
+            share_before,
+            share_now,
+            severity,
+            is_acknowledged,
+            ref description,
+            ..
+        } = *finding;
         let (label, group) = (description.label.clone(), description.group.clone());
-        Self { id, kind, label, group, share_before, share_now }
+        Self {
+            id,
+            kind,
+            label,
+            group,
+            share_before,
+            share_now,
+            share_recent: finding.extent.recent,
+            severity,
+            is_acknowledged,
+        }
     }
 }
 

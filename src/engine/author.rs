@@ -16,14 +16,14 @@ impl Author {
 
     /// `is_logged` if what it announced is on record.
     pub fn of(revisions: Revisions, is_logged: bool) -> Self {
-        use release_2::{MENDED_FINDINGS, MENDED_INDEX, MENDED_SCORE};
+        use release_2::{MENDED_INDEX, MENDED_SCORE};
         if revisions == Revisions::all(release_1::REVISION) {
             Self::Release1
         } else if revisions == Revisions::all(release_2::REVISION) && !is_logged {
-            // Working it out again gives the same, except where release 2 was at fault.
-            let mended =
-                Revisions { index: MENDED_INDEX, score: MENDED_SCORE, findings: MENDED_FINDINGS };
-            Self::Later(mended.announcers(false))
+            // Working it out again gives the same incidents, except where release 2 was at fault. Findings may
+            // differ in their details, which is better than to lose them.
+            let mended = Revisions { index: MENDED_INDEX, score: MENDED_SCORE, ..revisions };
+            Self::Later(Announcers { findings: Announcer::Own, ..mended.announcers(false) })
         } else {
             Self::Later(revisions.announcers(is_logged))
         }

@@ -1,11 +1,13 @@
 //! Makes a finding of a departure in the history: dates it, and finds its points and its words.
 
 use super::describing::{MOST_TOPICS, stored_members};
+use super::extent::Extent;
 use super::finding::{Finding, MOST_MEMBERS};
 use super::history::Bin;
 use super::track::{Counting, Track};
 use crate::changes::{
     Context, Departure, Direction, FindingKind, Hours, Moment, Past, Rates, Stores, cores,
+    visits_among,
 };
 use crate::describe::{Description, Member};
 use crate::topics::{DAY, HOUR_MS, TopicState, group_of, hour_of, part_of_day};
@@ -166,6 +168,8 @@ impl Counted {
             // Those that have left the window count too.
             _ => finding.size = (self.seen as u64).saturating_sub(self.members.len() as u64),
         }
+        finding.extent = Extent::steady(self.seen as u64, self.expected, finding.share_now);
+        finding.update_severity();
         (finding, track)
     }
 
@@ -375,7 +379,7 @@ pub fn cover_members(track: &mut Track, finding: &Finding, context: &Context) {
 }
 
 /// Once the window has no points from before something new, its ball cannot be fitted again. It is then followed in
-/// the cells that have been born for it, if those have most of its members.
+/// the cells that have been born for it, if those have most of its members and will stay where they are.
 pub fn follow_in_own_cells(track: &mut Track, finding: &Finding, context: &Context) {
     let (topics, onset, now) = (
         context.stores.topics,
@@ -384,11 +388,15 @@ pub fn follow_in_own_cells(track: &mut Track, finding: &Finding, context: &Conte
     );
     let mut own = members_by_cell(finding, context);
     own.retain(|&cell, _| topics.cells[usize::from(cell)].born >= onset);
-    if topics.history.is_timed && 2.0 * own.values().sum::<f64>() > finding.size as f64 {
+    if topics.is_settled(now, context.ages.len())
+        && 2.0 * own.values().sum::<f64>() > finding.size as f64
+    {
         let share = finding.share_now * own.values().sum::<f64>() / finding.size as f64;
         track.counting =
             Some(Counting { onset, confirmed: now, span: (now - onset).max(1), group: None });
-        (track.cells, track.rates) =
-            (own.into_keys().collect(), Rates { before: finding.share_before, since: share });
+        (track.cells, track.rates) = (
+            own.into_keys().collect(),
+            Rates { before: finding.share_before, since: visits_among(share, share) },
+        );
     }
 }

@@ -56,6 +56,7 @@ fn has_members_beyond_chance(finding: &Finding) -> bool {
         FindingKind::Fade => finding.share_now * onset.saturating_sub(first.number) as f64,
         _ => finding.share_before * last.number.saturating_sub(onset) as f64,
     };
+    let by_chance = by_chance * finding.members.len() as f64 / finding.size.max(1) as f64;
     // One more is allowed for, since a share of zero is only an estimate.
     let (seen, expected) = (finding.members.len() as f64, by_chance + 1.0);
     seen > expected && seen * libm::log(seen / expected) - (seen - expected) >= LEAST_EVIDENCE

@@ -1,5 +1,6 @@
 //! One change in a stream, as users are told of it. All of it is stored as facts, and so outlasts an upgrade.
 
+use super::extent::{Extent, Severity};
 use super::history::{Bin, MOST_BINS};
 use super::life::{End, Life, Over};
 use crate::changes::{Ball, FindingKind, Moment, Rhythm};
@@ -8,6 +9,11 @@ use crate::describe::{Description, Member};
 /// A finding names at most so many members, whose ids take at most so many bytes.
 pub const MOST_MEMBERS: usize = 10_000;
 const MEMBER_BYTES: usize = 1 << 20;
+/// Past that it keeps so many of its first members, and drops one part in so many of the others, the earliest.
+const FIRST_MEMBERS: usize = 1000;
+const DROPPED_PARTS: usize = 16;
+/// A mark covers a rise up to this multiple of the size that was marked. Less could be the time of day.
+const MARKED_FACTOR: f64 = 3.0;
 /// The memory of a finding without its members and its region, at most.
 const FINDING_BYTES: usize = 4096;
 /// A stored share is at most this. One above 1 can come from adding up estimates.
@@ -28,6 +34,11 @@ pub struct Finding {
     /// Its share of the traffic before the onset, and on average since.
     pub share_before: f64,
     pub share_now: f64,
+    pub extent: Extent,
+    /// The highest that it has had.
+    pub severity: Severity,
+    /// Someone has seen it at this severity.
+    pub is_acknowledged: bool,
     /// The evidence, as a multiple of the threshold.
     pub strength: f64,
     /// How many members it has, including those that the list has no room for.
@@ -37,6 +48,8 @@ pub struct Finding {
     pub member_bytes: usize,
     pub description: Description,
     pub history: Vec<Bin>,
+    /// The number of the point after the history's last.
+    pub history_end: u64,
     pub expectation: Option<Expectation>,
     /// For the kind `volume`, how many points would have been usual. Its `size` is how many came.
     pub usual_size: Option<f64>,
@@ -51,6 +64,15 @@ pub struct Expectation {
     pub until_ms: i64,
     /// Its region when it was marked.
     pub balls: Vec<Ball>,
+    /// The largest share that it had had by then.
+    pub share: f64,
+}
+
+impl Expectation {
+    /// Whether a rise to this share of the traffic is like the one that was marked.
+    pub fn covers(&self, share: f64) -> bool {
+        share <= MARKED_FACTOR * self.share
+    }
 }
 
 impl Finding {
@@ -64,12 +86,16 @@ impl Finding {
             announced: raised.number,
             share_before: 0.0,
             share_now: 0.0,
+            extent: Extent::default(),
+            severity: Severity::Minor,
+            is_acknowledged: false,
             strength: 1.0,
             size: 0,
             members: Vec::new(),
             member_bytes: 0,
             description: Description::default(),
             history: Vec::new(),
+            history_end: raised.number + 1,
             expectation: None,
             usual_size: None,
             unknown_rhythm: None,
@@ -92,6 +118,7 @@ impl Finding {
         self.onset.number <= accepted
             && balls.all(|ball| ball.centre.len() == dimension)
             && self.members.is_sorted_by(|a, b| a.number < b.number)
+            && self.extent.is_sound(LARGEST_COUNT)
             && self.history.len() <= MOST_BINS
             && counts.chain([self.size]).all(|count| count < LARGEST_COUNT)
             && [self.share_before, self.share_now]
@@ -103,20 +130,37 @@ impl Finding {
         self.members.binary_search_by_key(&number, |member| member.number).is_ok()
     }
 
-    /// Counts a member, and names it while there is room.
+    /// Counts a member, and names it in the place of earlier ones if there is no room.
     pub fn admit(&mut self, member: Member) {
         let Err(at) = self.members.binary_search_by_key(&member.number, |m| m.number) else {
             return;
         };
         self.size += 1;
-        if !self.is_full() {
-            self.member_bytes += member.bytes();
-            self.members.insert(at, member);
+        self.member_bytes += member.bytes();
+        self.members.insert(at, member);
+        while self.members.len() > MOST_MEMBERS || self.member_bytes > MEMBER_BYTES {
+            let first = FIRST_MEMBERS.min(self.members.len() / 2);
+            let dropped = self
+                .members
+                .drain(first..first + (self.members.len() - first).div_ceil(DROPPED_PARTS));
+            self.member_bytes -= dropped.map(|member| member.bytes()).sum::<usize>();
         }
     }
 
+    /// Whether it may have members that it does not name.
     pub fn is_full(&self) -> bool {
-        self.members.len() >= MOST_MEMBERS || self.member_bytes >= MEMBER_BYTES
+        self.members.len() >= MOST_MEMBERS * (DROPPED_PARTS - 1) / DROPPED_PARTS
+            || self.member_bytes >= MEMBER_BYTES * (DROPPED_PARTS - 1) / DROPPED_PARTS
+    }
+
+    /// Returns whether that is higher than it was, which takes an acknowledgement off.
+    pub fn update_severity(&mut self) -> bool {
+        let severity = self.extent.severity(self.kind, self.share_before);
+        let has_risen = severity > self.severity;
+        if has_risen {
+            (self.severity, self.is_acknowledged) = (severity, false);
+        }
+        has_risen
     }
 
     /// Drops the members that `keeps` refuses, and returns whether there were any.

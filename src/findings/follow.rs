@@ -38,22 +38,28 @@ impl Follower<'_, '_> {
             _ => is_in_region,
         };
         add_to_history(&mut finding.history, now.timestamp_ms, is_hit);
+        finding.history_end = now.number + 1;
         track.hits += u64::from(is_hit);
+        finding.extent.count(is_hit, [finding.share_before, finding.share_now]);
         if is_hit
             && !matches!(track.kind, FindingKind::Fade | FindingKind::Volume | FindingKind::Mix)
         {
             member(now.number, context).into_iter().for_each(|member| finding.admit(member));
         }
         let evidence = match track.kind {
-            FindingKind::Shift => self.shift.end_evidence_of(arrival, track.onset.number),
+            FindingKind::Shift => {
+                self.shift.end_evidence_of(arrival, track.onset.number, context.ages)
+            }
+            // Something new has no rhythm yet, and its end is told sooner by its arrivals.
+            FindingKind::New if !track.balls.is_empty() => track.end_evidence_of(is_hit, context),
             _ if track.counting.is_some() => 0.0,
             _ => track.end_evidence_of(is_hit, context),
         };
         let mut has_stopped =
             track.progress.add_end_evidence(evidence, now.number, self.norms.dispersion());
-        // While its end is in doubt, the share stays as it was.
+        // While its end is in doubt, its figures stay as they were.
         if track.progress.last_seen == now.number {
-            finding.share_now = track.share_until(now.number);
+            track.measure(finding, now.number);
         }
         if let Some(end) = arrival.scored.reading.complete_until {
             has_stopped |= recount(track, finding, end, self.clumping, context);
@@ -96,8 +102,10 @@ impl Follower<'_, '_> {
         let (context, track) = (self.context, &ledger.tracks[at]);
         let (all, age, direction) =
             (context.onsets(), context.ages.age(track.onset.number), track.direction());
+        let since_raised =
+            ledger.get(track.id).map_or(0, |finding| context.ages.age(finding.raised.number));
         let onsets = Onsets {
-            youngest: age / ONSET_FACTOR,
+            youngest: (age / ONSET_FACTOR).max(since_raised),
             oldest: all.oldest.min(ONSET_FACTOR * age),
             ..all
         };

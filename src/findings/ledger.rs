@@ -2,12 +2,14 @@
 
 use super::counted::{Counted, cover_members, describe_by_topics};
 use super::describing::{describe_finding, member, rename_topics};
+use super::extent::Extent;
 use super::finding::Finding;
 use super::history::history_of;
 use super::life::{Ending, Life, LifeEvent, Over};
 use super::rules::{Addition, Decision};
 use super::track::Track;
 use crate::changes::{Change, Context, Direction, FindingKind, Known, Moment, Past, Rhythm};
+use crate::describe::Member;
 use crate::topics::{Descent, hour_of};
 use crate::window::CellId;
 
@@ -17,6 +19,8 @@ const ENDED_KEPT: usize = 200;
 const KEPT_BYTES: usize = 8 << 20;
 /// How many ended findings keep their tracks, and so are recognised if they come again.
 const TRACKS_KEPT: usize = 64;
+/// In dating the end of a rise, its region is taken to keep at least one part in so many of its share afterwards.
+const STOPPED_RATIO: f64 = 32.0;
 
 #[derive(Clone, Default)]
 pub struct Ledger {
@@ -135,10 +139,20 @@ impl Ledger {
     fn replace_change(&mut self, at: usize, change: Change, context: &Context) {
         let Some((track, finding)) = self.pair(at) else { return };
         let onset = context.moment(change.onset);
-        *finding = Finding::new(finding.id, change.kind, onset, finding.raised);
+        let Finding { id, raised, severity, .. } = *finding;
+        *finding = Finding {
+            severity,
+            history_end: context.now.number + 1,
+            ..Finding::new(id, change.kind, onset, raised)
+        };
         finding.unknown_rhythm = unknown_rhythm(change.kind, context);
         *track = Track::new(track.id, change.kind, onset, context.now.number);
         self.refit(at, change, context);
+        if let Some((_, finding)) = self.pair(at) {
+            finding.extent =
+                Extent::steady(finding.extent.seen, finding.extent.expected, finding.share_now);
+            finding.update_severity();
+        }
         self.announce(at, context.now);
     }
 
@@ -150,13 +164,17 @@ impl Ledger {
         track.rates = change.rates;
         finding.strength = finding.strength.max(change.strength);
         // The counts are those of one ball, and so replace the finding's only if that is all its region.
-        if track.balls.len() <= 1 && !change.is_sampled_only {
+        let now = context.now.number;
+        let is_whole = track.balls.len() <= 1 && !change.is_sampled_only && !finding.is_full();
+        if is_whole {
             let all = || change.members.iter().chain(&change.others).copied();
             let listed = all().filter(|n| (onset.number..=context.now.number).contains(n)).count();
             (track.hits, finding.size) =
                 (listed as u64 + change.unlisted, finding.size + change.unlisted);
             finding.share_before = change.share_before;
-            finding.share_now = track.share_until(context.now.number);
+            if track.progress.last_seen == now {
+                track.measure(finding, now);
+            }
             let first_known = all().min().filter(|_| change.unlisted > 0).unwrap_or(onset.number);
             finding.history = history_of(all(), first_known, context);
         }
@@ -176,7 +194,10 @@ impl Ledger {
         let mut members = members.to_vec();
         members.sort_unstable();
         for member in members.into_iter().filter_map(|number| member(number, context)) {
-            if !finding.is_full() {
+            // An earlier one may have been counted, and dropped from the list.
+            if !finding.is_full()
+                || finding.members.last().is_some_and(|last| last.number < member.number)
+            {
                 finding.admit(member);
             }
         }
@@ -200,7 +221,23 @@ impl Ledger {
         }
     }
 
-    fn announce(&mut self, at: usize, now: Moment) {
+    /// For a finding that has just counted an arrival.
+    pub fn announce_if_worse(&mut self, at: usize, context: &Context) {
+        let Some((track, finding)) = self.pair(at) else { return };
+        let is_rise = track.direction() == Direction::Rise;
+        let has_outgrown_mark = finding
+            .expectation
+            .as_ref()
+            .is_some_and(|mark| is_rise && !mark.covers(finding.extent.recent));
+        if finding.update_severity() && finding.is_open() {
+            self.announce(at, context.now);
+        }
+        if has_outgrown_mark {
+            self.set_mark(at, None, context);
+        }
+    }
+
+    pub(super) fn announce(&mut self, at: usize, now: Moment) {
         if let Some((_, finding)) = self.pair(at) {
             finding.announced = now.number;
             let id = finding.id;
@@ -211,9 +248,10 @@ impl Ledger {
 
     pub fn end(&mut self, at: usize, ending: Ending, context: &Context) {
         let Some((track, finding)) = self.pair(at) else { return };
-        let (has_stopped, last_seen) = (ending == Ending::Stopped, track.progress.last_seen);
+        let (has_stopped, mut last_seen) = (ending == Ending::Stopped, track.progress.last_seen);
         if has_stopped && finding.kind != FindingKind::Fade {
             finding.keep_members(|member| member.number <= last_seen);
+            last_seen = cut_to_its_end(track, finding).unwrap_or(last_seen);
         }
         if ending.forgets_region() {
             track.forget_region();
@@ -268,6 +306,27 @@ impl Ledger {
     pub fn bytes(&self) -> usize {
         self.findings.iter().map(Finding::bytes).chain(self.tracks.iter().map(Track::bytes)).sum()
     }
+}
+
+/// A burst may have been over by the time that it was raised. This finds the last member of a rise that has
+/// stopped, as the one up to which its members are least likely by chance, and returns its number.
+fn cut_to_its_end(track: &Track, finding: &mut Finding) -> Option<u64> {
+    let has_all = finding.size == finding.members.len() as u64;
+    (has_all && track.counting.is_none() && track.kind != FindingKind::Shift).then_some(())?;
+    let usual = finding.share_before.max(finding.share_now / STOPPED_RATIO).max(f64::MIN_POSITIVE);
+    let evidence = |(count, member): (u32, &Member)| {
+        let (seen, expected) = (f64::from(count), usual * track.points_until(member.number));
+        (seen * libm::log(seen / expected) - seen + expected, member.number)
+    };
+    let latter_half = (1..).zip(&finding.members).skip(finding.members.len() / 2);
+    let (_, last) = latter_half.map(evidence).max_by(|a, b| a.0.total_cmp(&b.0))?;
+    finding.keep_members(|member| member.number <= last);
+    let points = track.points_until(last);
+    finding.share_now = (finding.size as f64 / points).min(1.0);
+    let Extent { peak, recent, .. } = finding.extent;
+    let (seen, expected) = (finding.size, finding.share_before * points);
+    finding.extent = Extent { seen, expected, recent, peak: peak.max(finding.share_now) };
+    Some(last)
 }
 
 /// For a finding that is raised now, if it is of a kind that a rhythm can bring about.

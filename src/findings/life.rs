@@ -37,7 +37,7 @@ impl Ending {
     }
 }
 
-/// When and why a finding ended, as users are told.
+/// When and why a finding ended, as users are told. For a change that has stopped, it is the time of its last point.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct End {
     pub at: Moment,
@@ -105,7 +105,8 @@ impl Life {
         use LifeEvent::{Mark, Resume, Unmark};
         match (self, event) {
             (Self::Open, LifeEvent::End(why, over)) => {
-                Self::Ended { end: End { at: now, why }, over }
+                let at = if let Over::Stopped(last) = over { moment_of(last) } else { now };
+                Self::Ended { end: End { at, why }, over }
             }
             (Self::Open, Mark { until_ms }) => Self::Muted { since: now, until_ms },
 
@@ -221,7 +222,7 @@ mod tests {
         assert_eq!(told(&[MARK, LifeEvent::Unmark]), None);
         assert_eq!(told(&[MARK, STOP]), Some((1, Ending::Expected)));
         assert_eq!(told(&[MARK, STOP, LifeEvent::Unmark]), Some((0, Ending::Stopped)));
-        assert_eq!(told(&[STOP, MARK, LifeEvent::Resume]), Some((1, Ending::Stopped)));
+        assert_eq!(told(&[STOP, MARK, LifeEvent::Resume]), Some((0, Ending::Stopped)));
         assert_eq!(told(&[STOP, MARK, LifeEvent::Unmark, LifeEvent::Resume]), None);
     }
 

@@ -1,6 +1,6 @@
-//! Marking a finding as expected, which closes it and keeps changes like it quiet.
+//! What people say of a finding. A mark closes it and keeps changes like it quiet; an acknowledgement leaves it open.
 
-use super::finding::Expectation;
+use super::finding::{Expectation, Finding};
 use super::ledger::Ledger;
 use super::life::LifeEvent;
 use super::track::track_from_members;
@@ -22,10 +22,24 @@ impl Ledger {
         self.set_mark(at, until_ms, context);
     }
 
-    fn set_mark(&mut self, at: usize, until_ms: Option<i64>, context: &Context) {
+    pub fn acknowledge(&mut self, id: u64, is_acknowledged: bool, context: &Context) {
+        let Some(at) = self.position(id) else { return };
+        let has_changed = |finding: &mut Finding| {
+            std::mem::replace(&mut finding.is_acknowledged, is_acknowledged) != is_acknowledged
+        };
+        if self.pair(at).is_some_and(|(_, finding)| has_changed(finding)) {
+            self.announce(at, context.now);
+        }
+    }
+
+    pub(super) fn set_mark(&mut self, at: usize, until_ms: Option<i64>, context: &Context) {
         if let Some((track, finding)) = self.pair(at) {
-            finding.expectation =
-                until_ms.map(|until_ms| Expectation { until_ms, balls: track.balls.clone() });
+            let share = finding.extent.peak.max(finding.extent.recent).max(finding.share_now);
+            finding.expectation = until_ms.map(|until_ms| Expectation {
+                until_ms,
+                balls: track.balls.clone(),
+                share,
+            });
         }
         self.apply(
             at,

@@ -8,6 +8,7 @@
 mod counted;
 mod describing;
 mod erasing;
+mod extent;
 mod finding;
 mod follow;
 mod history;
@@ -21,19 +22,19 @@ mod rules;
 mod saving;
 mod track;
 
+pub use extent::{Extent, Severity};
 pub use finding::{Expectation, Finding};
 pub use history::Bin;
 pub use life::{End, Ending, Life, Over};
 pub use marks::MOST_EXPECTED;
-pub use report::{Report, Shown};
+pub use report::{MemberPoint, Report, Shown};
 pub use saving::{FindingsState, Told};
 pub use track::{Counting, Track};
 
 use crate::changes::{
-    AgeAxis, Cadence, FindingKind, Norms, Notice, Stores, Tests, between_arrivals,
+    AgeAxis, Cadence, FindingKind, ModelsBefore, Norms, Notice, Stores, Tests, between_arrivals,
 };
 use crate::index::View;
-use crate::score::Model;
 use crate::topics::Descent;
 use crate::window::Erasure;
 use ledger::Ledger;
@@ -45,9 +46,7 @@ pub struct Findings {
     norms: Norms,
     cadence: Cadence,
     tests: Tests,
-    /// The score's model as it stood before the strays or the shift that go on. They are judged by this one,
-    /// since the stream's own adapts to them.
-    model_before: Option<Model>,
+    models_before: ModelsBefore,
 }
 
 impl Findings {
@@ -84,6 +83,16 @@ impl Findings {
         let context = between_arrivals(stores, &self.ages, &self.norms);
         let until_ms = for_ms.map(|ms| context.now.timestamp_ms.saturating_add_unsigned(ms));
         self.ledger.mark(id, until_ms, &context);
+        self.take_announcements(stores, View::LIVE)
+    }
+
+    /// Says that someone has seen an open finding, or takes that back.
+    pub fn acknowledge(&mut self, id: u64, is_acknowledged: bool, stores: Stores) -> Vec<Report> {
+        self.ledger.acknowledge(
+            id,
+            is_acknowledged,
+            &between_arrivals(stores, &self.ages, &self.norms),
+        );
         self.take_announcements(stores, View::LIVE)
     }
 

@@ -22,9 +22,10 @@ const WANDER_SQ: f64 = 0.12 * 0.12;
 const WAY_BACK: f64 = 2.0 / 3.0;
 /// The changed rate is known as well as if it had been counted for so many times as long.
 const EXPOSURE: f64 = 8.0;
-/// A fade is that of a job if the region's usual share in its hours is this multiple of that in a whole day. The job
-/// may come back so many hours early or late.
-const JOB_FACTOR: f64 = 2.5;
+/// A fade is that of a job if one of its hours usually has so many points, and one part in so many of the day's. The
+/// job may come back so many hours early or late.
+const JOB_POINTS: f64 = 12.0;
+const JOB_PARTS: f64 = 5.0;
 const JOB_SLACK: Hour = 1;
 /// A change is still moving if its last so many hours have gone further than the first so many of the last week, with
 /// this evidence.
@@ -69,11 +70,27 @@ pub fn recount(
     };
     let lasted =
         counting.onset..over.as_ref().map_or(end, |hours| hours.start.max(counting.confirmed));
-    if let Some(usual) =
-        past.usual(&[], &lasted, counting.onset).filter(|_| track.kind == FindingKind::Volume)
+    let is_of_stream = counting.group.is_none() && track.kind != FindingKind::Mix;
+    if let Some((seen, usual)) =
+        counts(track, counting, &lasted, &past, context).filter(|_| is_of_stream)
     {
-        (finding.size, finding.usual_size) =
-            (past.hours.total(lasted.clone()), Some(usual.by_count));
+        let total = past.count(&[], lasted.clone()).max(1.0);
+        // A new cell's past is only a bound.
+        let expected = if track.kind == FindingKind::New {
+            finding.share_before * total
+        } else {
+            usual.by_share
+        };
+        (finding.extent.seen, finding.extent.expected) = (seen as u64, expected);
+        match track.kind {
+            FindingKind::Volume => {
+                (finding.size, finding.usual_size) = (seen as u64, Some(expected))
+            }
+            _ => {
+                (finding.share_before, finding.share_now) =
+                    ((expected / total).min(1.0), seen / total)
+            }
+        }
     }
     if over.is_some() {
         track.progress.last_seen = first_number_in(lasted.end, context).max(track.onset.number);
@@ -110,10 +127,14 @@ fn counts(
 /// Whether a region has most of its points in a few hours of the day. Its cells' other points, at other hours, do
 /// not show that such a job is back.
 fn is_of_a_job(track: &Track, counting: Counting, past: &Past) -> bool {
-    let day_before = counting.onset - DAY..counting.onset;
-    let share =
-        past.count(&cores(&track.cells), day_before.clone()) / past.count(&[], day_before).max(1.0);
-    counting.span < DAY && counting.group.is_none() && track.rates.before > JOB_FACTOR * share
+    let (zones, hours) =
+        (cores(&track.cells), counting.confirmed - counting.span..counting.confirmed);
+    let is_of_stream = counting.span < DAY && counting.group.is_none();
+    let usual = |hours: Hours| {
+        past.usual(&zones, &hours, counting.onset).map_or(0.0, |usual| usual.by_count)
+    };
+    let needed = || JOB_POINTS.max(usual(hours.end - DAY..hours.end) / JOB_PARTS);
+    is_of_stream && hours.clone().map(|hour| usual(hour..hour + 1)).fold(0.0, f64::max) >= needed()
 }
 
 /// Whether a change has come to rest: its region's share of the last days is about that of the days before.

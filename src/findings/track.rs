@@ -138,10 +138,21 @@ impl Track {
         }
     }
 
-    /// Its share of the traffic from its onset up to the point with this number.
-    pub fn share_until(&self, now: u64) -> f64 {
-        let points = (now + 1).saturating_sub(self.onset.number).saturating_sub(self.late_points);
-        (self.hits as f64 / points.max(1) as f64).min(1.0)
+    /// The points of the present traffic from its onset up to the one with this number.
+    pub fn points_until(&self, now: u64) -> f64 {
+        (now + 1).saturating_sub(self.onset.number).saturating_sub(self.late_points).max(1) as f64
+    }
+
+    /// Brings its finding's figures up to the point with this number.
+    pub fn measure(&self, finding: &mut Finding, now: u64) {
+        let points = self.points_until(now);
+        finding.share_now = (self.hits as f64 / points).min(1.0);
+        finding.extent.note_peak(finding.share_before);
+        // What is expected of a region in the history depends on the hour, and is counted after each.
+        if self.counting.is_none_or(|counting| counting.group.is_some()) {
+            (finding.extent.seen, finding.extent.expected) =
+                (self.hits, finding.share_before * points);
+        }
     }
 
     /// After it has been described at the point with this number.

@@ -4,7 +4,9 @@ use super::files::{floats, named};
 use super::points::narrowed;
 use crate::changes::{Ball, Moment, Rates};
 use crate::describe::{Description, Member, TagShare};
-use crate::findings::{Bin, Counting, End, Expectation, Finding, Life, Over, Track};
+use crate::findings::{
+    Bin, Counting, End, Expectation, Extent, Finding, Life, Over, Severity, Track,
+};
 use crate::store::Unreadable;
 use crate::stored;
 
@@ -28,6 +30,7 @@ alike!(Moment { number, timestamp_ms });
 alike!(Member { number, id });
 alike!(TagShare { key, value, share, usual_share });
 alike!(Counting { onset, confirmed, span, group });
+alike!(Extent { seen, expected, recent, peak });
 alike!(Bin { timestamp_ms, points, hits });
 
 pub fn all<A: Into<B>, B>(items: Vec<A>) -> Vec<B> {
@@ -65,17 +68,15 @@ impl From<Finding> for stored::Finding {
             usual_size: finding.usual_size,
             unknown_rhythm: finding.unknown_rhythm.map(|rhythm| rhythm.name().into()),
             history: all(finding.history),
-            expectation: finding.expectation.map(|Expectation { until_ms, balls }| {
-                stored::Expectation { until_ms, balls: all(balls) }
+            history_end: finding.history_end,
+            extent: Some(finding.extent.into()),
+            severity: Some(finding.severity.name().into()),
+            acknowledged: finding.is_acknowledged,
+            expectation: finding.expectation.map(|Expectation { until_ms, balls, share }| {
+                stored::Expectation { until_ms, balls: all(balls), share: Some(share) }
             }),
         }
     }
-}
-
-fn expectation(
-    stored::Expectation { until_ms, balls }: stored::Expectation,
-) -> Result<Expectation, Unreadable> {
-    Ok(Expectation { until_ms, balls: read_balls(balls)? })
 }
 
 impl From<Ball> for stored::Ball {
@@ -155,6 +156,32 @@ impl TryFrom<stored::Finding> for Finding {
         let ended = |at: stored::Moment| {
             named("ending", &stored.ending).map(|why| End { at: at.into(), why })
         };
+        let expectation = |stored::Expectation { until_ms, balls, share }| {
+            read_balls(balls).map(|balls| Expectation {
+                until_ms,
+                balls,
+                share: share.unwrap_or(stored.share_now),
+            })
+        };
+        let (onset, last) = (
+            stored.onset.map_or(0, |at| at.number),
+            stored.ended.map_or(stored.announced, |at| at.number),
+        );
+        let extent = stored.extent.map_or_else(
+            || {
+                let is_fade = stored.kind == "fade";
+                let points = match is_fade || stored.share_now <= 0.0 {
+                    true => last.saturating_sub(onset) as f64,
+                    false => stored.size as f64 / stored.share_now,
+                };
+                Extent::steady(
+                    (stored.share_now * points).round() as u64,
+                    stored.share_before * points,
+                    stored.share_now,
+                )
+            },
+            Into::into,
+        );
         let mut finding = Self {
             id: stored.id,
             kind: named("kind of finding", &stored.kind)?,
@@ -178,10 +205,20 @@ impl TryFrom<stored::Finding> for Finding {
                 topics: stored.topics,
             },
             history: all(stored.history),
+            history_end: if stored.extent.is_some() { stored.history_end } else { last },
+            extent,
+            severity: stored
+                .severity
+                .as_ref()
+                .map_or(Ok(Severity::Minor), |name| named("severity", name))?,
+            is_acknowledged: stored.acknowledged,
             expectation: stored.expectation.map(expectation).transpose()?,
             usual_size: stored.usual_size,
             unknown_rhythm: stored.unknown_rhythm.map(|name| named("rhythm", &name)).transpose()?,
         };
+        if stored.severity.is_none() {
+            finding.update_severity();
+        }
         // Counts their bytes.
         finding.keep_members(|_| true);
         Ok(finding)

@@ -351,7 +351,12 @@ def test_a_worker_takes_over_from_release_2_with_its_findings_and_outbox(kafka, 
         now = records(subprocess.check_output([*listing, "--addr", running.address]))
         then = records((released / "findings.jsonl").read_text())
         for ours, theirs in zip(now, then, strict=True):
-            assert ours.items() >= (theirs | {"sentence": ours["sentence"]}).items()
+            # What went on after the checkpoint has been worked out again, by today's tests.
+            is_over = theirs["ending"] == "stopped"
+            kept = theirs.keys() - {"sentence"} if is_over else {"id", "kind", "ending", "label"}
+            assert {key: ours[key] for key in kept} == {key: theirs[key] for key in kept}
+            shared = set(ours["members"]) & set(theirs["members"])
+            assert len(shared) >= 0.9 * max(len(ours["members"]), len(theirs["members"]))
         wait_for(lambda: posts and running.values("abider_webhook_pending") == [0])
     opened = [post["finding"]["id"] for post in posts if post["event"] == "opened"]
     assert opened == [finding["id"] for finding in then]

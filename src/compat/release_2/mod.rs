@@ -16,9 +16,15 @@ pub const REVISION: u32 = 3;
 /// from its derived state.
 pub const MENDED_INDEX: u32 = 3;
 pub const MENDED_SCORE: u32 = 5;
-pub const MENDED_FINDINGS: u32 = 5;
-/// The state of those tests when they know nothing yet: two empty lists, and a cadence of three integers and two floats.
-const ADDED_TESTS: &[u8] = &[0; 2];
+const MENDED_FINDINGS: u32 = 6;
+/// What that revision of the findings has added, as it is when it knows nothing yet. Each integer or empty list is
+/// one byte, and each float eight.
+const UNDONE_SHIFTS: &[u8] = &[0];
+const PACE: &[u8] = &[0; 8];
+const NO_SUSPECTS: &[u8] = &[0, 0, 0, 1, 0, 0];
+const WORDS: &[u8] = &[0; 3];
+const TESTS_OF_THE_HISTORY: &[u8] = &[0; 5];
+const NO_MODEL: &[u8] = &[0];
 const CADENCE: &[u8] = &[0; 19];
 
 /// A section of facts that is never written: an `Announced` with only its tracks.
@@ -72,7 +78,7 @@ fn detector(mut values: Values, visit: Visit) -> Done {
 fn findings(mut values: Values, visit: Visit) -> Done {
     let ages = values.bytes_of::<types::Ages>()?;
     let norms = values.bytes_of::<types::Norms>()?;
-    let regions = values.bytes_of::<[types::Suspects; 2]>()?;
+    values.take::<[types::Suspects; 2]>()?;
     let strays = values.bytes_of::<types::Strays>()?;
     let polls = values.bytes_of::<types::Polls>()?;
     let former_epoch = values.bytes_of::<u64>()?;
@@ -85,17 +91,35 @@ fn findings(mut values: Values, visit: Visit) -> Done {
         |each: &types::Track| (each.visit, each.end_evidence, each.last_seen, each.next_review);
     let progress: Vec<_> = tracks.iter().map(progress).collect();
     let progress = &postcard::to_stdvec(&progress).map_err(Unreadable::damaged)?;
+    let model_for = |kind: &str| {
+        let goes_on = |each: &types::Track| {
+            each.ended.is_none() && types::KINDS.get(each.kind as usize) == Some(&kind)
+        };
+        if tracks.iter().any(goes_on) { model } else { NO_MODEL }
+    };
+    let models = &["strays", "shift"].map(model_for).concat();
     let tracks = tracks.into_iter().map(track).collect::<Result<_, _>>()?;
     visit(Section::facts(
         TRACKS,
         &stored::Announced { tracks, ..Default::default() }.encode_to_vec(),
     ))?;
-    let tests = &[regions, polls, former_spacing, strays, ADDED_TESTS].concat();
+    let tests = &[NO_SUSPECTS, WORDS, polls, former_spacing, strays, TESTS_OF_THE_HISTORY].concat();
     put_derived(
         visit,
         "changes",
         MENDED_FINDINGS,
-        &[ages, former_epoch, norms, tests, model, progress, stream_abid, CADENCE],
+        &[
+            ages,
+            former_epoch,
+            UNDONE_SHIFTS,
+            norms,
+            PACE,
+            tests,
+            models,
+            progress,
+            stream_abid,
+            CADENCE,
+        ],
     )
 }
 
