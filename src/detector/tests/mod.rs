@@ -4,12 +4,15 @@ mod alerts;
 mod bad_input;
 mod determinism;
 mod erasure;
+mod figures;
 mod findings;
 mod odd_data;
 mod revisions;
 mod rhythms;
 mod service;
+mod silence;
 mod topics;
+mod traffic;
 mod watching;
 
 use super::Detector;

@@ -67,6 +67,59 @@ fn a_job_that_did_not_run_is_a_fade_until_it_runs_again() {
 }
 
 #[test]
+fn a_stopped_job_that_shares_its_cells_with_other_traffic_is_one_finding() {
+    let mut service = Service::new(11, |_| ());
+    let with_job = |has_job: bool| {
+        move |topic, hour: usize| {
+            steady(topic, hour) * if has_job && topic == 3 && hour % 24 == 4 { 16.0 } else { 1.0 }
+        }
+    };
+    service.run(2 * WEEK, with_job(true));
+    service.run(96, with_job(false));
+    assert_eq!(service.said_since(WEEK), [(Fade, "topic3")]);
+    assert!(service.findings_since(WEEK)[0].is_open());
+}
+
+#[test]
+fn a_new_topic_at_the_edge_of_a_known_one_is_found_though_the_window_holds_none_of_its_past() {
+    for is_new in [true, false] {
+        let mut service = Service::new(12, |options| options.window = Some(1200));
+        let busy = |topic, hour| 2.0 * steady(topic, hour);
+        service.run(2 * WEEK + 72, busy);
+        let aside = service.random.sphere(32);
+        let mut points = service.points(60, busy);
+        // The topic's count stays as it was, so the history alone shows nothing.
+        let of_topic =
+            points.iter_mut().filter(|point| point.text.as_ref().unwrap().contains("topic3 "));
+        for point in of_topic.step_by(4).filter(|_| is_new) {
+            point.vector = crate::synthetic::shifted(&point.vector, 0.4, &aside);
+            point.text = Some("refund".into());
+        }
+        service.detector.ingest(points);
+        assert_eq!(service.said_since(WEEK), [(New, "refund")][..usize::from(is_new)]);
+        assert!(saved(&reload(&service.detector)) == saved(&service.detector));
+    }
+}
+
+#[test]
+fn a_sunday_evening_is_not_compared_with_a_monday_morning() {
+    let mut service = Service::new(13, |_| ());
+    let quiet_weekends = |topic, hour| {
+        steady(topic, hour)
+            * if topic != 3 {
+                1.0
+            } else if hour % WEEK >= 120 {
+                0.6
+            } else {
+                8.0
+            }
+    };
+    service.run(3 * WEEK - 8, quiet_weekends);
+    service.run(8, |topic, hour| quiet_weekends(topic, hour) * if topic == 3 { 6.0 } else { 1.0 });
+    assert_eq!(service.said_since(WEEK), [(Surge, "topic3")]);
+}
+
+#[test]
 fn slow_growth_and_slow_decline_are_one_finding_each() {
     let mut service = after_two_weeks(3);
     service.run(2 * WEEK, |topic, hour| {
@@ -163,7 +216,8 @@ fn a_back_fill_teaches_the_history_raises_nothing_and_ends_no_open_finding() {
     assert_eq!((open(&service), service.detector.findings().len()), (before.clone(), count));
     assert_eq!(service.detector.status().unknown_rhythm, None);
     service.run(3, with_news);
-    let (id, share) = *before.last().unwrap();
+    let is_new = |each: &&(u64, f64)| service.detector.finding(each.0).unwrap().kind == New;
+    let (id, share) = *before.iter().find(is_new).unwrap();
     assert!(
         open(&service).iter().any(|each| each.0 == id && (each.1 / share - 1.0).abs() < 0.3),
         "{before:?}"

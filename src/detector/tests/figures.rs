@@ -1,0 +1,94 @@
+//! What a finding says of its change: its end, its shares, its counts and its severity.
+
+use super::traffic::*;
+use super::*;
+use crate::detector::Event;
+use crate::findings::Severity::*;
+use FindingKind::*;
+
+#[test]
+fn an_ended_finding_gives_the_end_of_its_change_and_its_share_while_it_lasted() {
+    for (seed, (length, share)) in (0..).zip([(100, 0.3), (1500, 0.1), (3000, 0.04)]) {
+        let mut traffic = Traffic::after_calm(seed);
+        let changed = traffic.mix(length, share, |traffic| traffic.on(UNSEEN));
+        traffic.send(2500, Traffic::usual);
+        assert_eq!(traffic.kinds(), [(New, Some(Ending::Stopped))]);
+        let finding = &traffic.detector.findings()[0];
+        let end = finding.ended.unwrap().at;
+        assert!(
+            end.number.abs_diff(5000 + length as u64) as f32 <= 4.0 / share,
+            "{}",
+            traffic.outline()
+        );
+        assert_eq!(end.timestamp_ms, (end.number as i64 + 1) * STEP_MS);
+        assert!(
+            (finding.share_now * length as f64 / changed as f64 - 1.0).abs() < 0.2,
+            "{}",
+            finding.share_now
+        );
+    }
+}
+
+#[test]
+fn the_recent_share_follows_the_traffic_and_the_counts_are_those_seen_and_expected() {
+    let mut traffic = Traffic::after_calm(3);
+    traffic.mix(5000, 0.16, |traffic| traffic.on(7));
+    traffic.mix(800, 0.43, |traffic| traffic.on(7));
+    let Finding { share_now, extent, size, .. } = *traffic.only(Surge);
+    assert!(
+        share_now < 0.25 && (0.3..0.52).contains(&extent.recent) && extent.peak >= extent.recent,
+        "{extent:?}"
+    );
+    // Its region holds most of the topic, but not all.
+    let part = extent.expected / (5800.0 / USUAL as f64);
+    assert!(
+        (0.6..1.2).contains(&part) && extent.seen.abs_diff(size) < size / 20,
+        "{extent:?} {size}"
+    );
+}
+
+#[test]
+fn a_finding_is_announced_again_when_it_gets_worse_which_takes_an_acknowledgement_off() {
+    let mut traffic = Traffic::after_calm(4);
+    traffic.mix(2000, 0.02, |traffic| traffic.on(UNSEEN));
+    let standing = |traffic: &Traffic| {
+        (traffic.detector.findings()[0].severity, traffic.detector.findings()[0].is_acknowledged)
+    };
+    assert_eq!(standing(&traffic), (Minor, false));
+    assert!(matches!(traffic.detector.acknowledge(1, true)[..], [Event::Finding(_)]));
+    assert_eq!(traffic.detector.acknowledge(1, true), []);
+    traffic.detector = reload(&traffic.detector);
+    traffic.mix(500, 0.02, |traffic| traffic.on(UNSEEN));
+    assert_eq!(
+        (standing(&traffic), traffic.detector.findings()[0].announced),
+        ((Minor, true), 7000)
+    );
+    for (share, severity) in [(0.12, Major), (0.35, Critical), (0.1, Critical)] {
+        let (before, start) = (traffic.detector.findings()[0].severity, traffic.sent as u64);
+        traffic.mix(1000, share, |traffic| traffic.on(UNSEEN));
+        assert_eq!(standing(&traffic), (severity, false));
+        assert_eq!(traffic.detector.findings()[0].announced >= start, severity > before);
+    }
+}
+
+#[test]
+fn a_large_finding_keeps_its_first_and_its_latest_members() {
+    let mut traffic = Traffic {
+        step_ms: 100,
+        ..Traffic::new(5, |options| (options.window, options.k) = (Some(3000), 8))
+    };
+    traffic.send(3000, Traffic::usual);
+    let changed = traffic.mix(45_000, 0.3, |traffic| traffic.on(UNSEEN));
+    let finding = traffic.only(New);
+    let (first, last) = (&finding.members[0], finding.members.last().unwrap());
+    assert!(first.number < 3100 && last.number > 47_900 && finding.members.len() <= 10_000);
+    assert!(
+        finding.size.abs_diff(changed as u64) < changed as u64 / 10,
+        "{} of {changed}",
+        finding.size
+    );
+    let report = traffic.detector.with_member_points(traffic.detector.report(finding, false));
+    let latest = report.member_points.last().unwrap();
+    assert_eq!((&latest.shown.id[..], &latest.tags["topic"][..]), (&*last.id, "30"));
+    assert!(report.member_points.len() > 700 && latest.timestamp_ms > 4_790_000);
+}
