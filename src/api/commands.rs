@@ -33,6 +33,7 @@ impl Kind {
             Self::DeleteStream(request) => &mut request.stream,
             Self::UpdateStream(request) => &mut request.stream,
             Self::ExpectFinding(request) => &mut request.stream,
+            Self::AcknowledgeFinding(request) => &mut request.stream,
             Self::RenameTopic(request) => &mut request.stream,
         }
     }
@@ -99,6 +100,9 @@ pub async fn execute(
             finding: id,
             for_ms: (!undo).then_some(if for_ms == 0 { u64::MAX } else { for_ms }),
         },
+        Kind::AcknowledgeFinding(pb::AcknowledgeFindingRequest { id, undo, .. }) => {
+            Command::Acknowledge { finding: id, undo }
+        }
         Kind::RenameTopic(pb::RenameTopicRequest { id, label, .. }) => Command::RenameTopic {
             topic: id,
             name: Some(label.trim().to_string()).filter(|name| !name.is_empty()),

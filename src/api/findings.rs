@@ -3,7 +3,7 @@
 use super::pb;
 use super::sentences::sentence;
 use crate::describe::TagShare;
-use crate::findings::{Bin, Report, Shown};
+use crate::findings::{Bin, MemberPoint, Report, Shown};
 
 fn example((own, ordinary): (Shown, Option<Shown>)) -> pb::Example {
     let (ordinary_id, ordinary_text) =
@@ -14,6 +14,10 @@ fn example((own, ordinary): (Shown, Option<Shown>)) -> pb::Example {
         ordinary_id,
         ordinary_text: ordinary_text.unwrap_or_default(),
     }
+}
+
+fn member_point(MemberPoint { shown, timestamp_ms, tags }: MemberPoint) -> pb::MemberPoint {
+    pb::MemberPoint { id: shown.id, text: shown.text.unwrap_or_default(), timestamp_ms, tags }
 }
 
 pub fn tag(TagShare { key, value, share, usual_share }: TagShare) -> pb::TagShare {
@@ -43,6 +47,14 @@ impl From<Report> for pb::Finding {
             ending: finding.ended.map_or("", |end| end.why.name()).into(),
             share_before: finding.share_before,
             share_now: finding.share_now,
+            share_recent: finding.extent.recent,
+            share_peak: finding.extent.peak,
+            seen: finding.extent.seen,
+            expected: finding.extent.expected,
+            severity: finding.severity.name().into(),
+            acknowledged: finding.is_acknowledged,
+            history_end_number: finding.history_end,
+            member_points: report.member_points.into_iter().map(member_point).collect(),
             strength: finding.strength,
             size: finding.size,
             expected_until_ms: finding.expectation.map(|mark| mark.until_ms),

@@ -41,6 +41,7 @@ pub async fn list_findings(
     let query = FindingsQuery {
         open_only: request.open_only,
         with_members: request.members,
+        with_member_points: request.member_points,
         only: Some(request.id).filter(|&id| id > 0),
         first: position(&request.page_token)?,
         page_size: request.page_size as usize,

@@ -54,6 +54,13 @@ impl Scan {
             .into()
     }
 
+    pub fn member_points(&self, id: u64) -> Vec<pb::MemberPoint> {
+        let report = self.detector.finding(id).map(|finding| self.detector.report(finding, false));
+        report.map_or(Vec::new(), |report| {
+            pb::Finding::from(self.detector.with_member_points(report)).member_points
+        })
+    }
+
     /// All on one page.
     pub fn topics(
         &self,

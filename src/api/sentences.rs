@@ -3,6 +3,10 @@
 use crate::changes::{FindingKind, Moment};
 use crate::findings::{Ending, Report};
 
+/// The recent share is told too if it differs from the average by this factor, and rests on about so many points.
+const MOVED_FACTOR: f64 = 1.5;
+const MOVED_POINTS: f64 = 32.0;
+
 /// With two significant digits.
 pub fn percent(share: f64) -> String {
     match 100.0 * share.min(1.0) {
@@ -27,6 +31,15 @@ pub fn when(number: u64, timestamp_ms: i64) -> String {
     match jiff::Timestamp::from_millisecond(timestamp_ms) {
         Ok(time) if timestamp_ms != 0 => time.strftime("%a %-d %b %Y %H:%M UTC").to_string(),
         _ => format!("point {}", count(number)),
+    }
+}
+
+fn against(seen: u64, expected: f64) -> String {
+    let points = if seen == 1 { "1 point".into() } else { format!("{} points", count(seen)) };
+    match expected.round() as u64 {
+        0 => format!("{points}, where next to none were expected"),
+        1 => format!("{points}, where about 1 was expected"),
+        usual => format!("{points}, where about {} were expected", count(usual)),
     }
 }
 
@@ -109,14 +122,25 @@ pub fn sentence(report: &Report) -> String {
         .unwrap_or_default();
     let size = match finding.kind {
         FindingKind::Volume | FindingKind::Mix => String::new(),
-        FindingKind::Fade => format!(" ({} earlier points{group})", count(finding.size)),
-        _ => format!(" ({} points{group})", count(finding.size)),
+        FindingKind::Shift => format!(" ({} points{group})", count(finding.size)),
+        FindingKind::Fade => {
+            format!(" ({}{group})", against(finding.extent.seen, finding.extent.expected))
+        }
+        _ => format!(" ({}{group})", against(finding.size, finding.extent.expected)),
     };
+    let (recent, average) = (finding.extent.recent, finding.share_now);
+    let has_moved = finding.is_open()
+        && !size.is_empty()
+        && finding.kind != FindingKind::Shift
+        && recent.max(average) > MOVED_FACTOR * recent.min(average)
+        && recent.max(average) * finding.extent.seen as f64 >= MOVED_POINTS * average;
+    let lately =
+        if has_moved { format!(" Lately it is at {}.", percent(recent)) } else { String::new() };
     let doubt = finding.unknown_rhythm.filter(|_| remark.is_empty());
     let doubt = doubt.map(|rhythm| {
         format!(" The stream's {rhythm} rhythm was not yet known, so this may be usual.")
     });
-    format!("{span}, {}{label}{size}.{remark}{}", change(report), doubt.unwrap_or_default())
+    format!("{span}, {}{label}{size}.{lately}{remark}{}", change(report), doubt.unwrap_or_default())
 }
 
 #[cfg(test)]
@@ -128,6 +152,8 @@ mod tests {
         let shares = [0.0, 1e-6, 0.0004, 0.0213, 0.0999, 0.3, 1.5].map(percent);
         assert_eq!(shares, ["0%", "under 0.01%", "0.04%", "2.1%", "10%", "30%", "100%"]);
         assert_eq!([7, 1000, 12_034_005].map(count), ["7", "1,000", "12,034,005"]);
+        assert_eq!(against(155, 2.2), "155 points, where about 2 were expected");
+        assert_eq!(against(1, 0.2), "1 point, where next to none were expected");
         assert_eq!(when(5, 1_767_880_800_000), "Thu 8 Jan 2026 14:00 UTC");
         assert_eq!([when(1200, 0), when(5, i64::MAX)], ["point 1,200", "point 5"]);
     }

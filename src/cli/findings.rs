@@ -5,7 +5,9 @@ use super::output::{print, printable, shortened};
 use crate::api::flags::duration;
 use crate::api::pb;
 use crate::api::sentences::{count, percent, when};
+use crate::findings::Severity;
 use anyhow::Result;
+use std::cmp::Reverse;
 use std::time::Duration;
 
 const EXAMPLES_SHOWN: usize = 3;
@@ -19,6 +21,9 @@ pub struct Display {
     /// Also print the ids of each finding's points
     #[arg(long)]
     pub members: bool,
+    /// Also print the text, the time and the tags of each of its points that is still in the window
+    #[arg(long)]
+    pub member_points: bool,
 }
 
 #[derive(clap::Args)]
@@ -48,12 +53,33 @@ pub struct ExpectArgs {
     connection: Connection,
 }
 
+#[derive(clap::Args)]
+pub struct AcknowledgeArgs {
+    /// The finding's id
+    id: u64,
+    #[arg(long, value_name = "NAME")]
+    stream: String,
+    /// Take the acknowledgement back
+    #[arg(long)]
+    undo: bool,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+fn member_text(pb::MemberPoint { id, text, timestamp_ms, tags }: &pb::MemberPoint) -> String {
+    let time = (*timestamp_ms != 0).then(|| when(0, *timestamp_ms));
+    let text = (!text.is_empty()).then(|| format!("\"{text}\""));
+    let tags = tags.iter().map(|(key, value)| format!("{key}={value}"));
+    [id.clone()].into_iter().chain(time).chain(text).chain(tags).collect::<Vec<_>>().join("  ")
+}
+
 fn example_text(example: &pb::Example) -> String {
     format!("\"{}\" ({})", shortened(&example.text, LONGEST_EXAMPLE), example.id)
 }
 
 pub fn finding_text(finding: &pb::Finding) -> String {
     let pb::Finding { id, kind, state, raised_number, raised_timestamp_ms, strength, .. } = finding;
+    let seen = if finding.acknowledged && state == "open" { ", acknowledged" } else { "" };
     let mut lines = vec![format!("Finding {id} ({kind}, {state}). {}", finding.sentence)];
     let examples = finding.examples.iter().take(EXAMPLES_SHOWN);
     if examples.clone().all(|example| !example.text.is_empty()) {
@@ -81,7 +107,11 @@ pub fn finding_text(finding: &pb::Finding) -> String {
     let dimension = finding.abid.zip(finding.stream_abid).map(|(own, usual)| {
         format!(" Intrinsic dimension {own:.1}, against the stream's {usual:.1}.")
     });
-    lines.push(format!("{raised}. Strength {strength:.1}.{}", dimension.unwrap_or_default()));
+    lines.push(format!(
+        "{raised}. Severity: {}{seen}. Strength {strength:.1}.{}",
+        finding.severity,
+        dimension.unwrap_or_default()
+    ));
     lines.extend(finding.expected_until_ms.map(|until| match until {
         i64::MAX => "Changes like it are kept quiet for good.".into(),
         _ => format!("Changes like it are kept quiet until {}.", when(0, until)),
@@ -89,14 +119,19 @@ pub fn finding_text(finding: &pb::Finding) -> String {
     if !finding.members.is_empty() {
         lines.push(format!("Members: {}", finding.members.join(", ")));
     }
+    lines.extend(finding.member_points.iter().map(member_text));
     lines.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n    ")
 }
 
 impl Display {
-    pub fn print(self, findings: Vec<pb::Finding>) -> Result<()> {
+    /// Programs get them by rising id, and people the open and the severe ones first.
+    pub fn print(self, mut findings: Vec<pb::Finding>) -> Result<()> {
         if self.json {
             return findings.iter().try_for_each(|finding| print(serde_json::to_string(finding)?));
         }
+        findings.sort_by_key(|each| {
+            (each.state != "open", Reverse(each.severity.parse::<Severity>().ok()))
+        });
         match findings.iter().map(finding_text).collect::<Vec<_>>() {
             texts if texts.is_empty() => print("No findings."),
             texts => print(texts.join("\n\n")),
@@ -125,6 +160,7 @@ pub async fn run(Args { stream, open, display }: Args) -> Result<()> {
         stream: stream.name(),
         open_only: open,
         members: display.members,
+        member_points: display.member_points,
         ..Default::default()
     };
     display.print(fetch(&mut stream.connection.connect().await?, request).await?)
@@ -134,4 +170,11 @@ pub async fn expect(ExpectArgs { id, stream, span, undo, connection }: ExpectArg
     let for_ms = span.map_or(0, |span| u64::try_from(span.as_millis()).unwrap_or(u64::MAX).max(1));
     let request = pb::ExpectFindingRequest { stream, id, for_ms, undo };
     print(finding_text(connection.connect().await?.expect_finding(request).await?.get_ref()))
+}
+
+pub async fn acknowledge(
+    AcknowledgeArgs { id, stream, undo, connection }: AcknowledgeArgs,
+) -> Result<()> {
+    let request = pb::AcknowledgeFindingRequest { stream, id, undo };
+    print(finding_text(connection.connect().await?.acknowledge_finding(request).await?.get_ref()))
 }

@@ -65,6 +65,9 @@ enum Command {
     Score(scan::ScoreArgs),
     /// Say what has changed in a stream
     Findings(findings::Args),
+    /// Say that you have seen a finding, which stays open and is quiet unless it gets worse
+    #[command(visible_alias = "ack")]
+    Acknowledge(findings::AcknowledgeArgs),
     /// Mark a finding as expected, which closes it and silences changes like it
     Expect(findings::ExpectArgs),
     /// Say what a file's or a stream's points are about, and what is growing
@@ -151,6 +154,7 @@ fn run(cli: Cli) -> Result<()> {
         Command::Scan(args) => scan::scan(args),
         Command::Score(args) => scan::score(args),
         Command::Findings(args) => as_client(findings::run(args)),
+        Command::Acknowledge(args) => as_client(findings::acknowledge(args)),
         Command::Expect(args) => as_client(findings::expect(args)),
         Command::Topics(args) if args.is_of_a_file() => topics::of_file(args),
         Command::Topics(args) => as_client(topics::of_stream(args)),

@@ -80,7 +80,13 @@ pub fn scan(ScanArgs { display, report, local }: ScanArgs) -> Result<()> {
             .with_context(|| format!("cannot write {}", path.display()))?;
         say!("wrote {}", path.display());
     }
-    display.print(scan.findings(display.members, !display.json))
+    let mut findings = scan.findings(display.members, !display.json);
+    if display.member_points {
+        findings
+            .iter_mut()
+            .for_each(|finding| finding.member_points = scan.member_points(finding.id));
+    }
+    display.print(findings)
 }
 
 pub fn score(ScoreArgs { format, local }: ScoreArgs) -> Result<()> {

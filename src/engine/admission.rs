@@ -2,7 +2,7 @@
 
 use super::command::Command;
 use super::context::Context;
-use super::error::ErrorKind::{Exhausted, NotFound};
+use super::error::ErrorKind::{Conflict, Exhausted, NotFound};
 use super::error::Result;
 use super::limits::Limits;
 use super::task::UNASKED_BYTES;
@@ -88,6 +88,13 @@ pub fn admit(command: &Command, detector: &Detector, context: &Context) -> Resul
                 false => Ok(Growth::default()),
             }
         }
+        &Command::Acknowledge { finding, .. } => match detector.finding(finding) {
+            None => Err(NotFound.because(format!("the stream has no finding {finding}"))),
+            Some(found) if !found.is_open() => {
+                Err(Conflict.because(format!("finding {finding} is not open")))
+            }
+            Some(_) => Ok(Growth::default()),
+        },
         Command::RenameTopic { topic, .. } if !detector.has_topic(*topic) => {
             Err(NotFound.because(format!("the stream has no topic {topic}")))
         }

@@ -38,6 +38,7 @@ pub enum IncidentOrder {
 pub struct FindingsQuery {
     pub open_only: bool,
     pub with_members: bool,
+    pub with_member_points: bool,
     pub only: Option<u64>,
     /// The lowest id.
     pub first: u64,
@@ -175,7 +176,10 @@ impl Engine {
         memory: &Reservation,
     ) -> Result<(Vec<Report>, Option<u64>)> {
         let stream = self.stream(name)?;
-        memory.raise(memory.bytes() + PAGE_BYTES).await?;
+        // One finding's points may fill a page by themselves, beside the page so far.
+        memory
+            .raise(memory.bytes() + PAGE_BYTES * if query.with_member_points { 3 } else { 1 })
+            .await?;
         let read = move |State { detector, .. }: &State| {
             let is_wanted = |finding: &&Finding| {
                 finding.id >= query.first
@@ -184,7 +188,10 @@ impl Engine {
             };
             let (mut page, mut bytes) = (Vec::new(), 0);
             for finding in detector.findings().iter().filter(is_wanted) {
-                let report = detector.report(finding, query.with_members);
+                let mut report = detector.report(finding, query.with_members);
+                if query.with_member_points {
+                    report = detector.with_member_points(report);
+                }
                 bytes += report.bytes();
                 if !page.is_empty() && (bytes > PAGE_BYTES || page.len() == query.page_size) {
                     return (page, Some(finding.id));

@@ -39,6 +39,10 @@ pub enum Command {
         finding: u64,
         for_ms: Option<u64>,
     },
+    Acknowledge {
+        finding: u64,
+        undo: bool,
+    },
     /// Gives a topic a name, or takes that off.
     RenameTopic {
         topic: u64,
@@ -118,6 +122,9 @@ impl Command {
                 let Choices { alpha, window, max_age_ms, false_findings, .. } = **choices;
                 Kind::Update(stored::Update { alpha, window, max_age_ms, false_findings })
             }
+            &Self::Acknowledge { finding, undo } => {
+                Kind::Acknowledge(stored::Acknowledge { finding, undo })
+            }
             &Self::Expect { finding, for_ms } => Kind::Expect(stored::Expect { finding, for_ms }),
             Self::RenameTopic { topic, name } => {
                 Kind::RenameTopic(stored::RenameTopic { topic: *topic, name: name.clone() })
@@ -160,6 +167,9 @@ impl Command {
                     Choices { alpha, window, max_age_ms, false_findings, ..Choices::default() }
                         .into(),
                 )
+            }
+            Kind::Acknowledge(stored::Acknowledge { finding, undo }) => {
+                Self::Acknowledge { finding, undo }
             }
             Kind::Expect(stored::Expect { finding, for_ms }) => Self::Expect { finding, for_ms },
             Kind::RenameTopic(stored::RenameTopic { topic, name }) => {

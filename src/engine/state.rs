@@ -31,6 +31,17 @@ pub struct State {
 }
 
 impl State {
+    fn answer_with_finding(
+        &self,
+        id: u64,
+        events: Vec<crate::detector::Event>,
+        reply: &mut super::command::Reply,
+    ) {
+        reply.events.extend(events.into_iter().map(Event::Detected));
+        reply.finding =
+            self.detector.finding(id).map(|found| self.detector.report(found, false).into());
+    }
+
     /// A stream with the `given` options. A baseline supplies those that it fixes.
     pub fn create(given: &Choices, baselines: &Baselines) -> Result<Self> {
         let mut defaults = Settings::default();
@@ -192,13 +203,12 @@ impl State {
                 task.reply.events.extend(events.into_iter().map(Event::Detected));
             }
             &mut Command::Expect { finding, for_ms } => {
-                task.reply
-                    .events
-                    .extend(self.detector.expect(finding, for_ms).into_iter().map(Event::Detected));
-                task.reply.finding = self
-                    .detector
-                    .finding(finding)
-                    .map(|found| self.detector.report(found, false).into());
+                let events = self.detector.expect(finding, for_ms);
+                self.answer_with_finding(finding, events, &mut task.reply);
+            }
+            &mut Command::Acknowledge { finding, undo } => {
+                let events = self.detector.acknowledge(finding, !undo);
+                self.answer_with_finding(finding, events, &mut task.reply);
             }
             Command::RenameTopic { topic, name } => {
                 self.detector.rename_topic(*topic, name.clone());

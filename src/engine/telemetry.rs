@@ -19,7 +19,7 @@ static METADATA: Metadata = Metadata::new(module_path!(), Level::INFO, None);
 const REJECTIONS: [&str; 7] =
     ["empty", "wrong_dimension", "not_finite", "overflow", "zero_vector", "malformed", "too_large"];
 
-/// How many of a stream's open findings have series of their own. The latest do.
+/// How many of a stream's open findings have series of their own. The most severe do, and of those the latest.
 const FINDING_SERIES: usize = 10;
 
 const BUCKETS: [(&str, &[f64]); 4] = [
@@ -295,8 +295,28 @@ pub fn set_alarms(series: &Series, labels: &Labels, status: &Status, detail: Det
             );
         }
     }
-    for finding in status.open_findings.iter().rev().take(FINDING_SERIES) {
+    let mut ranked: Vec<_> = status.open_findings.iter().collect();
+    ranked.sort_by_key(|finding| (finding.severity, finding.id));
+    for finding in ranked.into_iter().rev().take(FINDING_SERIES) {
         let labels = with(labels, "finding", finding.id);
+        series.gauge(
+            "finding_severity",
+            "An open finding's severity: 1 for minor, 2 for major and 3 for critical.",
+            &labels,
+            f64::from(finding.severity as u8 + 1),
+        );
+        series.gauge(
+            "finding_acknowledged",
+            "Whether someone has acknowledged an open finding.",
+            &labels,
+            f64::from(u8::from(finding.is_acknowledged)),
+        );
+        series.gauge(
+            "finding_share_recent_ratio",
+            "An open finding's share of the latest traffic.",
+            &labels,
+            finding.share_recent,
+        );
         series.gauge(
             "finding_share_ratio",
             "An open finding's share of the traffic since its onset.",

@@ -165,6 +165,17 @@ impl pb::abider_server::Abider for Service {
         .await?)
     }
 
+    async fn acknowledge_finding(
+        &self,
+        call: Request<pb::AcknowledgeFindingRequest>,
+    ) -> Reply<pb::Finding> {
+        command!(self.acknowledge_finding(call), AcknowledgeFinding, |done| done
+            .reply
+            .finding
+            .map(|report| (*report).into())
+            .unwrap_or_default())
+    }
+
     async fn expect_finding(&self, call: Request<pb::ExpectFindingRequest>) -> Reply<pb::Finding> {
         command!(self.expect_finding(call), ExpectFinding, |done| done
             .reply

@@ -40,6 +40,7 @@ pub fn routes<S: Clone + Send + Sync + 'static>(
         .route("/v1/streams/{stream}/points", post(ingest))
         .route("/v1/streams/{stream}/findings", get(findings))
         .route("/v1/streams/{stream}/findings/{id}/expected", post(expect))
+        .route("/v1/streams/{stream}/findings/{id}/acknowledged", post(acknowledge))
         .route("/v1/streams/{stream}/topics", get(topics))
         .route("/v1/streams/{stream}/topics/{id}/label", post(rename_topic))
         .layer(Extension((service, is_ready)))
@@ -214,6 +215,7 @@ async fn ingest(call: Call, Path(stream): Path<String>, body: Body) -> Result<Re
 struct WantedFindings {
     open_only: bool,
     members: bool,
+    member_points: bool,
     id: u64,
     page_size: u32,
     page_token: String,
@@ -228,9 +230,17 @@ fn wanted<T: DeserializeOwned>(uri: &Uri, known: &[&str]) -> Answer<T> {
 }
 
 async fn findings(call: Call, Path(stream): Path<String>, uri: Uri) -> Result<Response, Refusal> {
-    let WantedFindings { open_only, members, id, page_size, page_token } =
-        wanted(&uri, &["open_only", "members", "id", "page_size", "page_token"])?;
-    let request = pb::ListFindingsRequest { stream, open_only, members, id, page_size, page_token };
+    let WantedFindings { open_only, members, member_points, id, page_size, page_token } =
+        wanted(&uri, &["open_only", "members", "member_points", "id", "page_size", "page_token"])?;
+    let request = pb::ListFindingsRequest {
+        stream,
+        open_only,
+        members,
+        member_points,
+        id,
+        page_size,
+        page_token,
+    };
     let page = call.service.list_findings(call.request(request)).await?.into_inner();
     Ok(Call::answer(call.memory, serde_json::to_vec(&page).unwrap_or_default()))
 }
@@ -245,13 +255,36 @@ fn read_mark(request: &str) -> Result<(u64, bool), String> {
     ))
 }
 
+fn finding_id(text: &str) -> Answer<u64> {
+    text.parse()
+        .map_err(|_| Status::invalid_argument(format!("{} is not a finding's id", quoted(text))))
+}
+
+async fn acknowledge(
+    call: Call,
+    Path((stream, id)): Path<(String, String)>,
+    body: Body,
+) -> Result<Json<pb::Finding>, Refusal> {
+    let id = finding_id(&id)?;
+    call.check_write(&stream)?;
+    let read_undo = |request: &str| {
+        let fields = json::fields(request, &["undo"])?;
+        json::parse(
+            fields.get("undo").map_or("false", |raw| raw.get()),
+            "undo must be true or false",
+        )
+    };
+    let undo = call.json(body, move |text, _| read_undo(text).map_err(unusable)).await?;
+    let request = pb::AcknowledgeFindingRequest { stream, id, undo };
+    Ok(Json(call.service.acknowledge_finding(call.request(request)).await?.into_inner()))
+}
+
 async fn expect(
     call: Call,
     Path((stream, id)): Path<(String, String)>,
     body: Body,
 ) -> Result<Json<pb::Finding>, Refusal> {
-    let no_id = |_| Status::invalid_argument(format!("{} is not a finding's id", quoted(&id)));
-    let id = id.parse().map_err(no_id)?;
+    let id = finding_id(&id)?;
     call.check_write(&stream)?;
     let (for_ms, undo) = call.json(body, |text, _| read_mark(text).map_err(unusable)).await?;
     let request = pb::ExpectFindingRequest { stream, id, for_ms, undo };

@@ -199,3 +199,34 @@ fn a_mark_and_changed_options_outlive_a_kill() {
     let said = Daemon::durable(data.path(), &[]).run(&["expect", "1", "--stream", "s", "--undo"]);
     assert!(said.starts_with("Finding 1 (new, open)"), "{said}");
 }
+
+#[test]
+fn members_come_with_their_texts_and_times_and_an_acknowledgement_outlives_a_kill() {
+    let (files, data) = (Files::new(), tempfile::tempdir().unwrap());
+    let (daemon, file) =
+        (Daemon::durable(data.path(), &[]), files.write("week.jsonl", week(0..4000)));
+    daemon.run(&["send", &file, "--stream", "s"]);
+    let listed = daemon.run(&["findings", "s", "--json", "--member-points"]);
+    assert_eq!(listed, run(&["scan", &file, "--json", "--member-points"]));
+    let (finding, rows) = (records(&listed).remove(0), records(&week(0..4000)));
+    let points = finding["member_points"].as_array().unwrap();
+    assert_eq!(finding["size"], points.len());
+    for point in points {
+        let row = &rows[point["id"].as_str().unwrap()[1..].parse::<usize>().unwrap()];
+        assert_eq!([&point["text"], &point["timestamp_ms"]], [&row["text"], &row["timestamp_ms"]]);
+    }
+
+    let json = [("content-type", "application/json")];
+    let acknowledge = |id: &str, body| {
+        daemon.post(&format!("/v1/streams/s/findings/{id}/acknowledged"), &json, body)
+    };
+    assert_eq!([acknowledge("9", "{}").0, acknowledge("1", r#"{"undo": 1}"#).0], [404, 400]);
+    assert!(acknowledge("1", "{}").1.contains(r#""acknowledged":true"#));
+    drop(daemon);
+    let daemon = Daemon::durable(data.path(), &[]);
+    assert_eq!(
+        records(&daemon.run(&["findings", "s", "--open", "--json"]))[0]["acknowledged"],
+        true
+    );
+    assert!(!daemon.run(&["acknowledge", "1", "--stream", "s", "--undo"]).contains("acknowledged"));
+}

@@ -67,8 +67,10 @@ async def tour(call, tmp_path):
     assert (await call("update_stream", "s", abider.Options(alpha=0.05))).options.alpha == 0.05
     await call("delete_stream", "s")
     await call("ingest", "s", **questions())
-    [finding] = await call("findings", "s", members=True)
-    assert finding.label == "please, refund" and len(finding.members) == finding.size > 80
+    [finding] = await call("findings", "s", members=True, member_points=True)
+    assert finding.label == "refund" and len(finding.members) == finding.size > 80
+    assert finding.member_points[0].text == f"refund please {finding.members[0]}"
+    assert (await call("acknowledge", "s", finding.id)).acknowledged
     assert (await call("expect", "s", finding.id, for_ms=1000)).ending == "expected"
     await call("delete_stream", "s")
     assert [info.name for info in await call("list_streams")] == ["copy"]

@@ -190,10 +190,21 @@ class AsyncClient(Connection):
         return self._responses("Subscribe", request)
 
     async def findings(
-        self, stream: str, *, open_only: bool = False, members: bool = False
+        self,
+        stream: str,
+        *,
+        open_only: bool = False,
+        members: bool = False,
+        member_points: bool = False,
     ) -> list[pb.Finding]:
-        """What has changed in the stream, oldest first. Each has a `sentence`."""
-        request = pb.ListFindingsRequest(stream=stream, open_only=open_only, members=members)
+        """What has changed in the stream, oldest first. Each has a `sentence`.
+
+        `members` adds their points' ids, and `member_points` the texts, times and tags of those
+        that are still in the window.
+        """
+        request = pb.ListFindingsRequest(
+            stream=stream, open_only=open_only, members=members, member_points=member_points
+        )
         findings: list[pb.Finding] = []
         while True:
             page = await self._call("ListFindings", request)
@@ -201,6 +212,12 @@ class AsyncClient(Connection):
             request.page_token = page.next_page_token
             if not request.page_token:
                 return findings
+
+    async def acknowledge(self, stream: str, finding: int, *, undo: bool = False) -> pb.Finding:
+        """Says that a finding has been seen. It stays open, and is quiet unless it gets worse."""
+        request = pb.AcknowledgeFindingRequest(stream=stream, id=finding, undo=undo)
+        seen: pb.Finding = await self._call("AcknowledgeFinding", request)
+        return seen
 
     async def expect(
         self, stream: str, finding: int, *, for_ms: int = 0, undo: bool = False

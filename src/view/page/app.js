@@ -24,13 +24,13 @@ async function request(path, options = {}) {
 const complain = (text) => Object.assign(byId("trouble"), { hidden: !text, textContent: text });
 
 function sourceOf({ info: { name }, may_write }) {
-  const expect = async (id, mark) => {
+  const post = (what) => async (id, mark) => {
     const options = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(mark) };
-    await request(`v1/streams/${name}/findings/${id}/expected`, options).catch((error) => alert(`It could not be marked. ${error.message}`));
+    await request(`v1/streams/${name}/findings/${id}/${what}`, options).catch((error) => alert(`It could not be marked. ${error.message}`));
     await refresh();
   };
   const members = async (id) => (await request(`page/members?stream=${name}&finding=${id}`)).text();
-  return { unfoldsEnded: false, link: (id) => `#${name}/${id}`, members, expect: may_write && expect };
+  return { unfoldsEnded: false, link: (id) => `#${name}/${id}`, members, expect: may_write && post("expected"), acknowledge: post("acknowledged") };
 }
 
 function showStreams({ streams, chosen }) {

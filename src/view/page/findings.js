@@ -5,6 +5,9 @@ import { DAY, count, html, moment, nthColour, percent, short } from "./dom.js";
 
 const SPANS = { "for good": 0, "for an hour": DAY / 24, "for a day": DAY, "for a week": 7 * DAY };
 const FOR_GOOD = 9e18;
+const TONES = { minor: "muted", major: "warn", critical: "alarm" };
+
+export const bySeverity = (a, b) => Object.keys(TONES).indexOf(b.severity) - Object.keys(TONES).indexOf(a.severity);
 
 export const colourOf = (id) => nthColour(id - 1);
 
@@ -20,7 +23,8 @@ function facts(finding) {
   const { abid, stream_abid: usual, tags, raised_number, raised_timestamp_ms, expected_until_ms: until } = finding;
   const tag = (each) => [`${each.key}=${each.value}`, `${percent(each.share)} of its points, ${percent(each.usual_share)} of others`];
   const all = [
-    ["Share of traffic", `${percent(finding.share_before)} before, ${percent(finding.share_now)} since`],
+    ["Share of traffic", `${percent(finding.share_before)} before, ${percent(finding.share_now)} since, ${percent(finding.share_peak)} at the furthest`],
+    ...(finding.state === "open" ? [["Lately", percent(finding.share_recent)]] : []),
     ["Raised", moment(raised_timestamp_ms) || `at point ${count(raised_number)}`],
     ["Strength", `${short(finding.strength)} times the evidence that a finding needs`],
     ...(abid === null ? [] : [["Dimension (ABID)", `${abid.toFixed(1)}${usual === null ? "" : `, the stream's ${usual.toFixed(1)}`}`]]),
@@ -44,18 +48,19 @@ async function download(name, csv) {
 }
 
 // `source` says where members come from and links go, and takes marks if it can.
-function actions({ id, expected_until_ms: until }, source) {
+function actions({ id, state, acknowledged, expected_until_ms: until }, source) {
   const link = html("a", { href: source.link(id) }, "Link");
   const all = [button("Members as CSV", () => download(`finding-${id}.csv`, source.members(id))), link];
   if (!source.expect) return all;
   if (until !== null) return [button("Not expected", () => source.expect(id, { undo: true })), ...all];
   const choices = Object.entries(SPANS).map(([name, value]) => html("option", { value }, name));
   const span = html("select", { "aria-label": "For how long" }, choices);
-  return [button("Expected", () => source.expect(id, { for_ms: Number(span.value) })), span, ...all];
+  const seen = button(acknowledged ? "Not acknowledged" : "Acknowledge", () => source.acknowledge(id, { undo: acknowledged }));
+  return [button("Expected", () => source.expect(id, { for_ms: Number(span.value) })), span, ...(state === "open" ? [seen] : []), ...all];
 }
 
-function drawShare(node, finding, { isTimed, points }) {
-  let place = (finding.ended_number ?? points) - finding.history.reduce((sum, bin) => sum + bin.points, 0);
+function drawShare(node, finding, { isTimed }) {
+  let place = finding.history_end_number - finding.history.reduce((sum, bin) => sum + bin.points, 0);
   const step = (bin) => [isTimed ? bin.timestamp_ms : (place += bin.points) - bin.points, bin.hits / bin.points];
   // The last bin says little while it is nearly empty.
   const bins = finding.history.filter((bin) => 4 * bin.points >= finding.history[0].points);
@@ -78,13 +83,15 @@ export function findingCard(id, source) {
   node.addEventListener("toggle", () => draw());
   const update = (finding, axis) => {
     const badge = html("span", { class: `badge ${colourOf(id)}` }, `${id} · ${finding.kind}`);
-    fill(head, [finding.kind, finding.sentence], () => [badge, html("span", { class: "sentence" }, finding.sentence)]);
+    const standing = finding.severity + (finding.acknowledged && finding.state === "open" ? " · acknowledged" : "");
+    const severity = html("span", { class: `badge ${TONES[finding.severity]}` }, standing);
+    fill(head, [finding.kind, standing, finding.sentence], () => [badge, severity, html("span", { class: "sentence" }, finding.sentence)]);
     draw = () => {
       if (!node.open) return;
       drawShare(chart, finding, axis);
       fill(told, { ...finding, history: 0 }, () => facts(finding));
       fill(shown, finding.examples, () => examples(finding));
-      fill(acts, finding.expected_until_ms, () => actions(finding, source));
+      fill(acts, [finding.expected_until_ms, finding.state, finding.acknowledged], () => actions(finding, source));
     };
     draw();
   };

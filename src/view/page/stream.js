@@ -2,7 +2,7 @@
 
 import { histograms, lines } from "./charts.js";
 import { byId, count, html, nthColour, percent, redraw } from "./dom.js";
-import { colourOf, findingCard } from "./findings.js";
+import { bySeverity, colourOf, findingCard } from "./findings.js";
 import { incidents } from "./incidents.js";
 import { drawMap } from "./map.js";
 
@@ -35,6 +35,7 @@ function showFindings({ findings, info, timeline }, source, isIncluded) {
   const latestFirst = findings.filter(isIncluded).toReversed();
   for (const state of ["open", "ended"]) {
     const own = latestFirst.filter((finding) => finding.state === state);
+    if (state === "open") own.sort(bySeverity);
     for (const { id } of own.filter((finding) => !cards.has(finding.id))) {
       cards.set(id, findingCard(id, source));
       cards.get(id).node.open = state === "open" ? own.length <= UNFOLDED : source.unfoldsEnded && id === latestFirst[0].id;
@@ -42,7 +43,7 @@ function showFindings({ findings, info, timeline }, source, isIncluded) {
     const [nodes, list] = [own.map(({ id }) => cards.get(id).node), byId(state)];
     if (nodes.length !== list.children.length || nodes.some((node, at) => node !== list.children[at])) list.replaceChildren(...nodes);
     byId(`${state}-part`).hidden = own.length === 0;
-    for (const finding of own) cards.get(finding.id).update(finding, { isTimed: timeline.is_timed, points: info.points });
+    for (const finding of own) cards.get(finding.id).update(finding, { isTimed: timeline.is_timed });
   }
   byId("calm").hidden = stateOf(info)[0] !== "good";
 }

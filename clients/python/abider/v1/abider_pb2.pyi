@@ -536,7 +536,7 @@ class ListIncidentsResponse(_message.Message):
     def __init__(self, incidents: _Optional[_Iterable[_Union[Incident, _Mapping]]] = ..., drift_events: _Optional[_Iterable[_Union[DriftEvent, _Mapping]]] = ...) -> None: ...
 
 class Finding(_message.Message):
-    __slots__ = ("id", "kind", "state", "sentence", "label", "onset_number", "onset_timestamp_ms", "raised_number", "raised_timestamp_ms", "ended_number", "ended_timestamp_ms", "ending", "share_before", "share_now", "strength", "size", "examples", "tags", "abid", "stream_abid", "history", "members", "group", "expected_until_ms", "topics", "usual_size", "unknown_rhythm")
+    __slots__ = ("id", "kind", "state", "sentence", "label", "onset_number", "onset_timestamp_ms", "raised_number", "raised_timestamp_ms", "ended_number", "ended_timestamp_ms", "ending", "share_before", "share_now", "strength", "size", "examples", "tags", "abid", "stream_abid", "history", "members", "group", "expected_until_ms", "topics", "usual_size", "unknown_rhythm", "severity", "acknowledged", "share_recent", "share_peak", "seen", "expected", "member_points", "history_end_number")
     ID_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
@@ -564,6 +564,14 @@ class Finding(_message.Message):
     TOPICS_FIELD_NUMBER: _ClassVar[int]
     USUAL_SIZE_FIELD_NUMBER: _ClassVar[int]
     UNKNOWN_RHYTHM_FIELD_NUMBER: _ClassVar[int]
+    SEVERITY_FIELD_NUMBER: _ClassVar[int]
+    ACKNOWLEDGED_FIELD_NUMBER: _ClassVar[int]
+    SHARE_RECENT_FIELD_NUMBER: _ClassVar[int]
+    SHARE_PEAK_FIELD_NUMBER: _ClassVar[int]
+    SEEN_FIELD_NUMBER: _ClassVar[int]
+    EXPECTED_FIELD_NUMBER: _ClassVar[int]
+    MEMBER_POINTS_FIELD_NUMBER: _ClassVar[int]
+    HISTORY_END_NUMBER_FIELD_NUMBER: _ClassVar[int]
     id: int
     kind: str
     state: str
@@ -591,7 +599,34 @@ class Finding(_message.Message):
     topics: _containers.RepeatedScalarFieldContainer[int]
     usual_size: float
     unknown_rhythm: str
-    def __init__(self, id: _Optional[int] = ..., kind: _Optional[str] = ..., state: _Optional[str] = ..., sentence: _Optional[str] = ..., label: _Optional[str] = ..., onset_number: _Optional[int] = ..., onset_timestamp_ms: _Optional[int] = ..., raised_number: _Optional[int] = ..., raised_timestamp_ms: _Optional[int] = ..., ended_number: _Optional[int] = ..., ended_timestamp_ms: _Optional[int] = ..., ending: _Optional[str] = ..., share_before: _Optional[float] = ..., share_now: _Optional[float] = ..., strength: _Optional[float] = ..., size: _Optional[int] = ..., examples: _Optional[_Iterable[_Union[Example, _Mapping]]] = ..., tags: _Optional[_Iterable[_Union[TagShare, _Mapping]]] = ..., abid: _Optional[float] = ..., stream_abid: _Optional[float] = ..., history: _Optional[_Iterable[_Union[ShareBin, _Mapping]]] = ..., members: _Optional[_Iterable[str]] = ..., group: _Optional[str] = ..., expected_until_ms: _Optional[int] = ..., topics: _Optional[_Iterable[int]] = ..., usual_size: _Optional[float] = ..., unknown_rhythm: _Optional[str] = ...) -> None: ...
+    severity: str
+    acknowledged: bool
+    share_recent: float
+    share_peak: float
+    seen: int
+    expected: float
+    member_points: _containers.RepeatedCompositeFieldContainer[MemberPoint]
+    history_end_number: int
+    def __init__(self, id: _Optional[int] = ..., kind: _Optional[str] = ..., state: _Optional[str] = ..., sentence: _Optional[str] = ..., label: _Optional[str] = ..., onset_number: _Optional[int] = ..., onset_timestamp_ms: _Optional[int] = ..., raised_number: _Optional[int] = ..., raised_timestamp_ms: _Optional[int] = ..., ended_number: _Optional[int] = ..., ended_timestamp_ms: _Optional[int] = ..., ending: _Optional[str] = ..., share_before: _Optional[float] = ..., share_now: _Optional[float] = ..., strength: _Optional[float] = ..., size: _Optional[int] = ..., examples: _Optional[_Iterable[_Union[Example, _Mapping]]] = ..., tags: _Optional[_Iterable[_Union[TagShare, _Mapping]]] = ..., abid: _Optional[float] = ..., stream_abid: _Optional[float] = ..., history: _Optional[_Iterable[_Union[ShareBin, _Mapping]]] = ..., members: _Optional[_Iterable[str]] = ..., group: _Optional[str] = ..., expected_until_ms: _Optional[int] = ..., topics: _Optional[_Iterable[int]] = ..., usual_size: _Optional[float] = ..., unknown_rhythm: _Optional[str] = ..., severity: _Optional[str] = ..., acknowledged: bool = ..., share_recent: _Optional[float] = ..., share_peak: _Optional[float] = ..., seen: _Optional[int] = ..., expected: _Optional[float] = ..., member_points: _Optional[_Iterable[_Union[MemberPoint, _Mapping]]] = ..., history_end_number: _Optional[int] = ...) -> None: ...
+
+class MemberPoint(_message.Message):
+    __slots__ = ("id", "text", "timestamp_ms", "tags")
+    class TagsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    ID_FIELD_NUMBER: _ClassVar[int]
+    TEXT_FIELD_NUMBER: _ClassVar[int]
+    TIMESTAMP_MS_FIELD_NUMBER: _ClassVar[int]
+    TAGS_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    text: str
+    timestamp_ms: int
+    tags: _containers.ScalarMap[str, str]
+    def __init__(self, id: _Optional[str] = ..., text: _Optional[str] = ..., timestamp_ms: _Optional[int] = ..., tags: _Optional[_Mapping[str, str]] = ...) -> None: ...
 
 class Example(_message.Message):
     __slots__ = ("id", "text", "ordinary_id", "ordinary_text")
@@ -627,6 +662,16 @@ class ShareBin(_message.Message):
     hits: int
     def __init__(self, timestamp_ms: _Optional[int] = ..., points: _Optional[int] = ..., hits: _Optional[int] = ...) -> None: ...
 
+class AcknowledgeFindingRequest(_message.Message):
+    __slots__ = ("stream", "id", "undo")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    UNDO_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    id: int
+    undo: bool
+    def __init__(self, stream: _Optional[str] = ..., id: _Optional[int] = ..., undo: bool = ...) -> None: ...
+
 class ExpectFindingRequest(_message.Message):
     __slots__ = ("stream", "id", "for_ms", "undo")
     STREAM_FIELD_NUMBER: _ClassVar[int]
@@ -640,20 +685,22 @@ class ExpectFindingRequest(_message.Message):
     def __init__(self, stream: _Optional[str] = ..., id: _Optional[int] = ..., for_ms: _Optional[int] = ..., undo: bool = ...) -> None: ...
 
 class ListFindingsRequest(_message.Message):
-    __slots__ = ("stream", "open_only", "members", "id", "page_size", "page_token")
+    __slots__ = ("stream", "open_only", "members", "id", "page_size", "page_token", "member_points")
     STREAM_FIELD_NUMBER: _ClassVar[int]
     OPEN_ONLY_FIELD_NUMBER: _ClassVar[int]
     MEMBERS_FIELD_NUMBER: _ClassVar[int]
     ID_FIELD_NUMBER: _ClassVar[int]
     PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    MEMBER_POINTS_FIELD_NUMBER: _ClassVar[int]
     stream: str
     open_only: bool
     members: bool
     id: int
     page_size: int
     page_token: str
-    def __init__(self, stream: _Optional[str] = ..., open_only: bool = ..., members: bool = ..., id: _Optional[int] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+    member_points: bool
+    def __init__(self, stream: _Optional[str] = ..., open_only: bool = ..., members: bool = ..., id: _Optional[int] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., member_points: bool = ...) -> None: ...
 
 class ListFindingsResponse(_message.Message):
     __slots__ = ("findings", "next_page_token")
@@ -848,7 +895,7 @@ class RestoreStreamRequest(_message.Message):
     def __init__(self, stream: _Optional[str] = ..., replace: bool = ..., data: _Optional[bytes] = ...) -> None: ...
 
 class Command(_message.Message):
-    __slots__ = ("ingest", "watch", "unwatch", "delete_points", "create_stream", "delete_stream", "expect_finding", "update_stream", "rename_topic")
+    __slots__ = ("ingest", "watch", "unwatch", "delete_points", "create_stream", "delete_stream", "expect_finding", "update_stream", "rename_topic", "acknowledge_finding")
     INGEST_FIELD_NUMBER: _ClassVar[int]
     WATCH_FIELD_NUMBER: _ClassVar[int]
     UNWATCH_FIELD_NUMBER: _ClassVar[int]
@@ -858,6 +905,7 @@ class Command(_message.Message):
     EXPECT_FINDING_FIELD_NUMBER: _ClassVar[int]
     UPDATE_STREAM_FIELD_NUMBER: _ClassVar[int]
     RENAME_TOPIC_FIELD_NUMBER: _ClassVar[int]
+    ACKNOWLEDGE_FINDING_FIELD_NUMBER: _ClassVar[int]
     ingest: IngestRequest
     watch: WatchRequest
     unwatch: UnwatchRequest
@@ -867,7 +915,8 @@ class Command(_message.Message):
     expect_finding: ExpectFindingRequest
     update_stream: UpdateStreamRequest
     rename_topic: RenameTopicRequest
-    def __init__(self, ingest: _Optional[_Union[IngestRequest, _Mapping]] = ..., watch: _Optional[_Union[WatchRequest, _Mapping]] = ..., unwatch: _Optional[_Union[UnwatchRequest, _Mapping]] = ..., delete_points: _Optional[_Union[DeletePointsRequest, _Mapping]] = ..., create_stream: _Optional[_Union[CreateStreamRequest, _Mapping]] = ..., delete_stream: _Optional[_Union[DeleteStreamRequest, _Mapping]] = ..., expect_finding: _Optional[_Union[ExpectFindingRequest, _Mapping]] = ..., update_stream: _Optional[_Union[UpdateStreamRequest, _Mapping]] = ..., rename_topic: _Optional[_Union[RenameTopicRequest, _Mapping]] = ...) -> None: ...
+    acknowledge_finding: AcknowledgeFindingRequest
+    def __init__(self, ingest: _Optional[_Union[IngestRequest, _Mapping]] = ..., watch: _Optional[_Union[WatchRequest, _Mapping]] = ..., unwatch: _Optional[_Union[UnwatchRequest, _Mapping]] = ..., delete_points: _Optional[_Union[DeletePointsRequest, _Mapping]] = ..., create_stream: _Optional[_Union[CreateStreamRequest, _Mapping]] = ..., delete_stream: _Optional[_Union[DeleteStreamRequest, _Mapping]] = ..., expect_finding: _Optional[_Union[ExpectFindingRequest, _Mapping]] = ..., update_stream: _Optional[_Union[UpdateStreamRequest, _Mapping]] = ..., rename_topic: _Optional[_Union[RenameTopicRequest, _Mapping]] = ..., acknowledge_finding: _Optional[_Union[AcknowledgeFindingRequest, _Mapping]] = ...) -> None: ...
 
 class ResultBatch(_message.Message):
     __slots__ = ("stream", "results")

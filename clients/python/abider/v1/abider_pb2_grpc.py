@@ -105,6 +105,11 @@ class AbiderStub(object):
                 request_serializer=abider_dot_v1_dot_abider__pb2.ExpectFindingRequest.SerializeToString,
                 response_deserializer=abider_dot_v1_dot_abider__pb2.Finding.FromString,
                 _registered_method=True)
+        self.AcknowledgeFinding = channel.unary_unary(
+                '/abider.v1.Abider/AcknowledgeFinding',
+                request_serializer=abider_dot_v1_dot_abider__pb2.AcknowledgeFindingRequest.SerializeToString,
+                response_deserializer=abider_dot_v1_dot_abider__pb2.Finding.FromString,
+                _registered_method=True)
         self.ListIncidents = channel.unary_unary(
                 '/abider.v1.Abider/ListIncidents',
                 request_serializer=abider_dot_v1_dot_abider__pb2.ListIncidentsRequest.SerializeToString,
@@ -246,6 +251,14 @@ class AbiderServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def AcknowledgeFinding(self, request, context):
+        """Says that someone has seen an open finding. It stays open, and is announced again only if it becomes more
+        severe or ends.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListIncidents(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -370,6 +383,11 @@ def add_AbiderServicer_to_server(servicer, server):
             'ExpectFinding': grpc.unary_unary_rpc_method_handler(
                     servicer.ExpectFinding,
                     request_deserializer=abider_dot_v1_dot_abider__pb2.ExpectFindingRequest.FromString,
+                    response_serializer=abider_dot_v1_dot_abider__pb2.Finding.SerializeToString,
+            ),
+            'AcknowledgeFinding': grpc.unary_unary_rpc_method_handler(
+                    servicer.AcknowledgeFinding,
+                    request_deserializer=abider_dot_v1_dot_abider__pb2.AcknowledgeFindingRequest.FromString,
                     response_serializer=abider_dot_v1_dot_abider__pb2.Finding.SerializeToString,
             ),
             'ListIncidents': grpc.unary_unary_rpc_method_handler(
@@ -791,6 +809,33 @@ class Abider(object):
             target,
             '/abider.v1.Abider/ExpectFinding',
             abider_dot_v1_dot_abider__pb2.ExpectFindingRequest.SerializeToString,
+            abider_dot_v1_dot_abider__pb2.Finding.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AcknowledgeFinding(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/abider.v1.Abider/AcknowledgeFinding',
+            abider_dot_v1_dot_abider__pb2.AcknowledgeFindingRequest.SerializeToString,
             abider_dot_v1_dot_abider__pb2.Finding.FromString,
             options,
             channel_credentials,
