@@ -5,14 +5,33 @@ route:
   group_wait: 30s
   group_interval: 5m
   repeat_interval: 24h
+  routes:
+    - matchers: [alertname = AbiderFindingAcknowledged]
+      receiver: nobody
+    # To be paged, give these two a receiver that pages.
+    - matchers: [alertname = AbiderFindingCritical]
+      repeat_interval: 1h
+    - matchers: [alertname = AbiderFindingMajor]
+      repeat_interval: 6h
 
 # An open finding says more than its symptoms do.
 inhibit_rules:
   - source_matchers: [alertname = AbiderFinding]
     target_matchers: ['alertname =~ "AbiderDrift|AbiderAnomalyRateHigh"', severity = warning]
     equal: [job, stream]
+  # A finding speaks at its highest severity only, and not while it is acknowledged.
+  - source_matchers: [alertname = AbiderFindingMajor]
+    target_matchers: [alertname = AbiderFinding]
+    equal: [job, stream, finding]
+  - source_matchers: [alertname = AbiderFindingCritical]
+    target_matchers: [alertname = AbiderFindingMajor]
+    equal: [job, stream, finding]
+  - source_matchers: [alertname = AbiderFindingAcknowledged]
+    target_matchers: ['alertname =~ "AbiderFinding|AbiderFindingMajor|AbiderFindingCritical"']
+    equal: [job, stream, finding]
 
 receivers:
+  - name: nobody
   - name: slack
     slack_configs:
       - api_url_file: /etc/alertmanager/slack-url

@@ -7,11 +7,27 @@ groups:
         expr: max by (job, stream, finding) (abider_finding_share_ratio)
         labels: {severity: warning}
         annotations:
-          summary: >-
+          summary: &finding >-
             {{ $kind := "" }}{{ $labels.stream }}, finding {{ $labels.finding }}:
             {{ with printf "abider_finding_info{stream='%s',finding='%s'}" $labels.stream $labels.finding | query -}}
             {{ $kind = . | first | label "kind" }}{{ $kind }}{{ with . | first | label "label" }} ({{ . }}){{ end }}, {{ end -}}
-            {{ if eq $kind "volume" }}far from the usual rate{{ else }}now {{ $value | humanizePercentage }} of the traffic{{ end }}.
+            {{ if eq $kind "volume" }}far from the usual rate{{ else -}}
+            {{ with printf "abider_finding_share_recent_ratio{stream='%s',finding='%s'}" $labels.stream $labels.finding | query -}}
+            now {{ . | first | value | humanizePercentage }} of the traffic{{ end }}{{ end }}.
+      # They fire beside the first, so that a finding that gets worse does not look as if it had ended.
+      - alert: AbiderFindingMajor
+        expr: max by (job, stream, finding) (abider_finding_severity) >= 2
+        labels: {severity: major}
+        annotations: {summary: *finding}
+      - alert: AbiderFindingCritical
+        expr: max by (job, stream, finding) (abider_finding_severity) >= 3
+        labels: {severity: critical}
+        annotations: {summary: *finding}
+      # It goes to nobody, and holds back the three above.
+      - alert: AbiderFindingAcknowledged
+        expr: max by (job, stream, finding) (abider_finding_acknowledged) == 1
+        labels: {severity: none}
+        annotations: {summary: *finding}
       - alert: AbiderBriefFinding
         expr: >
           sum by (job, stream) (increase(abider_findings_total[5m])) > 0

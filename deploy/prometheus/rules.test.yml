@@ -50,7 +50,8 @@ tests:
   - name: findings on slow streams, and a webhook that does not take them
     interval: 1m
     input_series:
-      - {series: 'abider_finding_share_ratio{stream="slow",finding="3"}', values: _x10 0.021x29}
+      - {series: 'abider_finding_share_ratio{stream="slow",finding="3"}', values: _x10 0.006x29}
+      - {series: 'abider_finding_share_recent_ratio{stream="slow",finding="3"}', values: _x10 0.021x29}
       - {series: 'abider_finding_info{stream="slow",finding="3",kind="new",label="refund, twice"}', values: _x10 1x29}
       - {series: 'abider_findings_total{stream="slow",kind="new"}', values: 0x9 1x29}
       - {series: 'abider_findings_open{stream="slow",kind="new"}', values: 0x9 1x29}
@@ -85,6 +86,25 @@ tests:
         exp_alerts:
           - exp_labels: {stream: busy, finding: 1, severity: warning}
             exp_annotations: {summary: "busy, finding 1: volume, far from the usual rate."}
+
+  - name: a finding gets worse, and is acknowledged
+    interval: 1m
+    input_series:
+      - {series: 'abider_finding_severity{stream="s",finding="1"}', values: 1x4 2x4 3x9}
+      - {series: 'abider_finding_acknowledged{stream="s",finding="1"}', values: 0x14 1x4}
+      - {series: 'up{job="abider",instance="a"}', values: 1x20}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 3m}
+      - expr: *firing
+        eval_time: 8m
+        exp_samples:
+          - {labels: '{alertname="AbiderFindingMajor",stream="s"}', value: 1}
+      - expr: *firing
+        eval_time: 18m
+        exp_samples:
+          - {labels: '{alertname="AbiderFindingMajor",stream="s"}', value: 1}
+          - {labels: '{alertname="AbiderFindingCritical",stream="s"}', value: 1}
+          - {labels: '{alertname="AbiderFindingAcknowledged",stream="s"}', value: 1}
 
   - name: partitions fall behind, stop and fail to restore
     interval: 1m

@@ -91,7 +91,14 @@ fn lines(message: &Value) -> Vec<String> {
         .map(|example| cut(&example["text"], LONGEST_QUOTE))
         .filter(|text| !text.is_empty());
     let quotes = texts.take(EXAMPLES_QUOTED).map(|text| format!("“{text}”"));
-    let first = format!("{stream}: finding {} {event}. {sentence}", finding["id"]);
+    let news = match (&event[..], cut(&finding["severity"], usize::MAX)) {
+        ("opened", severity) if message["worsened"] == true => format!("is now {severity}"),
+        ("opened", severity) if !["", "minor"].contains(&&severity[..]) => {
+            format!("opened as {severity}")
+        }
+        _ => event.clone(),
+    };
+    let first = format!("{stream}: finding {} {news}. {sentence}", finding["id"]);
     [first].into_iter().chain(quotes).map(|line| inert(&line)).collect()
 }
 

@@ -1,4 +1,4 @@
-//! Decides which changes of a finding get a message: its opening and its end, each once.
+//! Decides which changes of a finding get a message: its opening, each rise of its severity, and its end, each once.
 
 use super::message::message;
 use super::settings::Webhook;
@@ -77,6 +77,7 @@ impl Outbox {
         };
         queued.open.retain(|id| all.findings.iter().any(|report| is_same(id, report)));
         queued.raised.retain(|id, _| queued.open.contains(id));
+        queued.severities.retain(|id, _| queued.open.contains(id));
         queued.last_finding = match missed {
             Missed::All => last.min(queued.last_finding),
             Missed::OnlyIfOpen => last,
@@ -88,16 +89,24 @@ impl Outbox {
         for report in findings {
             let queued = self.queued.entry(stream.into()).or_default();
             let (id, is_open) = (report.finding.id, report.finding.is_open());
-            let is_new = id > queued.last_finding;
-            if !is_new && queued.open.contains(&id) == is_open {
+            let (is_new, was_open) = (id > queued.last_finding, queued.open.contains(&id));
+            queued.last_finding = queued.last_finding.max(id);
+            let severity = report.finding.severity;
+            // Release 2 has posted its findings without one.
+            let mut posted =
+                || queued.severities.entry(id).or_insert(severity.name().into()).parse();
+            let is_worse = was_open && is_open && posted().is_ok_and(|posted| severity > posted);
+            let is_wanted = was_open || severity >= webhook.least_severity;
+            if !is_wanted || !(is_new || is_worse || was_open != is_open) {
                 continue;
             }
-            queued.last_finding = queued.last_finding.max(id);
             queued.open.retain(|&other| other != id);
             queued.raised.remove(&id);
+            queued.severities.remove(&id);
             if is_open {
                 queued.open.push(id);
                 queued.raised.insert(id, raised(&report));
+                queued.severities.insert(id, severity.name().into());
             }
             // A kill has come between its opening and the storing of that message.
             let opening = (is_new && !is_open).then(|| {
@@ -107,7 +116,7 @@ impl Outbox {
             });
             for report in opening.into_iter().chain([report]) {
                 self.messages_made += 1;
-                let made = message(webhook, stream, report, self.messages_made);
+                let made = message(webhook, stream, report, self.messages_made, is_worse);
                 self.messages.push(WebhookMessage { erasures: Some(erasures), ..made });
             }
         }

@@ -1,6 +1,7 @@
 //! Where messages go. The URL is a secret, so nothing here has a `Debug`, and no error quotes it.
 
 use super::formats::Format;
+use crate::findings::Severity;
 use anyhow::{Context, Result};
 use reqwest::Url;
 use std::time::Duration;
@@ -8,12 +9,15 @@ use std::time::Duration;
 #[derive(Clone, Default, clap::Args)]
 #[command(next_help_heading = "Alerts")]
 pub struct WebhookArgs {
-    /// Post JSON here when a finding opens or ends; Slack, Discord, Google Chat and Teams show it
+    /// Post JSON here when a finding opens, worsens or ends; Slack, Discord, Google Chat and Teams show it
     #[arg(long, env = "ABIDER_WEBHOOK", hide_env_values = true, value_name = "URL")]
     webhook: Option<String>,
     /// What the webhook takes [default: told from its URL, or else slack]
     #[arg(long, env = "ABIDER_WEBHOOK_FORMAT", value_name = "FORMAT")]
     webhook_format: Option<Format>,
+    /// Post only findings of this severity or above: minor, major or critical [default: minor]
+    #[arg(long, env = "ABIDER_WEBHOOK_MIN_SEVERITY", value_name = "SEVERITY")]
+    webhook_min_severity: Option<Severity>,
     /// Leave points' texts, ids and tags, and the labels made from them, out of what is posted
     #[arg(long, env = "ABIDER_WEBHOOK_NO_TEXT")]
     webhook_no_text: bool,
@@ -29,6 +33,7 @@ pub struct Webhook {
     pub(super) format: Format,
     pub(super) page: Url,
     pub(super) is_redacted: bool,
+    pub(super) least_severity: Severity,
 }
 
 fn web_address(text: &str, flag: &str) -> Result<Url> {
@@ -80,6 +85,7 @@ impl WebhookArgs {
             format,
             page: web_address(&format!("{}/", page.trim_end_matches('/')), "--public-url")?,
             is_redacted: self.webhook_no_text,
+            least_severity: self.webhook_min_severity.unwrap_or(Severity::Minor),
         }))
     }
 }

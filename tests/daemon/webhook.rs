@@ -1,10 +1,70 @@
 //! Findings posted to a server on loopback.
 
-use crate::findings::week;
+use crate::findings::{self, records};
 use crate::receiver::{HANGS, Receiver};
 use crate::support::*;
 use serde_json::{Value, json};
 use std::path::Path;
+
+/// With too few points of the new topic for its finding to become major, which would be posted too.
+fn week(rows: std::ops::Range<usize>) -> String {
+    let (all, mut refunds) = (findings::week(rows), 0);
+    let is_kept = |line: &&str| {
+        refunds += usize::from(line.contains("refund"));
+        refunds <= 45 || !line.contains("refund")
+    };
+    let lines: Vec<_> = all.split_inclusive('\n').collect();
+    let last = lines.iter().copied().take_while(is_kept).count();
+    lines[..last].concat()
+}
+
+#[test]
+fn a_finding_is_posted_from_the_least_severity_on_and_again_when_it_gets_worse() {
+    let files = Files::new();
+    for (least, expected) in
+        [("minor", &["opened", "is now major"][..]), ("major", &["opened as major"])]
+    {
+        let (data, receiver) = (tempfile::tempdir().unwrap(), Receiver::answering(200));
+        let start = || receiver.daemon(data.path(), &["--webhook-min-severity", least]);
+        let daemon = start();
+        daemon.run(&["send", &files.write("week.jsonl", findings::week(0..4000)), "--stream", "s"]);
+        for news in expected {
+            let post = records(&receiver.next(200)).remove(0);
+            assert!(
+                post["text"].as_str().unwrap().starts_with(&format!("s: finding 1 {news}. ")),
+                "{post}"
+            );
+            assert_eq!(
+                (&post["event"], &post["worsened"]),
+                (&json!("opened"), &json!(news.starts_with("is now")))
+            );
+        }
+        assert!(
+            daemon
+                .run(&["acknowledge", "1", "--stream", "s"])
+                .contains("Severity: major, acknowledged.")
+        );
+        daemon.terminate();
+
+        // Neither the acknowledgement nor the restart is posted, but the end is.
+        let daemon = start();
+        assert_eq!(
+            daemon.metric(r#"abider_finding_acknowledged{stream="s",finding="1"}"#),
+            Some(1.0)
+        );
+        assert_eq!(daemon.metric(r#"abider_finding_severity{stream="s",finding="1"}"#), Some(2.0));
+        let calm: String = findings::week(4000..4500)
+            .split_inclusive('\n')
+            .filter(|line| !line.contains("refund"))
+            .collect();
+        daemon.run(&["send", &files.write("calm.jsonl", calm), "--stream", "s"]);
+        assert!(receiver.next(200).contains("s: finding 1 ended. From "));
+        assert_fails(
+            &mut daemon.command(&["acknowledge", "1", "--stream", "s"]),
+            "finding 1 is not open",
+        );
+    }
+}
 
 #[test]
 fn a_refused_message_comes_again_unchanged_even_after_a_kill() {

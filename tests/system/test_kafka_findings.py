@@ -62,14 +62,15 @@ def test_a_worker_that_takes_over_finds_what_scan_does_and_says_it_once(kafka, w
         assert second.client.rename_topic("s", kept[0]["id"], "Largest").label == "Largest"
 
         second.client.expect("s", 1)
-        wait_for(lambda: len(posts) > 1)
-        assert [post["event"] for post in posts] == ["opened", "ended"]
+        wait_for(lambda: len(posts) > 2)
+        told = [(post["event"], post["finding"]["severity"]) for post in posts]
+        assert told == [("opened", "minor"), ("opened", "major"), ("ended", "major")]
 
     def states():
         events = [json.loads(record.value()) for record in topics.read("events")]
         return [event["finding"]["state"] for event in events if "finding" in event]
 
-    wait_for(lambda: states() == ["open", "ended"])
+    wait_for(lambda: states() == ["open", "open", "ended"])
 
 
 def test_an_erasure_by_tag_reaches_the_outbox_while_the_receiver_hangs(kafka, worker, tmp_path):

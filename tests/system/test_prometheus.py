@@ -57,8 +57,8 @@ def test_a_finding_on_a_slow_stream_reaches_slack_through_alertmanager(daemon, t
             ]
 
         daemon.client.ingest("slow", **week, tags=tags)
-        [text] = wait_for(lambda: said("AbiderFinding is firing"))
+        [text] = wait_for(lambda: said("AbiderFindingMajor is firing"))
         assert text.startswith("slow, finding 1: new (from=&lt;!channel&gt;), now "), text
-        assert not said("AbiderDrift is firing")
+        assert not said("AbiderDrift is firing") and not said("AbiderFinding is firing")
         daemon.client.expect("slow", 1)
-        assert "It has ended." in wait_for(lambda: said("AbiderFinding is resolved"))[0]
+        assert "It has ended." in wait_for(lambda: said("AbiderFindingMajor is resolved"))[0]

@@ -30,4 +30,8 @@ def test_the_tutorial_goes_from_sentences_to_a_report_and_an_alert(start, tmp_pa
             said
         )
         assert "twice" in (tmp_path / "report.html").read_text()
-        wait_for(lambda: [post["event"] for post in posts] == ["opened", "opened", "ended"])
+
+        def news():
+            return [post["event"] for post in posts if not post["worsened"]]
+
+        wait_for(lambda: news() == ["opened", "opened", "ended"])
