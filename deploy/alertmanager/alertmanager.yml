@@ -31,7 +31,6 @@ inhibit_rules:
     equal: [job, stream, finding]
 
 receivers:
-  - name: nobody
   - name: slack
     slack_configs:
       - api_url_file: /etc/alertmanager/slack-url
@@ -41,3 +40,4 @@ receivers:
         text: >-
           {{ range .Alerts }}{{ .Annotations.summary | reReplaceAll "&" "&amp;" | reReplaceAll "<" "&lt;" | reReplaceAll ">" "&gt;" }}
           {{- if eq .Status "resolved" }} It has ended.{{ end }}{{ "\n" }}{{ end }}
+  - name: nobody
