@@ -38,6 +38,8 @@ const GAIN_AFTER_PASSING: f64 = 0.5;
 /// to add as much again, and not for ever.
 const LIFETIME_FACTOR: u64 = 2;
 const LIFETIME: RangeInclusive<u64> = 512..=8192;
+/// A rise that has been put off is fitted again after so many points. A short burst gains no more by then.
+const RETRY_POINTS: u64 = 128;
 /// Every arrival is measured against each.
 const MOST_SUSPECTS: usize = 8;
 /// The evidence of a fall grows with every point outside the ball, so it is checked every so many points.
@@ -96,8 +98,10 @@ impl Test for Regions {
     }
 
     fn notice(&mut self, event: Notice) {
-        if event == Notice::AgesChanged {
-            self.drop_suspects();
+        match (event, self.rises.suspects.last_mut()) {
+            (Notice::AgesChanged, _) => self.drop_suspects(),
+            (Notice::PutOff(now), Some(latest)) => latest.retry_at = Some(now + RETRY_POINTS),
+            _ => {}
         }
     }
 
@@ -123,6 +127,8 @@ struct Suspect {
     probe_needs: f64,
     /// The number of the point at which it is dropped.
     expires: u64,
+    /// That at which it is fitted again in any case, since the rules have put it off.
+    retry_at: Option<u64>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -155,7 +161,8 @@ impl Suspects {
                 Direction::Rise => is_hit,
                 Direction::Fall => now.is_multiple_of(FALL_CHECK_INTERVAL),
             };
-            if may_have_grown && suspect.split.evidence(direction) >= suspect.refit_at {
+            let has_grown = may_have_grown && suspect.split.evidence(direction) >= suspect.refit_at;
+            if has_grown || suspect.retry_at.is_some_and(|at| at <= now) {
                 due = Some(at);
             }
         }
@@ -209,6 +216,7 @@ impl Suspects {
                 refit_at: fit.split.evidence(direction) + gain,
                 probe_needs,
                 expires: context.now.number + lifetime,
+                retry_at: None,
             });
         }
         has_passed.then_some(fit)

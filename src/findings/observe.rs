@@ -77,6 +77,9 @@ impl Findings {
                 if matches!(decision, Decision::Silent(Reason::UsualAtThisTime)) {
                     tests.all()[at].notice(Notice::Foreseen);
                 }
+                if matches!(decision, Decision::Silent(Reason::ShiftMayBeUnderWay)) {
+                    tests.all()[at].notice(Notice::PutOff(scored.now.number));
+                }
                 ledger.carry_out(decision, context);
             }
         }

@@ -39,6 +39,8 @@ pub enum Notice {
     AgesChanged,
     /// A finding has opened, ended or changed at this arrival.
     Announced,
+    /// This test's candidate, at the point with this number, must wait until it is known whether there is a shift.
+    PutOff(u64),
     /// The history has foreseen this test's candidate, which is thus no evidence for a later one.
     Foreseen,
 }

@@ -19,6 +19,16 @@ fn a_burst_that_returns_for_good_at_the_same_hour_is_raised_again() {
 }
 
 #[test]
+fn a_burst_that_is_most_of_the_traffic_but_too_short_for_a_shift_is_raised() {
+    for seed in 0..4 {
+        let mut traffic = Traffic::after_calm(seed);
+        traffic.mix(150, 0.75, |traffic| traffic.on(UNSEEN));
+        traffic.send(1500, Traffic::usual);
+        assert_eq!(traffic.kinds(), [(New, Some(Ending::Stopped))], "{}", traffic.outline());
+    }
+}
+
+#[test]
 fn a_model_that_is_swapped_again_at_the_same_hour_is_another_shift() {
     let mut traffic = Traffic::after_calm(2);
     traffic.send(700, swapped);
