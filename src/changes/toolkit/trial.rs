@@ -15,8 +15,10 @@ use crate::window::Hour;
 const LEAST_FACTOR: f64 = 1.5;
 /// A region with more than this share of the traffic is the stream itself.
 const LARGEST_SHARE: f64 = 0.6;
-/// A stream with fewer regions gets the threshold of so many. Its regions are larger, and overlap less.
-const FEWEST_REGIONS: usize = 800;
+/// Every stream gets the threshold of so many regions, which is more than any has. Fewer regions overlap less.
+const REGIONS: usize = 2000;
+/// Chance gives no point at all as often as the evidence says, and not ten times less often. This makes up for that.
+const EMPTY_PENALTY: f64 = 2.3;
 /// Where the window holds the hours that are compared, its own test sees more. This one then gets one part in so many
 /// of the false findings that are allowed.
 const WINDOW_PARTS: f64 = 100.0;
@@ -56,11 +58,7 @@ impl<'t> Trial<'t> {
         let is_in_window = round.past.hours.total(outlook.first_read..hours.end) <= round.stored;
         let false_findings =
             stores.options.false_findings / if is_in_window { WINDOW_PARTS } else { 1.0 };
-        let threshold = threshold_for(
-            seen.by_node.len().max(FEWEST_REGIONS),
-            hours.end - hours.start,
-            false_findings,
-        );
+        let threshold = threshold_for(REGIONS, hours.end - hours.start, false_findings);
         // Once a later week is there to compare with, a wrong estimate raises nothing, as that week is the record.
         let sum_of = |since: fn(&Cell) -> Hour, value: &dyn Fn(usize) -> f64| {
             sum_up(topics, |id| {
@@ -133,6 +131,7 @@ impl<'t> Trial<'t> {
             (false, _) => self.in_reshaped[node],
         };
         let firm = (seen - doubtful).clamp(seen.min(expected), seen.max(expected));
-        self.noise.evidence(firm, usual, direction) / self.threshold
+        self.noise.evidence(firm, usual, direction)
+            / (self.threshold + EMPTY_PENALTY / (1.0 + seen))
     }
 }
