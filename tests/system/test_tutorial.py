@@ -35,3 +35,4 @@ def test_the_tutorial_goes_from_sentences_to_a_report_and_an_alert(start, tmp_pa
             return [post["event"] for post in posts if not post["worsened"]]
 
         wait_for(lambda: news() == ["opened", "opened", "ended"])
+        assert [post["finding"]["kind"] for post in posts if post["event"] == "ended"] == ["fade"]
