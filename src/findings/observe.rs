@@ -71,14 +71,15 @@ impl Findings {
                     candidate,
                     Setting { context, norms, shift: &tests.shift, ledger, now_ms, clumping },
                 );
-                if let Decision::RaiseShift { change, .. } = &decision {
-                    shifted = Some(change.onset);
-                }
-                if matches!(decision, Decision::Silent(Reason::UsualAtThisTime)) {
-                    tests.all()[at].notice(Notice::Foreseen);
-                }
-                if matches!(decision, Decision::Silent(Reason::ShiftMayBeUnderWay)) {
-                    tests.all()[at].notice(Notice::PutOff(scored.now.number));
+                match &decision {
+                    Decision::RaiseShift { change, .. } => shifted = Some(change.onset),
+                    Decision::Silent(Reason::UsualAtThisTime) => {
+                        tests.all()[at].notice(Notice::Foreseen);
+                    }
+                    Decision::Silent(Reason::ShiftMayBeUnderWay) => {
+                        tests.all()[at].notice(Notice::PutOff(scored.now.number));
+                    }
+                    _ => {}
                 }
                 ledger.carry_out(decision, context);
             }
