@@ -82,7 +82,7 @@ impl<'t> Trial<'t> {
             topics.tree.topic_nodes(&topics.cells).into_iter().map(doubtful).collect();
         topics.tree.set_topics(&mut in_reshaped, &of_topics);
         topics.tree.set_topics(&mut in_unproven, &of_topics);
-        Self { outlook, noise, round, topics, known, threshold, in_reshaped, in_unproven }
+        Self { outlook, noise, round, topics, known, thresholds, in_reshaped, in_unproven }
     }
 
     pub fn test(&self, node: usize) -> Option<Departure> {

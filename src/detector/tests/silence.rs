@@ -4,10 +4,6 @@ use super::traffic::*;
 use super::*;
 use FindingKind::*;
 
-fn swapped(traffic: &mut Traffic) -> Point {
-    traffic.usual().vector.into_iter().rev().collect::<Vec<_>>().into()
-}
-
 #[test]
 fn a_burst_that_returns_for_good_at_the_same_hour_is_raised_again() {
     let mut traffic = Traffic::after_calm(1);
@@ -31,9 +27,9 @@ fn a_burst_that_is_most_of_the_traffic_but_too_short_for_a_shift_is_raised() {
 #[test]
 fn a_model_that_is_swapped_again_at_the_same_hour_is_another_shift() {
     let mut traffic = Traffic::after_calm(2);
-    traffic.send(700, swapped);
+    traffic.send(700, Traffic::swapped);
     traffic.send(5300, Traffic::usual);
-    traffic.send(2000, swapped);
+    traffic.send(2000, Traffic::swapped);
     assert_eq!(
         traffic.kinds(),
         [(Shift, Some(Ending::Stopped)), (Shift, None)],
@@ -45,11 +41,11 @@ fn a_model_that_is_swapped_again_at_the_same_hour_is_another_shift() {
 #[test]
 fn garbage_after_a_swap_is_strays() {
     let mut traffic = Traffic::after_calm(3);
-    traffic.send(6000, swapped);
+    traffic.send(6000, Traffic::swapped);
     traffic.only(Shift);
     traffic.send(4000, |traffic| match traffic.sent % 10 {
         0 => traffic.random.sphere(DIMENSION).into(),
-        _ => swapped(traffic),
+        _ => traffic.swapped(),
     });
     assert_eq!(traffic.kinds(), [(Shift, None), (Strays, None)], "{}", traffic.outline());
 }

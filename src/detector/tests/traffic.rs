@@ -47,6 +47,11 @@ impl Traffic {
         self.on(topic)
     }
 
+    /// An ordinary point, as another model would give it.
+    pub fn swapped(&mut self) -> Point {
+        self.usual().vector.into_iter().rev().collect::<Vec<_>>().into()
+    }
+
     /// Points that have an id are the changed ones.
     pub fn send(&mut self, count: usize, mut next: impl FnMut(&mut Self) -> Point) {
         let mut timed = |_| {
