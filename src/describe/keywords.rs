@@ -261,6 +261,7 @@ mod tests {
         let texts = [
             "Mar 06 01:28:00 web1 desk[4106]: <b>luggage</b> https://www.example.com/track?ref=1",
             r#"{"text": "\nluggage&nbsp;"}"#,
+            "RT @airline: luggage @user",
         ];
         assert_eq!(label(&texts), "luggage");
     }

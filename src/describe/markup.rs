@@ -1,4 +1,4 @@
-//! Takes out of a text what is not its wording: escapes, markup, links and the header of a log line.
+//! Takes out of a text what is not its wording: escapes, markup, links, handles and the header of a log line.
 
 use std::borrow::Cow;
 
@@ -18,7 +18,12 @@ pub fn wording(text: &str) -> Cow<'_, str> {
     }
     let (plain, mut kept) = (without_markup(text), String::with_capacity(text.len()));
     let fields: Vec<_> = plain.split_whitespace().collect();
-    for field in &fields[header_length(&fields)..] {
+    for (at, field) in fields.iter().enumerate().skip(header_length(&fields)) {
+        let is_handle = |field: &&str| field.trim_start_matches(['.', '(', '"']).starts_with('@');
+        if is_handle(field) || (*field == "RT" && fields.get(at + 1).is_some_and(is_handle)) {
+            kept.extend([GAP, ' ']);
+            continue;
+        }
         // In a script without spaces, words go right up to a link.
         let link = ["://", "www."].iter().filter_map(|sign| field.find(sign)).min();
         match link.or_else(|| field.find('@').filter(|&at| field[at..].contains('.'))) {
