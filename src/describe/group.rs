@@ -6,10 +6,13 @@ use super::label::{label_from_numbers, label_from_tags};
 use crate::Options;
 use crate::estimate::Directions;
 use crate::index::{Near, SAME_PLACE, mean};
+use crate::quantile::quantile;
 use crate::simd::kernels;
 use crate::window::StoredPoint;
 
 const EXAMPLES: usize = 5;
+/// The ABID is the median over so many members. Each takes a search.
+const ABID_SAMPLE: usize = 9;
 /// A group is said to belong to a value of the `group_by` tag if this share of its members have it.
 const GROUP_SHARE: f64 = 0.8;
 
@@ -37,7 +40,8 @@ fn texts_of<'a>(examples: &[Example<'a>]) -> Vec<&'a str> {
     examples.iter().filter_map(|example| example.point.text()).collect()
 }
 
-/// There must be some members. The label is made from texts, or else from tags, or else from coordinates.
+/// There must be some members. The label is made from texts, or else from tags, or else from coordinates. It
+/// leaves out what takes a search: the ABID, and each example's nearest ordinary point.
 pub fn describe(
     members: &[Example],
     others: &[Example],
@@ -55,9 +59,6 @@ pub fn describe(
         words = label_from_numbers(&vectors_of(members), &vectors_of(others));
     }
     let typical = typical(members);
-    let with_nearest_other = |own: &Example| {
-        (own.member(), by_distance(own.vector, others).next().map(|(_, other)| other.member()))
-    };
     let group = options.group_by.as_deref().and_then(|key| {
         let value = typical.first()?.point.tag(key)?;
         let sharing = members.iter().filter(|member| member.point.tag(key) == Some(value)).count();
@@ -66,8 +67,8 @@ pub fn describe(
     Description {
         label: words.join(", "),
         tags,
-        examples: typical.iter().map(with_nearest_other).collect(),
-        abid: abid(&typical, members, options.k),
+        examples: typical.iter().map(|own| (own.member(), None)).collect(),
+        abid: None,
         stream_abid: None,
         group,
         topics: Vec::new(),
@@ -103,14 +104,29 @@ fn typical<'a>(members: &[Example<'a>]) -> Vec<Example<'a>> {
     typical
 }
 
-/// The mean ABID of the typical members, with only members for neighbours.
-fn abid(typical: &[Example], members: &[Example], k: usize) -> Option<f64> {
-    let abid = |own: &Example| {
-        let (mut directions, nearest) = (Directions::default(), by_distance(own.vector, members));
-        for (distance_sq, other) in nearest.filter(|near| near.0 >= SAME_PLACE).take(k) {
-            directions.push(own.vector, other.vector, distance_sq);
+/// The one of `others` that is nearest to a vector.
+pub fn nearest_of(others: &[Example], vector: &[f32]) -> Option<Member> {
+    by_distance(vector, others).next().map(|(_, other)| other.member())
+}
+
+/// Measured as a stream's is: the median over a fair sample of the members, each among its nearest in the whole
+/// stream. `nearest` gives those of each vector, the nearest first.
+pub fn abid_of<'a>(
+    members: &[Example<'a>],
+    k: usize,
+    nearest: impl FnOnce(&[&'a [f32]]) -> Vec<Vec<&'a [f32]>>,
+) -> Option<f64> {
+    let step = members.len().div_ceil(ABID_SAMPLE).max(1);
+    let sample: Vec<_> = members.iter().step_by(step).map(|member| member.vector).collect();
+    let abid = |(own, neighbours): (&&[f32], Vec<&[f32]>)| {
+        let measured =
+            neighbours.into_iter().map(|other| (other, kernels().squared_distance(own, other)));
+        let mut directions = Directions::default();
+        for (other, distance_sq) in measured.filter(|near| near.1 >= SAME_PLACE).take(k) {
+            directions.push(own, other, distance_sq);
         }
-        directions.sums().abid()
+        directions.sums().abid() as f32
     };
-    (!typical.is_empty()).then(|| typical.iter().map(abid).sum::<f64>() / typical.len() as f64)
+    let mut abids: Vec<_> = sample.iter().zip(nearest(&sample)).map(abid).collect();
+    (!abids.is_empty()).then(|| quantile(&mut abids, 0.5).into())
 }

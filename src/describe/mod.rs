@@ -10,5 +10,5 @@ mod markup;
 mod terms;
 
 pub use description::{Description, Member, TagShare};
-pub use group::{Example, describe, vectors_of};
+pub use group::{Example, abid_of, describe, nearest_of, vectors_of};
 pub use keywords::word_hashes;

@@ -2,7 +2,8 @@
 
 use super::finding::Finding;
 use crate::changes::{Context, FindingKind, OF_BASELINE};
-use crate::describe::{Description, Example, Member, describe};
+use crate::describe::{Description, Example, Member, abid_of, describe, nearest_of};
+use crate::index::{Near, Query};
 use crate::topics::{TopicId, TopicState};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -14,6 +15,8 @@ const OTHERS_READ: usize = 1024;
 const MEMBERS_TRIED: usize = 1024;
 /// With fewer members left than this, the description stays as it was.
 const FEWEST_MEMBERS: usize = 8;
+/// With fewer points to choose from, the nearest ordinary one would be far off.
+const FEWEST_ORDINARY: usize = 64;
 /// A finding names at most so many topics, each with at least one part in so many of the largest one's members.
 pub const MOST_TOPICS: usize = 20;
 const TOPIC_PARTS: usize = 4;
@@ -60,11 +63,53 @@ pub fn describe_finding(
     let may_name_coordinates =
         !is_shift || members.iter().all(|member| member.point.text().is_none());
     let description = describe(&members, &others, context.stores.options, may_name_coordinates);
+    let topics = topics_of(finding, &members, context.stores.topics);
+    let ordinary = ordinary_among(&others, finding, &topics, context);
+    let with_nearest = |(own, _): &(Member, _)| {
+        (own.clone(), context.get(own.number).and_then(|(_, vector)| nearest_of(&ordinary, vector)))
+    };
     Some(Description {
+        examples: description.examples.iter().map(with_nearest).collect(),
+        abid: abid_of(&members, context.stores.options.k, |sample| neighbours(sample, context)),
         stream_abid,
-        topics: topics_of(finding, &members, context.stores.topics),
+        topics,
         ..description
     })
+}
+
+/// Those from the other side of the onset, since a region never holds all the points of its change. If the window
+/// has none of them, those of other topics.
+fn ordinary_among<'a>(
+    others: &[Example<'a>],
+    finding: &Finding,
+    topics: &[TopicId],
+    context: &Context,
+) -> Vec<Example<'a>> {
+    let is_across = |other: &&Example| {
+        let is_since = (finding.onset.number..OF_BASELINE).contains(&other.number);
+        is_since == (finding.kind == FindingKind::Fade)
+    };
+    let is_of_another_topic = |other: &&Example| {
+        let topic = context.stores.topics.topic_of(other.point.tally.zone);
+        topic.is_some_and(|topic| !topics.contains(&topic))
+    };
+    let across: Vec<_> = others.iter().filter(is_across).copied().collect();
+    match across.len() >= FEWEST_ORDINARY {
+        true => across,
+        false => others
+            .iter()
+            .filter(|each| is_across(each) || is_of_another_topic(each))
+            .copied()
+            .collect(),
+    }
+}
+
+fn neighbours<'a>(vectors: &[&[f32]], context: &Context<'a>) -> Vec<Vec<&'a [f32]>> {
+    let (stores, view) = (context.stores, context.view());
+    let queries: Vec<_> = vectors.iter().map(|&vector| Query { vector, view }).collect();
+    let vector = |(near, in_baseline): (Near, bool)| stores.vectors(in_baseline).get(near.slot);
+    let found = stores.nearest(&queries, stores.options.k).into_iter();
+    found.map(|near| near.into_iter().map(vector).collect()).collect()
 }
 
 /// Names the topics anew, after they have changed. It leaves a finding whose members have left the window.

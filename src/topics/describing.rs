@@ -7,7 +7,8 @@ use super::births::FOUNDERS;
 use super::cells::TopicId;
 use super::state::TopicState;
 use crate::Options;
-use crate::describe::{Description, Example, describe};
+use crate::describe::{Description, Example, abid_of, describe};
+use crate::index::{Query, View, search};
 use crate::parallel::map_finely;
 use crate::window::Window;
 use std::cmp::Reverse;
@@ -103,11 +104,16 @@ impl<'a> Describer<'a> {
             if description.label.is_empty() {
                 description.label = UNLABELLED.into();
             }
-            description
-                .examples
-                .iter_mut()
-                .for_each(|(_, nearest_ordinary)| *nearest_ordinary = None);
-            Some(Description { group: None, ..description })
+            let abid = abid_of(&members, self.options.k, |sample| self.neighbours(sample));
+            Some(Description { abid, group: None, ..description })
+        })
+    }
+
+    fn neighbours(&self, vectors: &[&[f32]]) -> Vec<Vec<&'a [f32]>> {
+        let queries: Vec<_> =
+            vectors.iter().map(|&vector| Query { vector, view: View::LIVE }).collect();
+        search(&self.window.index, &queries, self.options.k, |(): &mut (), _, near, _| {
+            near.into_iter().map(|near| self.window.vectors().get(near.slot)).collect()
         })
     }
 }

@@ -92,3 +92,26 @@ fn a_large_finding_keeps_its_first_and_its_latest_members() {
     assert_eq!((&latest.shown.id[..], &latest.tags["topic"][..]), (&*last.id, "30"));
     assert!(report.member_points.len() > 700 && latest.timestamp_ms > 4_790_000);
 }
+
+#[test]
+fn the_nearest_ordinary_point_of_something_new_is_not_one_of_its_own() {
+    for (seed, share) in (0..).zip([0.02, 0.3]) {
+        let mut traffic = Traffic::after_calm(seed);
+        traffic.mix(4000, share, |traffic| traffic.on(UNSEEN));
+        let examples = &traffic.only(New).description.examples;
+        assert!(
+            examples.iter().all(|(_, near)| near.as_ref().unwrap().number < 5000),
+            "{examples:?}"
+        );
+    }
+}
+
+#[test]
+fn a_finding_of_ordinary_points_has_about_the_streams_abid() {
+    // Among only a sample of its members, each one's neighbours would be of other topics.
+    let mut traffic = Traffic::after_calm(6);
+    traffic.send(3000, Traffic::swapped);
+    let description = &traffic.only(Shift).description;
+    let ratio = description.abid.unwrap() / description.stream_abid.unwrap();
+    assert!((0.85..1.15).contains(&ratio), "{description:?}");
+}
