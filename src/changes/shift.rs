@@ -3,10 +3,12 @@
 //! There are two polls, and a majority in either is a shift. Every point votes for one if its score is
 //! unusual. A sample of the points also votes for one if nearly all their neighbours are recent, which
 //! catches a stream that has collapsed into a place where it scores as ordinary.
+//!
+//! Neither sees a rollback while the window still has the points from before a shift. That has a test of its own.
 
 use super::toolkit::{
-    AgeAxis, Arrival, Ball, Candidate, Change, Context, Explained, FindingKind, OF_BASELINE,
-    Observation, ProbedNeighbour, Rates, SHORTEST_OLD, Test,
+    AgeAxis, Arrival, Ball, Candidate, Change, Context, Explained, FindingKind,
+    OF_BASELINE, Observation, ProbedNeighbour, Rates, SHORTEST_OLD, Test,
 };
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -37,6 +39,9 @@ const OLD_NEIGHBOURS: usize = 8;
 /// end needs more than two probes in three.
 const END_EVIDENCE_AMONG_OLD: f64 = 1.0;
 const END_EVIDENCE_ELSEWHERE: f64 = -2.0;
+/// With this much of that evidence, a shift that is no longer open has been rolled back. With the second, it may be.
+const ROLLBACK_EVIDENCE: f64 = 12.0;
+const DOUBTING_EVIDENCE: f64 = 3.0;
 
 #[derive(Clone, Copy)]
 struct Poll {
@@ -92,6 +97,9 @@ pub struct Shift {
     pub is_moving: bool,
     /// [`Norms::nearest_p90_sq`] as it was before the last shift.
     former_nearest_p90_sq: f32,
+    /// The CUSUM of the evidence of a rollback, and the number of the first point that gave any.
+    rollback_evidence: f64,
+    rollback_onset: u64,
 }
 
 impl Test for Shift {
@@ -110,10 +118,9 @@ impl Test for Shift {
         self.is_moving &= polls.iter().any(|(votes, poll)| votes.share(*poll) > RESTING_SHARE);
         let carried = polls.into_iter().find(|(votes, poll)| votes.share(*poll) > poll.majority);
         let is_new = |_: &_| !self.is_moving && !seen.known.may_shift_be_undone(now);
-        let Some((onset, share)) = carried.filter(is_new).and_then(|(votes, _)| votes.onset())
-        else {
-            return Vec::new();
-        };
+        let voted = carried.filter(is_new).and_then(|(votes, _)| votes.onset());
+        let Some((onset, share)) = voted.or(self.rollback(seen)) else { return Vec::new() };
+        self.rollback_evidence = 0.0;
         (self.is_moving, self.former_nearest_p90_sq) = (true, seen.norms.nearest_p90_sq);
         vec![Candidate::WholeStream(change_since(onset, share, context))]
     }
@@ -123,8 +130,26 @@ impl Shift {
     /// Whether what began at the point with this number may yet prove to be a shift.
     pub fn may_be_under_way(&self, onset: u64) -> bool {
         self.is_moving
+            || self.rollback_evidence >= DOUBTING_EVIDENCE
             || self.points.has_majority_since(onset)
             || self.probes.has_majority_since(onset)
+    }
+
+    /// The onset of a return to what was before the last shift, and the share that has moved. While that shift is open,
+    /// a return is its end instead.
+    fn rollback(&mut self, seen: &Observation) -> Option<(u64, f64)> {
+        let (ages, now) = (seen.context.ages, seen.context.now.number);
+        let Some(onset) = ages.last_shift().filter(|_| !seen.known.has_open(FindingKind::Shift))
+        else {
+            self.rollback_evidence = 0.0;
+            return None;
+        };
+        if self.rollback_evidence == 0.0 {
+            self.rollback_onset = now;
+        }
+        let step = self.end_evidence_of(seen.arrival, onset, ages);
+        self.rollback_evidence = (self.rollback_evidence + step).max(0.0);
+        (self.rollback_evidence > ROLLBACK_EVIDENCE).then_some((self.rollback_onset, 1.0))
     }
 
     /// The evidence from one arrival that the shift with this onset has been undone.
@@ -135,7 +160,7 @@ impl Shift {
         let within_sq = if is_usual { f32::INFINITY } else { self.former_nearest_p90_sq };
         let nearest = neighbours.iter().take(NEIGHBOURS);
         let mut old = nearest.filter(|each| {
-            !(onset..OF_BASELINE).contains(&each.number) && !ages.was_undone(each.number)
+            !(onset..OF_BASELINE).contains(&each.number) && ages.was_usual_before(each.number)
         });
         let is_among_old = old.next().is_some_and(|first| first.distance_sq <= within_sq)
             && 1 + old.count() >= OLD_NEIGHBOURS;

@@ -5,7 +5,7 @@ use super::describing::member;
 use super::finding::Finding;
 use super::history::add_to_history;
 use super::ledger::Ledger;
-use super::life::Ending;
+use super::life::{Ending, Life};
 use super::recounting::{is_steady, recount};
 use super::track::Track;
 use crate::changes::{Arrival, Context, DAY_MS, Direction, FindingKind, Norms, Onsets, Search};
@@ -47,6 +47,10 @@ impl Follower<'_, '_> {
             member(now.number, context).into_iter().for_each(|member| finding.admit(member));
         }
         let evidence = match track.kind {
+            // A mark says that the new traffic is what is wanted, so a return is another shift.
+            FindingKind::Shift if track.life != Life::Open && context.stores.baseline.is_none() => {
+                0.0
+            }
             FindingKind::Shift => {
                 self.shift.end_evidence_of(arrival, track.onset.number, context.ages)
             }

@@ -88,6 +88,11 @@ impl Ledger {
                 }
                 self.extend(self.tracks.len() - 1, &[], context);
             }
+            Decision::EndShift { track, returned } => {
+                let ended = &mut self.tracks[track];
+                ended.progress.last_seen = returned.saturating_sub(1).max(ended.onset.number);
+                self.end(track, Ending::Stopped, context);
+            }
             Decision::RaiseShift { change, earlier, first_signs } => {
                 earlier.into_iter().for_each(|at| self.end(at, Ending::NowUsual, context));
                 first_signs.iter().skip(1).for_each(|&at| self.end(at, Ending::Merged, context));
@@ -343,6 +348,10 @@ fn unknown_rhythm(kind: FindingKind, context: &Context) -> Option<Rhythm> {
 impl Known for Ledger {
     fn has(&self, kind: FindingKind) -> bool {
         self.followed(kind).is_some()
+    }
+
+    fn has_open(&self, kind: FindingKind) -> bool {
+        self.tracks.iter().any(|track| track.kind == kind && track.life == Life::Open)
     }
 
     fn covers(&self, kind: FindingKind, vector: &[f32]) -> bool {

@@ -32,7 +32,8 @@ pub use saving::{FindingsState, Told};
 pub use track::{Counting, Track};
 
 use crate::changes::{
-    AgeAxis, Cadence, FindingKind, ModelsBefore, Norms, Notice, Stores, Tests, between_arrivals,
+    AgeAxis, Cadence, FindingKind, Known, ModelsBefore, Norms, Notice, Stores, Tests,
+    between_arrivals,
 };
 use crate::index::View;
 use crate::topics::Descent;
@@ -56,7 +57,7 @@ impl Findings {
     }
 
     pub fn is_open(&self, kind: FindingKind) -> bool {
-        self.ledger.tracks.iter().any(|track| track.kind == kind && track.life == Life::Open)
+        self.ledger.has_open(kind)
     }
 
     /// The onset of the shift that goes on, if there is one.

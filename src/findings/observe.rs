@@ -73,6 +73,7 @@ impl Findings {
                 );
                 match &decision {
                     Decision::RaiseShift { change, .. } => shifted = Some(change.onset),
+                    Decision::EndShift { returned, .. } => shifted = Some(*returned),
                     Decision::Silent(Reason::UsualAtThisTime) => {
                         tests.all()[at].notice(Notice::Foreseen);
                     }

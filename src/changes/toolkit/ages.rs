@@ -65,6 +65,16 @@ impl AgeAxis {
         self.undone.iter().any(|shift| shift.contains(&number))
     }
 
+    /// The onset of the last shift that has not been undone.
+    pub fn last_shift(&self) -> Option<u64> {
+        Some(self.epoch).filter(|&onset| onset > self.former_epoch)
+    }
+
+    /// For a point from before the last shift: whether it is of the traffic that this shift replaced.
+    pub fn was_usual_before(&self, number: u64) -> bool {
+        number >= self.former_epoch && !self.was_undone(number)
+    }
+
     fn place(&self, number: u64) -> usize {
         place(&self.numbers, number).unwrap_or_else(|place| place)
     }

@@ -68,6 +68,9 @@ impl Observation<'_, '_> {
 pub trait Known {
     fn has(&self, kind: FindingKind) -> bool;
 
+    /// The same, without those that are marked as expected.
+    fn has_open(&self, kind: FindingKind) -> bool;
+
     /// Whether the vector lies in the region of one of this kind.
     fn covers(&self, kind: FindingKind, vector: &[f32]) -> bool;
 

@@ -10,6 +10,7 @@ mod odd_data;
 mod revisions;
 mod rhythms;
 mod service;
+mod shifts;
 mod silence;
 mod topics;
 mod traffic;

@@ -276,3 +276,17 @@ fn topics_and_their_findings_do_not_depend_on_batches_or_restarts() {
     assert!(service.said_since(0).iter().any(|each| each.0 == Surge));
     assert!(pieces == whole && saved(&broken) == saved(&service.detector));
 }
+
+#[test]
+fn a_rollback_within_a_day_ends_a_shift_that_has_filled_the_window() {
+    let mut service = Service::new(10, |options| options.window = Some(1200));
+    service.run(72, steady);
+    let mut swapped = service.points(20, steady);
+    swapped.iter_mut().for_each(|point| point.vector.reverse());
+    service.detector.ingest(swapped);
+    service.run(72, steady);
+    let [shift] = service.findings_since(0)[..] else { panic!("{:?}", service.said_since(0)) };
+    let end = shift.ended.unwrap();
+    assert_eq!((shift.kind, end.why), (Shift, Ending::Stopped));
+    assert!(hour_at(end.at.timestamp_ms).abs_diff(92) <= 1, "{end:?}");
+}

@@ -41,6 +41,11 @@ pub enum Decision {
         earlier: Option<usize>,
         first_signs: Vec<usize>,
     },
+    /// Since the point numbered `returned`, the traffic is what it was before an open shift.
+    EndShift {
+        track: usize,
+        returned: u64,
+    },
 }
 
 /// A further ball for a finding's region, and what the points that are new to it add.
@@ -89,6 +94,7 @@ impl fmt::Display for Decision {
             Self::RaiseCounted(change) | Self::RaiseMix { change, .. } => {
                 write!(out, "is raised as {}", change.kind)
             }
+            Self::EndShift { .. } => write!(out, "ends the shift that went on"),
             Self::Join { .. } => write!(out, "joins an earlier finding"),
             Self::Widen { .. } => write!(out, "widens a finding that goes on"),
             Self::Resume { .. } => write!(out, "opens an ended finding again"),

@@ -7,6 +7,7 @@ use crate::changes::{Change, Direction, FindingKind};
 use crate::findings::ledger::Ledger;
 use crate::findings::life::Life;
 use crate::findings::track::Track;
+use crate::topics::{DAY, hour_of};
 
 /// A finding that began no more than so many points before a shift was a first sign of it. That is three
 /// times what it takes to raise a shift.
@@ -24,6 +25,9 @@ const FOR_ANY_OTHER: [Rule; 4] =
 
 pub fn decide_whole_stream(change: Change, setting: Setting) -> Decision {
     let is_shift = change.kind == FindingKind::Shift;
+    if let Some(decision) = is_shift.then(|| undoes_a_shift(&change, setting)).flatten() {
+        return decision;
+    }
     let rules = if is_shift { &FOR_A_SHIFT[..] } else { &FOR_ANY_OTHER };
     match rules.iter().find_map(|rule| rule(&change, setting)) {
         Some(reason) => Decision::Silent(reason),
@@ -32,9 +36,25 @@ pub fn decide_whole_stream(change: Change, setting: Setting) -> Decision {
     }
 }
 
+/// Once a shift has filled the window, only the history knows what was there before. Within a day, it still takes
+/// that for what is usual.
+fn undoes_a_shift(change: &Change, setting: Setting) -> Option<Decision> {
+    let at = setting.ledger.followed(FindingKind::Shift)?;
+    let Track { onset, life, .. } = setting.ledger.tracks[at];
+    let is_recent = hour_of(setting.now_ms?) - hour_of(onset.timestamp_ms) <= DAY + 1;
+    (is_recent && is_foreseen(change, setting)).then(|| match life {
+        Life::Open => Decision::EndShift { track: at, returned: change.onset },
+        _ => raise_shift(change.clone(), setting.ledger),
+    })
+}
+
+/// The ball of a shift holds nearly everything, so its mark covers only a return after it has been undone.
 fn is_a_marked_shift(change: &Change, setting: Setting) -> Option<Reason> {
-    lies_in_one_that(|track| setting.is_marked(track, change.rates.since), change, setting)
-        .then_some(Reason::Marked)
+    let covers_it = |track: &Track| {
+        setting.is_marked(track, change.rates.since)
+            && (track.kind != FindingKind::Shift || track.life.has_stopped())
+    };
+    lies_in_one_that(covers_it, change, setting).then_some(Reason::Marked)
 }
 
 fn is_usual_at_this_time(change: &Change, setting: Setting) -> Option<Reason> {
