@@ -7,8 +7,8 @@
 //! Neither sees a rollback while the window still has the points from before a shift. That has a test of its own.
 
 use super::toolkit::{
-    AgeAxis, Arrival, Ball, Candidate, Change, Context, Explained, FindingKind,
-    OF_BASELINE, Observation, ProbedNeighbour, Rates, SHORTEST_OLD, Test,
+    AgeAxis, Arrival, Ball, Candidate, Change, Context, Direction, Explained, FindingKind,
+    OF_BASELINE, Observation, ProbedNeighbour, Rates, SHORTEST_OLD, Test, burst_since,
 };
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -119,6 +119,11 @@ impl Test for Shift {
         let carried = polls.into_iter().find(|(votes, poll)| votes.share(*poll) > poll.majority);
         let is_new = |_: &_| !self.is_moving && !seen.known.may_shift_be_undone(now);
         let voted = carried.filter(is_new).and_then(|(votes, _)| votes.onset());
+        let threshold = || seen.threshold(Direction::Rise);
+        if let Some(fit) = voted.and_then(|(onset, _)| burst_since(onset, threshold(), context)) {
+            (self.points, self.probes) = Default::default();
+            return vec![Candidate::Region(fit)];
+        }
         let Some((onset, share)) = voted.or(self.rollback(seen)) else { return Vec::new() };
         self.rollback_evidence = 0.0;
         (self.is_moving, self.former_nearest_p90_sq) = (true, seen.norms.nearest_p90_sq);

@@ -3,6 +3,7 @@
 mod ages;
 mod arrival;
 mod ball;
+mod burst;
 mod cadence;
 mod candidate;
 mod change;
@@ -27,6 +28,7 @@ mod visits;
 pub use ages::AgeAxis;
 pub use arrival::{Arrival, Explained, ModelsBefore, Scored, stray_p_value};
 pub use ball::{Ball, centre_of};
+pub use burst::burst_since;
 pub use cadence::{Cadence, Round};
 pub use candidate::Candidate;
 pub use change::{Change, FindingKind};

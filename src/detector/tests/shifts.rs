@@ -38,3 +38,30 @@ fn a_marked_swap_does_not_cover_the_next_one() {
     });
     assert_eq!(traffic.kinds(), [(Shift, Some(Ending::Expected)), (Shift, None)]);
 }
+
+#[test]
+fn a_burst_of_one_topic_is_no_shift_however_much_of_the_traffic_it_is() {
+    let cases = [(UNSEEN, 1.0, true), (UNSEEN, 0.8, true), (UNSEEN, 0.8, false), (7, 1.0, true)];
+    for (seed, (topic, share, has_texts)) in (0..).zip(cases) {
+        let mut traffic = Traffic { has_texts, ..Traffic::new(seed, |_| ()) };
+        traffic.send(5000, Traffic::usual);
+        let changed = traffic.mix(1200, share, |traffic| traffic.on(topic));
+        traffic.send(1500, Traffic::usual);
+        let kind = if topic == UNSEEN { New } else { Surge };
+        assert_eq!(traffic.kinds(), [(kind, Some(Ending::Stopped))], "{}", traffic.outline());
+        assert_names_the_changed(&traffic.detector.findings()[0], changed);
+    }
+}
+
+#[test]
+fn a_model_whose_vectors_all_lie_close_together_is_a_shift() {
+    for (share, has_texts) in [(1.0, false), (0.8, true)] {
+        let mut traffic = Traffic { has_texts, ..Traffic::new(3, |_| ()) };
+        traffic.send(5000, Traffic::usual);
+        traffic.mix(1500, share, |traffic| {
+            let point = traffic.usual();
+            Point { vector: point.vector.iter().map(|x| 0.15 + 0.3 * x).collect(), ..point }
+        });
+        traffic.only(Shift);
+    }
+}

@@ -14,6 +14,7 @@ pub struct Traffic {
     pub random: Random,
     pub sent: usize,
     pub step_ms: i64,
+    pub has_texts: bool,
     pub detector: Detector,
 }
 
@@ -25,6 +26,7 @@ impl Traffic {
             random,
             sent: 0,
             step_ms: STEP_MS,
+            has_texts: true,
             detector: detector(change),
         }
     }
@@ -36,8 +38,8 @@ impl Traffic {
     }
 
     pub fn on(&mut self, topic: usize) -> Point {
-        let text =
-            Some(format!("please help with topic{topic} case {}", self.random.below(100_000)));
+        let text = format!("please help with topic{topic} case {}", self.random.below(100_000));
+        let text = self.has_texts.then_some(text);
         let tags = [("topic".into(), topic.to_string())].into();
         Point { text, tags, ..self.topics.point(topic, &mut self.random).into() }
     }

@@ -69,6 +69,7 @@ named_enum! {
         AddsTooLittle = "it adds too little to a finding that goes on",
         RegionIsFull = "it belongs to a finding whose region can take no more balls",
         EndOfRise = "it is only the end of an earlier rise",
+        CrowdedOut = "a rise elsewhere has taken its share of the traffic",
         AlreadyFound = "without the points of an ended finding it has too little evidence",
         AlreadyOpen = "a finding of its kind goes on",
         Habit = "its region has done the same before",

@@ -39,13 +39,14 @@ const HOURS_TO_BE_EXPECTED: Hour = 10 * DAY;
 type Rule = fn(&Case) -> Option<Decision>;
 
 /// The cheap ones come first, since a change that goes on gives candidates every hour.
-const RULES: [Rule; 17] = [
+const RULES: [Rule; 18] = [
     follows_a_shift,
     is_open_or_marked,
     was_found_already,
     follows_the_volume,
     is_the_volume_of_a_rise,
     is_the_end_of_a_rise,
+    is_crowded_out,
     has_become_usual,
     is_usual_at_this_time,
     came_an_hour_early,
@@ -155,6 +156,17 @@ fn is_the_end_of_a_rise(case: &Case) -> Option<Decision> {
         direction == Direction::Fall && case.tracks().iter().any(is_its_rise),
         Reason::EndOfRise,
     )
+}
+
+/// When one topic takes the place of most of the traffic, every other falls. That is one change.
+fn is_crowded_out(case: &Case) -> Option<Decision> {
+    let Departure { direction, group, ref hours, .. } = *case.departure;
+    (direction == Direction::Fall && group.is_none() && !case.is_volume()).then_some(())?;
+    let taken = case.setting.share_of_rises_since(case.first_number);
+    (RECORD_FACTOR * (1.0 - taken) < 1.0).then_some(())?;
+    let usual = case.past.usual(&case.zones, hours, hours.start)?;
+    let rest = Usual { by_share: usual.by_share * (1.0 - taken), ..usual };
+    silent_if(!case.passes(rest, RECORD_FACTOR), Reason::CrowdedOut)
 }
 
 /// A change that has stayed is still missing from most of the earlier weeks.

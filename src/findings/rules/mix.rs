@@ -5,6 +5,7 @@ use super::decision::Decision;
 use super::setting::Setting;
 use crate::changes::{FindingKind, Moment, cores};
 use crate::findings::counted::Counted;
+use crate::findings::extent::Severity;
 use crate::findings::life::Life;
 use crate::findings::track::{Counting, Track};
 use crate::topics::{HOUR_MS, hour_of};
@@ -30,8 +31,10 @@ pub fn join_many_changes(
     .then_some(())?;
     let is_part = |&at: &usize| {
         let Track { id, kind, life, .. } = ledger.tracks[at];
+        // A mix is minor, and must not take the place of what would page someone.
         let is_recent = ledger.get(id).is_some_and(|each| {
-            now_ms.abs_diff(each.raised.timestamp_ms) <= (WITHIN_HOURS * HOUR_MS) as u64
+            each.severity < Severity::Critical
+                && now_ms.abs_diff(each.raised.timestamp_ms) <= (WITHIN_HOURS * HOUR_MS) as u64
         });
         life == Life::Open && may_be_rhythm(kind) && is_recent
     };

@@ -51,13 +51,14 @@ const CHANCE_DEVIATIONS: f64 = 2.0;
 type Rule = fn(&Case) -> Option<Decision>;
 
 /// These see the fit as the test gave it.
-const AMONG_CURRENT_CHANGES: [Rule; 6] = [
+const AMONG_CURRENT_CHANGES: [Rule; 7] = [
     may_be_a_shift,
     is_part_of_a_flood,
     may_be_a_shift_undone,
     is_in_counted_finding,
     belongs_to_a_finding,
     is_the_end_of_a_rise,
+    is_crowded_out,
 ];
 /// These see what is left of it without the points of ended findings.
 const AGAINST_THE_PAST: [Rule; 8] = [
@@ -178,6 +179,16 @@ fn is_the_end_of_a_rise(case: &Case) -> Option<Decision> {
         case.kind == FindingKind::Fade && case.tracks().iter().any(is_its_rise),
         Reason::EndOfRise,
     )
+}
+
+/// When one topic takes most of the traffic, the share of every other falls.
+fn is_crowded_out(case: &Case) -> Option<Decision> {
+    let taken = (case.kind == FindingKind::Fade)
+        .then(|| case.setting.share_of_rises_since(case.onset.number))?;
+    let split = case.fit.split;
+    let rest = Split { old: split.old * (1.0 - taken), ..split }.evidence(Direction::Fall);
+    let needed = split.evidence(Direction::Fall).min(case.setting.threshold(Direction::Fall));
+    silent_if(rest < UNFORESEEN_SHARE * needed, Reason::CrowdedOut)
 }
 
 fn is_a_habit(case: &Case) -> Option<Decision> {

@@ -1,14 +1,16 @@
 //! What the rules may read.
 
 use super::decision::{Decision, Reason};
-use crate::changes::{Context, Direction, Norms, Past};
+use crate::changes::{Context, Direction, FindingKind, Norms, Past};
 use crate::findings::ledger::Ledger;
-use crate::findings::life::Life;
+use crate::findings::life::{Life, Over};
 use crate::findings::track::Track;
 use crate::topics::hour_of;
 
 /// While so many findings are open, only a shift is raised. Every arrival is measured against each.
 const MOST_OPEN: usize = 64;
+/// A finding's region holds about this share of its change.
+const HELD_OF_A_RISE: f64 = 0.8;
 
 #[derive(Clone, Copy)]
 pub struct Setting<'s, 'a> {
@@ -38,6 +40,20 @@ impl<'a> Setting<'_, 'a> {
         let mark = self.ledger.get(track.id).and_then(|finding| finding.expectation.as_ref());
         track.life.is_marked_at(self.norms.now_ms())
             && (track.direction() == Direction::Fall || mark.is_none_or(|mark| mark.covers(share)))
+    }
+
+    /// The share of the points from this number on that new and surging regions have taken from all others.
+    pub fn share_of_rises_since(&self, number: u64) -> f64 {
+        let end = self.context.now.number + 1;
+        let taken = |track: &Track| {
+            let last = track.life.over().map_or(end, Over::number);
+            let points = last.saturating_sub(number.max(track.onset.number));
+            let finding = self.ledger.get(track.id)?;
+            Some(points as f64 * (finding.share_now - finding.share_before).max(0.0))
+        };
+        let is_rise = |track: &&Track| matches!(track.kind, FindingKind::New | FindingKind::Surge);
+        let taken: f64 = self.ledger.tracks.iter().filter(is_rise).filter_map(taken).sum();
+        (taken / HELD_OF_A_RISE / end.saturating_sub(number).max(1) as f64).min(1.0)
     }
 
     /// For a change that no rule has claimed.
