@@ -2,7 +2,7 @@
 
 use super::ages::AgeAxis;
 use super::context::{Context, Moment};
-use super::evidence::Direction;
+use super::evidence::{Direction, SHORTEST_OLD};
 use super::norms::Norms;
 use super::probe::{ProbedNeighbour, Probes, is_sampled, probe_evidence, probe_neighbours};
 use super::stores::{Stores, view_of};
@@ -84,8 +84,15 @@ impl<'a> Arrival<'a> {
         let (vector, is_first) =
             (context.stores.window.vectors().get(scored.slot), scored.is_first(context.stores));
         let judge = |model: &Option<Model>| Some(model.as_ref()?.judge(&scored.features?).p_value);
-        let lower =
-            |now: Option<f64>, before: Option<f64>| now.map(|now| now.min(before.unwrap_or(now)));
+        // In a tiny window, the few points that a score is measured against can make a whole run of ordinary ones
+        // unusual. So there a point counts as ordinary if it lies in a known topic.
+        let is_known = scored.stored <= SHORTEST_OLD
+            && context
+                .get(scored.now.number)
+                .is_some_and(|each| each.0.tally.zone.cell().is_some());
+        let lower = |now: Option<f64>, before: Option<f64>| {
+            now.map(|now| if is_known { 1.0 } else { now.min(before.unwrap_or(now)) })
+        };
         let before = judge(&models_before.shift).or_else(|| judge(&models_before.strays));
         let p_value = lower(scored.p_value, before);
         // Once a shift has settled, its points are ordinary, and strays are those that stand out among them.

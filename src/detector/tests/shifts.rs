@@ -65,3 +65,17 @@ fn a_model_whose_vectors_all_lie_close_together_is_a_shift() {
         traffic.only(Shift);
     }
 }
+
+#[test]
+fn steady_traffic_in_a_tiny_window_raises_nothing() {
+    for window in [20, 60, 100, 200, 450, 600] {
+        let mut traffic = Traffic::new(window, |options| options.window = Some(window));
+        let mut topic = 0;
+        // Each visitor asks about four questions in a row.
+        traffic.send(6000, |traffic| {
+            topic = if traffic.random.below(4) == 0 { traffic.random.below(USUAL) } else { topic };
+            traffic.on(topic)
+        });
+        assert_eq!(traffic.kinds(), [], "{window}: {}", traffic.outline());
+    }
+}
