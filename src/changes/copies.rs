@@ -62,7 +62,7 @@ fn best_onset<'a>(scored: &Scored, context: &Context<'a>) -> Option<Fit<'a>> {
     let visit_span = context.visit_span * scored.stored / context.ages.len().max(1);
     let weighed = Context { visit_span, ..*context }.weigh(inside.iter());
     let (onsets, direction) =
-        (Onsets { youngest: 1, oldest: all - SHORTEST_OLD, all, wander: 0.0 }, Direction::Rise);
+        (Onsets { youngest: 1, oldest: all - SHORTEST_OLD, all, drift: None }, Direction::Rise);
     let (evidence, split) = best_split(&weighed, onsets, direction);
     let ball = Ball { centre: inside.first()?.vector.to_vec(), radius_sq: 0.0 };
     Some(Fit { direction, evidence, split, ball, inside, pool: Vec::new(), step: 1 })

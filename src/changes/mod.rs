@@ -7,8 +7,8 @@ mod toolkit;
 
 pub use toolkit::{
     AgeAxis, AgedPoint, Arrival, Ball, Cadence, Candidate, Change, Context, DAY_MS, Departure,
-    Direction, Explained, FindingKind, Fit, Hours, Known, ModelsBefore, Moment, Noise, Norms,
-    Notice, OF_BASELINE, Observation, Onsets, Past, ProbeSubject, Probes, Rates, Rhythm,
+    Direction, Drift, Explained, FindingKind, Fit, Hours, Known, ModelsBefore, Moment, Noise,
+    Norms, Notice, OF_BASELINE, Observation, Onsets, Past, ProbeSubject, Probes, Rates, Rhythm,
     SHORTEST_OLD, SLACK, Scored, Search, Spacing, Split, Stores, TOLERANCE, Usual, Visits, WEEKS,
     between_arrivals, centre_of, cores, earlier, is_beyond, probe, record, view_of, visits_among,
 };

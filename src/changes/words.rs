@@ -147,7 +147,7 @@ impl Words {
             youngest: 1,
             oldest: all.saturating_sub(SHORTEST_OLD),
             all,
-            wander: WANDER_SHARE * context.wander,
+            drift: context.drift.map(|drift| drift.with_wander(WANDER_SHARE)),
         };
         let (evidence, split) = best_split(&weighed, onsets, Direction::Rise);
         let numbers: Vec<_> = aged

@@ -27,13 +27,7 @@ impl Findings {
         }
         let (hits, explained) = self.place(scored, stores);
         let Self { ledger, ages, norms, cadence, tests, models_before } = self;
-        let context = &Context {
-            stores,
-            ages,
-            now: scored.now,
-            visit_span: norms.visit_span,
-            wander: norms.wander(),
-        };
+        let context = &Context::at(scored.now, stores, ages, norms);
         // A baseline says what is usual, whatever the stream has done before.
         let round = cadence
             .round(scored.reading, scored.stored, stores.topics)
@@ -99,13 +93,7 @@ impl Findings {
         let Self { ledger, ages, norms, cadence, tests, models_before } = self;
         cadence.round(scored.reading, scored.stored, stores.topics);
         let clumping = cadence.clumping();
-        let context = &Context {
-            stores,
-            ages,
-            now: scored.now,
-            visit_span: norms.visit_span,
-            wander: norms.wander(),
-        };
+        let context = &Context::at(scored.now, stores, ages, norms);
         let arrival = Arrival::new(scored, explained, models_before, context, norms);
         let follower =
             Follower { arrival: &arrival, context, norms, clumping, shift: &tests.shift };

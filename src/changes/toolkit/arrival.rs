@@ -65,7 +65,7 @@ pub struct Arrival<'a> {
     pub neighbours: Option<Vec<ProbedNeighbour>>,
     /// The evidence of a rise among those, if it was probed and nothing explains it.
     pub rise_evidence: Option<f64>,
-    /// The same without the stream's wander, which is learned from it, if it is in the random sample.
+    /// The same without allowing for the stream's drift, which is learned from it, if it is in the random sample.
     pub plain_evidence: Option<f64>,
     /// It is an anomaly that stands alone.
     pub is_stray: bool,
@@ -123,7 +123,7 @@ impl<'a> Arrival<'a> {
             neighbours,
             rise_evidence: unexplained.map(|found| probe_evidence(context, found, Direction::Rise)),
             plain_evidence: unexplained.filter(|_| is_sampled(scored.now.number)).map(|found| {
-                probe_evidence(&Context { wander: 0.0, ..*context }, found, Direction::Rise)
+                probe_evidence(&Context { drift: None, ..*context }, found, Direction::Rise)
             }),
             is_stray,
             undoes_shift: false,

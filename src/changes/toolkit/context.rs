@@ -4,7 +4,7 @@
 
 use super::ages::AgeAxis;
 use super::draw::Draw;
-use super::evidence::{Direction, Onsets, SHORTEST_OLD};
+use super::evidence::{Direction, Drift, Onsets, SHORTEST_OLD};
 use super::norms::Norms;
 use super::stores::{Nearby, OF_BASELINE, Stores, view_of};
 use super::visits::Visits;
@@ -41,8 +41,7 @@ pub struct Context<'a> {
     pub now: Moment,
     /// How many places the visits of this stream spread over.
     pub visit_span: u64,
-    /// See [`Norms::wander`].
-    pub wander: f64,
+    pub drift: Option<Drift>,
 }
 
 /// For a command that comes between two arrivals.
@@ -55,11 +54,15 @@ pub fn between_arrivals<'a>(stores: Stores<'a>, ages: &'a AgeAxis, norms: &Norms
         ages,
         now: Moment { number: stores.window.accepted, timestamp_ms },
         visit_span: 0,
-        wander: 0.0,
+        drift: None,
     }
 }
 
 impl<'a> Context<'a> {
+    pub fn at(now: Moment, stores: Stores<'a>, ages: &'a AgeAxis, norms: &Norms) -> Self {
+        Self { stores, ages, now, visit_span: norms.visit_span, drift: norms.allowed_drift() }
+    }
+
     pub fn view(&self) -> View {
         view_of(self.now.number)
     }
@@ -116,7 +119,7 @@ impl<'a> Context<'a> {
     pub fn onsets(&self) -> Onsets {
         let (own, of_baseline) = (self.ages.len(), self.baseline_places());
         let oldest = if of_baseline > 0 { own } else { own.saturating_sub(SHORTEST_OLD) };
-        Onsets { youngest: 1, oldest, all: own + of_baseline, wander: self.wander }
+        Onsets { youngest: 1, oldest, all: own + of_baseline, drift: self.drift }
     }
 
     /// The points that have the vector in this slot, the latest first.

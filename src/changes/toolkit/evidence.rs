@@ -13,6 +13,11 @@ const FEWEST_VISITS: f64 = 3.0;
 const SHORTEST_YOUNG: u64 = 32;
 /// An onset needs so many places before it, to know what was usual.
 pub const SHORTEST_OLD: u64 = 400;
+/// The time just before an onset is so many places, or this multiple of the time since.
+const RECENT_PLACES: u64 = 2048;
+const RECENT_FACTOR: u64 = 4;
+/// A rise that has taken n weeks loses this multiple of ln n.
+const SLOWNESS_FACTOR: f64 = 3.0;
 /// Onsets are tried at the edges of visits, and at every so many points within a long one.
 const ONSET_STRIDE: usize = 16;
 /// A weight below this is what rounding has left of zero.
@@ -32,26 +37,63 @@ pub struct Split {
     pub old: f64,
     pub young_places: u64,
     pub old_places: u64,
-    /// See [`Onsets::wander`].
+    pub drift: Option<Drift>,
+    /// With a drift, the old visits in the [`Self::recent_places`].
+    pub recent: f64,
+}
+
+/// The window of a slow stream holds months, over which topics come and go. A rise there must stand out from the time
+/// just before it too.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Drift {
+    /// A rise has begun within so many places. What is older is no news.
+    pub horizon: u64,
+    /// Its tolerance is raised by this multiple of itself.
     pub wander: f64,
+    /// How many places a week has.
+    pub week: u64,
+}
+
+impl Drift {
+    pub fn with_wander(self, factor: f64) -> Self {
+        Self { wander: factor * self.wander, ..self }
+    }
 }
 
 impl Split {
     /// The log-likelihood ratio for a change of share at the onset, capped by [`CAP_FACTOR`].
     pub fn evidence(&self, direction: Direction) -> f64 {
-        match self.log_ratio(direction, self.tolerance(direction)) {
+        match self.beyond_tolerance(direction) {
             beyond
                 if beyond > 0.0
                     && (direction == Direction::Fall || self.young >= FEWEST_VISITS) =>
             {
-                self.log_ratio(direction, 1.0).min(CAP_FACTOR * beyond)
+                (self.log_ratio(direction, 1.0).min(CAP_FACTOR * beyond) - self.slowness(direction))
+                    .max(0.0)
             }
             _ => 0.0,
         }
     }
 
-    fn tolerance(&self, direction: Direction) -> f64 {
-        TOLERANCE * if direction == Direction::Rise { 1.0 + self.wander } else { 1.0 }
+    fn beyond_tolerance(&self, direction: Direction) -> f64 {
+        let Some(drift) = self.drift.filter(|_| direction == Direction::Rise) else {
+            return self.log_ratio(direction, TOLERANCE);
+        };
+        // So few places are a noisy sample, so their count is taken a deviation lower.
+        let recent = (self.recent - self.recent.sqrt()) / self.recent_places().max(1) as f64;
+        let old = self.old.max(recent * self.old_places as f64);
+        Self { old, ..*self }.log_ratio(direction, TOLERANCE * (1.0 + drift.wander))
+    }
+
+    /// What a rise loses for having taken over a week. Small subjects trickle in all the time.
+    fn slowness(&self, direction: Direction) -> f64 {
+        let drift = self.drift.filter(|_| direction == Direction::Rise);
+        let weeks = drift.map_or(0.0, |drift| self.young_places as f64 / drift.week.max(1) as f64);
+        if weeks > 1.0 { SLOWNESS_FACTOR * libm::log(weeks) } else { 0.0 }
+    }
+
+    fn recent_places(&self) -> u64 {
+        RECENT_PLACES.max(RECENT_FACTOR * self.young_places).min(self.old_places)
     }
 
     /// The binomial log-likelihood ratio against a share that changes by no more than `tolerance`.
@@ -74,8 +116,10 @@ impl Split {
 
     /// The same onset, with the counts of these points. Each is an age and a weight.
     pub fn recounted(self, points: Vec<(u64, f64)>) -> Self {
-        let mut split = Self { young: 0.0, old: 0.0, ..self };
+        let mut split = Self { young: 0.0, old: 0.0, recent: 0.0, ..self };
+        let recent = self.young_places + 1..=self.young_places + self.recent_places();
         for (age, weight) in points {
+            split.recent += if recent.contains(&age) { weight } else { 0.0 };
             *(if age <= split.young_places { &mut split.young } else { &mut split.old }) += weight;
         }
         split
@@ -106,37 +150,41 @@ pub struct Onsets {
     pub youngest: u64,
     pub oldest: u64,
     pub all: u64,
-    /// The tolerance of a rise is raised by this multiple of itself, in a stream whose topics drift far.
-    pub wander: f64,
+    pub drift: Option<Drift>,
 }
 
 /// The onset with the most evidence, given each point's age and weight, youngest first.
 pub fn best_split(points: &[(u64, f64)], onsets: Onsets, direction: Direction) -> (f64, Split) {
     let total: f64 = points.iter().map(|point| point.1).sum();
     let (mut best, mut young) = ((0.0, Split::default()), 0.0);
+    let drift = onsets.drift.filter(|_| direction == Direction::Rise);
+    let oldest = drift.map_or(onsets.oldest, |drift| drift.horizon.min(onsets.oldest));
+    let (mut earlier, mut until_recent) = (points.iter().peekable(), 0.0);
     for (at, &(age, weight)) in points.iter().enumerate() {
         // A rise begins with a visit, and a fall just after one. A weight of 1 begins a visit.
         let (young_places, own_weight, is_edge) = match direction {
             Direction::Rise => (age, weight, points.get(at + 1).is_none_or(|next| next.1 == 1.0)),
-            Direction::Fall => ((age - 1).min(onsets.oldest), 0.0, weight == 1.0),
+            Direction::Fall => ((age - 1).min(oldest), 0.0, weight == 1.0),
         };
-        if (is_edge || at % ONSET_STRIDE == 0 || age > onsets.oldest)
-            && (onsets.youngest..=onsets.oldest).contains(&young_places)
+        if (is_edge || at % ONSET_STRIDE == 0 || age > oldest)
+            && (onsets.youngest..=oldest).contains(&young_places)
         {
             let (young, old_places) = (young + own_weight, onsets.all - young_places);
-            let split = Split {
-                young,
-                old: total - young,
-                young_places,
-                old_places,
-                wander: onsets.wander,
-            };
+            let mut split =
+                Split { young, old: total - young, young_places, old_places, drift, recent: 0.0 };
+            if drift.is_some() {
+                let last = young_places + split.recent_places();
+                while let Some((_, weight)) = earlier.next_if(|point| point.0 <= last) {
+                    until_recent += weight;
+                }
+                split.recent = (until_recent - young).max(0.0);
+            }
             let evidence = split.evidence(direction);
             if evidence > best.0 {
                 best = (evidence, split);
             }
         }
-        if age > onsets.oldest {
+        if age > oldest {
             break;
         }
         young += weight;

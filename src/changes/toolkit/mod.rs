@@ -35,7 +35,7 @@ pub use change::{Change, FindingKind};
 pub use context::{AgedPoint, Context, Moment, between_arrivals};
 pub use departure::{Departure, best_first, threshold_for};
 pub use draw::Draw;
-pub use evidence::{Direction, Onsets, Rates, SHORTEST_OLD, Split, TOLERANCE, best_split};
+pub use evidence::{Direction, Drift, Onsets, Rates, SHORTEST_OLD, Split, TOLERANCE, best_split};
 pub use fit::{Fit, Search};
 pub use newcomers::{Leaning, Placed, gather_newcomers, place_among_mature};
 pub use nodes::{Counts, sum_up};

@@ -1,6 +1,6 @@
 //! What chance looks like in this stream, and so how much evidence a finding needs.
 
-use super::evidence::Direction;
+use super::evidence::{Direction, Drift};
 use crate::quantile::quantile;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -33,8 +33,13 @@ const PROBES_NEEDED: f64 = 400.0;
 /// A stream is slow if most of about so many of its latest points came unhurried.
 const PACE_POINTS: f64 = 1000.0;
 /// Visits then explain no more clumpiness than this. Each unit beyond raises the tolerance by this multiple of itself.
-const SLOW_CLUMPINESS: f64 = 0.6;
+const SLOW_CLUMPINESS: f64 = 0.75;
 const WANDER_FOR_DRIFT: f64 = 2.0;
+const MOST_WANDER: f64 = 1.0;
+/// A rise there is news for a period, or for so many places if that is longer.
+const SHORTEST_HORIZON: u64 = 4096;
+/// In a stream with fewer points in a week, so many count as one.
+const SHORTEST_WEEK: u64 = 256;
 /// Probing every point finds the rarest clumps too. So a rise is held to this much clumpiness, plus this multiple of
 /// what the stream shows.
 const SLOW_MARGIN: f64 = 0.2;
@@ -161,16 +166,31 @@ impl Norms {
         if self.is_slow() { (self.clumpiness - SLOW_CLUMPINESS).max(0.0) } else { 0.0 }
     }
 
-    /// See [`super::evidence::Onsets::wander`].
-    pub fn wander(&self) -> f64 {
-        WANDER_FOR_DRIFT * self.drift()
+    /// `None` unless the stream is slow.
+    pub fn allowed_drift(&self) -> Option<Drift> {
+        self.is_slow().then(|| Drift {
+            horizon: SHORTEST_HORIZON.max(self.points_in_a_period()),
+            wander: (WANDER_FOR_DRIFT * self.drift()).min(MOST_WANDER),
+            week: self.points_in_a_week().max(SHORTEST_WEEK),
+        })
+    }
+
+    fn points_in_a_week(&self) -> u64 {
+        let this_period_ms = self.period_began.map_or(0, |began| began.abs_diff(self.now_ms()));
+        let ms = this_period_ms.saturating_add(self.points_in_last_period.min(1) * PERIOD_MS);
+        let points = self.points_in_last_period.saturating_add(self.points_in_this_period);
+        (points as f64 * 7.0 * DAY_MS as f64 / ms.max(1) as f64) as u64
+    }
+
+    fn points_in_a_period(&self) -> u64 {
+        self.points_in_last_period.max(self.points_in_this_period)
     }
 
     /// The evidence that a finding needs. It grows with the logarithm of the number of points tested, so
     /// that a faster stream has no more false findings.
     pub fn threshold(&self, false_findings: f64, direction: Direction) -> f64 {
         let penalty = if direction == Direction::Fall { FALL_PENALTY } else { RISE_PENALTY };
-        let tests = self.points_in_last_period.max(self.points_in_this_period).max(FEWEST_POINTS);
+        let tests = self.points_in_a_period().max(FEWEST_POINTS);
         let dispersion = match direction {
             Direction::Rise if self.is_slow() => self
                 .dispersion()

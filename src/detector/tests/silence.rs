@@ -106,3 +106,18 @@ fn a_burst_of_a_word_in_texts_that_are_not_alike_raises_nothing() {
     });
     assert_eq!(traffic.kinds(), []);
 }
+
+#[test]
+fn a_subject_that_has_become_usual_is_raised_again_when_it_jumps() {
+    let mut traffic = Traffic { step_ms: 20 * 60_000, ..Traffic::new(7, |_| ()) };
+    traffic.send(4000, Traffic::usual);
+    traffic.mix(3000, 0.06, |traffic| traffic.on(UNSEEN));
+    traffic.mix(300, 0.33, |traffic| traffic.on(UNSEEN));
+    let ends: Vec<_> = traffic.kinds().into_iter().map(|each| each.1).collect();
+    assert_eq!(ends, [Some(Ending::NowUsual), None], "{}", traffic.outline());
+    assert!(
+        traffic.detector.findings()[1].onset.number.abs_diff(7000) < 60,
+        "{}",
+        traffic.outline()
+    );
+}

@@ -39,7 +39,9 @@ pub fn is_habit(fit: &Fit, onset: Moment, context: &Context) -> bool {
             .filter(|aged| is_same_time_of_day(aged.timestamp_ms, onset.timestamp_ms));
         2 * on_time.count() > stretch.count()
     };
-    let busy = busy_before(weighed, &fit.split, young);
+    let mut busy = busy_before(weighed, &fit.split, young);
+    // What came twice in years is no habit.
+    busy.retain(|&start| context.drift.is_none_or(|drift| old[start].age <= drift.horizon));
     busy.len() >= TIMES_FOR_A_HABIT || busy.iter().any(was_on_time)
 }
 

@@ -419,8 +419,11 @@ impl<'s, 'a> Case<'s, 'a> {
             if context.stores.baseline.is_some() { u64::MAX } else { context.ages.age(number) };
         let old_places = split.old_places.min(all.saturating_sub(split.young_places));
         let inside = self.fit.inside.iter().filter(|aged| aged.age <= all);
-        let rest =
-            Split { old_places, ..*split }.recounted(context.weigh(inside)).evidence(*direction);
+        // So few weeks have not drifted.
+        let drift = split.drift.map(|drift| drift.with_wander(0.0));
+        let rest = Split { old_places, drift, ..*split }
+            .recounted(context.weigh(inside))
+            .evidence(*direction);
         let is_known = old_places >= SHORTEST_OLD;
         if is_known {
             evidence * (rest / split.evidence(*direction).max(1.0)).min(1.0)
