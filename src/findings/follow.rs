@@ -55,12 +55,15 @@ impl Follower<'_, '_> {
                 self.shift.end_evidence_of(arrival, track.onset.number, context.ages)
             }
             // Something new has no rhythm yet, and its end is told sooner by its arrivals.
-            FindingKind::New if !track.balls.is_empty() => track.end_evidence_of(is_hit, context),
+            FindingKind::New if !track.balls.is_empty() => {
+                let rate = self.is_busy().then(|| track.sure_rate());
+                track.end_evidence_of(is_hit, rate, context)
+            }
             _ if track.counting.is_some() => 0.0,
-            _ => track.end_evidence_of(is_hit, context),
+            _ => track.end_evidence_of(is_hit, None, context),
         };
         let mut has_stopped =
-            track.progress.add_end_evidence(evidence, now.number, self.norms.dispersion());
+            track.progress.add_end_evidence(evidence, now.number, self.dispersion(track));
         // While its end is in doubt, its figures stay as they were.
         if track.progress.last_seen == now.number {
             track.measure(finding, now.number);
@@ -78,6 +81,17 @@ impl Follower<'_, '_> {
             }
             None
         }
+    }
+
+    /// In a busy stream, the points of one visit are too far apart to be weighed as one. A pause of a few visits would
+    /// then pass for the end of a small change.
+    fn dispersion(&self, track: &Track) -> f64 {
+        let is_hidden = self.is_busy() && track.kind != FindingKind::Shift;
+        self.norms.dispersion().max(if is_hidden { self.clumping } else { 1.0 })
+    }
+
+    fn is_busy(&self) -> bool {
+        self.arrival.scored.reading.now_ms.is_some() && self.context.drift.is_none()
     }
 
     fn is_now_usual(&self, track: &Track, finding: &Finding) -> bool {

@@ -8,7 +8,7 @@ use super::history::history_of;
 use super::life::{Ending, Life, LifeEvent, Over};
 use super::rules::{Addition, Decision};
 use super::track::Track;
-use crate::changes::{Change, Context, Direction, FindingKind, Known, Moment, Past, Rhythm};
+use crate::changes::{Change, Context, Direction, FindingKind, Known, Moment, Past, Rates, Rhythm};
 use crate::describe::Member;
 use crate::topics::{Descent, hour_of};
 use crate::window::CellId;
@@ -166,10 +166,19 @@ impl Ledger {
         let Some((track, finding)) = self.pair(at) else { return };
         let onset = context.moment(change.onset);
         (track.onset, finding.onset) = (onset, onset);
-        track.rates = change.rates;
         finding.strength = finding.strength.max(change.strength);
-        // The counts are those of one ball, and so replace the finding's only if that is all its region.
+        // The rates and the counts are those of one ball, which may be only a part of the region.
         let now = context.now.number;
+        let (own, whole) = match track.direction() {
+            Direction::Rise => {
+                (change.members.len() as f64 / track.points_until(now), finding.share_now)
+            }
+            Direction::Fall => (change.share_before, finding.share_before),
+        };
+        let is_part = track.balls.len() > 1 && !change.is_sampled_only && own > 0.0;
+        let factor = if is_part { (whole / own).max(1.0) } else { 1.0 };
+        track.rates =
+            Rates { before: factor * change.rates.before, since: factor * change.rates.since };
         let is_whole = track.balls.len() <= 1 && !change.is_sampled_only && !finding.is_full();
         if is_whole {
             let all = || change.members.iter().chain(&change.others).copied();

@@ -18,6 +18,8 @@ const END_EVIDENCE: f64 = 12.0;
 /// The end is tested against a rate that differs from the change's by a factor in this range. Against a rate
 /// of zero, one stray point would keep a finding open for ever; against a nearer one, the test is too slow.
 const END_RATIO: RangeInclusive<f64> = 2.0..=8.0;
+/// With so many points, the rate of something new is trusted by half.
+const FITTED_HITS: f64 = 64.0;
 /// A finding is reviewed when it has aged by one part in so many, and at most every so many points. The
 /// reviews of a long one thus cost little.
 const REVIEW_AGE_PARTS: u64 = 4;
@@ -126,13 +128,13 @@ impl Track {
         self.cells.dedup();
     }
 
-    /// A cell that is split from one of its own is its own too. So is one that is born at the edge of a surge.
+    /// A cell that is split from one of its own is its own too. So is one that is born at the edge of a rise.
     pub fn follow_cells(&mut self, changed: &[Descent]) {
+        let spreads = self.kind == FindingKind::Surge
+            || (self.kind == FindingKind::New && self.counting.is_some());
         for &Descent { cell, parent, neighbour, .. } in changed {
             self.cells.retain(|&own| own != cell);
-            if self.has_cell(parent)
-                || (self.kind == FindingKind::Surge && self.has_cell(neighbour))
-            {
+            if self.has_cell(parent) || (spreads && self.has_cell(neighbour)) {
                 self.add_cells(&[cell]);
             }
         }
@@ -184,10 +186,19 @@ impl Track {
         held as f64 / vectors.len().max(1) as f64
     }
 
-    /// The log-likelihood ratio of one arrival, for the usual rate against the changed one.
-    pub fn end_evidence_of(&mut self, is_hit: bool, context: &Context) -> f64 {
+    /// The rate at which something new can be trusted to go on. Its ball was fitted to its first points, and holds
+    /// fewer of the later ones.
+    pub fn sure_rate(&self) -> f64 {
+        let (hits, Rates { before, since }) = (self.hits as f64, self.rates);
+        let so_far = hits / self.points_until(self.progress.last_seen);
+        (since.min(so_far) * hits / (hits + FITTED_HITS)).max(since.min(END_RATIO.end() * before))
+    }
+
+    /// The log-likelihood ratio of one arrival, for the usual rate against the changed one. `high` stands in for the
+    /// higher of the two.
+    pub fn end_evidence_of(&mut self, is_hit: bool, high: Option<f64>, context: &Context) -> f64 {
         let Rates { before, since } = self.rates;
-        let high = self.rates.higher().max(LEAST_RATE);
+        let high = high.unwrap_or(self.rates.higher()).max(LEAST_RATE);
         let low = before.min(since).clamp(high / END_RATIO.end(), high / END_RATIO.start());
         let mut towards_high = low - high;
         if is_hit {
