@@ -1,22 +1,20 @@
 //! Follows the findings whose change goes on: their members, their regions and their end.
 
-use super::counted::follow_in_own_cells;
 use super::describing::member;
 use super::finding::Finding;
 use super::history::add_to_history;
 use super::ledger::Ledger;
 use super::life::{Ending, Life};
 use super::recounting::{is_steady, recount};
+use super::reviewing::review;
 use super::track::Track;
-use crate::changes::{Arrival, Context, DAY_MS, Direction, FindingKind, Norms, Onsets, Search};
+use crate::changes::{Arrival, Context, DAY_MS, Direction, FindingKind, Norms};
 
 /// A change that has lasted so long and so many points is now usual: a week shows every day of its rhythm.
 const USUAL_AFTER_MS: i64 = 7 * DAY_MS;
 const USUAL_AFTER_POINTS: u64 = 2_000;
 /// Without timestamps it takes so many points, which is the default window.
 const USUAL_WITHOUT_CLOCK: u64 = 100_000;
-/// A review may move an onset by this factor in its age, either way.
-const ONSET_FACTOR: u64 = 2;
 
 /// One arrival, as the findings that go on are shown it.
 pub struct Follower<'f, 'a> {
@@ -75,10 +73,9 @@ impl Follower<'_, '_> {
             Some(if was_moved_by_shift(at, ledger) { Ending::Merged } else { Ending::Stopped })
         } else if self.is_now_usual(track, finding) {
             Some(Ending::NowUsual)
+        } else if now.number >= track.progress.next_review {
+            review(at, ledger, self.norms, context)
         } else {
-            if now.number >= track.progress.next_review {
-                self.review(at, ledger);
-            }
             None
         }
     }
@@ -112,45 +109,10 @@ impl Follower<'_, '_> {
             }
             _ => true,
         };
-        has_lasted && can_be_usual && self.context.stores.baseline.is_none()
-    }
-
-    /// Fits a finding's first ball and its onset again, now that more is known.
-    fn review(&self, at: usize, ledger: &mut Ledger) {
-        let (context, track) = (self.context, &ledger.tracks[at]);
-        let (all, age, direction) =
-            (context.onsets(), context.ages.age(track.onset.number), track.direction());
-        let since_raised =
-            ledger.get(track.id).map_or(0, |finding| context.ages.age(finding.raised.number));
-        let onsets = Onsets {
-            youngest: (age / ONSET_FACTOR).max(since_raised),
-            oldest: all.oldest.min(ONSET_FACTOR * age),
-            ..all
-        };
-        let threshold = self.norms.threshold(context.stores.options.false_findings, direction);
-        let search = Search { direction, onsets, threshold, is_left_out: &|_| false };
-        let is_fitted =
-            matches!(track.kind, FindingKind::New | FindingKind::Surge | FindingKind::Fade);
-        let first = track
-            .balls
-            .first()
-            .filter(|_| is_fitted && age <= all.oldest && track.counting.is_none());
-        let is_past_fitting =
-            track.kind == FindingKind::New && track.counting.is_none() && age > all.oldest;
-        match first
-            .and_then(|ball| search.whole(context, &ball.centre))
-            .filter(|fit| fit.evidence >= threshold)
-        {
-            Some(fit) => ledger.refit(at, fit.change(track.kind, threshold, context), context),
-            None => {
-                if let Some((track, finding)) =
-                    ledger.pair(at).filter(|_| is_past_fitting && context.stores.baseline.is_none())
-                {
-                    follow_in_own_cells(track, finding, context);
-                }
-                ledger.extend(at, &[], context)
-            }
-        }
+        has_lasted
+            && can_be_usual
+            && !track.progress.may_have_ended()
+            && self.context.stores.baseline.is_none()
     }
 }
 

@@ -18,6 +18,7 @@ mod marks;
 mod observe;
 mod recounting;
 mod report;
+mod reviewing;
 mod rules;
 mod saving;
 mod track;

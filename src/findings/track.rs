@@ -84,6 +84,10 @@ impl Progress {
         (self.end_evidence, self.last_seen) = (0.0, number);
     }
 
+    pub fn may_have_ended(&self) -> bool {
+        self.end_evidence > END_EVIDENCE / 4.0
+    }
+
     /// Returns whether there is now enough. `dispersion` is [`crate::changes::Norms::dispersion`].
     pub fn add_end_evidence(&mut self, step: f64, now: u64, dispersion: f64) -> bool {
         self.end_evidence = (self.end_evidence + step).max(0.0);

@@ -79,7 +79,8 @@ pub fn decide_region<'a>(fit: Fit<'a>, setting: Setting<'_, 'a>) -> Decision {
             return Ok(decision);
         }
         let case = case.without_ended_findings()?;
-        let decision = AGAINST_THE_PAST.iter().find_map(|rule| rule(&case));
+        let again = AMONG_CURRENT_CHANGES.iter().filter(|_| case.is_refitted);
+        let decision = again.chain(&AGAINST_THE_PAST).find_map(|rule| rule(&case));
         Ok(decision.unwrap_or_else(|| {
             setting.raise_if_there_is_room(Decision::Raise(case.change().clone()))
         }))
@@ -95,6 +96,8 @@ struct Case<'s, 'a> {
     onset: Moment,
     /// The onset of the fit as the test gave it.
     first_onset: u64,
+    /// It has been fitted again since, and may now lie in another finding.
+    is_refitted: bool,
     /// The positions of the tracks of ended findings in the same place, for [`AGAINST_THE_PAST`].
     ended_here: Vec<usize>,
     change: OnceCell<Change>,
@@ -167,6 +170,7 @@ fn is_the_end_of_a_rise(case: &Case) -> Option<Decision> {
         let end = match track.life.over() {
             None => OF_BASELINE - 1,
             Some(Over::Stopped(last)) => last,
+            Some(Over::Stayed(usual)) if case.onset.number <= usual => usual,
             Some(Over::Stayed(_)) => return false,
         };
         let own = changed().filter(|aged| {
@@ -295,7 +299,16 @@ impl<'s, 'a> Case<'s, 'a> {
         let (kind, onset) =
             (kind_of(&fit, setting.norms)?, setting.context.moment(fit.onset(setting.context)));
         let (ended_here, change) = (Vec::new(), OnceCell::new());
-        Ok(Self { setting, fit, kind, onset, first_onset: onset.number, ended_here, change })
+        Ok(Self {
+            setting,
+            fit,
+            kind,
+            onset,
+            first_onset: onset.number,
+            is_refitted: false,
+            ended_here,
+            change,
+        })
     }
 
     fn tracks(&self) -> &'s [Track] {
@@ -407,6 +420,7 @@ impl<'s, 'a> Case<'s, 'a> {
         let fit = self.fit_after(last_end, usual_since).ok_or(Reason::AlreadyFound)?;
         Ok(Self {
             first_onset: self.first_onset,
+            is_refitted: true,
             ended_here: self.ended_here,
             ..Self::new(fit, self.setting)?
         })
