@@ -4,6 +4,7 @@ use super::counted::{Counted, cover_members, describe_by_topics};
 use super::describing::{describe_finding, member, rename_topics};
 use super::extent::Extent;
 use super::finding::Finding;
+use super::gathering::Gathered;
 use super::history::history_of;
 use super::life::{Ending, Life, LifeEvent, Over};
 use super::rules::{Addition, Decision};
@@ -71,6 +72,7 @@ impl Ledger {
             Decision::Silent(_) => {}
             Decision::Raise(change) => self.raise(change, context),
             Decision::Widen { track, addition } => self.widen(track, addition, context),
+            Decision::Gather { track, gathered } => self.take_cells(track, gathered, context),
             Decision::Resume { track, members } => {
                 self.tracks[track].progress.resume_at(context.now.number);
                 self.extend(track, &members, context);
@@ -138,6 +140,25 @@ impl Ledger {
         track.rates.since += addition.rates.since;
         track.balls.push(addition.ball);
         self.extend(at, &addition.members, context);
+    }
+
+    /// Makes a fade stand for these cells, in the place of its region so far.
+    pub fn take_cells(
+        &mut self,
+        at: usize,
+        Gathered { cells, change }: Gathered,
+        context: &Context,
+    ) {
+        let Some((track, finding)) = self.pair(at) else { return };
+        (track.balls, track.cells) = (Vec::new(), cells);
+        track.progress.resume_at(context.now.number);
+        finding.keep_members(|_| false);
+        finding.size = 0;
+        self.refit(at, change, context);
+        if let Some((_, finding)) = self.pair(at) {
+            let Extent { seen, expected, .. } = finding.extent;
+            finding.extent = Extent::steady(seen, expected, finding.share_now);
+        }
     }
 
     /// Makes an open finding stand for this change, under its old id.

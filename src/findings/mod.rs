@@ -11,6 +11,7 @@ mod erasing;
 mod extent;
 mod finding;
 mod follow;
+mod gathering;
 mod history;
 mod ledger;
 mod life;

@@ -124,9 +124,9 @@ impl Findings {
         let followed =
             self.ledger.tracks.iter().enumerate().filter(|(_, track)| track.life.is_followed());
         for (at, track) in followed {
-            let is_hit = match track.counting {
-                Some(_) => is_in_cells(track),
-                None => track.kind != FindingKind::Shift && track.holds(vector),
+            let is_hit = match track.is_of_cells() {
+                true => is_in_cells(track),
+                false => track.kind != FindingKind::Shift && track.holds(vector),
             };
             hits.push((at, is_hit));
             if is_hit {

@@ -3,6 +3,7 @@
 use super::counted::follow_in_own_cells;
 use super::describing::stored_members;
 use super::finding::Finding;
+use super::gathering::gather;
 use super::ledger::Ledger;
 use super::life::{Ending, Life, Over};
 use super::track::Track;
@@ -42,6 +43,9 @@ pub fn review(at: usize, ledger: &mut Ledger, norms: &Norms, context: &Context) 
             ledger.extend(at, &[], context)
         }
     }
+    let track = Some(&ledger.tracks[at]).filter(|track| !track.progress.may_have_ended())?;
+    let gathered = gather(track, ledger.get(track.id)?, &ledger.tracks, context)?;
+    ledger.take_cells(at, gathered, context);
     None
 }
 

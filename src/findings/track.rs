@@ -122,6 +122,11 @@ impl Track {
         (self.balls, self.cells) = Default::default();
     }
 
+    /// Whether its region is its cells, and not its balls.
+    pub fn is_of_cells(&self) -> bool {
+        self.counting.is_some() || (self.kind == FindingKind::Fade && self.balls.is_empty())
+    }
+
     pub fn has_cell(&self, cell: Option<CellId>) -> bool {
         cell.is_some_and(|cell| self.cells.binary_search(&cell).is_ok())
     }

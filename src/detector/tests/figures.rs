@@ -115,3 +115,20 @@ fn a_finding_of_ordinary_points_has_about_the_streams_abid() {
     let ratio = description.abid.unwrap() / description.stream_abid.unwrap();
     assert!((0.85..1.15).contains(&ratio), "{description:?}");
 }
+
+#[test]
+fn a_fade_covers_all_the_topics_that_stopped_together() {
+    for (seed, step_ms) in [(7, STEP_MS), (8, 0)] {
+        let mut traffic = Traffic { step_ms, ..Traffic::new(seed, |_| ()) };
+        traffic.topics = Topics::new(80, DIMENSION, &mut traffic.random);
+        for (count, first) in [(6000, 0), (4000, 10)] {
+            traffic.send(count, |traffic| {
+                let topic = first + traffic.random.below(80 - first);
+                traffic.on(topic)
+            });
+        }
+        let fade = traffic.only(Fade);
+        assert!((0.1..0.14).contains(&fade.share_before) && fade.share_now < 0.005, "{fade:?}");
+        assert_eq!((fade.description.topics.len(), fade.severity), (10, Major));
+    }
+}

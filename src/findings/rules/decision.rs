@@ -2,6 +2,7 @@
 
 use crate::changes::{Ball, Change, Rates};
 use crate::findings::counted::Counted;
+use crate::findings::gathering::Gathered;
 use crate::named::named_enum;
 use std::fmt;
 
@@ -13,6 +14,11 @@ pub enum Decision {
     Widen {
         track: usize,
         addition: Addition,
+    },
+    /// It is one of several topics that stopped together with a fade that goes on.
+    Gather {
+        track: usize,
+        gathered: Gathered,
     },
     /// It is a finding that had only paused.
     Resume {
@@ -97,7 +103,9 @@ impl fmt::Display for Decision {
             }
             Self::EndShift { .. } => write!(out, "ends the shift that went on"),
             Self::Join { .. } => write!(out, "joins an earlier finding"),
-            Self::Widen { .. } => write!(out, "widens a finding that goes on"),
+            Self::Widen { .. } | Self::Gather { .. } => {
+                write!(out, "widens a finding that goes on")
+            }
             Self::Resume { .. } => write!(out, "opens an ended finding again"),
             Self::Replace { change, .. } => {
                 write!(out, "turns an open finding into {}", change.kind)

@@ -13,9 +13,11 @@ use crate::changes::{
 };
 use crate::findings::describing::stored_members;
 use crate::findings::finding::Finding;
+use crate::findings::gathering::gather;
 use crate::findings::life::{Life, Over};
 use crate::findings::track::Track;
 use crate::topics::HOUR_MS;
+use crate::window::CellId;
 use std::cell::OnceCell;
 
 /// A region overlaps a finding's if that holds this share of its changed points, or if those are over this
@@ -51,11 +53,12 @@ const CHANCE_DEVIATIONS: f64 = 2.0;
 type Rule = fn(&Case) -> Option<Decision>;
 
 /// These see the fit as the test gave it.
-const AMONG_CURRENT_CHANGES: [Rule; 7] = [
+const AMONG_CURRENT_CHANGES: [Rule; 8] = [
     may_be_a_shift,
     is_part_of_a_flood,
     may_be_a_shift_undone,
-    is_in_counted_finding,
+    is_in_the_cells_of_a_finding,
+    stopped_with_a_fade,
     belongs_to_a_finding,
     is_the_end_of_a_rise,
     is_crowded_out,
@@ -126,12 +129,22 @@ fn may_be_a_shift_undone(case: &Case) -> Option<Decision> {
     silent_if(!case.is_copies() && known.may_shift_be_undone(now), Reason::ShiftMayBeUndone)
 }
 
+fn stopped_with_a_fade(case: &Case) -> Option<Decision> {
+    let is_like = |(_, track): &(usize, &Track)| {
+        case.kind == FindingKind::Fade && track.follows(FindingKind::Fade)
+    };
+    case.tracks().iter().enumerate().filter(is_like).find_map(|(at, track)| {
+        let gathered = gather(track, case.finding(track)?, case.tracks(), case.setting.context)?;
+        case.lies_mostly_in(&gathered.cells).then_some(Decision::Gather { track: at, gathered })
+    })
+}
+
 /// A region in or beside a finding's joins that, but only on the evidence of the points that it adds.
 fn belongs_to_a_finding(case: &Case) -> Option<Decision> {
     let at = case.tracks().iter().position(|track| {
         track.life.is_followed()
             && track.kind != FindingKind::Shift
-            && track.counting.is_none()
+            && !track.is_of_cells()
             && case.is_like(track)
             && (case.overlaps(track) || case.has_same_onset_nearby(track))
     })?;
@@ -230,16 +243,14 @@ fn is_usual_at_this_time(case: &Case) -> Option<Decision> {
     )
 }
 
-/// A finding from the history has no balls, so the rules below would not see it.
-fn is_in_counted_finding(case: &Case) -> Option<Decision> {
+/// A finding of cells has no balls, so the rules below would not see it.
+fn is_in_the_cells_of_a_finding(case: &Case) -> Option<Decision> {
     let covers_it = |track: &&Track| {
-        let held = || {
-            case.fit.changed().filter(|aged| track.has_cell(aged.point.tally.zone.cell())).count()
-        };
-        track.counting.is_some_and(|counting| counting.group.is_none())
+        track.is_of_cells()
+            && track.counting.is_none_or(|counting| counting.group.is_none())
             && track.kind != FindingKind::Mix
             && case.is_like(track)
-            && held() as f64 > MEMBER_SHARE * case.fit.changed().count() as f64
+            && case.lies_mostly_in(&track.cells)
     };
     let reason = |track: &Track| match track.life.over() {
         None => Some(Reason::AlreadyOpen),
@@ -344,6 +355,13 @@ impl<'s, 'a> Case<'s, 'a> {
         track.direction() == self.fit.direction
             && track.kind != FindingKind::Strays
             && (track.kind == FindingKind::Copies) == self.is_copies()
+    }
+
+    /// The cells are in rising order.
+    fn lies_mostly_in(&self, cells: &[CellId]) -> bool {
+        let own = self.fit.changed().filter_map(|aged| aged.point.tally.zone.cell());
+        let held = own.filter(|cell| cells.binary_search(cell).is_ok()).count();
+        held as f64 > MEMBER_SHARE * self.fit.changed().count() as f64
     }
 
     fn overlaps(&self, track: &Track) -> bool {
