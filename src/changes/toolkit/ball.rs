@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 
 /// A ball around some vectors holds this share of them, so that a few outliers do not widen it.
 const HELD_SHARE: f64 = 0.95;
+/// A ball separates changed points from others better if its centre is beyond them, by this share of their distance
+/// from those.
+pub const BEYOND: f32 = 0.75;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Ball {
@@ -36,4 +39,12 @@ impl Ball {
 pub fn centre_of(vectors: &[&[f32]]) -> Vec<f32> {
     let all: Vec<_> = (0..vectors.len() as u32).collect();
     mean(&all, |at| vectors[at as usize]).to_vec()
+}
+
+/// A member's squared distance from where a `centre` would be without it. The centre follows the members' mean,
+/// `middle`, and each of them pulls it by this share of its own offset.
+pub fn distance_sq_without(member: &[f32], centre: &[f32], middle: &[f32], pull: f32) -> f32 {
+    let [plain, inner, moved] = [(centre, member), (middle, member), (centre, middle)]
+        .map(|(a, b)| kernels().squared_distance(a, b));
+    plain + pull * (plain + inner - moved) + pull * pull * inner
 }

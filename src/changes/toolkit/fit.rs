@@ -3,7 +3,7 @@
 //! The evidence is greatest in a region's core, so that gives the centre and the onset. The ball is then
 //! widened for as long as most of the points that it gains are changed ones.
 
-use super::ball::{Ball, centre_of};
+use super::ball::{BEYOND, Ball, centre_of, distance_sq_without};
 use super::change::{Change, FindingKind};
 use super::context::{AgedPoint, Context};
 use super::evidence::{Direction, Onsets, Split, best_split};
@@ -30,8 +30,6 @@ const SHARPENING_ROUNDS: usize = 2;
 const RIM_RATIO: f64 = 2.5;
 /// A larger or another ball must gain more changed points than this, which chance could give.
 const CHANCE_GAIN: f64 = 2.0;
-/// How far a centre is moved beyond the changed points, as a share of their distance from the unchanged ones.
-const BEYOND: f32 = 0.75;
 /// A moved ball is refused if, in an even sample, the points that it holds outside the pool are more than one
 /// and this share of those inside.
 const OUTSIDE_POOL_PARTS: usize = 4;
@@ -232,16 +230,11 @@ impl Search<'_> {
         let (middle, away) = (centre_of(&own), centre_of(&others));
         let centre: Vec<_> =
             middle.iter().zip(away).map(|(own, other)| own + BEYOND * (own - other)).collect();
-        let (pull, moved) =
-            ((1.0 + BEYOND) / (own.len() - 1) as f32, kernels().squared_distance(&centre, &middle));
-        let distance = |(aged, &is_core): (&AgedPoint, &bool)| {
-            let plain = kernels().squared_distance(&centre, aged.vector);
-            if !is_core {
-                return plain;
-            }
-            // Its distance from where the centre would be without it, or any group would look tight.
-            let inner = kernels().squared_distance(&middle, aged.vector);
-            plain + pull * (plain + inner - moved) + pull * pull * inner
+        let pull = (1.0 + BEYOND) / (own.len() - 1) as f32;
+        // Any group would look tight around a centre that its own points have drawn.
+        let distance = |(aged, &is_core): (&AgedPoint, &bool)| match is_core {
+            true => distance_sq_without(aged.vector, &centre, &middle, pull),
+            false => kernels().squared_distance(&centre, aged.vector),
         };
         let distances = pool.iter().zip(&core).map(distance).collect();
         Some((centre, distances))

@@ -2,6 +2,7 @@
 
 mod ages;
 mod arrival;
+mod axes;
 mod ball;
 mod burst;
 mod cadence;
@@ -11,6 +12,7 @@ mod clumping;
 mod context;
 mod departure;
 mod draw;
+mod edge;
 mod evidence;
 mod fit;
 mod newcomers;
@@ -27,6 +29,7 @@ mod visits;
 
 pub use ages::AgeAxis;
 pub use arrival::{Arrival, Explained, ModelsBefore, Scored, stray_p_value};
+pub use axes::dot;
 pub use ball::{Ball, centre_of};
 pub use burst::burst_since;
 pub use cadence::{Cadence, Round};
@@ -35,9 +38,10 @@ pub use change::{Change, FindingKind};
 pub use context::{AgedPoint, Context, Moment, between_arrivals};
 pub use departure::{Departure, best_first, threshold_for};
 pub use draw::Draw;
+pub use edge::Edge;
 pub use evidence::{Direction, Drift, Onsets, Rates, SHORTEST_OLD, Split, TOLERANCE, best_split};
 pub use fit::{Fit, Search};
-pub use newcomers::{Leaning, Placed, gather_newcomers, place_among_mature};
+pub use newcomers::{Leaning, gather_newcomers, place_among_mature};
 pub use nodes::{Counts, sum_up};
 pub use norms::{DAY_MS, Norms, Spacing};
 pub use outlook::{Outlook, Weeks, record};

@@ -1,30 +1,32 @@
 //! Finds the points that make some cells lean, and the ball that holds them.
 
-use super::ball::{Ball, centre_of};
+use super::ball::{BEYOND, Ball, centre_of, distance_sq_without};
 use super::change::{Change, FindingKind};
 use super::context::Context;
+use super::edge::Edge;
 use super::evidence::Rates;
 use super::stores::Stores;
 use super::visits::visits_among;
 use crate::simd::kernels;
 use crate::topics::{Cell, DAY};
-use crate::window::{CellId, Hour, Tally};
+use crate::window::{CellId, Hour};
+use std::collections::BTreeSet;
 
 /// A cell is mature at this age, in hours. Something new may get a cell before it has shown enough to be raised, and
 /// must then go on counting for the old ones.
 const MATURE_HOURS: Hour = 2 * DAY;
-/// A point is an outer one if its squared distance is so many standard deviations above the mean of its cell's. About
-/// a third of the ordinary points are, and nearly all of another topic.
-const OUTER_DEVIATIONS: f32 = 0.4;
 /// The newcomers are sought among so many of the latest points, which bounds the work.
-const POINTS_READ: u64 = 50_000;
+const POINTS_READ: u64 = 32_768;
 /// The search starts from one in so many of the outer points, those that lie most in the direction of the lean.
-const SEED_PARTS: usize = 3;
+const SEED_PARTS: usize = 2;
 const FEWEST_SEEDS: usize = 5;
+/// A seed stays a member while its squared distance is within this multiple of that from its cell.
+const SEED_SLACK: f32 = 1.3;
 /// How often the centre then moves to the mean of the points that are nearer to it than to their cells.
 const ROUNDS: usize = 3;
-/// Fewer points than this are no group.
+/// Fewer points than this are no group, and those of fewer hours may be a few visits.
 const FEWEST_MEMBERS: usize = 8;
+const FEWEST_HOURS: usize = 4;
 /// The ball grows while it gains so many newcomers for each other point.
 const RIM_RATIO: f64 = 2.0;
 
@@ -35,13 +37,6 @@ pub struct Placed<'a> {
     pub vector: &'a [f32],
     pub cell: CellId,
     pub distance_sq: f32,
-}
-
-impl Placed<'_> {
-    pub fn is_outer(&self, cells: &[Cell]) -> bool {
-        let cell = &cells[usize::from(self.cell)];
-        self.distance_sq > cell.spread_sq + OUTER_DEVIATIONS * cell.deviation()
-    }
 }
 
 fn is_mature(cell: &Cell, hour: Hour) -> bool {
@@ -68,55 +63,46 @@ pub fn place_among_mature(number: u64, stores: Stores<'_>) -> Option<Placed<'_>>
 /// Some cells that lean the same way.
 pub struct Leaning<'l> {
     /// Each with the direction in which it leans.
-    pub aligned: Vec<(CellId, &'l [f32])>,
-    /// Those and the others around them.
-    pub nearby: Vec<CellId>,
+    pub aligned: Vec<(CellId, &'l Edge, &'l [f32])>,
     pub onset: u64,
     pub strength: f64,
 }
 
 /// `None` if the window holds too few of the newcomers.
 pub fn gather_newcomers(leaning: &Leaning, context: &Context) -> Option<Change> {
-    let Leaning { ref aligned, ref nearby, onset, strength } = *leaning;
+    let Leaning { ref aligned, onset, strength } = *leaning;
     let (now, cells) = (context.now.number, &context.stores.topics.cells);
     let is_stored = |&number: &u64| context.get(number).is_some();
     let first = (onset.max(now.saturating_sub(POINTS_READ))..=now).find(is_stored)?;
-    let is_nearby = |&number: &u64| {
-        let tally =
-            context.get(number).map(|(point, _)| point.tally).filter(|tally| !tally.is_late);
-        let may_be = |tally: Tally, cell: CellId| {
-            nearby.contains(&cell) || !is_mature(&cells[usize::from(cell)], tally.hour)
-        };
-        tally.is_some_and(|tally| tally.zone.nearest_cell().is_some_and(|cell| may_be(tally, cell)))
-    };
-    let pool: Vec<_> = (first..=now)
-        .filter(is_nearby)
-        .filter_map(|number| place_among_mature(number, context.stores))
-        .collect();
+    let is_on_time = |&number: &u64| context.get(number).is_some_and(|each| !each.0.tally.is_late);
+    let place = |number| place_among_mature(number, context.stores);
+    let pool: Vec<_> = (first..=now).filter(is_on_time).filter_map(place).collect();
 
-    let mut is_member = seeds(&pool, aligned, cells)?;
-    let (mut centre, mut distances) = (Vec::new(), Vec::new());
+    let is_seed = seeds(&pool, aligned, cells)?;
+    let mut is_member = is_seed.clone();
     for _ in 0..=ROUNDS {
-        let members = pool.iter().zip(&is_member).filter(|each| *each.1);
-        let vectors: Vec<_> = members.map(|(placed, _)| placed.vector).collect();
-        (vectors.len() >= FEWEST_SEEDS).then_some(())?;
-        centre = centre_of(&vectors);
-        // A member is measured from the centre of the others, or any group would look tight.
-        let stretch = vectors.len() as f32 / (vectors.len() - 1) as f32;
-        let measure = |(placed, &is_member): (&Placed, &bool)| {
-            kernels().squared_distance(&centre, placed.vector)
-                * if is_member { stretch * stretch } else { 1.0 }
+        let (_, distances) = measure(&pool, &is_member, 0.0, cells);
+        // The points of a wide topic are hardly nearer to each other than to the cells around it.
+        let is_near = |((placed, &own), &is_seed): ((&Placed, &f32), &bool)| {
+            own < placed.distance_sq * if is_seed { SEED_SLACK } else { 1.0 }
         };
-        distances = pool.iter().zip(&is_member).map(measure).collect();
-        is_member =
-            pool.iter().zip(&distances).map(|(placed, &own)| own < placed.distance_sq).collect();
+        is_member = pool.iter().zip(&distances).zip(&is_seed).map(is_near).collect();
+        (is_member.iter().filter(|&&each| each).count() >= FEWEST_SEEDS).then_some(())?;
     }
-    let radius_sq = best_radius_sq(&distances, &is_member);
+    let balls = [0.0, BEYOND].map(|beyond| {
+        let (centre, distances) = measure(&pool, &is_member, beyond, cells);
+        (best_radius_sq(&distances, &is_member), centre, distances)
+    });
+    let ((_, radius_sq), centre, distances) =
+        balls.into_iter().max_by(|a, b| a.0.0.total_cmp(&b.0.0))?;
     let inside = pool.iter().zip(&distances).filter(|(_, distance)| **distance <= radius_sq);
     let members: Vec<_> = inside.map(|(placed, _)| placed.number).collect();
     let share = members.len() as f64 / (now + 1 - first) as f64;
     let rates = Rates { before: 0.0, since: visits_among(share, share) };
-    (members.len() >= FEWEST_MEMBERS).then(|| Change {
+    let hour_of = |&number: &u64| context.get(number).map(|(point, _)| point.tally.hour);
+    let hours: BTreeSet<_> = members.iter().filter_map(hour_of).collect();
+    let spanned = hour_of(&now)?.abs_diff(hour_of(&first)?) as usize;
+    (members.len() >= FEWEST_MEMBERS && hours.len() >= FEWEST_HOURS.min(spanned)).then(|| Change {
         ball: Some(Ball { centre, radius_sq }),
         members,
         unlisted: (share * (first - onset) as f64).round() as u64,
@@ -124,17 +110,34 @@ pub fn gather_newcomers(leaning: &Leaning, context: &Context) -> Option<Change> 
     })
 }
 
+/// The members' centre, moved `beyond` them by this share of their distance from their cells, and each point's squared
+/// distance from it. A member is measured as if it were none, or any group would look tight.
+fn measure(
+    pool: &[Placed],
+    is_member: &[bool],
+    beyond: f32,
+    cells: &[Cell],
+) -> (Vec<f32>, Vec<f32>) {
+    let members = pool.iter().zip(is_member).filter(|each| *each.1).map(|each| each.0);
+    let (vectors, of_cells): (Vec<_>, Vec<_>) =
+        members.map(|placed| (placed.vector, &cells[usize::from(placed.cell)].centre[..])).unzip();
+    let (middle, away) = (centre_of(&vectors), centre_of(&of_cells));
+    let centre: Vec<_> =
+        middle.iter().zip(away).map(|(own, other)| own + beyond * (own - other)).collect();
+    let pull = (1.0 + beyond) / (vectors.len() - 1) as f32;
+    let distance = |(placed, &is_member): (&Placed, &bool)| match is_member {
+        true => distance_sq_without(placed.vector, &centre, &middle, pull),
+        false => kernels().squared_distance(&centre, placed.vector),
+    };
+    let distances = pool.iter().zip(is_member).map(distance).collect();
+    (centre, distances)
+}
+
 /// For each point, whether it is among the outer ones that lie most in the direction in which its cell leans.
-fn seeds(pool: &[Placed], leans: &[(CellId, &[f32])], cells: &[Cell]) -> Option<Vec<bool>> {
+fn seeds(pool: &[Placed], leans: &[(CellId, &Edge, &[f32])], cells: &[Cell]) -> Option<Vec<bool>> {
     let reach = |placed: &Placed| {
-        let &(cell, lean) =
-            leans.iter().find(|each| each.0 == placed.cell && placed.is_outer(cells))?;
-        let offsets = placed
-            .vector
-            .iter()
-            .zip(&cells[usize::from(cell)].centre)
-            .map(|(x, centre)| x - centre);
-        Some(offsets.zip(lean).map(|(offset, lean)| offset * lean).sum::<f32>())
+        let &(cell, edge, lean) = leans.iter().find(|each| each.0 == placed.cell)?;
+        edge.reach(placed.vector, &cells[usize::from(cell)].centre, lean)
     };
     let reaches: Vec<_> = pool.iter().map(reach).collect();
     let mut ranked: Vec<_> = reaches.iter().flatten().copied().collect();
@@ -143,7 +146,8 @@ fn seeds(pool: &[Placed], leans: &[(CellId, &[f32])], cells: &[Cell]) -> Option<
     Some(reaches.into_iter().map(|reach| reach.is_some_and(|reach| reach >= least)).collect())
 }
 
-fn best_radius_sq(distances: &[f32], is_member: &[bool]) -> f32 {
+/// After by how much the members within it outweigh the others.
+fn best_radius_sq(distances: &[f32], is_member: &[bool]) -> (f64, f32) {
     let mut outwards: Vec<_> = distances.iter().zip(is_member).collect();
     outwards.sort_by(|a, b| a.0.total_cmp(b.0));
     let (mut gain, mut best) = (0.0, (0.0, f32::NEG_INFINITY));
@@ -151,5 +155,5 @@ fn best_radius_sq(distances: &[f32], is_member: &[bool]) -> f32 {
         gain += if is_member { 1.0 } else { -RIM_RATIO };
         best = if gain > best.0 { (gain, distance_sq) } else { best };
     }
-    best.1
+    best
 }

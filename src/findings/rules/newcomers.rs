@@ -2,23 +2,30 @@
 
 use super::decision::{Decision, Reason};
 use super::setting::Setting;
-use crate::changes::{Change, Direction, FindingKind, Known};
+use crate::changes::{Change, Direction, FindingKind, Known, centre_of};
 use crate::findings::track::Track;
 
 /// A group belongs to a finding whose balls hold this share of its points, or that covers one of so many cells
-/// nearest to its centre. A topic that surges also fills the outskirts of its neighbours.
+/// nearest to its middle, within this multiple of that cell's spread. A topic that surges also fills the outskirts of its neighbours.
 const HELD_SHARE: f64 = 0.25;
 const NEAREST_CELLS: usize = 4;
+const SPREADS: f32 = 1.0;
 
 pub fn decide_newcomers(change: Change, setting: Setting) -> Decision {
     let (context, ledger) = (setting.context, setting.ledger);
     let vectors: Vec<_> =
         change.members.iter().filter_map(|&number| Some(context.get(number)?.1)).collect();
-    let nearest = change
-        .ball
-        .iter()
-        .flat_map(|ball| context.stores.topics.nearest_cells(&ball.centre, NEAREST_CELLS));
-    let nearest: Vec<_> = nearest.collect();
+    let (topics, middle) =
+        (context.stores.topics, (!vectors.is_empty()).then(|| centre_of(&vectors)));
+    let around = |middle: Vec<f32>| {
+        let mut nearest = topics.nearest_cells(&middle, NEAREST_CELLS);
+        nearest.retain(|&id| {
+            let cell = &topics.cells[usize::from(id)];
+            cell.distance_sq(&middle) <= SPREADS * cell.spread_sq
+        });
+        nearest
+    };
+    let nearest = middle.map(around).unwrap_or_default();
     let is_here = |track: &&Track| {
         let is_of_a_region = track.direction() == Direction::Rise
             && !matches!(track.kind, FindingKind::Mix | FindingKind::Shift);
