@@ -9,7 +9,7 @@ use super::past::cores;
 use super::stores::Stores;
 use super::surprise::{Noise, Usual, is_beyond};
 use crate::topics::{Cell, DAY, SMALLEST_NOVEL, TopicState};
-use crate::window::Hour;
+use crate::window::{CellId, Hour};
 
 /// Less than this factor is no news, however sure it is.
 const LEAST_FACTOR: f64 = 1.5;
@@ -28,6 +28,15 @@ const PLAIN_SHARE: f64 = 0.55;
 /// one, any error in the estimate would become significant.
 const FACTOR_OF_RESHAPED: f64 = 6.0;
 const LONGEST_FOR_ESTIMATES: Hour = 48;
+/// A rise gets this multiple of the false findings, and a fall this. A surge may be over in hours, whereas a fall that
+/// is missed now is found later.
+const RISE_FACTOR: f64 = 4.0;
+const FALL_FACTOR: f64 = 0.6;
+/// A node with this share of the threshold is tried together with so many of the cells around it.
+const SEED_SHARE: f64 = 0.5;
+const NEARBY_CELLS: usize = 8;
+/// The n-th nearest must add this evidence and half of ln n more, since one of several will add some by chance.
+const CELL_COST: f64 = 0.25;
 
 /// For rises and for falls, how many of each node's cells a finding covers.
 pub type Covered = [Vec<f64>; 2];
@@ -39,7 +48,8 @@ pub struct Trial<'t> {
     round: Round<'t>,
     topics: &'t TopicState,
     known: &'t Covered,
-    threshold: f64,
+    /// For rises and for falls.
+    thresholds: [f64; 2],
     /// For each node, its points beyond the usual in cells whose past is an estimate.
     in_reshaped: Vec<f64>,
     /// The same as the first, for cells that have been born since the last week that is read.
@@ -58,7 +68,8 @@ impl<'t> Trial<'t> {
         let is_in_window = round.past.hours.total(outlook.first_read..hours.end) <= round.stored;
         let false_findings =
             stores.options.false_findings / if is_in_window { WINDOW_PARTS } else { 1.0 };
-        let threshold = threshold_for(REGIONS, hours.end - hours.start, false_findings);
+        let thresholds = [RISE_FACTOR, FALL_FACTOR]
+            .map(|factor| threshold_for(REGIONS, hours.end - hours.start, factor * false_findings));
         // Once a later week is there to compare with, a wrong estimate raises nothing, as that week is the record.
         let sum_of = |since: fn(&Cell) -> Hour, value: &dyn Fn(usize) -> f64| {
             sum_up(topics, |id| {
@@ -91,19 +102,22 @@ impl<'t> Trial<'t> {
         let direction = if seen > usual.by_share { Direction::Rise } else { Direction::Fall };
         let expected = usual.towards(direction);
         let is_worth_testing = is_beyond(seen, expected, LEAST_FACTOR, direction)
-            && seen.max(expected) > self.threshold
+            && seen.max(expected) > self.threshold(direction)
             && expected <= LARGEST_SHARE * counts.total
             && self.known[direction as usize][node] == 0.0
             && (self.round.is_complete || direction == Direction::Rise);
-        let strength = is_worth_testing
-            .then(|| self.strength(node, usual, direction))
-            .filter(|&each| each >= 1.0)?;
-        let cells = self.topics.tree.cells_of(node, self.topics.cells.len());
+        let region = is_worth_testing.then(|| self.region(node))?;
+        let strength = Some(self.strength(region, direction)).filter(|&each| each >= SEED_SHARE)?;
+        let mut cells = self.topics.tree.cells_of(node, self.topics.cells.len());
+        let (region, strength) = self.grow(&mut cells, (region, strength), direction);
+        (strength >= 1.0).then_some(())?;
         // Around the start of a weekend, the estimate for a few hours can be far off.
         if hours.end - hours.start < DAY {
             let plain = self.round.past.usual(&cores(&cells), hours, hours.start)?;
-            (self.strength(node, plain, direction) >= PLAIN_SHARE).then_some(())?;
+            (self.strength(Region { usual: plain, ..region }, direction) >= PLAIN_SHARE)
+                .then_some(())?;
         }
+        let (seen, expected) = (region.seen, region.usual.towards(direction));
         Some(Departure {
             direction,
             cells,
@@ -115,23 +129,96 @@ impl<'t> Trial<'t> {
         })
     }
 
+    fn threshold(&self, direction: Direction) -> f64 {
+        self.thresholds[direction as usize]
+    }
+
+    fn region(&self, node: usize) -> Region {
+        Region {
+            seen: self.outlook.seen.by_node[node],
+            usual: self.outlook.usual(node),
+            in_reshaped: self.in_reshaped[node],
+            in_unproven: self.in_unproven[node],
+        }
+    }
+
+    /// The tree has a wide topic in several branches. So this adds the nearby cells that have changed alike, and
+    /// returns the region with its strength, less what the choice of them has cost.
+    fn grow(
+        &self,
+        cells: &mut Vec<CellId>,
+        (mut region, mut strength): (Region, f64),
+        direction: Direction,
+    ) -> (Region, f64) {
+        let change = |&cell: &CellId| {
+            let Region { seen, usual, .. } = self.region(cell.into());
+            (seen - usual.by_share).abs()
+        };
+        let most_changed = cells.iter().copied().max_by(|a, b| change(a).total_cmp(&change(b)));
+        let Some(core) = most_changed.filter(|_| cells.len() <= NEARBY_CELLS) else {
+            return (region, strength);
+        };
+        let centre = &self.topics.cells[usize::from(core)].centre;
+        let mut nearby = self.topics.nearest_cells(centre, NEARBY_CELLS + cells.len());
+        nearby.retain(|&cell| !cells.contains(&cell));
+        let mut cost = 0.0;
+        for (rank, cell) in (1..).zip(nearby) {
+            let wider = region.with(self.region(cell.into()));
+            let own_cost =
+                (CELL_COST + libm::log(f64::from(rank)) / 2.0) / self.threshold(direction);
+            let wider_strength = self.strength(wider, direction) - cost - own_cost;
+            if wider_strength > strength && self.known[direction as usize][usize::from(cell)] == 0.0
+            {
+                (region, strength, cost) = (wider, wider_strength, cost + own_cost);
+                cells.push(cell);
+            }
+        }
+        cells.sort_unstable();
+        (region, strength)
+    }
+
     /// Cells whose past is an estimate count only for a change that is too large to come of that.
-    fn strength(&self, node: usize, usual: Usual, direction: Direction) -> f64 {
+    fn strength(&self, region: Region, direction: Direction) -> f64 {
         let Outlook { hours, seen: counts, .. } = self.outlook;
-        let (seen, expected) = (counts.by_node[node], usual.towards(direction));
-        let span = hours.end - hours.start;
+        let Region { seen, usual, in_reshaped, in_unproven } = region;
+        let (expected, span) = (usual.towards(direction), hours.end - hours.start);
         let is_large = span <= LONGEST_FOR_ESTIMATES
             && (seen - expected).abs() >= SMALLEST_NOVEL * counts.total
             && is_beyond(seen, expected, FACTOR_OF_RESHAPED, direction);
         let doubtful = match (is_large, direction) {
             // An old cell may have given too much of its past to a new one.
-            (true, Direction::Rise) => (self.in_reshaped[node] - self.in_unproven[node]).max(0.0),
+            (true, Direction::Rise) => (in_reshaped - in_unproven).max(0.0),
             // A cell is born at its busiest, so its past may be far too high.
-            (true, Direction::Fall) => self.in_unproven[node],
-            (false, _) => self.in_reshaped[node],
+            (true, Direction::Fall) => in_unproven,
+            (false, _) => in_reshaped,
         };
         let firm = (seen - doubtful).clamp(seen.min(expected), seen.max(expected));
         self.noise.evidence(firm, usual, direction)
-            / (self.threshold + EMPTY_PENALTY / (1.0 + seen))
+            / (self.threshold(direction) + EMPTY_PENALTY / (1.0 + seen))
+    }
+}
+
+/// Some cells' points in the span.
+#[derive(Clone, Copy)]
+struct Region {
+    seen: f64,
+    usual: Usual,
+    /// See the fields of [`Trial`] with these names.
+    in_reshaped: f64,
+    in_unproven: f64,
+}
+
+impl Region {
+    fn with(self, other: Self) -> Self {
+        let [own, added] = [self.usual, other.usual];
+        let by_share = own.by_share + added.by_share;
+        let part = if by_share > 0.0 { added.by_share / by_share } else { 0.5 };
+        let exposure = own.exposure + part * (added.exposure - own.exposure);
+        Self {
+            seen: self.seen + other.seen,
+            usual: Usual { by_count: own.by_count + added.by_count, by_share, exposure },
+            in_reshaped: self.in_reshaped + other.in_reshaped,
+            in_unproven: self.in_unproven + other.in_unproven,
+        }
     }
 }
