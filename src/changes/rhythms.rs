@@ -83,7 +83,8 @@ impl Test for Rhythms {
             }
             let noise = self.noise(at, &outlook, round);
             let trial = Trial::new(&outlook, noise, round, known, seen.context.stores);
-            departures.extend((0..outlook.seen.by_node.len()).filter_map(|node| trial.test(node)));
+            let nodes = if trial.is_premature() { 0 } else { outlook.seen.by_node.len() };
+            departures.extend((0..nodes).filter_map(|node| trial.test(node)));
             if round.is_complete {
                 self.spans[at].learn(
                     &outlook,

@@ -3,7 +3,7 @@
 use super::births::FOUNDERS;
 use super::cells::{Cell, in_use};
 use super::novelty::largest_past;
-use super::review::Review;
+use super::review::{Novelty, Review};
 use super::sample::{Sampled, centre_of, members_by_cell};
 use super::state::TopicState;
 use crate::parallel::map_chunks;
@@ -85,10 +85,15 @@ impl<'a> Review<'a> {
             |times: usize| count >= times * FEWEST_NOVEL && share >= times as f64 * SMALLEST_NOVEL;
         let is_needed = || is_at_least(if is_novel { 1 } else { 2 }) && self.is_apart(id);
         if !self.is_choosy() || is_of_finding || is_needed() {
+            let novelty = match (is_novel, is_of_finding) {
+                (false, _) => Novelty::AsNow,
+                (true, false) => Novelty::FarRarer,
+                (true, true) => Novelty::Unseen,
+            };
             self.made
                 .iter_mut()
                 .filter(|each| each.cell == id)
-                .for_each(|each| each.is_novel = is_novel);
+                .for_each(|each| each.novelty = novelty);
             return;
         }
         self.cells[usize::from(id)] = Cell::default();

@@ -6,7 +6,7 @@
 use super::cells::{Cell, typical_spread_sq};
 use super::history::{Counted, History};
 use super::novelty::{Share, by_former_zone};
-use super::review::Review;
+use super::review::{Novelty, Review};
 use super::sample::{Sampled, measured};
 use super::table::Transfer;
 use crate::window::{CellId, Tally, Window, Zone};
@@ -82,12 +82,13 @@ impl Moves {
         }
         let mut left = vec![1.0; takers.len()];
         let transfer = |&(from, to, share): &(Zone, Zone, Share)| {
-            let is_new = review
-                .made
-                .iter()
-                .any(|each| each.is_novel && Some(each.cell) == to.nearest_cell());
-            let (share, left) =
-                (if is_new { share.at_most } else { share.in_window }, &mut left[from.index()]);
+            let taker = review.made.iter().find(|each| Some(each.cell) == to.nearest_cell());
+            let share = match taker.map_or(Novelty::AsNow, |each| each.novelty) {
+                Novelty::AsNow => share.in_window,
+                Novelty::FarRarer => share.at_most,
+                Novelty::Unseen => 0.0,
+            };
+            let left = &mut left[from.index()];
             let of_the_rest = (share / *left).min(1.0);
             *left = (*left - share).max(f64::MIN_POSITIVE);
             Transfer { from, to, share: of_the_rest }

@@ -17,8 +17,17 @@ pub struct Descent {
     pub parent: Option<CellId>,
     /// The one that was nearest to most of its points, if it was born.
     pub neighbour: Option<CellId>,
-    /// Its points are of a kind that used to be far rarer.
-    pub is_novel: bool,
+    pub novelty: Novelty,
+}
+
+/// How common the points of a cell that is born used to be.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Novelty {
+    #[default]
+    AsNow,
+    FarRarer,
+    /// They are those of a finding of something new.
+    Unseen,
 }
 
 pub struct Review<'a> {

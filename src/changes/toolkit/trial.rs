@@ -28,6 +28,8 @@ const PLAIN_SHARE: f64 = 0.55;
 /// one, any error in the estimate would become significant.
 const FACTOR_OF_RESHAPED: f64 = 6.0;
 const LONGEST_FOR_ESTIMATES: Hour = 48;
+/// No region is tested while over this share of the cells have been born since the hours that are compared with.
+const MOST_YOUNG_SHARE: f64 = 0.15;
 /// A rise gets this multiple of the false findings, and a fall this. A surge may be over in hours, whereas a fall that
 /// is missed now is found later.
 const RISE_FACTOR: f64 = 4.0;
@@ -84,16 +86,36 @@ impl<'t> Trial<'t> {
         let either = &|cell| seen.by_node[cell] + outlook.usual(cell).by_share;
         let (mut in_reshaped, mut in_unproven) =
             (sum_of(|cell| cell.reshaped, beyond_usual), sum_of(|cell| cell.born, beyond_usual));
-        // A topic's cells mostly take points from each other, so its past is firm unless it is itself that young.
+        // A topic's cells mostly take points from each other. So its past is firm, unless it is itself that young or
+        // has given some of it to another.
         let young = sum_of(|cell| cell.born, either);
-        let doubtful = |node: usize| {
-            (node, if 2.0 * young[node] > either(node) { beyond_usual(node) } else { 0.0 })
+        let births: Vec<_> = topics.cells.iter().filter(|cell| cell.born >= *last_read).collect();
+        let has_given = |own: &Cell| {
+            births.iter().any(|other| other.born == own.reshaped && other.topic != own.topic)
         };
-        let of_topics: Vec<_> =
-            topics.tree.topic_nodes(&topics.cells).into_iter().map(doubtful).collect();
-        topics.tree.set_topics(&mut in_reshaped, &of_topics);
-        topics.tree.set_topics(&mut in_unproven, &of_topics);
+        let given = sum_of(|cell| cell.reshaped, &|at| {
+            if has_given(&topics.cells[at]) { beyond_usual(at) } else { 0.0 }
+        });
+        let nodes = topics.tree.topic_nodes(&topics.cells);
+        let doubtful = |otherwise: &dyn Fn(usize) -> f64| {
+            let is_young = |node: usize| 2.0 * young[node] > either(node);
+            let of_topic = |&node: &usize| {
+                (node, if is_young(node) { beyond_usual(node) } else { otherwise(node) })
+            };
+            nodes.iter().map(of_topic).collect::<Vec<_>>()
+        };
+        topics.tree.set_topics(&mut in_reshaped, &doubtful(&|node| given[node]));
+        topics.tree.set_topics(&mut in_unproven, &doubtful(&|_| 0.0));
         Self { outlook, noise, round, topics, known, thresholds, in_reshaped, in_unproven }
+    }
+
+    /// Whether the cells are still catching up with the ordinary traffic, as they long do with a small window. Points
+    /// then keep moving from one cell to another, and no count says what is usual.
+    pub fn is_premature(&self) -> bool {
+        let cells = self.topics.cells.iter().zip(&self.known[Direction::Rise as usize]);
+        let others = cells.filter(|(cell, covered)| !cell.is_vacant() && **covered == 0.0);
+        let young = others.clone().filter(|(cell, _)| cell.born >= self.outlook.last_read);
+        young.count() as f64 > MOST_YOUNG_SHARE * others.count() as f64
     }
 
     pub fn test(&self, node: usize) -> Option<Departure> {
