@@ -26,7 +26,7 @@ const POINTS_READ: u64 = 200_000;
 /// Fewer members than this in the window say nothing of a region, and may be of other topics.
 const FEWEST_MEMBERS: usize = 8;
 /// A fade's old points must have one part in so many of its usual share.
-const TYPICAL_PARTS: f64 = 4.0;
+const TYPICAL_PARTS: f64 = 2.0;
 /// A chart starts with about so many bins.
 const FIRST_BINS: Hour = 16;
 /// A finding without members shows so many examples, and is labelled after so many of its topics.

@@ -7,7 +7,7 @@ use crate::changes::{
     Context, Direction, FindingKind, Hours, Noise, Past, Usual, cores, earlier, is_beyond,
 };
 use crate::topics::{DAY, WEEK, day_of, hour_of};
-use crate::window::Hour;
+use crate::window::{CellId, Hour};
 use std::ops::RangeInclusive;
 
 /// The spans, in hours, over which an end is sought. A change that took a day or more to show needs a whole day,
@@ -135,6 +135,14 @@ fn is_of_a_job(track: &Track, counting: Counting, past: &Past) -> bool {
     };
     let needed = || JOB_POINTS.max(usual(hours.end - DAY..hours.end) / JOB_PARTS);
     is_of_stream && hours.clone().map(|hour| usual(hour..hour + 1)).fold(0.0, f64::max) >= needed()
+}
+
+/// The hour in which these cells had a job's part of their points, on the day before the hour `before`.
+pub fn hour_of_job(cells: &[CellId], before: Hour, past: &Past) -> Option<Hour> {
+    let (zones, day) = (cores(cells), before - DAY..before);
+    let count = |hour: &Hour| past.count(&zones, *hour..hour + 1);
+    let needed = JOB_POINTS.max(past.count(&zones, day.clone()) / JOB_PARTS);
+    day.max_by(|a, b| count(a).total_cmp(&count(b))).filter(|hour| count(hour) >= needed)
 }
 
 /// Whether a change has come to rest: its region's share of the last days is about that of the days before.

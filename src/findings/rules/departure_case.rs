@@ -86,9 +86,13 @@ impl<'s, 'a> Case<'s, 'a> {
     /// Whether its count is beyond an earlier one by this factor, and by more than chance.
     pub fn passes(&self, earlier: Usual, factor: f64) -> bool {
         let Departure { seen, direction, .. } = *self.departure;
-        let noise = Noise { clumping: self.setting.clumping, wander_sq: RECORD_WANDER_SQ };
         is_beyond(seen, earlier.towards(direction), factor, direction)
-            && noise.evidence(seen, earlier, direction) >= RECORD_EVIDENCE
+            && self.evidence_against(earlier) >= RECORD_EVIDENCE
+    }
+
+    pub fn evidence_against(&self, earlier: Usual) -> f64 {
+        let noise = Noise { clumping: self.setting.clumping, wander_sq: RECORD_WANDER_SQ };
+        noise.evidence(self.departure.seen, earlier, self.departure.direction)
     }
 
     /// Whether a rise would be less than half as far, by its logarithm, without the largest so many of its parts.

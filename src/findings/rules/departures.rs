@@ -10,6 +10,7 @@ use crate::changes::{
 use crate::findings::counted::{Counted, first_number_in};
 use crate::findings::finding::Finding;
 use crate::findings::life::{Life, Over};
+use crate::findings::recounting::hour_of_job;
 use crate::findings::track::Track;
 use crate::topics::{Cell, DAY, WEEK, hour_of};
 use crate::window::{CellId, Hour};
@@ -21,13 +22,15 @@ const RECORD_FACTOR: f64 = 1.4;
 /// without its busiest so many sources.
 const BUSIEST_HOURS: usize = 3;
 const BUSIEST_SOURCES: usize = 3;
-/// A change that has become usual is raised again if it passes every day of the last week by this factor.
+/// A change that has become usual is raised again if it passes every day of the last week by this factor, and
+/// their mean with this evidence.
 const FURTHER_FACTOR: f64 = 2.5;
+const FURTHER_EVIDENCE: f64 = 12.0;
 /// Two regions with the same onset are one change if two of their cells are within this multiple of the topics' scale.
-const NEARBY_SCALES: f32 = 1.2;
+const NEARBY_SCALES: f32 = 1.6;
 /// Two onsets are the same if they differ by no more than so many hours, and one part in so many of their age.
 const ONSET_SLACK_HOURS: Hour = 2;
-const ONSET_SLACK_PARTS: Hour = 3;
+const ONSET_SLACK_PARTS: Hour = 8;
 /// A rise is explained by a finding whose balls hold this share of its excess, going by so many of its latest points.
 const RIM_SHARE: f64 = 1.0 / 3.0;
 const MEMBERS_READ: usize = 128;
@@ -177,12 +180,16 @@ fn has_become_usual(case: &Case) -> Option<Decision> {
     let is_here =
         |track: &&Track| case.is_like(track) && (case.is_volume() || case.shares_a_topic(track));
     case.tracks().iter().filter(is_here).find(|track| track.life.over().is_some_and(has_stayed))?;
-    let is_passed = |lag| {
-        let count = case.past.count(&case.zones, earlier(hours, lag));
-        case.passes(Usual { by_count: count, by_share: count, exposure: 1.0 }, FURTHER_FACTOR)
-    };
-    let goes_further =
-        hours.end - hours.start <= DAY && case.past.lags(hours, DAY, hours.start).all(is_passed);
+    let days = case.past.lags(hours, DAY, hours.start).filter(|_| hours.end - hours.start <= DAY);
+    let counts: Vec<_> =
+        days.map(|lag| case.past.count(&case.zones, earlier(hours, lag))).collect();
+    let usual = |count, exposure| Usual { by_count: count, by_share: count, exposure };
+    // Its strength comes from the weeks before that change, so it must prove itself again.
+    let (days, mean) =
+        (counts.len() as f64, counts.iter().sum::<f64>() / counts.len().max(1) as f64);
+    let goes_further = days > 0.0
+        && counts.iter().all(|&count| case.passes(usual(count, 1.0), FURTHER_FACTOR))
+        && case.evidence_against(usual(mean, days)) >= FURTHER_EVIDENCE;
     silent_if(!goes_further, Reason::AlreadyFound)
 }
 
@@ -326,7 +333,15 @@ fn belongs_to_a_finding(case: &Case) -> Option<Decision> {
             own.iter()
                 .any(|cell| cell.distance_sq(&other.centre) <= NEARBY_SCALES * topics.tree.scale_sq)
         };
-        case.shares_a_topic(track) || (has_same_onset && cells(&track.cells).iter().any(is_near))
+        // A job is known by its hour. It may reach into far cells, and lie in a topic with changes of its own.
+        let job = |cells: &[CellId]| hour_of_job(cells, onset, &case.past);
+        match job(&track.cells).filter(|_| track.kind == FindingKind::Fade) {
+            Some(hour) => job(&case.change().cells) == Some(hour),
+            None => {
+                case.shares_a_topic(track)
+                    || (has_same_onset && cells(&track.cells).iter().any(is_near))
+            }
+        }
     };
     let is_like = |track: &Track| {
         track.life.is_followed() && case.is_like(track) && track.kind != FindingKind::Copies
