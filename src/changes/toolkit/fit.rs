@@ -33,6 +33,13 @@ const CHANCE_GAIN: f64 = 2.0;
 /// A moved ball is refused if, in an even sample, the points that it holds outside the pool are more than one
 /// and this share of those inside.
 const OUTSIDE_POOL_PARTS: usize = 4;
+/// At most so many of a rise's first points, and one in so many, may be ordinary ones. It takes this evidence.
+const MOST_FORERUNNERS: usize = 8;
+const FORERUNNER_PARTS: usize = 5;
+const FORERUNNER_EVIDENCE: f64 = 3.0;
+/// A rise's first rate is that of so many points, and is taken to be at most this multiple of the rate before.
+const FIRST_POINTS: usize = 8;
+const LARGEST_JUMP: f64 = 32.0;
 /// A change lists at most so many copies of each vector, which is as many members as a finding names, and
 /// at most so many points in all.
 const MOST_COPIES_LISTED: usize = 10_000;
@@ -65,9 +72,30 @@ impl<'a> Fit<'a> {
         first_young.map(|aged| aged.number).or_else(counted).unwrap_or(context.now.number)
     }
 
+    /// The first point of a rise, if some ordinary ones came just before it. Beside the rise's average rate they look
+    /// like its start, but not beside the rate at which it really began.
+    fn without_forerunners(&self) -> Option<u64> {
+        (self.direction == Direction::Rise && self.step == 1).then_some(())?;
+        let mut points: Vec<_> = self.changed().collect();
+        points.reverse();
+        let most = (points.len() / FORERUNNER_PARTS).min(MOST_FORERUNNERS);
+        let rate = |run: &[&AgedPoint]| {
+            FIRST_POINTS as f64 / (run[0].age.abs_diff(run[FIRST_POINTS].age) + 1) as f64
+        };
+        let high = points.windows(FIRST_POINTS + 1).take(most + 1).map(rate).reduce(f64::max)?;
+        let low = self.split.rates().before.max(high / LARGEST_JUMP);
+        let (mut gain, mut best) = (0.0, (0.0, None));
+        for pair in points.windows(2).take(most).filter(|_| high > low) {
+            gain += (high - low) * pair[0].age.abs_diff(pair[1].age) as f64 - libm::log(high / low);
+            best = if gain > best.0 { (gain, Some(pair[1].number)) } else { best };
+        }
+        best.1.filter(|_| best.0 >= FORERUNNER_EVIDENCE)
+    }
+
     /// The change that it stands for, with every copy of its points.
     pub fn change(&self, kind: FindingKind, threshold: f64, context: &Context) -> Change {
-        let (onset, split, step) = (self.onset(context), self.split, self.step as f64);
+        let (split, step) = (self.split, self.step as f64);
+        let onset = self.without_forerunners().unwrap_or_else(|| self.onset(context));
         let mut slots: Vec<_> =
             self.inside.iter().map(|aged| (aged.point.slot, aged.number >= OF_BASELINE)).collect();
         slots.dedup();

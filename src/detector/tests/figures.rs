@@ -132,3 +132,15 @@ fn a_fade_covers_all_the_topics_that_stopped_together() {
         assert_eq!((fade.description.topics.len(), fade.severity), (10, Major));
     }
 }
+
+#[test]
+fn a_point_or_two_long_before_a_burst_do_not_date_it() {
+    let mut traffic = Traffic::after_calm(9);
+    for _ in 0..2 {
+        traffic.send(1, |traffic| traffic.on(UNSEEN));
+        traffic.send(60, Traffic::usual);
+    }
+    traffic.mix(60, 0.4, |traffic| traffic.on(UNSEEN));
+    traffic.mix(500, 0.12, |traffic| traffic.on(UNSEEN));
+    assert!((5122..5140).contains(&traffic.only(New).onset.number), "{}", traffic.outline());
+}
