@@ -144,3 +144,11 @@ fn a_point_or_two_long_before_a_burst_do_not_date_it() {
     traffic.mix(500, 0.12, |traffic| traffic.on(UNSEEN));
     assert!((5122..5140).contains(&traffic.only(New).onset.number), "{}", traffic.outline());
 }
+
+#[test]
+fn a_source_that_repeats_several_unrelated_points_is_one_flood() {
+    let mut traffic = Traffic::after_calm(10);
+    let repeated: Vec<_> = (0..6).map(|topic| traffic.on(topic)).collect();
+    traffic.mix(900, 0.5, |traffic| repeated[traffic.random.below(6)].clone());
+    assert!(traffic.only(Copies).size > 350, "{}", traffic.outline());
+}

@@ -30,7 +30,8 @@ pub fn changed_sample<'a>(fit: &Fit<'a>) -> Vec<&'a [f32]> {
     fit.changed().step_by(step).map(|aged| aged.vector).collect()
 }
 
-pub fn kind_of(fit: &Fit, norms: &Norms) -> Result<FindingKind, Reason> {
+/// If it `has_flood` to join, even a few copies count.
+pub fn kind_of(fit: &Fit, norms: &Norms, has_flood: bool) -> Result<FindingKind, Reason> {
     let count = fit.changed().count();
     let Spacing { median_sq, p99_sq } =
         norms.spacing.unwrap_or(Spacing { median_sq: 0.0, p99_sq: f32::INFINITY });
@@ -39,8 +40,8 @@ pub fn kind_of(fit: &Fit, norms: &Norms) -> Result<FindingKind, Reason> {
     } else if count < SMALLEST_GROUP {
         Err(Reason::TooFewPoints)
     } else if median_spread_sq(fit) <= NEAR_COPY_SHARE * median_sq {
-        let is_flood =
-            count as f64 / fit.split.young_places as f64 >= FLOOD_SHARE && count >= FLOOD_POINTS;
+        let is_flood = count as f64 / fit.split.young_places as f64 >= FLOOD_SHARE
+            && (count >= FLOOD_POINTS || has_flood);
         if is_flood { Ok(FindingKind::Copies) } else { Err(Reason::TooFewCopies) }
     } else if median_gap_sq(fit) > p99_sq {
         Err(Reason::Scattered)

@@ -30,6 +30,8 @@ const EARLIER_MEMBERS: usize = 5;
 const LATER_PARTS: u64 = 4;
 /// A region is part of a flood if that holds over this share of its changed points.
 const FLOOD_SHARE: f64 = 0.5;
+/// Two floods are one if their ages differ by no more than this factor.
+const FLOOD_AGE_FACTOR: u64 = 3;
 /// Two onsets are the same if they differ by no more than one part in so many of their age, plus the time
 /// for so many visits.
 const ONSET_SLACK_PARTS: u64 = 8;
@@ -159,8 +161,11 @@ fn belongs_to_a_finding(case: &Case) -> Option<Decision> {
     if added.evidence(fit.direction) < WIDENING_SHARE * threshold && !case.is_copies() {
         return Some(Decision::Silent(Reason::AddsTooLittle));
     }
-    let Change { mut members, others, share_before, .. } =
+    let Change { mut members, mut others, share_before, .. } =
         fit.change(track.kind, threshold, context);
+    if case.is_copies() {
+        members.extend(others.extract_if(.., |number| *number < OF_BASELINE));
+    }
     members.retain(|&number| track.kind == FindingKind::Fade || number >= track.onset.number);
     let is_new_hit = |&&number: &&u64| {
         (track.onset.number..OF_BASELINE).contains(&number)
@@ -305,10 +310,19 @@ fn explains_strays(case: &Case) -> Option<Decision> {
         .then(|| Decision::Replace { track, change: case.change().clone() })
 }
 
+/// A source that repeats itself may do so with several unrelated texts.
+fn began_with_flood(track: &Track, onset: Moment, now: Moment) -> bool {
+    let (age, own_age) =
+        (now.number.saturating_sub(track.onset.number), now.number.saturating_sub(onset.number));
+    track.follows(FindingKind::Copies) && age.max(own_age) <= FLOOD_AGE_FACTOR * age.min(own_age)
+}
+
 impl<'s, 'a> Case<'s, 'a> {
     fn new(fit: Fit<'a>, setting: Setting<'s, 'a>) -> Result<Self, Reason> {
-        let (kind, onset) =
-            (kind_of(&fit, setting.norms)?, setting.context.moment(fit.onset(setting.context)));
+        let (onset, now) =
+            (setting.context.moment(fit.onset(setting.context)), setting.context.now);
+        let joins_it = |track: &Track| began_with_flood(track, onset, now);
+        let kind = kind_of(&fit, setting.norms, setting.ledger.tracks.iter().any(joins_it))?;
         let (ended_here, change) = (Vec::new(), OnceCell::new());
         Ok(Self {
             setting,
@@ -406,7 +420,8 @@ impl<'s, 'a> Case<'s, 'a> {
             let near = self.fit.pool.iter().filter(|aged| finding.has(aged.number)).count();
             near >= NEARBY_MEMBERS.min(finding.members.len() / 2)
         };
-        age.abs_diff(own_age) <= slack && self.finding(track).is_some_and(is_near)
+        began_with_flood(track, self.onset, self.setting.context.now)
+            || (age.abs_diff(own_age) <= slack && self.finding(track).is_some_and(is_near))
     }
 
     /// What an ended finding has reported already is no evidence for another, so the region is fitted again.
