@@ -49,7 +49,9 @@ impl Test for Volume {
             let threshold =
                 threshold_for(TESTED_AS_REGIONS, span, seen.context.stores.options.false_findings);
             let strength = noise.evidence(count, usual, direction) / threshold;
-            let can_tell = round.is_complete || direction == Direction::Rise;
+            // One earlier day without a point was more likely a gap than a habit.
+            let is_known = expected > 0.0 || usual.exposure > 1.0;
+            let can_tell = is_known && (round.is_complete || direction == Direction::Rise);
             (can_tell && strength >= 1.0 && is_beyond(count, expected, LEAST_FACTOR, direction))
                 .then_some(Departure {
                     direction,
