@@ -10,6 +10,7 @@ mod habits;
 mod kind;
 mod mix;
 mod newcomers;
+mod region_case;
 mod regions;
 mod setting;
 mod visitors;
