@@ -31,7 +31,7 @@ const NEARBY_SCALES: f32 = 1.6;
 /// Two onsets are the same if they differ by no more than so many hours, and one part in so many of their age.
 const ONSET_SLACK_HOURS: Hour = 2;
 const ONSET_SLACK_PARTS: Hour = 8;
-/// A rise is explained by a finding whose balls hold this share of its excess, going by so many of its latest points.
+/// A rise is explained by findings that hold this share of its excess, going by so many of its latest points.
 const RIM_SHARE: f64 = 1.0 / 3.0;
 const MEMBERS_READ: usize = 128;
 /// A shift may be under way if most of so many of the latest points vote for one.
@@ -136,7 +136,7 @@ fn is_the_volume_of_a_rise(case: &Case) -> Option<Decision> {
         (members as f64 - finding.share_before * seen).max(0.0)
     };
     let explained: f64 = case.setting.ledger.findings.iter().filter(is_rise).map(excess).sum();
-    silent_if(2.0 * explained > seen - expected, Reason::AlreadyOpen)
+    silent_if(explained > RIM_SHARE * (seen - expected), Reason::AlreadyOpen)
 }
 
 /// What has come and gone, even a few times, is not yet to be expected.

@@ -6,6 +6,7 @@ use super::setting::Setting;
 use crate::changes::{
     AgedPoint, Change, Direction, FindingKind, Fit, Moment, Onsets, SHORTEST_OLD, Search, Split,
 };
+use crate::describe::word_hashes;
 use crate::findings::describing::stored_members;
 use crate::findings::finding::Finding;
 use crate::findings::life::Over;
@@ -19,6 +20,8 @@ pub const HELD_SHARE: f64 = 0.25;
 const MEMBER_SHARE: f64 = 0.5;
 /// So many of a finding's members say what it was about.
 const EARLIER_MEMBERS: usize = 5;
+/// So many of a region's texts say what that is about.
+const TEXTS_READ: usize = 32;
 /// A rise is later than a finding if it began after that stopped, or after one part in so many of its age.
 const LATER_PARTS: u64 = 4;
 /// Two floods are one if their ages differ by no more than this factor.
@@ -126,7 +129,7 @@ impl<'s, 'a> Case<'s, 'a> {
     }
 
     /// A finding's balls may be far wider than what it was about. A later rise in them is another thing if it holds
-    /// few of that finding's earlier members.
+    /// few of that finding's earlier members, and is not in its words.
     fn is_another_thing(&self, track: &Track) -> bool {
         let Some(finding) = self
             .finding(track)
@@ -145,6 +148,16 @@ impl<'s, 'a> Case<'s, 'a> {
         self.onset.number > later_than
             && earlier.len() >= EARLIER_MEMBERS
             && (held as f64) < HELD_SHARE * earlier.len() as f64
+            && !(track.life.is_followed() && self.has_first_words_of(&finding.description.label))
+    }
+
+    /// Whether most of its texts have the word or the phrase that a label begins with.
+    fn has_first_words_of(&self, label: &str) -> bool {
+        let wanted = word_hashes(label.split(", ").next().unwrap_or(label));
+        let texts = self.fit.changed().filter_map(|aged| aged.point.text()).take(TEXTS_READ);
+        let has_them = |words: Vec<u32>| wanted.iter().all(|word| words.contains(word));
+        let (with, without): (Vec<_>, Vec<_>) = texts.partition(|text| has_them(word_hashes(text)));
+        !wanted.is_empty() && with.len() > without.len()
     }
 
     /// Whether a finding is about the same change, though in a place beside this one.
