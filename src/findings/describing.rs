@@ -59,9 +59,8 @@ pub fn describe_finding(
     };
     let others = context.ages.spread(OTHERS_READ).chain(of_baseline).filter(is_other);
     let others: Vec<_> = others.filter_map(|number| stored(number, context)).collect();
-    // After a shift the same texts have other vectors, so naming coordinates would say nothing.
-    let may_name_coordinates =
-        !is_shift || members.iter().all(|member| member.point.text().is_none());
+    // The coordinates of a text's embedding mean nothing to a reader.
+    let may_name_coordinates = members.iter().all(|member| member.point.text().is_none());
     let description = describe(&members, &others, context.stores.options, may_name_coordinates);
     let topics = topics_of(finding, &members, context.stores.topics);
     let ordinary = ordinary_among(&others, finding, &topics, context);
