@@ -17,7 +17,7 @@ pub const SHORTEST_OLD: u64 = 400;
 const RECENT_PLACES: u64 = 2048;
 const RECENT_FACTOR: u64 = 4;
 /// A rise that has taken n weeks loses this multiple of ln n.
-const SLOWNESS_FACTOR: f64 = 3.0;
+const SLOWNESS_FACTOR: f64 = 4.0;
 /// Onsets are tried at the edges of visits, and at every so many points within a long one.
 const ONSET_STRIDE: usize = 16;
 /// A weight below this is what rounding has left of zero.

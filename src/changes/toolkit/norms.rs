@@ -33,7 +33,7 @@ const PROBES_NEEDED: f64 = 400.0;
 /// A stream is slow if most of about so many of its latest points came unhurried.
 const PACE_POINTS: f64 = 1000.0;
 /// Visits then explain no more clumpiness than this. Each unit beyond raises the tolerance by this multiple of itself.
-const SLOW_CLUMPINESS: f64 = 0.75;
+const SLOW_CLUMPINESS: f64 = 0.7;
 const WANDER_FOR_DRIFT: f64 = 2.0;
 const MOST_WANDER: f64 = 1.0;
 /// A rise there is news for a period, or for so many places if that is longer.
