@@ -182,8 +182,9 @@ impl Counted {
             finding.share_before = (finding.share_before + own.rates.before).min(1.0);
             track.hits += own.hits;
         }
-        // The history has seen more of something new than its ball holds.
-        let has_outgrown_ball = track.kind == FindingKind::New && track.counting.is_none();
+        // The history has seen more of something new than its ball holds. A slow stream can fit that again.
+        let has_outgrown_ball =
+            track.kind == FindingKind::New && track.counting.is_none() && context.drift.is_none();
         if !track.life.is_followed() || track.kind == FindingKind::Mix || has_outgrown_ball {
             let onset = hour_of(track.onset.timestamp_ms);
             (track.counting, track.rates) = (Some(Counting { onset, ..self.counting }), own.rates);

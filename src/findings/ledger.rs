@@ -9,7 +9,9 @@ use super::history::history_of;
 use super::life::{Ending, Life, LifeEvent, Over};
 use super::rules::{Addition, Decision};
 use super::track::Track;
-use crate::changes::{Change, Context, Direction, FindingKind, Known, Moment, Past, Rates, Rhythm};
+use crate::changes::{
+    Change, Context, Direction, FindingKind, Known, Moment, Past, Rates, Rhythm, visits_among,
+};
 use crate::describe::Member;
 use crate::topics::{Descent, hour_of};
 use crate::window::CellId;
@@ -137,7 +139,11 @@ impl Ledger {
         finding.share_before += addition.share_before;
         track.hits += addition.hits;
         track.rates.before += addition.rates.before;
-        track.rates.since += addition.rates.since;
+        // At a large share, the points of several balls fall into the same visits.
+        let share = track.hits as f64 / track.points_until(context.now.number);
+        let since = track.rates.since;
+        track.rates.since =
+            (since + addition.rates.since).min(since.max(visits_among(share, share)));
         track.balls.push(addition.ball);
         self.extend(at, &addition.members, context);
     }
