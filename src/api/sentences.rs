@@ -1,8 +1,11 @@
 //! A finding in plain words.
 
 use crate::changes::{FindingKind, Moment};
-use crate::findings::{Ending, Report};
+use crate::describe::Description;
+use crate::findings::{Ending, Finding, Report};
 
+/// With so many points, a shift has filled its neighbourhoods.
+const FILLED_POINTS: u64 = 2000;
 /// The recent share is told too if it differs from the average by this factor, and rests on about so many points.
 const MOVED_FACTOR: f64 = 1.5;
 const MOVED_POINTS: f64 = 32.0;
@@ -81,19 +84,20 @@ fn change(Report { finding, has_baseline, .. }: &Report) -> String {
         FindingKind::Shift if *has_baseline => {
             format!("most of the traffic {is} unlike the baseline")
         }
-        FindingKind::Shift
-            if finding
-                .description
-                .abid
-                .zip(finding.description.stream_abid)
-                .is_some_and(|(own, usual)| own < 0.5 * usual) =>
-        {
+        FindingKind::Shift if has_collapsed(finding) => {
             format!("most of the traffic {has} collapsed into few dimensions")
         }
         FindingKind::Shift => {
             format!("most of the traffic {has} moved at once, as when a model is swapped")
         }
     }
+}
+
+/// A shift's first points are few and far apart, which lowers their ABID too. So it must be lower still.
+fn has_collapsed(finding: &Finding) -> bool {
+    let part = if finding.size < FILLED_POINTS { 0.3 } else { 0.5 };
+    let Description { abid, stream_abid, .. } = finding.description;
+    abid.zip(stream_abid).is_some_and(|(own, usual)| own < part * usual)
 }
 
 pub fn sentence(report: &Report) -> String {
