@@ -6,7 +6,7 @@ use super::history::add_to_history;
 use super::ledger::Ledger;
 use super::life::{Ending, Life};
 use super::recounting::{is_steady, recount};
-use super::reviewing::review;
+use super::reviewing::{renew, review};
 use super::track::Track;
 use crate::changes::{Arrival, Context, DAY_MS, Direction, FindingKind, Norms};
 
@@ -23,6 +23,8 @@ pub struct Follower<'f, 'a> {
     pub norms: &'f Norms,
     pub clumping: f64,
     pub shift: &'f crate::changes::shift::Shift,
+    /// Otherwise another revision has judged this arrival, and has said what became of each finding.
+    pub may_end: bool,
 }
 
 impl Follower<'_, '_> {
@@ -73,9 +75,12 @@ impl Follower<'_, '_> {
             Some(if was_moved_by_shift(at, ledger) { Ending::Merged } else { Ending::Stopped })
         } else if self.is_now_usual(track, finding) {
             Some(Ending::NowUsual)
-        } else if now.number >= track.progress.next_review {
+        } else if now.number < track.progress.next_review {
+            None
+        } else if self.may_end {
             review(at, ledger, self.norms, context)
         } else {
+            renew(at, ledger, self.norms, context);
             None
         }
     }

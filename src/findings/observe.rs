@@ -36,8 +36,14 @@ impl Findings {
         ledger.expire_marks(norms.now_ms(), context);
 
         let mut arrival = Arrival::new(scored, explained, models_before, context, norms);
-        let follower =
-            Follower { arrival: &arrival, context, norms, clumping, shift: &tests.shift };
+        let follower = Follower {
+            arrival: &arrival,
+            context,
+            norms,
+            clumping,
+            shift: &tests.shift,
+            may_end: true,
+        };
         let mut undone = None;
         for (at, is_in_region) in hits {
             if let Some(ending) = follower.follow(at, is_in_region, ledger) {
@@ -95,8 +101,14 @@ impl Findings {
         let clumping = cadence.clumping();
         let context = &Context::at(scored.now, stores, ages, norms);
         let arrival = Arrival::new(scored, explained, models_before, context, norms);
-        let follower =
-            Follower { arrival: &arrival, context, norms, clumping, shift: &tests.shift };
+        let follower = Follower {
+            arrival: &arrival,
+            context,
+            norms,
+            clumping,
+            shift: &tests.shift,
+            may_end: false,
+        };
         for (at, is_in_region) in hits {
             follower.follow(at, is_in_region, ledger);
         }

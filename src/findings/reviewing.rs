@@ -27,6 +27,15 @@ pub fn review(at: usize, ledger: &mut Ledger, norms: &Norms, context: &Context) 
         }
         return Some(Ending::Merged);
     }
+    renew(at, ledger, norms, context);
+    let track = Some(&ledger.tracks[at]).filter(|track| !track.progress.may_have_ended())?;
+    let gathered = gather(track, ledger.get(track.id)?, &ledger.tracks, context)?;
+    ledger.take_cells(at, gathered, context);
+    None
+}
+
+/// Fits the finding again, if it can be, and describes it anew.
+pub fn renew(at: usize, ledger: &mut Ledger, norms: &Norms, context: &Context) {
     let track = &ledger.tracks[at];
     let (kind, direction) = (track.kind, track.direction());
     let threshold = norms.threshold(context.stores.options.false_findings, direction);
@@ -35,7 +44,7 @@ pub fn review(at: usize, ledger: &mut Ledger, norms: &Norms, context: &Context) 
     match fit {
         Some(fit) => ledger.refit(at, fit.change(kind, threshold, context), context),
         None => {
-            let (track, finding) = ledger.pair(at)?;
+            let Some((track, finding)) = ledger.pair(at) else { return };
             let is_new = kind == FindingKind::New && track.counting.is_none();
             if is_new && is_past_fitting && context.stores.baseline.is_none() {
                 follow_in_own_cells(track, finding, context);
@@ -43,10 +52,6 @@ pub fn review(at: usize, ledger: &mut Ledger, norms: &Norms, context: &Context) 
             ledger.extend(at, &[], context)
         }
     }
-    let track = Some(&ledger.tracks[at]).filter(|track| !track.progress.may_have_ended())?;
-    let gathered = gather(track, ledger.get(track.id)?, &ledger.tracks, context)?;
-    ledger.take_cells(at, gathered, context);
-    None
 }
 
 /// A better first ball and onset, if there are any.
