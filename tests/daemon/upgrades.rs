@@ -53,8 +53,12 @@ async fn assert_as_recorded(daemon: &Daemon, folder: &str, streams: &[&str]) {
         assert_alike(&watched, &recorded(&format!("{stream}.watched.csv")).unwrap());
         let findings = ["findings", "--stream", stream, "--json", "--members"];
         // Release 1 had no findings.
-        if recorded(&format!("{stream}.findings.jsonl")).is_ok() {
-            assert_json(&format!("{stream}.findings.jsonl"), &findings);
+        match recorded(&format!("{stream}.findings.jsonl")) {
+            Ok(then) if folder.ends_with("after-kill") => {
+                assert_worked_out_again(&daemon.run(&findings), &then)
+            }
+            Ok(_) => assert_json(&format!("{stream}.findings.jsonl"), &findings),
+            Err(_) => {}
         }
         let next = if stream == "support" { "next-support" } else { "next" };
         let next = released(&format!("{folder}/../{next}.jsonl"));
@@ -64,6 +68,20 @@ async fn assert_as_recorded(daemon: &Daemon, folder: &str, streams: &[&str]) {
             let known = recorded(&format!("{stream}.findings.jsonl")).unwrap().lines().count();
             assert_eq!(states(&daemon.run(&findings))[..known], states(&then)[..known], "{stream}");
         }
+    }
+}
+
+/// Release 2's log has the points but not the findings, so those that went on at a kill are measured by today's tests.
+fn assert_worked_out_again(now: &str, then: &str) {
+    assert_eq!(states(now), states(then));
+    for (now, then) in records(now).iter().zip(records(then)) {
+        for key in ["label", "onset_number", "raised_number"] {
+            assert_eq!(now[key], then[key], "{key} of {then}");
+        }
+        let [members, earlier] = [now, &then].map(|each| each["members"].as_array().unwrap());
+        let kept = earlier.iter().filter(|id| members.contains(id)).count();
+        assert!(10 * kept >= 9 * earlier.len(), "{now}\nnot {then}");
+        assert!(then["ending"] != "stopped" || says_all_of(now, &then), "{now}\nnot {then}");
     }
 }
 
