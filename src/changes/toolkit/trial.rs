@@ -52,6 +52,8 @@ pub struct Trial<'t> {
     known: &'t Covered,
     /// For rises and for falls.
     thresholds: [f64; 2],
+    /// The window holds all the hours that are compared, so their counts have followed every change of the cells.
+    is_in_window: bool,
     /// For each node, its points beyond the usual in cells whose past is an estimate.
     in_reshaped: Vec<f64>,
     /// The same as the first, for cells that have been born since the last week that is read.
@@ -106,7 +108,17 @@ impl<'t> Trial<'t> {
         };
         topics.tree.set_topics(&mut in_reshaped, &doubtful(&|node| given[node]));
         topics.tree.set_topics(&mut in_unproven, &doubtful(&|_| 0.0));
-        Self { outlook, noise, round, topics, known, thresholds, in_reshaped, in_unproven }
+        Self {
+            outlook,
+            noise,
+            round,
+            topics,
+            known,
+            thresholds,
+            is_in_window,
+            in_reshaped,
+            in_unproven,
+        }
     }
 
     /// Whether the cells are still catching up with the ordinary traffic, as they long do with a small window. Points
@@ -115,7 +127,7 @@ impl<'t> Trial<'t> {
         let cells = self.topics.cells.iter().zip(&self.known[Direction::Rise as usize]);
         let others = cells.filter(|(cell, covered)| !cell.is_vacant() && **covered == 0.0);
         let young = others.clone().filter(|(cell, _)| cell.born >= self.outlook.last_read);
-        young.count() as f64 > MOST_YOUNG_SHARE * others.count() as f64
+        !self.is_in_window && young.count() as f64 > MOST_YOUNG_SHARE * others.count() as f64
     }
 
     pub fn test(&self, node: usize) -> Option<Departure> {
