@@ -2,7 +2,7 @@
 
 use super::cadence::Round;
 use super::departure::{Departure, threshold_for};
-use super::evidence::Direction;
+use super::evidence::{Direction, SHORTEST_OLD};
 use super::nodes::sum_up;
 use super::outlook::Outlook;
 use super::past::cores;
@@ -127,7 +127,11 @@ impl<'t> Trial<'t> {
         let cells = self.topics.cells.iter().zip(&self.known[Direction::Rise as usize]);
         let others = cells.filter(|(cell, covered)| !cell.is_vacant() && **covered == 0.0);
         let young = others.clone().filter(|(cell, _)| cell.born >= self.outlook.last_read);
-        !self.is_in_window && young.count() as f64 > MOST_YOUNG_SHARE * others.count() as f64
+        // A tiny window does not even show which cells have lost points.
+        let is_blind = self.round.stored <= SHORTEST_OLD
+            && !self.topics.is_settled(self.outlook.last_read, self.round.stored);
+        !self.is_in_window
+            && (is_blind || young.count() as f64 > MOST_YOUNG_SHARE * others.count() as f64)
     }
 
     pub fn test(&self, node: usize) -> Option<Departure> {
