@@ -1,6 +1,7 @@
 //! Is it news, and what becomes of it?
 //!
 //! - `observe` takes each arrival to the findings that go on (`follow`) and to the tests of change.
+//! - As a finding ages, `reviewing` fits it again, and `gathering` adds the topics that stopped with a fade.
 //! - `rules` turn each of the tests' candidates into a decision, which the `ledger` carries out.
 //! - A finding that comes of the history is made in `counted`, and followed in `recounting`.
 //! - `life` is the state machine of a finding, which is what users see. Its `track` is how it is followed.

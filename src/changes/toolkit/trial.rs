@@ -15,7 +15,7 @@ use crate::window::{CellId, Hour};
 const LEAST_FACTOR: f64 = 1.5;
 /// A region with more than this share of the traffic is the stream itself.
 const LARGEST_SHARE: f64 = 0.6;
-/// Every stream gets the threshold of so many regions, which is more than any has. Fewer regions overlap less.
+/// Every stream's threshold starts from that of so many regions, whatever it has. Fewer regions overlap less.
 const REGIONS: usize = 2000;
 /// Chance gives no point at all as often as the evidence says, and not ten times less often. This makes up for that.
 const EMPTY_PENALTY: f64 = 2.3;
