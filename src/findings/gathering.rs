@@ -45,8 +45,9 @@ pub fn gather(
 ) -> Option<Gathered> {
     let young_places = context.ages.age(track.onset.number);
     let old_places = (context.ages.len() - young_places).min(OLD_PLACES);
+    // In a busy stream, the history finds each further topic by itself.
     let is_in_window = track.kind == FindingKind::Fade
-        && track.counting.is_none()
+        && track.counting.is_none_or(|each| each.group.is_none() && context.drift.is_some())
         && context.stores.baseline.is_none()
         && old_places >= SHORTEST_OLD.max(young_places / 2).min(OLD_PLACES);
     let members = is_in_window.then(|| stored_members(finding, context))?;
