@@ -30,6 +30,8 @@ mod estimate;
 mod excerpt;
 mod findings;
 mod floats;
+#[cfg(feature = "daemon")]
+mod guard;
 mod index;
 #[cfg(feature = "daemon")]
 mod input;
@@ -60,6 +62,8 @@ mod vector;
 #[cfg(feature = "daemon")]
 mod view;
 mod watch;
+#[cfg(feature = "daemon")]
+mod web;
 #[cfg(feature = "daemon")]
 mod webhook;
 mod window;

@@ -2,9 +2,12 @@
 
 use super::formats::Format;
 use crate::findings::Severity;
+use crate::web::{self, web_address};
 use anyhow::{Context, Result};
 use reqwest::Url;
 use std::time::Duration;
+
+const PATIENCE: Duration = Duration::from_secs(20);
 
 #[derive(Clone, Default, clap::Args)]
 #[command(next_help_heading = "Alerts")]
@@ -36,27 +39,6 @@ pub struct Webhook {
     pub(super) least_severity: Severity,
 }
 
-fn web_address(text: &str, flag: &str) -> Result<Url> {
-    let url = Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-    url.with_context(|| format!("{flag} takes a URL that begins with http:// or https://"))
-}
-
-fn client_for(url: &Url) -> Result<reqwest::Client> {
-    let builder = || {
-        reqwest::Client::builder()
-            .timeout(Duration::from_secs(20))
-            // A redirect would turn the POST into a GET, and lose the message.
-            .redirect(reqwest::redirect::Policy::none())
-            .user_agent(concat!("abider/", env!("CARGO_PKG_VERSION")))
-    };
-    match builder().build() {
-        // It fails on a system without certificates of authorities, which plain HTTP can do without.
-        Err(_) if url.scheme() == "http" => builder().tls_certs_only([]).build(),
-        built => built,
-    }
-    .context("cannot set up the webhook")
-}
-
 impl WebhookArgs {
     /// The name in `--public-url`, which the page must answer to.
     pub fn public_host(&self) -> Result<Option<String>> {
@@ -70,8 +52,6 @@ impl WebhookArgs {
         let Some(url) = self.webhook.as_deref().filter(|url| !url.is_empty()) else {
             return Ok(None);
         };
-        #[allow(deprecated, reason = "the other provider needs a long C build")]
-        let _ = tokio_rustls::rustls::crypto::ring::default_provider().install_default();
         let page = self.public_url.clone().filter(|url| !url.is_empty()).unwrap_or(own_page);
         let mut url = web_address(url, "--webhook")?;
         let format = self.webhook_format.unwrap_or_else(|| Format::for_url(&url));
@@ -80,7 +60,8 @@ impl WebhookArgs {
             url.query_pairs_mut().append_pair("wait", "true");
         }
         Ok(Some(Webhook {
-            client: client_for(&url)?,
+            client: web::client(&url, |builder| builder.timeout(PATIENCE).build())
+                .context("cannot set up the webhook")?,
             url,
             format,
             page: web_address(&format!("{}/", page.trim_end_matches('/')), "--public-url")?,

@@ -1,6 +1,6 @@
 //! Which files make up a Delta Lake table now. Its folder also holds those that have been removed from it.
 
-use super::guard::guarded;
+use crate::guard::guarded;
 use anyhow::{Context, Result, ensure};
 use parquet::file::reader::SerializedFileReader;
 use parquet::record::{Field, Row};
@@ -116,7 +116,7 @@ fn checkpoint(path: &Path) -> Result<Vec<Value>> {
         action["remove"].take();
         action
     };
-    guarded(|| {
+    guarded("the table's checkpoint", || {
         SerializedFileReader::new(File::open(path)?)?
             .into_iter()
             .map(|row| Ok(action(row?)))

@@ -2,22 +2,22 @@
 
 mod cells;
 mod delta;
-mod guard;
 mod parts;
 
 use super::columns::{Layout, VECTOR_NAMES};
 use super::element::Element;
 use super::value::Value;
 use super::{Hints, Rows};
+use crate::guard::guarded;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use cells::{Content, cell, content};
-use guard::guarded;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::Type;
 use parts::parts;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
+const FILE: &str = "the Parquet file";
 const SAMPLE_ROWS: usize = 200;
 /// In characters.
 const LONGEST_REASON: usize = 160;
@@ -76,7 +76,7 @@ type Records = Box<dyn Iterator<Item = Result<Vec<Value<'static>>>> + Send>;
 
 /// The columns' names, the number of rows, and the rows.
 fn open(file: File, hints: &Hints) -> Result<(Vec<String>, u64, Records)> {
-    let (names, contents, total, mut records) = guarded(|| {
+    let (names, contents, total, mut records) = guarded(FILE, || {
         let reader = SerializedFileReader::new(file)?;
         let about = reader.metadata().file_metadata();
         let (names, contents) = columns(about.schema(), hints)?;
@@ -101,7 +101,7 @@ fn open(file: File, hints: &Hints) -> Result<(Vec<String>, u64, Records)> {
         let brief = |error| anyhow!("{:.LONGEST_REASON$}", format!("{error}"));
         Ok(records.next().transpose().map_err(brief)?.map(cells))
     };
-    Ok((names, total, Box::new(std::iter::from_fn(move || guarded(&mut next).transpose()))))
+    Ok((names, total, Box::new(std::iter::from_fn(move || guarded(FILE, &mut next).transpose()))))
 }
 
 pub fn rows(file: File, hints: &Hints) -> Result<(Rows, Option<u64>)> {

@@ -1,4 +1,4 @@
-//! The reader panics on some damaged files.
+//! Other crates' readers panic on some damaged files.
 
 use anyhow::{Result, anyhow};
 use std::cell::Cell;
@@ -9,8 +9,8 @@ thread_local! {
     static IS_GUARDED: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Turns a panic into an error, and keeps it off the screen.
-pub fn guarded<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
+/// Turns a panic into an error that says `what` cannot be read, and keeps it off the screen.
+pub fn guarded<T>(what: &str, read: impl FnOnce() -> Result<T>) -> Result<T> {
     static QUIETEN: Once = Once::new();
     QUIETEN.call_once(|| {
         let report = panic::take_hook();
@@ -23,7 +23,5 @@ pub fn guarded<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
     IS_GUARDED.set(true);
     let result = panic::catch_unwind(AssertUnwindSafe(read));
     IS_GUARDED.set(false);
-    result.unwrap_or_else(|_| {
-        Err(anyhow!("the Parquet file is damaged, or has a type that cannot be read"))
-    })
+    result.unwrap_or_else(|_| Err(anyhow!("{what} is damaged, or has a type that cannot be read")))
 }
