@@ -56,6 +56,8 @@ mod stored;
 #[cfg(feature = "daemon")]
 mod synthetic;
 #[cfg(feature = "daemon")]
+mod terminal;
+#[cfg(feature = "daemon")]
 mod times;
 mod topics;
 mod vector;

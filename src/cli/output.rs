@@ -1,8 +1,9 @@
-//! Writing for programs (CSV, JSON Lines) and for people (tables, progress).
+//! Writing for programs (CSV, JSON Lines) and for people (tables).
+
+pub use crate::terminal::{harmless, printable, progress};
 
 use crate::api::rows::csv_cell;
 use anyhow::Result;
-use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 
@@ -113,29 +114,10 @@ impl Rows {
     }
 }
 
-/// Users' text for a terminal, on one line. What would steer it is escaped as in JSON.
-pub fn printable(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for c in text.chars() {
-        let reorders = matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-        match c {
-            '\n' => shown.push_str("\\n"),
-            _ if c.is_control() || reorders => shown.push_str(&format!("\\u{:04x}", c as u32)),
-            _ => shown.push(c),
-        }
-    }
-    shown
-}
-
 /// At most so many bytes of it, and a mark if there is more.
 pub fn shortened(text: &str, bytes: usize) -> String {
     let kept = &text[..text.floor_char_boundary(bytes)];
     format!("{kept}{}", if kept.len() < text.len() { "…" } else { "" })
-}
-
-/// Like [`printable`], for text of several lines.
-pub fn harmless(text: &str) -> String {
-    text.split('\n').map(printable).collect::<Vec<_>>().join("\n")
 }
 
 pub fn table<const N: usize>(
@@ -153,17 +135,4 @@ pub fn table<const N: usize>(
 pub fn time(timestamp_ms: i64) -> String {
     jiff::Timestamp::from_second(timestamp_ms / 1000)
         .map_or_else(|_| timestamp_ms.to_string(), |time| time.to_string())
-}
-
-/// Drawn on standard error, and only if that is a terminal.
-pub fn progress(total: Option<u64>, what: &'static str) -> ProgressBar {
-    let (bar, template) = match total {
-        Some(total) => {
-            (ProgressBar::new(total), "{msg} {wide_bar} {human_pos}/{human_len}, {eta} left")
-        }
-        None => (ProgressBar::new_spinner(), "{msg} {spinner} {human_pos}"),
-    };
-    let style =
-        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-    bar.with_style(style).with_message(what).with_finish(indicatif::ProgressFinish::AndClear)
 }

@@ -1,10 +1,10 @@
 //! Which of a table's columns are coordinates, and which are ids, times, labels or other things.
 
+use super::column::Column;
 use super::value::Value;
 use super::{Hints, Row, note};
 use crate::excerpt::quoted;
 use anyhow::{Context, Result, bail, ensure};
-use std::collections::HashSet;
 
 pub const VECTOR_NAMES: &[&str] = &["embedding", "vector", "embeddings", "values", "vec", "emb"];
 pub const ID_NAMES: &[&str] = &["id", "_id", "custom_id", "point_id", "uuid"];
@@ -39,63 +39,6 @@ enum Role {
     Tag,
     Label,
     Ignored,
-}
-
-struct Column<'a> {
-    /// From 1.
-    position: usize,
-    name: Option<String>,
-    /// The sample's values that are not missing.
-    values: Vec<&'a Value<'a>>,
-    numbers: Vec<f64>,
-}
-
-impl Column<'_> {
-    fn title(&self) -> String {
-        self.name
-            .clone()
-            .filter(|name| !name.is_empty())
-            .unwrap_or_else(|| self.position.to_string())
-    }
-
-    fn is_named(&self, names: &[&str]) -> bool {
-        self.name
-            .as_ref()
-            .is_some_and(|name| names.iter().any(|each| name.eq_ignore_ascii_case(each)))
-    }
-
-    fn has_name_ending(&self, endings: &[&str]) -> bool {
-        let name = self.name.as_deref().unwrap_or_default();
-        endings.iter().any(|end| name.ends_with(end) || name.to_lowercase().ends_with(end))
-    }
-
-    fn mostly(&self, holds: impl Fn(&Value) -> bool) -> bool {
-        let first = &self.values[..self.values.len().min(20)];
-        2 * first.iter().filter(|value| holds(value)).count() > first.len()
-    }
-
-    fn is_numeric(&self) -> bool {
-        !self.numbers.is_empty() && 2 * self.numbers.len() >= self.values.len()
-    }
-
-    fn is_whole(&self) -> bool {
-        self.numbers.iter().all(|number| number.fract() == 0.0)
-    }
-
-    fn distinct(&self) -> usize {
-        self.values.iter().map(|value| value.text()).collect::<HashSet<_>>().len()
-    }
-
-    fn rises(&self) -> bool {
-        self.numbers.len() > 3 && self.numbers.is_sorted_by(|a, b| a < b)
-    }
-
-    /// The name without its number, if it has one, as in `x12`.
-    fn family(&self) -> Option<&str> {
-        let name = self.name.as_deref()?;
-        Some(name.trim_end_matches(|c: char| c.is_ascii_digit()))
-            .filter(|stem| stem.len() < name.len())
-    }
 }
 
 pub struct Layout {
