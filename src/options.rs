@@ -60,6 +60,8 @@ pub struct Options {
     pub source_tag: Option<String>,
     /// Each value of this tag, such as a tenant, is calibrated by itself; `None`.
     pub group_by: Option<String>,
+    /// The name of the embedding model that made the vectors, where that is known; `None`.
+    pub model: Option<String>,
 }
 
 impl Default for Options {
@@ -80,6 +82,7 @@ impl Default for Options {
             false_findings: 1.0,
             source_tag: None,
             group_by: None,
+            model: None,
         }
     }
 }
@@ -117,6 +120,8 @@ impl Options {
         for tag in self.source_tag.iter().chain(&self.group_by) {
             require!(tag.len() <= 256, "the name of a tag may have 256 bytes, not {}", tag.len());
         }
+        let bytes = self.model.as_ref().map_or(0, String::len);
+        require!(bytes <= 256, "the name of a model may have 256 bytes, not {bytes}");
         Ok(())
     }
 }

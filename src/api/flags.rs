@@ -98,6 +98,7 @@ impl From<&StreamArgs> for pb::StreamOptions {
             false_findings: args.false_findings,
             source_tag: args.source_tag.clone(),
             group_by: args.group_by.clone(),
+            model: None,
         }
     }
 }

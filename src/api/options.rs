@@ -63,6 +63,7 @@ pub fn choices(given: Option<pb::StreamOptions>) -> Answer<Choices> {
         source_tag: given.source_tag,
         group_by: given.group_by,
         baseline: given.baseline,
+        model: given.model,
     })
 }
 
@@ -90,6 +91,7 @@ impl From<&Settings> for pb::StreamOptions {
             false_findings: Some(options.false_findings),
             source_tag: options.source_tag.clone(),
             group_by: options.group_by.clone(),
+            model: options.model.clone(),
         }
     }
 }

@@ -16,22 +16,29 @@ pub struct StatusArgs {
     connection: Connection,
 }
 
+#[derive(clap::Args)]
+pub struct OptionsArgs {
+    #[command(flatten)]
+    stream: Named,
+    #[command(flatten)]
+    options: StreamArgs,
+    /// The embedding model that its vectors come from
+    #[arg(long, value_name = "NAME")]
+    model: Option<String>,
+}
+
+impl OptionsArgs {
+    fn options(&self) -> Option<pb::StreamOptions> {
+        Some(pb::StreamOptions { model: self.model.clone(), ..(&self.options).into() })
+    }
+}
+
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Create an empty stream
-    Create {
-        #[command(flatten)]
-        stream: Named,
-        #[command(flatten)]
-        options: StreamArgs,
-    },
-    /// Change a stream's --alpha, --window, --max-age or --false-findings
-    Update {
-        #[command(flatten)]
-        stream: Named,
-        #[command(flatten)]
-        options: StreamArgs,
-    },
+    Create(OptionsArgs),
+    /// Change a stream's --alpha, --window, --max-age, --false-findings or --model
+    Update(OptionsArgs),
     /// The same as `abider status`
     List(StatusArgs),
     /// Show a stream's state and options
@@ -122,22 +129,25 @@ fn describe(info: pb::StreamInfo) -> Result<()> {
     let settings = api::settings(options.clone())?.spelled();
     print(format!(
         "\n{}",
-        table(["OPTION", "VALUE"], settings.into_iter().map(|(name, value)| [name.into(), value]))
+        table(
+            ["OPTION", "VALUE"],
+            settings.into_iter().map(|(name, value)| [name.into(), printable(&value)])
+        )
     ))
 }
 
 pub async fn run(command: Command) -> Result<()> {
     match command {
-        Command::Create { stream, options } => {
+        Command::Create(ref args @ OptionsArgs { ref stream, .. }) => {
             let request =
-                pb::CreateStreamRequest { stream: stream.name(), options: Some((&options).into()) };
+                pb::CreateStreamRequest { stream: stream.name(), options: args.options() };
             describe(
                 stream.connection.connect().await?.create_stream(request).await?.into_inner(),
             )?;
         }
-        Command::Update { stream, options } => {
+        Command::Update(ref args @ OptionsArgs { ref stream, .. }) => {
             let request =
-                pb::UpdateStreamRequest { stream: stream.name(), options: Some((&options).into()) };
+                pb::UpdateStreamRequest { stream: stream.name(), options: args.options() };
             describe(
                 stream.connection.connect().await?.update_stream(request).await?.into_inner(),
             )?;

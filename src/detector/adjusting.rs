@@ -5,25 +5,28 @@ use crate::Error;
 use crate::Options;
 
 /// The options that can change.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Adjustable {
     pub alpha: f64,
     pub window: Option<u64>,
     pub max_age_ms: Option<u64>,
     pub false_findings: f64,
+    pub model: Option<String>,
 }
 
 impl From<&Options> for Adjustable {
-    fn from(&Options { alpha, window, max_age_ms, false_findings, .. }: &Options) -> Self {
-        Self { alpha, window, max_age_ms, false_findings }
+    fn from(options: &Options) -> Self {
+        let Options { alpha, window, max_age_ms, false_findings, model, .. } = options.clone();
+        Self { alpha, window, max_age_ms, false_findings, model }
     }
 }
 
 impl Detector {
     /// The options as they would be after the change, or why it is refused.
     pub(crate) fn adjusted(&self, to: Adjustable) -> Result<Options, Error> {
-        let Adjustable { alpha, window, max_age_ms, false_findings } = to;
-        let options = Options { alpha, window, max_age_ms, false_findings, ..self.options.clone() };
+        let Adjustable { alpha, window, max_age_ms, false_findings, model } = to;
+        let options =
+            Options { alpha, window, max_age_ms, false_findings, model, ..self.options.clone() };
         options.validate()?;
         self.scoring.baseline.iter().try_for_each(|baseline| baseline.accepts(&options))?;
         Ok(options)
@@ -39,7 +42,7 @@ impl Detector {
             self.window.reset_clock();
         }
         self.options = options;
-        let departed = self.window.shrink_to(to.window);
+        let departed = self.window.shrink_to(self.options.window);
         self.findings.note_departures(&departed);
         self.settle_departures(&departed);
         Ok(())

@@ -119,8 +119,9 @@ impl Command {
             }
             Self::Rebind(generation) => Kind::Rebind(*generation),
             Self::Update(choices) => {
-                let Choices { alpha, window, max_age_ms, false_findings, .. } = **choices;
-                Kind::Update(stored::Update { alpha, window, max_age_ms, false_findings })
+                let Choices { alpha, window, max_age_ms, false_findings, model, .. } =
+                    (**choices).clone();
+                Kind::Update(stored::Update { alpha, window, max_age_ms, false_findings, model })
             }
             &Self::Acknowledge { finding, undo } => {
                 Kind::Acknowledge(stored::Acknowledge { finding, undo })
@@ -162,10 +163,17 @@ impl Command {
             Kind::Delete(stored::Ids { ids }) => Self::Delete { ids, tags: Tags::new() },
             Kind::DeleteTagged(stored::DeleteTagged { ids, tags }) => Self::Delete { ids, tags },
             Kind::Rebind(generation) => Self::Rebind(generation),
-            Kind::Update(stored::Update { alpha, window, max_age_ms, false_findings }) => {
+            Kind::Update(stored::Update { alpha, window, max_age_ms, false_findings, model }) => {
                 Self::Update(
-                    Choices { alpha, window, max_age_ms, false_findings, ..Choices::default() }
-                        .into(),
+                    Choices {
+                        alpha,
+                        window,
+                        max_age_ms,
+                        false_findings,
+                        model,
+                        ..Choices::default()
+                    }
+                    .into(),
                 )
             }
             Kind::Acknowledge(stored::Acknowledge { finding, undo }) => {

@@ -3,6 +3,7 @@
 use super::error::ErrorKind::Conflict;
 use super::error::Result;
 use super::limits::check_name;
+use super::model::check_same_model;
 use crate::detector::Adjustable;
 use crate::excerpt::excerpt;
 use crate::{Estimator, Metric, Options, Scorer};
@@ -37,6 +38,8 @@ pub struct Choices {
     pub group_by: Option<String>,
     /// An empty name is no baseline.
     pub baseline: Option<String>,
+    /// An empty name is no model.
+    pub model: Option<String>,
 }
 
 fn extra_estimators(given: &[Estimator]) -> Vec<Estimator> {
@@ -53,6 +56,7 @@ impl Choices {
             window: self.window.take(),
             max_age_ms: self.max_age_ms.take(),
             false_findings: self.false_findings.take(),
+            model: self.model.take(),
             ..Self::default()
         }
     }
@@ -91,6 +95,7 @@ impl Settings {
             false_findings: given.false_findings.unwrap_or(own.false_findings),
             source_tag: tag(&given.source_tag, &own.source_tag),
             group_by: tag(&given.group_by, &own.group_by),
+            model: tag(&given.model, &own.model),
         };
         let baseline = given
             .baseline
@@ -107,6 +112,10 @@ impl Settings {
         if self.options.dimension.is_none() {
             asked.options.dimension = None;
         }
+        if let Some(model) = &asked.options.model {
+            check_same_model(self.options.model.as_deref(), model)?;
+        }
+        asked.options.model.clone_from(&self.options.model);
         if asked == *self {
             return Ok(());
         }
@@ -147,6 +156,7 @@ impl Settings {
             ("false_findings", options.false_findings.to_string()),
             ("source_tag", or(options.source_tag.as_ref(), "none")),
             ("group_by", or(options.group_by.as_ref(), "none")),
+            ("model", or(options.model.as_ref(), "unknown")),
         ]
     }
 }

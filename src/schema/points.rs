@@ -34,6 +34,7 @@ pub fn options_message(options: &Options) -> stored::Options {
         false_findings: Some(options.false_findings),
         source_tag: options.source_tag.clone(),
         group_by: options.group_by.clone(),
+        model: options.model.clone(),
     }
 }
 
@@ -60,6 +61,7 @@ pub fn read_options(body: &[u8]) -> Result<(Options, Pages), Unreadable> {
         false_findings: stored.false_findings.unwrap_or(Options::default().false_findings),
         source_tag: stored.source_tag.clone(),
         group_by: stored.group_by.clone(),
+        model: stored.model.clone(),
     };
     Ok((options, Pages::new(stored.dimension() as usize)))
 }

@@ -80,7 +80,7 @@ impl pb::abider_server::Abider for Service {
             streams.extend(other.list_streams(caller.forward(request)).await?.into_inner().streams);
         }
         streams.sort_by(|a, b| a.name.cmp(&b.name));
-        Ok(Response::new(pb::ListStreamsResponse { streams }))
+        Ok(Response::new(pb::ListStreamsResponse { streams, ..Default::default() }))
     }
 
     async fn delete_stream(

@@ -41,6 +41,8 @@ class Options:
     """The sensitivity: how many false findings to expect, at most, in 30 days."""
     source_tag: str | None = None
     group_by: str | None = None
+    model: str | None = None
+    """The embedding model that made the vectors. A stream refuses those of another."""
 
 
 def _variant(kind: str, name: str | None) -> str | None:

@@ -38,7 +38,7 @@ INCIDENT_ORDER_SCORE: IncidentOrder
 INCIDENT_ORDER_SIZE: IncidentOrder
 
 class StreamOptions(_message.Message):
-    __slots__ = ("k", "metric", "window", "max_age_ms", "delay", "alpha", "scorer", "exact", "watch_all", "estimators", "dimension", "baseline", "findings", "false_findings", "source_tag", "group_by")
+    __slots__ = ("k", "metric", "window", "max_age_ms", "delay", "alpha", "scorer", "exact", "watch_all", "estimators", "dimension", "baseline", "findings", "false_findings", "source_tag", "group_by", "model")
     K_FIELD_NUMBER: _ClassVar[int]
     METRIC_FIELD_NUMBER: _ClassVar[int]
     WINDOW_FIELD_NUMBER: _ClassVar[int]
@@ -55,6 +55,7 @@ class StreamOptions(_message.Message):
     FALSE_FINDINGS_FIELD_NUMBER: _ClassVar[int]
     SOURCE_TAG_FIELD_NUMBER: _ClassVar[int]
     GROUP_BY_FIELD_NUMBER: _ClassVar[int]
+    MODEL_FIELD_NUMBER: _ClassVar[int]
     k: int
     metric: Metric
     window: int
@@ -71,7 +72,8 @@ class StreamOptions(_message.Message):
     false_findings: float
     source_tag: str
     group_by: str
-    def __init__(self, k: _Optional[int] = ..., metric: _Optional[_Union[Metric, str]] = ..., window: _Optional[int] = ..., max_age_ms: _Optional[int] = ..., delay: _Optional[int] = ..., alpha: _Optional[float] = ..., scorer: _Optional[_Union[Scorer, str]] = ..., exact: bool = ..., watch_all: bool = ..., estimators: _Optional[_Iterable[str]] = ..., dimension: _Optional[int] = ..., baseline: _Optional[str] = ..., findings: bool = ..., false_findings: _Optional[float] = ..., source_tag: _Optional[str] = ..., group_by: _Optional[str] = ...) -> None: ...
+    model: str
+    def __init__(self, k: _Optional[int] = ..., metric: _Optional[_Union[Metric, str]] = ..., window: _Optional[int] = ..., max_age_ms: _Optional[int] = ..., delay: _Optional[int] = ..., alpha: _Optional[float] = ..., scorer: _Optional[_Union[Scorer, str]] = ..., exact: bool = ..., watch_all: bool = ..., estimators: _Optional[_Iterable[str]] = ..., dimension: _Optional[int] = ..., baseline: _Optional[str] = ..., findings: bool = ..., false_findings: _Optional[float] = ..., source_tag: _Optional[str] = ..., group_by: _Optional[str] = ..., model: _Optional[str] = ...) -> None: ...
 
 class Point(_message.Message):
     __slots__ = ("values", "f32", "f16", "id", "timestamp_ms", "tags", "watch", "text")
@@ -253,10 +255,12 @@ class ListStreamsRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class ListStreamsResponse(_message.Message):
-    __slots__ = ("streams",)
+    __slots__ = ("streams", "model")
     STREAMS_FIELD_NUMBER: _ClassVar[int]
+    MODEL_FIELD_NUMBER: _ClassVar[int]
     streams: _containers.RepeatedCompositeFieldContainer[StreamInfo]
-    def __init__(self, streams: _Optional[_Iterable[_Union[StreamInfo, _Mapping]]] = ...) -> None: ...
+    model: str
+    def __init__(self, streams: _Optional[_Iterable[_Union[StreamInfo, _Mapping]]] = ..., model: _Optional[str] = ...) -> None: ...
 
 class DeleteStreamRequest(_message.Message):
     __slots__ = ("stream",)
