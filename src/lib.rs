@@ -21,6 +21,8 @@ mod compat;
 mod describe;
 mod detector;
 #[cfg(feature = "daemon")]
+mod embed;
+#[cfg(feature = "daemon")]
 #[doc(hidden)]
 pub mod embedded;
 #[cfg(feature = "daemon")]
