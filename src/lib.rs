@@ -71,6 +71,8 @@ mod web;
 #[cfg(feature = "daemon")]
 mod webhook;
 mod window;
+#[cfg(feature = "daemon")]
+mod zone;
 
 pub use detector::Detector;
 pub use error::Error;

@@ -3,6 +3,8 @@
 use crate::changes::{FindingKind, Moment};
 use crate::describe::Description;
 use crate::findings::{Ending, Finding, Report};
+use crate::zone;
+use jiff::tz::TimeZone;
 
 /// With so many points, a shift has filled its neighbourhoods.
 const FILLED_POINTS: u64 = 2000;
@@ -31,8 +33,21 @@ pub fn count(value: u64) -> String {
 
 /// A time of zero stands for none.
 pub fn when(number: u64, timestamp_ms: i64) -> String {
+    when_in(zone::current(), number, timestamp_ms)
+}
+
+/// A daemon's sentence about these times, which it has written in UTC, in the zone of this process.
+pub fn in_own_zone(sentence: &str, times: impl IntoIterator<Item = i64>) -> String {
+    let rewrite =
+        |sentence: String, ms| sentence.replacen(&when_in(TimeZone::UTC, 0, ms), &when(0, ms), 1);
+    times.into_iter().fold(sentence.into(), rewrite)
+}
+
+fn when_in(zone: TimeZone, number: u64, timestamp_ms: i64) -> String {
     match jiff::Timestamp::from_millisecond(timestamp_ms) {
-        Ok(time) if timestamp_ms != 0 => time.strftime("%a %-d %b %Y %H:%M UTC").to_string(),
+        Ok(time) if timestamp_ms != 0 => {
+            time.to_zoned_datetime(zone).strftime("%a %-d %b %Y %H:%M %Z").to_string()
+        }
         _ => format!("point {}", count(number)),
     }
 }

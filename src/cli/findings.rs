@@ -4,7 +4,7 @@ use super::client::{Client, Connection, Named};
 use super::output::{print, printable, shortened};
 use crate::api::flags::duration;
 use crate::api::pb;
-use crate::api::sentences::{count, percent, when};
+use crate::api::sentences::{count, in_own_zone, percent, when};
 use crate::findings::Severity;
 use anyhow::Result;
 use std::cmp::Reverse;
@@ -80,7 +80,9 @@ fn example_text(example: &pb::Example) -> String {
 pub fn finding_text(finding: &pb::Finding) -> String {
     let pb::Finding { id, kind, state, raised_number, raised_timestamp_ms, strength, .. } = finding;
     let seen = if finding.acknowledged && state == "open" { ", acknowledged" } else { "" };
-    let mut lines = vec![format!("Finding {id} ({kind}, {state}). {}", finding.sentence)];
+    let times = [finding.onset_timestamp_ms].into_iter().chain(finding.ended_timestamp_ms);
+    let sentence = in_own_zone(&finding.sentence, times);
+    let mut lines = vec![format!("Finding {id} ({kind}, {state}). {sentence}")];
     let examples = finding.examples.iter().take(EXAMPLES_SHOWN);
     if examples.clone().all(|example| !example.text.is_empty()) {
         lines.extend(examples.map(example_text));

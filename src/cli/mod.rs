@@ -49,6 +49,10 @@ struct Cli {
     /// The kernels to use [default: the fastest that the processor has]
     #[arg(long, global = true, env = "ABIDER_SIMD", help_heading = "Processor", value_parser = ["avx512", "avx2", "neon", "scalar"])]
     simd: Option<String>,
+    /// The zone of a file's times that name none, and of times that people read: Europe/Berlin, +05:30 or local
+    /// [default: UTC]
+    #[arg(long, global = true, env = "ABIDER_TIMEZONE", value_name = "ZONE", help_heading = "Times", allow_hyphen_values = true, value_parser = crate::zone::named)]
+    timezone: Option<jiff::tz::TimeZone>,
 }
 
 #[derive(Subcommand)]
@@ -142,6 +146,7 @@ pub fn succeeds(arguments: &[std::ffi::OsString]) -> bool {
 
 fn run(cli: Cli) -> Result<()> {
     cli.simd.iter().try_for_each(|name| crate::simd::force(name)).map_err(|why| anyhow!(why))?;
+    cli.timezone.into_iter().for_each(crate::zone::choose);
     let threads = cli.threads.map_or(0, NonZeroUsize::get).min(1024);
     rayon::ThreadPoolBuilder::new()
         .num_threads(threads)

@@ -3,6 +3,7 @@
 pub use crate::terminal::{harmless, printable, progress};
 
 use crate::api::rows::csv_cell;
+use crate::zone;
 use anyhow::Result;
 use serde_json::Value;
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
@@ -133,6 +134,11 @@ pub fn table<const N: usize>(
 }
 
 pub fn time(timestamp_ms: i64) -> String {
-    jiff::Timestamp::from_second(timestamp_ms / 1000)
-        .map_or_else(|_| timestamp_ms.to_string(), |time| time.to_string())
+    match jiff::Timestamp::from_second(timestamp_ms / 1000) {
+        Ok(time) if zone::is_chosen() => {
+            time.display_with_offset(zone::current().to_offset(time)).to_string()
+        }
+        Ok(time) => time.to_string(),
+        Err(_) => timestamp_ms.to_string(),
+    }
 }

@@ -25,5 +25,6 @@ pub fn overview(detector: &Detector, info: pb::StreamInfo, findings: Vec<pb::Fin
         "incidents": largest.collect::<Vec<_>>(),
         "recent": recent,
         "past": past,
+        "zone": crate::zone::name(),
     })
 }

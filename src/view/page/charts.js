@@ -1,6 +1,6 @@
 // Small SVG charts. A series is { name, colour, points: [[x, y], ...] }, and its colour a class.
 
-import { DAY, empty, html, short, svg, timeMark } from "./dom.js";
+import { DAY, empty, html, short, svg, timeMark, zoneOffset } from "./dom.js";
 
 const HEIGHT = 150;
 const MARGIN = { left: 42, right: 12, top: 8, bottom: 20 };
@@ -44,10 +44,11 @@ function chart(node, series, draw, { isTimed = false, label = short, include = [
     svg("text", { x: left - 6, y: y(at) + 4, "text-anchor": "end" }, label(at)),
   ]);
   const across = (isTimed ? timeStep : roundStep)(xs, Math.max(2, Math.floor(width / 64)));
-  const labels = ticks(xs, across)
-    .filter((at) => x(at) < width - 22)
+  const ahead = isTimed ? zoneOffset(xs[1]) : 0;
+  const labels = ticks([xs[0] + ahead, xs[1] + ahead], across)
+    .filter((at) => x(at - ahead) < width - 22)
     .map((at) =>
-      svg("text", { x: x(at), y: HEIGHT - 4, "text-anchor": "middle" }, isTimed ? timeMark(at, across) : short(at)),
+      svg("text", { x: x(at - ahead), y: HEIGHT - 4, "text-anchor": "middle" }, isTimed ? timeMark(at, across) : short(at)),
     );
   const onsets = marks
     .filter(({ at }) => at >= xs[0] && at <= xs[1])

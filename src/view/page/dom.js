@@ -37,25 +37,44 @@ export const percent = (share) => `${short(100 * share)}%`;
 
 export const tagText = (tags) => Object.entries(tags).map(([key, value]) => ` ${key}=${value}`).join("");
 
-const utc = (date, parts) => date.toLocaleString("en-GB", { ...parts, timeZone: "UTC" });
+const written = (date, parts, timeZone = "UTC") => date.toLocaleString("en-GB", { ...parts, timeZone });
 const CLOCK = { hour: "2-digit", minute: "2-digit" };
 
-// Times are in UTC, as in the findings' sentences. Zero stands for none.
+// That of the findings' sentences.
+let zone = "UTC";
+
+export function setZone(name = "UTC") {
+  try {
+    written(new Date(), {}, name);
+    zone = name;
+  } catch {
+    // A browser that does not know the zone goes on in UTC, and says so beside each time.
+  }
+}
+
+// In milliseconds: how far the zone's clocks are ahead of UTC at this time.
+export function zoneOffset(milliseconds) {
+  const text = written(new Date(milliseconds), { timeZoneName: "longOffset" }, zone);
+  const [, sign, hours, minutes] = /GMT([+-])(\d\d):(\d\d)/.exec(text) ?? [];
+  return sign ? 60_000 * Number(`${sign}${60 * hours + Number(minutes)}`) : 0;
+}
+
+// Zero stands for none.
 export function moment(milliseconds) {
   const date = new Date(milliseconds);
   if (!milliseconds || Number.isNaN(date.getTime())) return "";
-  return `${utc(date, { day: "numeric", month: "short", year: "numeric", ...CLOCK })} UTC`;
+  return written(date, { day: "numeric", month: "short", year: "numeric", ...CLOCK, timeZoneName: "short" }, zone);
 }
 
 export const DAY = 86_400_000;
 
-// A mark on an axis whose marks are `step` apart.
+// A mark on an axis whose marks are `step` apart. The zone's offset has been added to it.
 export function timeMark(milliseconds, step) {
   const date = new Date(milliseconds);
   if (Number.isNaN(date.getTime())) return "";
-  if (step >= 30 * DAY) return utc(date, { month: "short", year: "numeric" });
-  if (milliseconds % DAY === 0) return utc(date, { day: "numeric", month: "short" });
-  return utc(date, step < 60_000 ? { ...CLOCK, second: "2-digit" } : CLOCK);
+  if (step >= 30 * DAY) return written(date, { month: "short", year: "numeric" });
+  if (milliseconds % DAY === 0) return written(date, { day: "numeric", month: "short" });
+  return written(date, step < 60_000 ? { ...CLOCK, second: "2-digit" } : CLOCK);
 }
 
 const COLOURS = ["alarm", "violet", "warn", "good", "accent", "pink", "teal"];

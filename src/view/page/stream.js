@@ -1,7 +1,7 @@
 // Lays out one stream, for the live page and for a report alike.
 
 import { histograms, lines } from "./charts.js";
-import { byId, count, html, nthColour, percent, redraw } from "./dom.js";
+import { byId, count, html, nthColour, percent, redraw, setZone } from "./dom.js";
 import { bySeverity, colourOf, findingCard } from "./findings.js";
 import { incidents } from "./incidents.js";
 import { drawMap } from "./map.js";
@@ -86,6 +86,7 @@ export function showStream(given, dots, source) {
   const { info, timeline, findings } = stream;
   if (showing !== info.name) [cards, opened].forEach((kept) => kept.clear());
   showing = info.name;
+  setZone(stream.zone);
   const [colour, state] = stateOf(info);
   document.title = `${info.open_findings ? `(${info.open_findings}) ` : ""}${info.name} · abider`;
   byId("detail").hidden = false;
