@@ -14,6 +14,8 @@
 mod api;
 mod changes;
 #[cfg(feature = "daemon")]
+mod chat;
+#[cfg(feature = "daemon")]
 #[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "daemon")]
