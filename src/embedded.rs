@@ -56,6 +56,6 @@ impl Scan {
 
     /// As HTML.
     pub fn report(&self, name: &str) -> String {
-        crate::view::report(&self.0, name)
+        crate::view::report(&self.0, name, None)
     }
 }

@@ -85,7 +85,8 @@ pub async fn run(args: Args) -> Result<()> {
 async fn load(args: Args) -> Result<()> {
     let mut client = args.connection.connect().await?;
     // Read whole first: the count tells the daemon a finished upload from a broken one.
-    let rows = input::read_all(&args.file.unwrap_or_default(), &args.hints)?;
+    let read = move || input::read_all(&args.file.unwrap_or_default(), &args.hints);
+    let (rows, _) = tokio::task::spawn_blocking(read).await??;
     let header = pb::CreateBaselineRequest {
         baseline: args.name.unwrap_or_default(),
         k: args.k,
@@ -117,7 +118,7 @@ async fn load(args: Args) -> Result<()> {
 /// Builds a baseline in this process, for a stream with these options.
 pub fn build_here(path: &Path, hints: &Hints, given: &pb::StreamOptions) -> Result<Baseline> {
     let options = api::settings(given.clone())?.options;
-    let points = input::read_all(path, hints)?.into_iter().map(Point::from).collect();
+    let points = input::read_all(path, hints)?.0.into_iter().map(Point::from).collect();
     let (progress, bar) = (Progress::default(), output::progress(Some(0), "indexing"));
     let (building, ended) = crossbeam_channel::bounded::<()>(0);
     let built = std::thread::scope(|scope| {

@@ -1,12 +1,9 @@
-//! A file's rows in batches, read ahead on a thread of their own.
+//! A file's rows in batches, read ahead and embedded on a thread of their own.
 
-use super::output::FormatArg;
-use super::results::{Aside, Printer};
-use crate::api::flags::StreamArgs;
+use super::results::Aside;
 use crate::api::pb;
-use crate::input::{self, Hints, Row, Rows, Source};
+use crate::input::{Row, RowEmbedder, Rows, Source};
 use anyhow::Result;
-use std::path::PathBuf;
 use std::time::{Duration, Instant};
 use tokio::sync::mpsc;
 
@@ -15,33 +12,7 @@ const MOST_BYTES: usize = 8 << 20;
 /// How long a row from a pipe waits for others to fill its batch.
 const LINGER: Duration = Duration::from_millis(20);
 
-/// A file of points, and the stream that they are for.
-#[derive(clap::Args)]
-pub struct Input {
-    /// The points: NumPy, CSV, JSON Lines, Parquet, safetensors, word vectors or fvecs; `-` for standard input
-    pub file: PathBuf,
-    /// Points in each batch; it does not affect the results
-    #[arg(long, default_value_t = 256, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    batch: u32,
-    #[command(flatten)]
-    pub options: StreamArgs,
-    #[command(flatten)]
-    pub hints: Hints,
-}
-
-impl Input {
-    /// With the number of rows, where the file says.
-    pub fn open(&self) -> Result<(mpsc::Receiver<Result<Batch>>, Option<u64>)> {
-        let hints = Hints { wanted_tags: self.options.tags(), ..self.hints.clone() };
-        let source = input::open(&self.file, &hints)?;
-        let total = source.total;
-        Ok((read(source, self.batch as usize), total))
-    }
-
-    pub fn printer(&self, format: FormatArg, total: Option<u64>) -> Printer {
-        Printer::new(Some(format), pb::StreamOptions::from(&self.options).estimators, total)
-    }
-}
+pub type Batches = mpsc::Receiver<Result<Batch>>;
 
 #[derive(Clone, Default)]
 pub struct Batch {
@@ -66,8 +37,9 @@ pub fn point(mut row: Row) -> pb::Point {
 
 impl Batch {
     fn push(&mut self, mut row: Row) {
+        let place = row.place.map(|place| place.to_string());
         self.asides.push(Aside {
-            index: row.index.clone().filter(|_| row.id.is_none()),
+            index: row.index.clone().or(place).filter(|_| row.id.is_none()),
             fault: row.fault.take(),
         });
         let point = point(row);
@@ -87,26 +59,48 @@ fn live(rows: Rows) -> Feed {
     })
 }
 
+/// At most so many rows, and the error that came after them.
+fn gather(feed: &mut Feed, most: usize) -> (Vec<Row>, Option<anyhow::Error>) {
+    let (mut rows, mut bytes, mut deadline) = (Vec::new(), 0, None);
+    while rows.len() < most && bytes < MOST_BYTES {
+        match feed(deadline) {
+            Some(Ok(row)) => {
+                bytes += row.bytes();
+                rows.push(row);
+            }
+            Some(Err(error)) => return (rows, Some(error)),
+            None => break,
+        }
+        deadline.get_or_insert_with(|| Instant::now() + LINGER);
+    }
+    (rows, None)
+}
+
 /// The rows before an error come first, and the error last.
-fn read(Source { mut rows, is_live, .. }: Source, size: usize) -> mpsc::Receiver<Result<Batch>> {
+pub fn read(source: Source, size: usize, embedder: Option<RowEmbedder>) -> Batches {
+    let Source { mut rows, is_live, .. } = source;
     let mut feed = if is_live { live(rows) } else { Box::new(move |_| rows.next()) };
+    let at_once = if embedder.is_some() { RowEmbedder::AT_ONCE } else { size };
     let (sender, receiver) = mpsc::channel(2);
     std::thread::spawn(move || {
         loop {
-            let (mut batch, mut deadline, mut failure) = (Batch::default(), None, None);
-            while batch.points.len() < size && batch.bytes < MOST_BYTES && failure.is_none() {
-                match feed(deadline) {
-                    Some(Ok(row)) => batch.push(row),
-                    Some(Err(error)) => failure = Some(error),
-                    None => break,
-                }
-                deadline.get_or_insert_with(|| Instant::now() + LINGER);
+            let (mut rows, failure) = gather(&mut feed, at_once);
+            if let Err(error) = embedder.iter().try_for_each(|embedder| embedder.fill(&mut rows)) {
+                return sender.blocking_send(Err(error)).ok();
             }
-            if batch.points.is_empty()
-                || sender.blocking_send(Ok(batch)).is_err()
-                || failure.is_some()
-            {
-                return failure.map(|error| sender.blocking_send(Err(error)).is_ok());
+            let (has_ended, mut rows) = (rows.is_empty(), rows.into_iter());
+            while rows.len() > 0 {
+                let mut batch = Batch::default();
+                while batch.points.len() < size
+                    && batch.bytes < MOST_BYTES
+                    && let Some(row) = rows.next()
+                {
+                    batch.push(row);
+                }
+                sender.blocking_send(Ok(batch)).ok()?;
+            }
+            if has_ended || failure.is_some() {
+                return sender.blocking_send(Err(failure?)).ok();
             }
         }
     });

@@ -49,7 +49,7 @@ pub fn run(mut args: Args) -> Result<()> {
     args.k.dedup();
     let mut seen = std::collections::HashSet::new();
     args.estimators.retain(|&estimator| seen.insert(estimator));
-    let rows = input::read_all(&args.file, &args.hints)?;
+    let (rows, _) = input::read_all(&args.file, &args.hints)?;
     let with_id = |(number, row): (usize, input::Row)| {
         (row.id.or(row.index).unwrap_or_else(|| number.to_string()), row.vector)
     };

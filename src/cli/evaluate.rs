@@ -146,7 +146,7 @@ fn read_labels(path: &Path) -> Result<Vec<bool>> {
 }
 
 fn evaluate(file: &Path, args: &Args, options: Options) -> Result<Figures> {
-    let rows = input::open(file, &args.hints)?.rows.collect::<Result<Vec<_>>>()?;
+    let (rows, _) = input::read_whole(file, &args.hints)?;
     let labels = match args.labels.clone().or_else(|| labels_beside(file)) {
         Some(path) => {
             read_labels(&path).with_context(|| format!("cannot read {}", path.display()))?

@@ -14,6 +14,7 @@ mod incidents;
 mod output;
 mod overwriting;
 mod plot;
+mod points_file;
 mod results;
 mod scan;
 mod send;

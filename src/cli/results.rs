@@ -3,6 +3,7 @@
 use super::output::{self, FormatArg, Rows, printable, say};
 use crate::api::pb;
 use crate::api::rows::{COLUMNS, TOPIC, cells};
+use crate::terminal::Pulse;
 use anyhow::{Result, ensure};
 use indicatif::ProgressBar;
 use std::time::Instant;
@@ -23,6 +24,7 @@ pub struct Printer {
     /// Opened with the first result, so that a refusal prints no header.
     rows: Option<Rows>,
     bar: ProgressBar,
+    pulse: Option<Pulse>,
     started: Instant,
     pub points: u64,
     anomalies: u64,
@@ -32,14 +34,21 @@ pub struct Printer {
 
 impl Printer {
     /// `extras` are the estimators that get columns of their own.
-    pub fn new(format: Option<FormatArg>, mut extras: Vec<String>, total: Option<u64>) -> Self {
+    pub fn new(
+        format: Option<FormatArg>,
+        mut extras: Vec<String>,
+        total: Option<u64>,
+        is_of_texts: bool,
+    ) -> Self {
         extras.retain(|name| !COLUMNS.contains(&&name[..]));
-        let (bar, started) = (output::progress(total, "scoring"), Instant::now());
+        let work = if is_of_texts { "embedding" } else { "scoring" };
+        let (bar, started) = (output::progress(total, work), Instant::now());
         Self {
             format,
             extras,
             rows: None,
             bar,
+            pulse: is_of_texts.then(Pulse::default),
             started,
             points: 0,
             anomalies: 0,
@@ -74,6 +83,7 @@ impl Printer {
             }
         }
         self.bar.set_position(self.points);
+        self.pulse.iter_mut().for_each(|pulse| pulse.beat(&self.bar));
         self.rows.iter_mut().try_for_each(Rows::flush)
     }
 

@@ -1,21 +1,32 @@
 //! `scan` and `score`: a file's points through a detector in this process.
 
-use super::batches::{Batch, Input};
+use super::batches::Batch;
 use super::findings::Display;
 use super::output::{FormatArg, printable, say};
 use super::overwriting::check_outputs;
-use super::results::Printer;
+use super::points_file::{OutOfOrder, PointsFile, SortArg};
 use crate::api::{self, Scan, pb};
+use crate::input::{RowEmbedder, Source};
 use anyhow::{Context, Result, ensure};
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
-pub struct Local {
+struct Local {
     /// Compare with the points of this file as a frozen baseline
     #[arg(long, value_name = "FILE", conflicts_with = "baseline")]
     baseline_file: Option<PathBuf>,
     #[command(flatten)]
-    input: Input,
+    input: PointsFile,
+}
+
+/// For the commands that answer at the end.
+#[derive(clap::Args)]
+pub struct Scanned {
+    /// Take the rows as they come, whatever their times
+    #[arg(long)]
+    no_sort: bool,
+    #[command(flatten)]
+    local: Local,
 }
 
 #[derive(clap::Args)]
@@ -26,7 +37,7 @@ pub struct ScanArgs {
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
     #[command(flatten)]
-    local: Local,
+    scanned: Scanned,
 }
 
 #[derive(clap::Args)]
@@ -34,35 +45,50 @@ pub struct ScoreArgs {
     #[command(flatten)]
     format: FormatArg,
     #[command(flatten)]
+    sort: SortArg,
+    #[command(flatten)]
     local: Local,
 }
 
-impl Local {
+impl Scanned {
     /// Takes the file's points through a detector, and prints only their summary.
     pub fn scan(&self) -> Result<Scan> {
-        self.run(None, || 0)
+        self.local.prepare()?;
+        let (input, run) = (&self.local.input, |source| self.local.run(source, None, || 0));
+        if self.no_sort {
+            return run(input.open_as_it_is()?);
+        }
+        match run(input.open_in_order(true)?) {
+            Err(error) if error.is::<OutOfOrder>() => run(input.open_in_order(false)?),
+            result => result,
+        }
     }
+}
 
+impl Local {
     fn inputs(&self) -> impl Iterator<Item = &Path> {
         self.baseline_file.as_deref().into_iter().chain([&*self.input.file])
     }
 
-    /// With a format, prints each point's row. A point without a time gets `clock`'s.
-    fn run(&self, format: Option<FormatArg>, clock: fn() -> i64) -> Result<Scan> {
+    fn prepare(&self) -> Result<()> {
         super::serve::start_logging("off");
-        let (input, options) = (&self.input, pb::StreamOptions::from(&self.input.options));
         ensure!(
-            options.baseline.is_none(),
+            self.input.stream_options(None).baseline.is_none(),
             "--baseline names a daemon's baseline; without one, use --baseline-file"
         );
+        // Wrong options show before a model is downloaded.
+        Ok(Scan::new(self.input.stream_options(None), None).map(drop)?)
+    }
+
+    /// With a format, prints each point's row. A point without a time gets `clock`'s.
+    fn run(&self, source: Source, format: Option<FormatArg>, clock: fn() -> i64) -> Result<Scan> {
+        let input = &self.input;
+        let embedder = source.is_of_texts.then(|| RowEmbedder::open(&input.hints)).transpose()?;
+        let options = input.stream_options(embedder.as_ref());
         let build = |path: &PathBuf| super::baseline::build_here(path, &input.hints, &options);
         let baseline = self.baseline_file.as_ref().map(build).transpose()?;
         let mut scan = Scan::new(options, baseline)?;
-        let (mut batches, total) = input.open()?;
-        let mut printer = format.map_or_else(
-            || Printer::new(None, Vec::new(), total),
-            |format| input.printer(format, total),
-        );
+        let (mut batches, mut printer) = input.read(source, embedder, format);
         while let Some(batch) = batches.blocking_recv() {
             let Batch { points, asides, .. } = batch?;
             printer.print(scan.ingest(api::points(points, clock())), asides)?;
@@ -71,12 +97,13 @@ impl Local {
     }
 }
 
-pub fn scan(ScanArgs { display, report, local }: ScanArgs) -> Result<()> {
+pub fn scan(ScanArgs { display, report, scanned }: ScanArgs) -> Result<()> {
+    let local = &scanned.local;
     check_outputs(report.as_deref(), local.inputs())?;
-    let scan = local.scan()?;
+    let scan = scanned.scan()?;
     if let Some(path) = report {
         let name = local.input.file.file_name().unwrap_or_default().to_string_lossy();
-        std::fs::write(&path, crate::view::report(&scan, &name))
+        std::fs::write(&path, crate::view::report(&scan, &name, local.input.hints.notes.caveat()))
             .with_context(|| format!("cannot write {}", path.display()))?;
         say!("wrote {}", path.display());
     }
@@ -89,11 +116,13 @@ pub fn scan(ScanArgs { display, report, local }: ScanArgs) -> Result<()> {
     display.print(findings)
 }
 
-pub fn score(ScoreArgs { format, local }: ScoreArgs) -> Result<()> {
+pub fn score(ScoreArgs { format, sort, local }: ScoreArgs) -> Result<()> {
     check_outputs(None, local.inputs())?;
     // Only a maximum age needs the clock, and findings read better without a made-up one.
     let has_age = pb::StreamOptions::from(&local.input.options).max_age_ms() > 0;
-    let scan = local.run(Some(format), if has_age { crate::engine::now_ms } else { || 0 })?;
+    local.prepare()?;
+    let clock = if has_age { crate::engine::now_ms } else { || 0 };
+    let scan = local.run(local.input.open_as_asked(sort)?, Some(format), clock)?;
     for finding in scan.findings(false, false) {
         say!("finding {}: {}", finding.id, printable(&finding.sentence));
     }

@@ -1,11 +1,13 @@
 //! `send`: a file's points through a daemon.
 
-use super::batches::{Batch, Input};
+use super::batches::{Batch, Batches};
 use super::client::{Client, Connection};
 use super::output::{Closed, FormatArg, say};
+use super::points_file::{PointsFile, SortArg};
 use super::results::Printer;
 use crate::api::flags::duration;
 use crate::api::pb;
+use crate::input::{Hints, RowEmbedder};
 use anyhow::{Context, Result, bail, ensure};
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -27,7 +29,9 @@ pub struct SendArgs {
     #[command(flatten)]
     format: FormatArg,
     #[command(flatten)]
-    input: Input,
+    sort: SortArg,
+    #[command(flatten)]
+    input: PointsFile,
     #[command(flatten)]
     connection: Connection,
 }
@@ -36,7 +40,7 @@ struct Sender {
     /// Every request but for its points and its sequence.
     template: pb::IngestRequest,
     producer: String,
-    batches: mpsc::Receiver<Result<Batch>>,
+    batches: Batches,
     /// Set once the input has ended, well or not.
     input_end: Option<Result<()>>,
     /// Sent but not answered, oldest first. The first has the sequence `answered`.
@@ -49,27 +53,25 @@ fn is_transient(status: &Status) -> bool {
     status.code() == Code::Unavailable || std::error::Error::source(status).is_some()
 }
 
+/// Texts are left to a daemon that embeds, unless a model is asked for here or they must not be sent.
+async fn embedder(client: &mut Client, hints: Hints) -> Result<Option<RowEmbedder>> {
+    if !hints.embedding.is_asked_for() && !hints.no_text {
+        let model = client.list_streams(pb::ListStreamsRequest {}).await?.into_inner().model;
+        if !model.is_empty() {
+            hints.notes.say(format!("the daemon embeds the texts, with {model}"));
+            return Ok(None);
+        }
+    }
+    tokio::task::spawn_blocking(move || RowEmbedder::open(&hints).map(Some)).await?
+}
+
 pub async fn send(args: SendArgs) -> Result<()> {
     super::overwriting::check_outputs(None, args.connection.files().chain([&*args.input.file]))?;
-    let (batches, total) = args.input.open()?;
-    let printer = args.input.printer(args.format, total);
-    let mut sender = Sender {
-        template: pb::IngestRequest {
-            stream: args.stream,
-            options: Some((&args.input.options).into()),
-            ..Default::default()
-        },
-        producer: format!("{:032x}", rand::random::<u128>()),
-        batches,
-        input_end: None,
-        unanswered: VecDeque::new(),
-        answered: 0,
-        printer,
-    };
+    let source = args.input.open_as_asked(args.sort)?;
     // The channel connects again by itself with the next call.
     let mut client = args.connection.connect().await?;
     // A daemon that takes the connection and then drops it, as for want of TLS, is not worth waiting for.
-    let probe = pb::DescribeStreamRequest { stream: sender.template.stream.clone() };
+    let probe = pb::DescribeStreamRequest { stream: args.stream.clone() };
     if let Err(status) = client.describe_stream(probe).await
         && std::error::Error::source(&status).is_some()
     {
@@ -78,6 +80,22 @@ pub async fn send(args: SendArgs) -> Result<()> {
             args.connection.addr
         );
     }
+    let embedder = if source.is_of_texts {
+        embedder(&mut client, args.input.hints.clone()).await?
+    } else {
+        None
+    };
+    let options = Some(args.input.stream_options(embedder.as_ref()));
+    let (batches, printer) = args.input.read(source, embedder, Some(args.format));
+    let mut sender = Sender {
+        template: pb::IngestRequest { stream: args.stream, options, ..Default::default() },
+        producer: format!("{:032x}", rand::random::<u128>()),
+        batches,
+        input_end: None,
+        unanswered: VecDeque::new(),
+        answered: 0,
+        printer,
+    };
     let (mut last_progress, mut trouble_began) = (None, Instant::now());
     while let Err(error) = sender.call(&mut client).await {
         if last_progress.replace(sender.answered) != Some(sender.answered) {

@@ -2,7 +2,7 @@
 
 use super::client::Connection;
 use super::output::{print, printable, shortened, table};
-use super::scan::Local;
+use super::scan::Scanned;
 use crate::api::flags::duration;
 use crate::api::pb;
 use crate::api::sentences::{count, percent, when};
@@ -33,7 +33,7 @@ pub struct Args {
     #[arg(long)]
     members: bool,
     #[command(flatten)]
-    local: Local,
+    scanned: Scanned,
     #[command(flatten)]
     connection: Connection,
 }
@@ -160,7 +160,7 @@ fn comparison_text(
 }
 
 pub fn of_file(args: Args) -> Result<()> {
-    args.print(args.local.scan()?.topics(&args.request())?)
+    args.print(args.scanned.scan()?.topics(&args.request())?)
 }
 
 pub async fn of_stream(args: Args) -> Result<()> {

@@ -69,15 +69,15 @@ pub async fn run(command: Command) -> Result<()> {
 
 async fn add(args: AddArgs) -> Result<()> {
     let hints = Hints { flat_is_one_vector: true, ..args.hints };
-    let rows =
-        args.file.map(|path| input::read_all(&path, &hints)).transpose()?.unwrap_or_default();
+    let read = move || args.file.map(|path| input::read_all(&path, &hints)).transpose();
+    let (rows, model) = tokio::task::spawn_blocking(read).await??.unwrap_or_default();
     let probes: Vec<_> = rows.into_iter().map(batches::point).collect();
     let mut client = args.connection.connect().await?;
     let request = pb::WatchRequest {
         stream: args.stream,
         ids: args.id,
         probes: vec![],
-        options: Some((&args.options).into()),
+        options: Some(pb::StreamOptions { model, ..(&args.options).into() }),
     };
     let mut watched = 0;
     if !request.ids.is_empty() {

@@ -10,9 +10,21 @@ pub struct Column<'a> {
     /// The sample's values that are not missing.
     pub values: Vec<&'a Value<'a>>,
     pub numbers: Vec<f64>,
+    pub has_decimal_comma: bool,
 }
 
-impl Column<'_> {
+impl<'a> Column<'a> {
+    pub fn new(
+        position: usize,
+        name: Option<String>,
+        values: impl Iterator<Item = &'a Value<'a>>,
+        has_decimal_comma: bool,
+    ) -> Self {
+        let values: Vec<_> = values.filter(|value| !value.is_missing()).collect();
+        let numbers = values.iter().filter_map(|value| value.number(has_decimal_comma)).collect();
+        Self { position, name, values, numbers, has_decimal_comma }
+    }
+
     pub fn title(&self) -> String {
         self.name
             .clone()

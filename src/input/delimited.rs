@@ -1,20 +1,26 @@
 //! CSV and its relatives: finds the delimiter, the decimal mark and where the data begin.
 
-use super::columns::Layout;
+use super::layout::Layout;
 use super::text::{FENCE, Text};
-use super::value::{Value, number, trim};
-use super::{Hints, Row, Rows, note};
+use super::text_table::{self, NO_DELIMITER, Shape};
+use super::value::{Cells, Value, most_common, number, trim};
+use super::{Hints, Row, Rows};
 use crate::excerpt::quoted;
 use anyhow::{Result, bail};
 use csv::{ByteRecord, Reader, ReaderBuilder};
 use std::borrow::Cow;
-use std::collections::HashMap;
 use std::io::Read;
 
-type Cells = Vec<Value<'static>>;
+/// The comma comes late, since it also stands inside numbers and lists.
+const DELIMITERS: &[u8] = b"\t;|,";
 
-fn reader<R: Read>(text: R, delimiter: u8) -> Reader<R> {
-    ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text)
+fn reader<R: Read>(text: R, delimiter: u8, has_quoting: bool) -> Reader<R> {
+    ReaderBuilder::new()
+        .delimiter(delimiter)
+        .quoting(has_quoting)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text)
 }
 
 fn cells(record: &ByteRecord, delimiter: u8) -> Vec<Value<'_>> {
@@ -30,41 +36,33 @@ fn is_blank(row: &[Value]) -> bool {
     row.iter().all(|cell| *cell == Value::EMPTY)
 }
 
-fn is_numeric(cell: &Value) -> bool {
-    cell.number(false).or_else(|| cell.number(true)).is_some() || cell.is_list()
-}
-
 fn numeric_cells(row: &[Value]) -> usize {
-    row.iter().filter(|cell| is_numeric(cell)).count()
-}
-
-/// The most common value, or the larger of two as common.
-fn most_common(values: impl Iterator<Item = usize>) -> usize {
-    let mut counts = HashMap::new();
-    values.for_each(|value| *counts.entry(value).or_insert(0) += 1);
-    counts.into_iter().map(|(value, count)| (count, value)).max().map_or(0, |(_, value)| value)
+    row.iter().filter(|cell| cell.is_numeric()).count()
 }
 
 /// The sample's rows that are not blank.
 fn split(sample: &str, delimiter: u8) -> Vec<Cells> {
     let owned = |cell: Value| Value::Text(cell.text().into());
-    let records = reader(sample.as_bytes(), delimiter).into_byte_records().flatten();
+    let records = reader(sample.as_bytes(), delimiter, true).into_byte_records().flatten();
     let rows =
         records.map(|record| cells(&record, delimiter).into_iter().map(owned).collect::<Cells>());
     rows.filter(|row| !is_blank(row)).collect()
 }
 
-fn find_delimiter(sample: &str, hints: &Hints) -> Result<u8> {
+fn given_delimiter(hints: &Hints) -> Result<Option<u8>> {
     match hints.delimiter.as_deref() {
-        Some("tab" | "\\t") => return Ok(b'\t'),
-        Some("space") => return Ok(b' '),
-        Some(given) if given.len() == 1 => return Ok(given.as_bytes()[0]),
+        Some("tab" | "\\t") => Ok(Some(b'\t')),
+        Some("space") => Ok(Some(b' ')),
+        Some(given) if given.len() == 1 => Ok(Some(given.as_bytes()[0])),
         Some(given) => {
             bail!("--delimiter takes one ASCII character, `tab` or `space`, not {given:?}")
         }
-        None => {}
+        None => Ok(None),
     }
-    // The comma comes late, since it also stands inside numbers and lists.
+}
+
+/// The one that sets numbers apart.
+fn find_delimiter(sample: &str) -> u8 {
     let divides = |&delimiter: &u8| {
         let rows = if sample.as_bytes().contains(&delimiter) {
             split(sample, delimiter)
@@ -72,16 +70,17 @@ fn find_delimiter(sample: &str, hints: &Hints) -> Result<u8> {
             Vec::new()
         };
         let last = &rows[rows.len().saturating_sub(20).max(rows.len() / 2)..];
-        let is_table_row = |row: &&Cells| row.len() > 1 && row.iter().any(is_numeric);
+        let is_table_row = |row: &&Cells| row.len() > 1 && row.iter().any(Value::is_numeric);
         !last.is_empty() && 2 * last.iter().filter(is_table_row).count() >= last.len()
     };
     let has_quotes = sample.contains('"');
-    Ok(b"\t;|, "
+    DELIMITERS
         .iter()
+        .chain(b" ")
         .copied()
         .filter(|&each| each != b' ' || !has_quotes)
         .find(divides)
-        .unwrap_or(b','))
+        .unwrap_or(b',')
 }
 
 fn has_decimal_comma(data: &[Cells], delimiter: u8, hints: &Hints) -> Result<bool> {
@@ -116,7 +115,8 @@ fn has_decimal_comma(data: &[Cells], delimiter: u8, hints: &Hints) -> Result<boo
 
 /// Whether the first row is a data frame's default header, such as `0,1,2`.
 fn is_numbered_header(rows: &[Cells]) -> Result<bool> {
-    let numbers: Vec<_> = rows[0].iter().filter(|cell| is_numeric(cell)).map(Value::text).collect();
+    let numbers: Vec<_> =
+        rows[0].iter().filter(|cell| cell.is_numeric()).map(Value::text).collect();
     let counts_from =
         |first: usize| (first..).zip(&numbers).all(|(count, text)| count.to_string() == *text);
     if numbers.len() < 2 || !(counts_from(0) || counts_from(1)) {
@@ -124,8 +124,8 @@ fn is_numbered_header(rows: &[Cells]) -> Result<bool> {
     }
     let Some(second) = rows.get(1) else { return Ok(numbers.len() > 3) };
     let names_a_number =
-        rows[0].iter().zip(second).any(|(above, below)| !is_numeric(above) && is_numeric(below));
-    let is_fraction = |cell: &Value| is_numeric(cell) && cell.text().parse::<i64>().is_err();
+        rows[0].iter().zip(second).any(|(above, below)| !above.is_numeric() && below.is_numeric());
+    let is_fraction = |cell: &Value| cell.is_numeric() && cell.text().parse::<i64>().is_err();
     match (names_a_number, rows[1..].iter().flatten().any(is_fraction)) {
         (true, _) => Ok(true),
         (_, true) if counts_from(0) || numbers.len() > 3 => Ok(true),
@@ -160,6 +160,24 @@ fn find_start(rows: &[Cells], hints: &Hints) -> Result<(Option<usize>, usize)> {
     })
 }
 
+fn find_shape(sample: &str, hints: &Hints) -> Result<Shape> {
+    let (given, split) = (given_delimiter(hints)?, |delimiter| split(sample, delimiter));
+    let mut delimiters = given.map_or(DELIMITERS.to_vec(), |given| vec![given]);
+    delimiters.retain(|delimiter| sample.as_bytes().contains(delimiter));
+    if let Some(shape) = text_table::by_names(&delimiters, split, hints) {
+        return Ok(shape);
+    }
+    let delimiter = given.unwrap_or_else(|| find_delimiter(sample));
+    let rows = split(delimiter);
+    let last = &rows[rows.len() / 2..];
+    let has_numbers = 2 * last.iter().filter(|row| numeric_cells(row) > 0).count() >= last.len();
+    if hints.embedding.is_asked_for() || !(has_numbers || rows.len() < 2) {
+        return Ok(text_table::by_widths(&delimiters, split, hints));
+    }
+    let (header, start) = find_start(&rows, hints)?;
+    Ok(Shape { delimiter, header, start })
+}
+
 /// Recognises a spreadsheet's row of totals. Its name is not enough, for "total" is a word with an
 /// embedding too.
 #[derive(Default)]
@@ -185,13 +203,12 @@ impl Totals {
 }
 
 pub fn rows(text: Text, hints: &Hints) -> Result<Rows> {
-    let delimiter = find_delimiter(&text.sample, hints)?;
+    let Shape { delimiter, header, start } = find_shape(&text.sample, hints)?;
     let sample = split(&text.sample, delimiter);
-    let (header, start) = find_start(&sample, hints)?;
     let (data, header_row) = (&sample[start..], header.map(|at| sample[at].clone()));
     if data.is_empty() {
         anyhow::ensure!(
-            sample.len() < 2,
+            sample.len() < 2 || header == Some(sample.len() - 1),
             "no row holds numbers; see --format, --delimiter and --decimal"
         );
         return Ok(Box::new(std::iter::empty()));
@@ -199,7 +216,7 @@ pub fn rows(text: Text, hints: &Hints) -> Result<Rows> {
     for (_, title) in
         sample[..start].iter().enumerate().filter(|(at, _)| Some(*at) != header).take(5)
     {
-        note(format_args!(
+        hints.notes.say(format_args!(
             "skipping a row above the data that begins {}",
             quoted(&title[0].text())
         ));
@@ -218,17 +235,24 @@ pub fn rows(text: Text, hints: &Hints) -> Result<Rows> {
         }
         names
     });
-    let layout =
-        Layout::detect(names, width, data, has_decimal_comma(data, delimiter, hints)?, hints)?;
+    // Numbers that are left out need no decimal mark.
+    let has_decimal_comma = has_decimal_comma(data, delimiter, hints)
+        .or_else(|error| if hints.embedding.is_asked_for() { Ok(false) } else { Err(error) })?;
+    let layout = Layout::detect(names, width, data, has_decimal_comma, hints)?;
 
-    let (mut reader, mut record, mut to_skip) = (reader(text, delimiter), ByteRecord::new(), start);
-    let mut totals = Totals::default();
+    // In plain lines, a quotation mark that is never closed must not swallow the rest.
+    let has_quoting = delimiter != NO_DELIMITER || header.is_some();
+    let (mut reader, mut record, mut to_skip) =
+        (reader(text, delimiter, has_quoting), ByteRecord::new(), start);
+    let (mut totals, notes) = (Totals::default(), hints.notes.clone());
     let mut next = move || -> Result<Option<Row>> {
         while reader.read_byte_record(&mut record)? {
             let row = cells(&record, delimiter);
             let is_comment = || {
                 matches!(&row[0], Value::Text(text) if text.starts_with('#') || text.starts_with(FENCE))
                     && numeric_cells(&row) < width / 2 + 1
+                    // A ticket may begin with a hash too.
+                    && !(layout.has_texts() && row.len() >= width)
             };
             if is_blank(&row) {
                 continue;
@@ -240,7 +264,7 @@ pub fn rows(text: Text, hints: &Hints) -> Result<Rows> {
                 if !totals.are_in(&row[0], &point.vector) {
                     return Ok(Some(point));
                 }
-                note(format_args!("skipping line {line}, which holds the columns' totals"));
+                notes.say(format_args!("skipping line {line}, which holds the columns' totals"));
             }
         }
         Ok(None)

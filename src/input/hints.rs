@@ -1,5 +1,8 @@
 //! What a person can say about a file.
 
+use super::notes::Notes;
+use super::time_reader::TimeFormat;
+use crate::embed::EmbedArgs;
 use crate::named::named_enum;
 
 named_enum! {
@@ -21,19 +24,24 @@ named_enum! {
         Safetensors = "safetensors",
         /// The text of GloVe and word2vec.
         Words = "words",
+        /// An Excel workbook.
+        Xlsx = "xlsx",
     }
 }
 
 /// What settles an ambiguous file. A column is given by its name, or by its position from 1.
-#[derive(Clone, Debug, Default, clap::Args)]
+#[derive(Clone, Default, clap::Args)]
 #[command(next_help_heading = "Reading files")]
 pub struct Hints {
-    /// npy, npz, csv, jsonl, parquet, fvecs, safetensors or words [default: from the contents]
+    /// npy, npz, csv, xlsx, jsonl, parquet, fvecs, safetensors or words [default: from the contents]
     #[arg(long)]
     pub format: Option<Format>,
     /// The array to read from an .npz or a safetensors file
     #[arg(long, value_name = "NAME")]
     pub array: Option<String>,
+    /// The sheet to read from a workbook [default: the first]
+    #[arg(long, value_name = "NAME")]
+    pub sheet: Option<String>,
     /// Whether the first row of a table names its columns
     #[arg(long, value_name = "yes|no", value_parser = clap::builder::BoolishValueParser::new())]
     pub header: Option<bool>,
@@ -55,14 +63,18 @@ pub struct Hints {
     /// The column or field of ids
     #[arg(long, value_name = "COLUMN")]
     pub id_column: Option<String>,
-    /// The column or field of times: RFC 3339, or seconds or milliseconds since 1970
+    /// The column or field of times [default: found by its name and its values]
     #[arg(long, value_name = "COLUMN")]
     pub time_column: Option<String>,
-    /// The column or field of texts, from which findings are labelled [default: text]
-    #[arg(long, value_name = "COLUMN")]
-    pub text_column: Option<String>,
-    /// Take no texts
-    #[arg(long, conflicts_with = "text_column")]
+    /// day-first, month-first, seconds, milliseconds, serial (a spreadsheet's days), or a pattern such as
+    /// '%d/%m/%Y %H:%M' [default: from the values]
+    #[arg(long, value_name = "FORMAT")]
+    pub time_format: Option<TimeFormat>,
+    /// The column or field of texts, or several to be joined [default: found by its name]
+    #[arg(long, value_name = "COLUMNS")]
+    pub text_column: Vec<String>,
+    /// Keep no texts, though they may be embedded
+    #[arg(long)]
     pub no_text: bool,
     /// Columns or fields to send as tags
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
@@ -79,9 +91,32 @@ pub struct Hints {
     /// Takes a one-dimensional array for one vector, rather than asking.
     #[arg(skip)]
     pub flat_is_one_vector: bool,
+    #[arg(skip)]
+    pub notes: Notes,
+    #[command(flatten)]
+    pub embedding: EmbedArgs,
 }
 
 impl Hints {
+    /// Every name that `--text-column` may mean: a comma divides names, or is part of one.
+    pub(super) fn text_columns(&self) -> impl Iterator<Item = &str> {
+        self.text_column
+            .iter()
+            .flat_map(|given| given.split(',').map(str::trim).chain([&given[..]]))
+    }
+
+    /// What `find` makes of each name in `--text-column`.
+    pub(super) fn find_texts<T, E>(
+        &self,
+        find: impl Fn(&str) -> Result<T, E>,
+    ) -> Vec<Result<T, E>> {
+        let found = |given: &String| match find(given) {
+            Ok(whole) => vec![Ok(whole)],
+            Err(_) => given.split(',').map(|name| find(name.trim())).collect(),
+        };
+        self.text_column.iter().flat_map(found).collect()
+    }
+
     pub(super) fn describe_a_table(&self) -> bool {
         let single = [
             &self.delimiter,
@@ -89,10 +124,11 @@ impl Hints {
             &self.vector_column,
             &self.id_column,
             &self.time_column,
-            &self.text_column,
         ];
-        let lists = [&self.tag_columns, &self.ignore_columns, &self.coordinate_columns];
+        let lists =
+            [&self.text_column, &self.tag_columns, &self.ignore_columns, &self.coordinate_columns];
         self.header.is_some()
+            || self.embedding.is_asked_for()
             || single.iter().any(|hint| hint.is_some())
             || lists.iter().any(|hint| !hint.is_empty())
     }

@@ -1,68 +1,55 @@
 //! What is in this file? Points from the formats that people have, read as they come.
 
 mod column;
-mod columns;
+mod day_or_month;
 mod delimited;
 mod element;
+mod embedding;
+mod fields;
 mod fvecs;
 mod hints;
 mod json;
+mod layout;
+mod names;
+mod notes;
 pub mod npy;
 mod parquet;
+mod records;
+mod roles;
+mod row;
 mod safetensors;
+mod sorting;
+mod spool;
 #[cfg(test)]
 mod tests;
 mod text;
+mod text_column;
+mod text_table;
+#[cfg(test)]
+mod text_tests;
+mod time_column;
+mod time_reader;
+mod time_spelling;
+#[cfg(test)]
+mod time_tests;
 mod value;
 mod words;
+mod xlsx;
 
+pub use embedding::RowEmbedder;
 pub use hints::{Format, Hints};
+pub use row::{Row, Rows};
 
-use crate::Tags;
+use crate::terminal::{Pulse, progress};
 use crate::window::kept_text;
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek};
 use std::path::Path;
 
-/// One point of a file.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Row {
-    pub vector: Vec<f32>,
-    pub id: Option<String>,
-    /// A data frame's index. It is shown in place of an id but is none, for every file repeats it.
-    pub index: Option<String>,
-    pub timestamp_ms: Option<i64>,
-    pub tags: Tags,
-    pub watch: bool,
-    pub text: Option<String>,
-    /// The value in a column of labels.
-    pub label: Option<String>,
-    /// Why the row cannot be a point, and where it is. Its vector is then empty.
-    pub fault: Option<String>,
-}
+/// How far the first sound row is looked for.
+const MOST_FAULTS_AHEAD: usize = 1000;
 
-impl From<Vec<f32>> for Row {
-    fn from(vector: Vec<f32>) -> Self {
-        Self { vector, ..Self::default() }
-    }
-}
-
-/// A point without a time has that of 1970, which stands for none.
-impl From<Row> for crate::Point {
-    fn from(Row { vector, id, timestamp_ms, tags, watch, text, .. }: Row) -> Self {
-        Self { vector, id, timestamp_ms: timestamp_ms.unwrap_or(0), tags, watch, text }
-    }
-}
-
-impl Row {
-    fn spoiled(self, fault: String) -> Self {
-        Self { vector: Vec::new(), fault: Some(fault), ..self }
-    }
-}
-
-/// An error ends the file; a faulty row does not.
-pub type Rows = Box<dyn Iterator<Item = Result<Row>> + Send>;
 type Bytes = Box<dyn Read + Send>;
 
 pub struct Source {
@@ -71,37 +58,75 @@ pub struct Source {
     pub total: Option<u64>,
     /// Whether rows may be slow in coming, as through a pipe.
     pub is_live: bool,
+    /// Whether the rows have texts in place of vectors.
+    pub is_of_texts: bool,
 }
 
-/// Says how a file was understood, where that is not plain.
-fn note(message: impl std::fmt::Display) {
-    use std::io::Write;
-    let _ = writeln!(io::stderr(), "note: {message}");
+impl Source {
+    /// Reads it to its end, and says so if the rows were not in order.
+    pub fn sorted(self, hints: &Hints) -> Result<Self> {
+        let bar = progress(self.total, "reading");
+        let rows = Box::new(bar.wrap_iter(self.rows));
+        let sorting::Sorted { rows, total, was_in_order } =
+            sorting::sorted(rows, sorting::RUN_BYTES)?;
+        bar.finish_and_clear();
+        if !was_in_order {
+            hints.notes.say("the rows were not in order of time, and have been sorted");
+        }
+        Ok(Self { rows, total: Some(total), is_live: false, ..self })
+    }
 }
 
-/// Opens a file, or standard input for `-`.
+/// Opens a file, or standard input for `-`. Texts are not yet embedded.
 pub fn open(path: &Path, hints: &Hints) -> Result<Source> {
     let name =
         if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
-    let source = open_unnamed(path, hints).with_context(|| format!("cannot read {name}"))?;
-    let (takes_texts, mut has_said_so) = (!hints.no_text, false);
+    let opened = open_unnamed(path, hints).inspect_err(|_| hints.notes.release());
+    let (rows, total, is_live) = opened.with_context(|| format!("cannot read {name}"))?;
+    let mut rows = day_or_month::settled(rows, hints.notes.clone(), is_live);
+    // The first sound row shows what the file holds.
+    let mut first = Vec::new();
+    while first.len() < MOST_FAULTS_AHEAD
+        && first
+            .last()
+            .is_none_or(|row: &Result<Row>| row.as_ref().is_ok_and(|row| row.fault.is_some()))
+        && let Some(row) = rows.next()
+    {
+        first.push(row);
+    }
+    hints.notes.release();
+    let sound = first.iter().flatten().find(|row| row.fault.is_none());
+    let is_of_texts = match sound {
+        Some(row) => {
+            row.vector.is_empty() && row.text.as_ref().is_some_and(|text| !text.is_empty())
+        }
+        None => first.len() == MOST_FAULTS_AHEAD && hints.embedding.is_asked_for(),
+    };
+    ensure!(
+        is_of_texts || sound.is_none() || !hints.embedding.is_asked_for(),
+        "{name} has no texts to embed"
+    );
+    let (takes_texts, notes) = (is_of_texts || !hints.no_text, hints.notes.clone());
     let finish = move |row: Result<Row>| {
         let row = row.with_context(|| format!("cannot read {name}"))?;
-        let text =
-            row.text.as_deref().map(kept_text).filter(|text| takes_texts && !text.is_empty());
-        if text.is_some() && !std::mem::replace(&mut has_said_so, true) {
-            note("taking each point's text, to label findings with (--no-text takes none)");
+        // Beside no vector, the text of a file of vectors would be embedded by a daemon.
+        let is_kept = takes_texts && (is_of_texts || !row.vector.is_empty());
+        let text = row.text.as_deref().map(kept_text).filter(|text| is_kept && !text.is_empty());
+        if text.is_some_and(|text| text.contains(char::REPLACEMENT_CHARACTER)) {
+            notes.say("some texts have characters that are not UTF-8 (see --encoding)");
         }
         Ok(Row { text: text.map(Into::into), ..row })
     };
-    Ok(Source { rows: Box::new(source.rows.map(finish)), ..source })
+    let rows = Box::new(first.into_iter().chain(rows).map(finish));
+    Ok(Source { rows, total, is_live, is_of_texts })
 }
 
-fn open_unnamed(path: &Path, hints: &Hints) -> Result<Source> {
+/// The rows, their number where the file says, and whether they may be slow in coming.
+fn open_unnamed(path: &Path, hints: &Hints) -> Result<(Rows, Option<u64>, bool)> {
     let is_stdin = path == Path::new("-");
     if path.is_dir() {
         let (rows, total) = parquet::folder_rows(path, hints)?;
-        return Ok(Source { rows, total, is_live: false });
+        return Ok((rows, total, false));
     }
     let is_live = is_stdin || !path.is_file();
     let raw: Bytes = if is_stdin { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
@@ -111,12 +136,15 @@ fn open_unnamed(path: &Path, hints: &Hints) -> Result<Source> {
         (head, bytes) = peek(Box::new(flate2::read::MultiGzDecoder::new(bytes)))?;
     }
     let seekable = |mut bytes: Bytes| -> Result<File> {
-        if is_live || is_gzip { spool(&mut bytes) } else { Ok(File::open(path)?) }
+        if is_live || is_gzip { copy_to_file(&mut bytes) } else { Ok(File::open(path)?) }
     };
     let name = path.to_string_lossy().to_ascii_lowercase();
     let detected = match &head[..] {
         [0x93, b'N', b'U', b'M', ..] => Some(Format::Npy),
         [b'P', b'K', 3 | 5, 4 | 6, ..] => Some(Format::Npz),
+        [0xd0, 0xcf, 0x11, 0xe0] => {
+            bail!("it is an old or an encrypted workbook; save it as .xlsx or CSV")
+        }
         [b'P', b'A', b'R', b'1', ..] => Some(Format::Parquet),
         _ => [Format::Safetensors, Format::Fvecs, Format::Npy, Format::Npz, Format::Parquet]
             .into_iter()
@@ -124,7 +152,16 @@ fn open_unnamed(path: &Path, hints: &Hints) -> Result<Source> {
     };
     let (rows, total) = match hints.format.or(detected) {
         Some(Format::Npy) => npy::rows(bytes, hints)?,
-        Some(Format::Npz) => npy::rows(Box::new(npy::extract(seekable(bytes)?, hints)?), hints)?,
+        Some(format @ (Format::Npz | Format::Xlsx)) => match seekable(bytes)? {
+            file if format == Format::Xlsx || xlsx::is_workbook(&file)? => {
+                let (delimiter, decimal) = (Some(",".into()), Some(".".into()));
+                let hints = Hints { delimiter, decimal, encoding: None, ..hints.clone() };
+                let text =
+                    text::Text::open(Box::new(xlsx::as_csv(file, &hints)?), &[], &hints, false)?;
+                (delimited::rows(text, &hints)?, None)
+            }
+            file => npy::rows(Box::new(npy::extract(file, hints)?), hints)?,
+        },
         Some(Format::Parquet) => parquet::rows(seekable(bytes)?, hints)?,
         Some(Format::Safetensors) => safetensors::rows(bytes, hints)?,
         Some(Format::Fvecs) => (fvecs::rows(bytes), None),
@@ -144,7 +181,7 @@ fn open_unnamed(path: &Path, hints: &Hints) -> Result<Source> {
             (rows, None)
         }
     };
-    Ok(Source { rows, total, is_live })
+    Ok((rows, total, is_live))
 }
 
 /// The first few bytes, and a reader of all of them.
@@ -158,20 +195,36 @@ fn peek(mut bytes: Bytes) -> Result<(Vec<u8>, Bytes)> {
 }
 
 /// Copies to a temporary file, for formats that cannot be read front to back.
-fn spool(bytes: &mut dyn Read) -> Result<File> {
+fn copy_to_file(bytes: &mut dyn Read) -> Result<File> {
     let mut file = tempfile::tempfile().context("cannot make a temporary file")?;
     io::copy(bytes, &mut file)?;
     file.rewind()?;
     Ok(file)
 }
 
-/// All the rows of a file that must have no faulty one.
-pub fn read_all(path: &Path, hints: &Hints) -> Result<Vec<Row>> {
-    let sound = |row: Result<Row>| match row? {
-        Row { fault: Some(fault), .. } => bail!("{}: {fault}", path.display()),
-        row => Ok(row),
-    };
-    let rows = open(path, hints)?.rows.map(sound).collect::<Result<Vec<_>>>()?;
-    anyhow::ensure!(!rows.is_empty(), "{} holds no points", path.display());
-    Ok(rows)
+/// All the rows of a file, with their texts embedded if they have no vectors, and then the model's name.
+pub fn read_whole(path: &Path, hints: &Hints) -> Result<(Vec<Row>, Option<String>)> {
+    let source = open(path, hints)?;
+    let mut rows = source.rows.collect::<Result<Vec<_>>>()?;
+    if !source.is_of_texts {
+        return Ok((rows, None));
+    }
+    let embedder = RowEmbedder::open(hints)?;
+    let (bar, mut pulse) = (progress(Some(rows.len() as u64), "embedding"), Pulse::default());
+    for some in rows.chunks_mut(RowEmbedder::AT_ONCE) {
+        embedder.fill(some)?;
+        bar.inc(some.len() as u64);
+        pulse.beat(&bar);
+    }
+    Ok((rows, Some(embedder.model().into())))
+}
+
+/// The same for a file that must have no faulty row.
+pub fn read_all(path: &Path, hints: &Hints) -> Result<(Vec<Row>, Option<String>)> {
+    let (rows, model) = read_whole(path, hints)?;
+    if let Some(fault) = rows.iter().find_map(|row| row.fault.as_ref()) {
+        bail!("{}: {fault}", path.display());
+    }
+    ensure!(!rows.is_empty(), "{} holds no points", path.display());
+    Ok((rows, model))
 }

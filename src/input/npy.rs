@@ -1,7 +1,7 @@
 //! NumPy's .npy and .npz files. The header is read here, with bounds, rather than as a Python literal.
 
 use super::element::Element;
-use super::{Bytes, Hints, Row, Rows, spool};
+use super::{Bytes, Hints, Row, Rows, copy_to_file};
 use anyhow::{Context, Result, bail, ensure};
 use std::fs::File;
 use std::io::{BufReader, Read, Seek, SeekFrom, Write};
@@ -84,7 +84,7 @@ pub(super) fn array_rows(
     );
     let (count, row_bytes) = (shape[0], width as usize * element.size);
     if is_column_major && count > 1 {
-        return Ok((transposed(spool(&mut bytes)?, element, shape)?, Some(count)));
+        return Ok((transposed(copy_to_file(&mut bytes)?, element, shape)?, Some(count)));
     }
     let mut buffer = Vec::new();
     let row = move |number: u64| {
@@ -143,7 +143,7 @@ pub(super) fn extract(file: File, hints: &Hints) -> Result<BufReader<File>> {
         all.push(name);
     }
     match fitting[..] {
-        [position] => Ok(BufReader::new(spool(&mut archive.by_index(position)?)?)),
+        [position] => Ok(BufReader::new(copy_to_file(&mut archive.by_index(position)?)?)),
         _ if all.is_empty() => bail!("the archive holds no .npy array; save a spreadsheet as CSV"),
         _ => bail!("choose one of the arrays {all:?} with --array"),
     }

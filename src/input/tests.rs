@@ -7,7 +7,7 @@ use std::io::Write;
 const POINTS: [[f32; 3]; 5] =
     [[0.5, -1.25, 2.0], [1.5, 0.0, 3.5], [-2.0, 4.75, 0.25], [8.0, 1.5, 1.0], [0.125, 2.5, -7.0]];
 
-fn read(name: &str, bytes: &[u8], hints: &Hints) -> Result<Vec<Row>> {
+pub(super) fn read(name: &str, bytes: &[u8], hints: &Hints) -> Result<Vec<Row>> {
     let folder = tempfile::tempdir()?;
     std::fs::write(folder.path().join(name), bytes)?;
     open(&folder.path().join(name), hints)?.rows.collect()
@@ -328,7 +328,7 @@ fn a_text_is_taken_unasked_cut_if_long_and_left_on_request() {
         let second = |hints| assert_points(name, contents.as_bytes(), &hints).remove(1).text;
         assert_eq!(second(Hints::default()), Some("é".repeat(500)));
         assert_eq!(
-            second(Hints { text_column: Some("body".into()), ..Hints::default() }).unwrap(),
+            second(Hints { text_column: vec!["body".into()], ..Hints::default() }).unwrap(),
             "other 1"
         );
         assert_eq!(second(Hints { no_text: true, ..Hints::default() }), None);

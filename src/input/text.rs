@@ -1,5 +1,6 @@
 //! Decoded text, with a look at its start that does not hold up a live pipe.
 
+use super::names::text_rank;
 use super::{Bytes, Hints};
 use anyhow::{Context, Result, ensure};
 use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
@@ -11,7 +12,7 @@ use std::time::{Duration, Instant};
 pub const FENCE: &str = "```";
 const SAMPLE_LINES: usize = 500;
 const SAMPLE_BYTES: usize = 4 << 20;
-/// How long a pipe is given to fill the sample, once it has sent a line of numbers.
+/// How long a pipe is given to fill the sample, once it has sent a line of numbers, or a named text.
 const LIVE_PATIENCE: Duration = Duration::from_millis(500);
 
 /// Reads as UTF-8, or as whatever bytes the file has if it claims no other encoding.
@@ -31,6 +32,14 @@ fn has_numbers(bytes: &[u8]) -> bool {
     let whole = &bytes[..bytes.iter().rposition(is_line_end).unwrap_or(0)];
     let mut words = whole.split(|byte| b" \t\r\n,;|:[]\"".contains(byte));
     words.any(|word| std::str::from_utf8(word).is_ok_and(|word| word.parse::<f64>().is_ok()))
+}
+
+/// Whether the first line names a text, and it or the next is a whole row.
+fn has_texts(bytes: &[u8]) -> bool {
+    let whole = String::from_utf8_lossy(&bytes[..bytes.iter().rposition(is_line_end).unwrap_or(0)]);
+    let first = whole.lines().next().unwrap_or_default();
+    (first.starts_with('{') || whole.lines().count() > 1)
+        && first.split(['\t', ',', ';', '|', '"']).any(|name| text_rank(name).is_some())
 }
 
 impl Text {
@@ -78,7 +87,12 @@ impl Text {
             let chunk = chunk?;
             lines += chunk.iter().filter(|byte| is_line_end(byte)).count();
             start.extend(chunk);
-            if is_live && deadline.is_none() && has_numbers(&start) {
+            if is_live
+                && deadline.is_none()
+                && (has_numbers(&start)
+                    || has_texts(&start)
+                    || (hints.embedding.is_asked_for() && lines > 0))
+            {
                 deadline = Some(Instant::now() + LIVE_PATIENCE);
             }
         }

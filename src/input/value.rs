@@ -1,8 +1,10 @@
-//! One cell of a table, and the ways that people write numbers, lists and times in it.
+//! One cell of a table, and the ways that people write numbers and lists in it.
 
 use crate::excerpt::quoted;
-use crate::times;
 use std::borrow::Cow;
+use std::collections::HashMap;
+
+pub type Cells = Vec<Value<'static>>;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value<'a> {
@@ -11,6 +13,8 @@ pub enum Value<'a> {
     List(Vec<f32>),
     /// Milliseconds since 1970, from a column whose type says so.
     Time(i64),
+    /// The same for a time without a zone, counted as if it were UTC.
+    LocalTime(i64),
     /// Of a type that is no number, however it reads.
     Other(String),
     /// A vector that cannot be read, and why.
@@ -34,6 +38,13 @@ pub fn number(text: &str, has_decimal_comma: bool) -> Option<f64> {
     // Spreadsheets mark a number kept as text in these ways.
     let bare = text.strip_prefix('=').unwrap_or(text).trim_matches(['\'', '"']);
     bare.replace(',', ".").replace(['\u{2212}', '\u{2013}'], "-").parse().ok()
+}
+
+/// The most common value, or the larger of two as common.
+pub fn most_common(values: impl Iterator<Item = usize>) -> usize {
+    let mut counts = HashMap::new();
+    values.for_each(|value| *counts.entry(value).or_insert(0) += 1);
+    counts.into_iter().map(|(value, count)| (count, value)).max().map_or(0, |(_, value)| value)
 }
 
 /// A list as Python, NumPy, JSON or PostgreSQL prints it, or numbers divided by spaces or commas.
@@ -78,6 +89,11 @@ impl Value<'_> {
         }
     }
 
+    /// Whether it is a number or a list of them, with either decimal mark.
+    pub fn is_numeric(&self) -> bool {
+        self.number(false).or_else(|| self.number(true)).is_some() || self.is_list()
+    }
+
     pub fn is_list(&self) -> bool {
         match self {
             Self::Text(text) if text.ends_with([']', '}', ')']) => {
@@ -104,7 +120,7 @@ impl Value<'_> {
             Self::Number(value) => Ok(vec![*value as f32]),
             Self::List(values) => Ok(values.clone()),
             Self::Broken(why) => Err(why.to_string()),
-            Self::Time(_) | Self::Other(_) => {
+            Self::Time(_) | Self::LocalTime(_) | Self::Other(_) => {
                 Err(format!("{} is not a list of numbers", quoted(&self.text())))
             }
         }
@@ -117,26 +133,10 @@ impl Value<'_> {
             Self::Number(value) if value.is_nan() => String::new(),
             Self::Number(value) => value.to_string(),
             Self::List(values) => format!("{values:?}"),
-            Self::Time(ms) => jiff::Timestamp::from_millisecond(*ms)
+            Self::Time(ms) | Self::LocalTime(ms) => jiff::Timestamp::from_millisecond(*ms)
                 .map_or(ms.to_string(), |time| time.to_string()),
             Self::Other(text) => text.clone(),
             Self::Broken(why) => why.to_string(),
-        }
-    }
-
-    /// Milliseconds since 1970.
-    pub fn time(&self, has_decimal_comma: bool) -> Option<i64> {
-        if let Self::Time(ms) = *self {
-            return Some(ms);
-        }
-        let count = if let Self::Other(text) = self {
-            text.parse().ok()
-        } else {
-            self.number(has_decimal_comma)
-        };
-        match count.filter(|count| count.is_finite()) {
-            Some(count) => times::from_count(count),
-            None => times::from_text(&self.text()),
         }
     }
 }

@@ -33,7 +33,8 @@ fn joined_scripts() -> String {
     lines.flat_map(|line| [line.strip_prefix("export ").unwrap_or(line), "\n"]).collect()
 }
 
-pub fn report(scan: &Scan, name: &str) -> String {
+/// The `caveat` stands above all else.
+pub fn report(scan: &Scan, name: &str, caveat: Option<String>) -> String {
     let detector = scan.detector();
     let members: BTreeMap<_, _> = detector
         .findings()
@@ -44,6 +45,7 @@ pub fn report(scan: &Scan, name: &str) -> String {
         "stream": overview(detector, scan.info(name), scan.findings(false, true)),
         "dots": Dots::of(detector).placed(&mut Layout::default()),
         "members": members,
+        "caveat": caveat,
     });
     // With no `<` in it, no text can end the element.
     let data = data.to_string().replace('<', "\\u003c");

@@ -2,7 +2,7 @@
 
 use crate::input::element::Element;
 use crate::input::value::Value;
-use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
+use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type as Physical};
 use parquet::record::Field;
 use parquet::schema::types::Type;
 
@@ -13,8 +13,11 @@ const LONGEST_SPARSE: f64 = (1 << 20) as f64;
 pub enum Content {
     Numbers,
     Text,
-    /// With so many units in a millisecond, where the reader does not convert them itself.
-    Time(i64),
+    /// `each_ms` is the units in a millisecond, where the reader does not convert them itself.
+    Time {
+        each_ms: i64,
+        has_zone: bool,
+    },
     List,
     /// Spark ML's vector, dense or sparse.
     Spark,
@@ -64,9 +67,18 @@ pub fn content(column: &Type) -> Content {
             Some(LogicalType::Float16 | LogicalType::Integer { .. } | LogicalType::Decimal { .. }),
             ..,
         ) => Content::Numbers,
-        (Some(LogicalType::Timestamp { .. }), Old::NONE, _) => Content::Time(1_000_000),
-        (_, Old::TIMESTAMP_MILLIS | Old::TIMESTAMP_MICROS | Old::DATE, _)
-        | (.., Physical::INT96) => Content::Time(1),
+        (Some(LogicalType::Timestamp(time)), ..) => {
+            let each_ms = match time.unit {
+                TimeUnit::MILLIS => 1,
+                TimeUnit::MICROS => 1_000,
+                TimeUnit::NANOS => 1_000_000,
+            };
+            Content::Time { each_ms, has_zone: time.is_adjusted_to_u_t_c }
+        }
+        (_, Old::DATE, _) => Content::Time { each_ms: 1, has_zone: false },
+        (_, Old::TIMESTAMP_MILLIS | Old::TIMESTAMP_MICROS, _) | (.., Physical::INT96) => {
+            Content::Time { each_ms: 1, has_zone: true }
+        }
         (Some(LogicalType::Uuid), ..) => Content::Uuid,
         (_, Old::UTF8 | Old::ENUM | Old::JSON, _) => Content::Text,
         (Some(_), ..)
@@ -113,7 +125,26 @@ fn spark_vector(parts: &parquet::record::Row) -> Option<Vec<f32>> {
     Some(dense)
 }
 
+/// For a nested value, such as the messages of a chat.
+fn as_json(field: &Field) -> serde_json::Value {
+    match field {
+        Field::Null => serde_json::Value::Null,
+        Field::Str(text) => text.clone().into(),
+        Field::ListInternal(list) => list.elements().iter().map(as_json).collect(),
+        Field::Group(parts) => {
+            parts.get_column_iter().map(|(name, part)| (name.clone(), as_json(part))).collect()
+        }
+        other => {
+            serde_json::from_str(&other.to_string()).unwrap_or_else(|_| other.to_string().into())
+        }
+    }
+}
+
 pub fn cell(field: &Field, content: Content) -> Value<'static> {
+    let time = |ms| match content {
+        Content::Time { has_zone: false, .. } => Value::LocalTime(ms),
+        _ => Value::Time(ms),
+    };
     match (field, content) {
         (Field::Null, _) => Value::EMPTY,
         (Field::Str(text), Content::Text) => Value::Text(text.clone().into()),
@@ -124,11 +155,11 @@ pub fn cell(field: &Field, content: Content) -> Value<'static> {
         (_, Content::Numbers) => {
             Value::Text(field.to_string().trim_end_matches('.').to_string().into())
         }
-        (Field::TimestampMillis(ms), _) => Value::Time(*ms),
-        (Field::TimestampMicros(us), _) => Value::Time(us.saturating_add(500).div_euclid(1000)),
-        (Field::Date(days), _) => Value::Time(i64::from(*days) * 86_400_000),
-        (Field::Long(count), Content::Time(each_ms)) => {
-            Value::Time(count.saturating_add(each_ms / 2).div_euclid(each_ms))
+        (Field::TimestampMillis(ms), _) => time(*ms),
+        (Field::TimestampMicros(us), _) => time(us.saturating_add(500).div_euclid(1000)),
+        (Field::Date(days), _) => time(i64::from(*days) * 86_400_000),
+        (Field::Long(count), Content::Time { each_ms, .. }) => {
+            time(count.saturating_add(each_ms / 2).div_euclid(each_ms))
         }
         (Field::Group(parts), Content::Spark) => spark_vector(parts).map_or(
             Value::Broken("the sparse vector's size and indices do not agree"),
@@ -145,6 +176,7 @@ pub fn cell(field: &Field, content: Content) -> Value<'static> {
             let digits = |(at, byte)| format!("{}{byte:02x}", if has_dash(at) { "-" } else { "" });
             Value::Other(bytes.data().iter().enumerate().map(digits).collect())
         }
+        (Field::ListInternal(_) | Field::Group(_), _) => Value::Other(as_json(field).to_string()),
         _ => Value::Other(field.to_string()),
     }
 }

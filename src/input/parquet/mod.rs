@@ -4,8 +4,9 @@ mod cells;
 mod delta;
 mod parts;
 
-use super::columns::{Layout, VECTOR_NAMES};
 use super::element::Element;
+use super::layout::Layout;
+use super::names::VECTOR_NAMES;
 use super::value::Value;
 use super::{Hints, Rows};
 use crate::guard::guarded;
@@ -41,9 +42,9 @@ fn columns(schema: &Type, hints: &Hints) -> Result<(Vec<String>, Vec<Content>)> 
             .vector_column
             .as_ref()
             .map_or(is_guessed && !hints.ignore_columns.iter().any(is), is);
-        let single =
-            [&hints.id_column, &hints.time_column, &hints.text_column, &hints.vector_column];
-        let lists = [&hints.tag_columns, &hints.wanted_tags, &hints.coordinate_columns];
+        let single = [&hints.id_column, &hints.time_column, &hints.vector_column];
+        let lists =
+            [&hints.text_column, &hints.tag_columns, &hints.wanted_tags, &hints.coordinate_columns];
         let is_asked_for = single.into_iter().flatten().chain(lists.into_iter().flatten()).any(is);
         match content {
             Content::Unreadable if is_asked_for => {
@@ -51,7 +52,7 @@ fn columns(schema: &Type, hints: &Hints) -> Result<(Vec<String>, Vec<Content>)> 
                     "column {name} holds intervals, which cannot be read; save it as a number or as text"
                 )
             }
-            Content::Bytes if is_vector => {
+            Content::Bytes if is_vector && !hints.embedding.is_asked_for() => {
                 let element = hints.packed.as_ref().with_context(|| {
                     format!("column {name} holds bytes; if they are the vectors, name their elements' type, as in --packed f32")
                 })?;
