@@ -45,6 +45,8 @@ mod kafka;
 mod mending;
 mod named;
 mod options;
+#[cfg(feature = "daemon")]
+mod otlp;
 mod parallel;
 mod quantile;
 #[cfg(feature = "daemon")]

@@ -1,0 +1,12 @@
+//! What did users ask, according to these traces and logs? OpenTelemetry's messages, read as points.
+
+mod attributes;
+mod conventions;
+mod harvest;
+pub mod json;
+mod repeats;
+#[cfg(test)]
+mod tests;
+
+pub use harvest::{Harvest, SOURCE_TAG};
+pub use repeats::{is_repeat, trace_of};
