@@ -20,6 +20,8 @@ COPY --from=build /usr/local/bin/abider /usr/local/bin/
 USER 10001
 # On these addresses it starts only with tokens, mutual TLS or --allow-unauthenticated.
 ENV ABIDER_GRPC=0.0.0.0:50051 ABIDER_HTTP=0.0.0.0:9464 ABIDER_DATA_DIR=/var/lib/abider
+# Where --embed keeps its model.
+ENV HF_HOME=/var/lib/abider/huggingface
 VOLUME /var/lib/abider
 EXPOSE 50051 9464
 ENTRYPOINT ["abider"]

@@ -6,6 +6,8 @@ use crate::{Point, floats};
 use half::f16;
 use half::slice::HalfFloatSliceExt;
 
+pub const TEXT_ALONE: &str = "the point has a text but no vector; a server makes one only with --embed, for points sent by gRPC or HTTP";
+
 fn vector(point: &mut pb::Point) -> Result<Vec<f32>, &'static str> {
     match (point.values.is_empty(), point.f32.is_empty(), point.f16.is_empty()) {
         (_, true, true) => Ok(std::mem::take(&mut point.values)),
@@ -25,6 +27,9 @@ fn vector(point: &mut pb::Point) -> Result<Vec<f32>, &'static str> {
 fn point(mut point: pb::Point, now_ms: i64) -> Offered {
     match vector(&mut point) {
         Err(why) => Err(Rejected { id: point.id, code: "malformed".into(), message: why.into() }),
+        Ok(vector) if vector.is_empty() && crate::embed::has_words(&point.text) => {
+            Err(Rejected { id: point.id, code: "empty".into(), message: TEXT_ALONE.into() })
+        }
         Ok(vector) => Ok(Point {
             vector,
             id: Some(point.id).filter(|id| !id.is_empty()),

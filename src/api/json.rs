@@ -2,6 +2,7 @@
 //!
 //! Each value's type is checked before it is parsed, since the parser's own errors repeat a whole string.
 
+use super::inbound::TEXT_ALONE;
 use super::pb;
 use crate::excerpt::quoted;
 use crate::times;
@@ -76,7 +77,13 @@ pub struct Malformed {
 }
 
 /// A point without a time gets `now_ms`. One with a `null` coordinate is read, and rejected later as not finite.
-pub fn point(json: &str, reading: Reading, now_ms: i64) -> Result<pb::Point, Malformed> {
+/// With `embeds`, a text may stand for the vector.
+pub fn point(
+    json: &str,
+    reading: Reading,
+    embeds: bool,
+    now_ms: i64,
+) -> Result<pb::Point, Malformed> {
     let nameless = |why| Malformed { id: String::new(), why };
     let mut fields: Fields =
         parse(json, "a point must be an object with one vector").map_err(nameless)?;
@@ -85,19 +92,26 @@ pub fn point(json: &str, reading: Reading, now_ms: i64) -> Result<pb::Point, Mal
     if reading == Reading::Mended && id.contains(char::REPLACEMENT_CHARACTER) {
         return Err(nameless("the id has part of a character".into()));
     }
-    match fields.into_point(reading, now_ms) {
+    match fields.into_point(reading, embeds, now_ms) {
         Ok(point) => Ok(pb::Point { id, ..point }),
         Err(why) => Err(Malformed { id, why }),
     }
 }
 
 impl Fields<'_> {
-    fn into_point(self, reading: Reading, now_ms: i64) -> Parsed<pb::Point> {
+    fn into_point(self, reading: Reading, embeds: bool, now_ms: i64) -> Parsed<pb::Point> {
         let tags = self.tags.map(|raw| parse(raw.get(), "tags must be an object")).transpose()?;
         let tags: BTreeMap<String, Value> = tags.unwrap_or_default();
         let watch = self.watch.map(|raw| parse(raw.get(), "watch must be true or false"));
+        let values = match (self.vector, self.text.as_str().is_some_and(crate::embed::has_words)) {
+            (Some(raw), _) => vector(raw.get(), reading)?,
+            (None, true) if embeds => Vec::new(),
+            (None, true) if reading != Reading::Strict => return Err(TEXT_ALONE.into()),
+            (None, _) if embeds => return Err("the point has no vector and no text".into()),
+            (None, _) => return Err("the point has no vector".into()),
+        };
         Ok(pb::Point {
-            values: vector(self.vector.ok_or("the point has no vector")?.get(), reading)?,
+            values,
             timestamp_ms: Some(self.time(reading)?.unwrap_or(now_ms)),
             tags: tags.into_iter().map(|(key, value)| (key, text(value))).collect(),
             watch: watch.transpose()?.unwrap_or(false),

@@ -23,7 +23,7 @@ pub use options::{choices, settings};
 pub use outbound::fitting;
 pub use outbound::{incident, result};
 pub use scanning::Scan;
-pub use weight::{COPIES, weigh};
+pub use weight::{COPIES, weigh, weigh_otlp};
 
 use crate::engine::{self, ErrorKind};
 use tonic::Code;

@@ -13,20 +13,29 @@ pub const COPIES: usize = 4;
 const POINT_BYTES: usize = 1200;
 /// Fields beside the points, and the lists that workers send each other.
 const SPARE_FIELDS: usize = 100_000;
+/// In OTLP, spans lie in scopes and those in resources. Deeper down are attributes, events and links.
+const SPAN_DEPTH: usize = 3;
+const ATTRIBUTE_BYTES: usize = 160;
+/// prost decodes no deeper.
+const DEEPEST: usize = 101;
 const F16_FIELD: u32 = 3;
 const TAGS_FIELD: u32 = 6;
 
 /// Each field's number, with its bytes if it has a length. It ends where the bytes stop making sense.
-fn fields(mut rest: &[u8]) -> impl Iterator<Item = (u32, &[u8])> {
+fn fields_by_kind(mut rest: &[u8]) -> impl Iterator<Item = (u32, Option<&[u8]>)> {
     std::iter::from_fn(move || match decode_key(&mut rest).ok()? {
         (number, WireType::LengthDelimited) => {
             let length = usize::try_from(decode_varint(&mut rest).ok()?).ok()?;
-            Some((number, rest.split_off(..length)?))
+            Some((number, Some(rest.split_off(..length)?)))
         }
         (number, kind) => skip_field(kind, number, &mut rest, DecodeContext::default())
             .ok()
-            .map(|()| (number, &[][..])),
+            .map(|()| (number, None)),
     })
+}
+
+fn fields(message: &[u8]) -> impl Iterator<Item = (u32, &[u8])> {
+    fields_by_kind(message).map(|(number, field)| (number, field.unwrap_or_default()))
 }
 
 /// Any field of a request is taken for a point, which it is in all that are large.
@@ -47,4 +56,14 @@ pub fn weigh(request: &[u8], most_points: usize) -> Answer<usize> {
         bytes += POINT_BYTES + 2 * (tags.div_ceil(6) * 560 + tags * 64);
     }
     Ok(bytes)
+}
+
+/// For OTLP, whose messages lie within each other. A string that reads like a message counts as one.
+pub fn weigh_otlp(request: &[u8]) -> usize {
+    fn nested(message: &[u8], depth: usize) -> usize {
+        let own = if depth <= SPAN_DEPTH { POINT_BYTES } else { ATTRIBUTE_BYTES };
+        let inner = |field| if depth < DEEPEST { nested(field, depth + 1) } else { 0 };
+        fields_by_kind(message).filter_map(|(_, field)| field).map(|field| own + inner(field)).sum()
+    }
+    COPIES * request.len() + nested(request, 1)
 }

@@ -1,6 +1,7 @@
 //! `serve`: the daemon from its settings to its shutdown.
 
 use crate::api::flags::duration;
+use crate::embed::ServerEmbedArgs;
 use crate::engine::{Context, Engine, Limits};
 use crate::server::{ListenArgs, Ports};
 use crate::store::DataDir;
@@ -40,6 +41,8 @@ pub struct Args {
     limits: Limits,
     #[command(flatten)]
     alerts: WebhookArgs,
+    #[command(flatten)]
+    embedding: ServerEmbedArgs,
 }
 
 fn fsync(text: &str) -> Result<Duration, String> {
@@ -103,7 +106,8 @@ pub async fn run(args: Args) -> Result<()> {
         context.data = Some(DataDir::open(&path)?);
         tracing::info!(?path, "opened the data directory");
     }
-    let ports = args.listen.bind().await?.allowing(args.alerts.public_host()?);
+    let ports =
+        args.listen.bind().await?.allowing(args.alerts.public_host()?).embedding(&args.embedding);
     let webhook = args.alerts.webhook(ports.page()?)?;
     serve(ports, context, webhook, draining, args.shutdown_timeout).await
 }

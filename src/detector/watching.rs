@@ -68,6 +68,19 @@ impl Detector {
         self.window.points.find(id).is_some()
     }
 
+    /// A stored point's text, which is empty if it has none.
+    pub(crate) fn text_of(&self, id: &str) -> Option<&str> {
+        let points = &self.window.points;
+        Some(points.get(points.find(id)?)?.text().unwrap_or_default())
+    }
+
+    /// The id and the text of each stored point, the latest first. Those that were not given are empty.
+    pub(crate) fn latest_named(&self) -> impl Iterator<Item = (&str, &str)> {
+        let latest_first = self.window.points.iter().rev();
+        latest_first
+            .map(|(_, point)| (point.name().map_or("", |id| id), point.text().unwrap_or_default()))
+    }
+
     pub(crate) fn is_watched(&self, id: &str) -> bool {
         self.watches.get(id).is_some()
     }

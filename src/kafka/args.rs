@@ -81,6 +81,8 @@ pub struct Args {
     pub limits: Limits,
     #[command(flatten)]
     pub alerts: crate::webhook::WebhookArgs,
+    #[command(flatten)]
+    pub embedding: crate::embed::ServerEmbedArgs,
 }
 
 impl Args {

@@ -155,6 +155,11 @@ impl Gateway {
                 }
                 (is_routine(&request, &engine), pieces(request))
             }
+            Kind::Watch(mut request) => {
+                // A probe keeps no text.
+                request.probes.iter_mut().for_each(|probe| probe.text.clear());
+                (false, vec![Kind::Watch(request)])
+            }
             other => (false, vec![other]),
         };
         for command in commands {

@@ -64,7 +64,7 @@ pub fn read(record: &Record, is_strict: bool) -> Result<Input, String> {
         (false, Cow::Owned(_)) => Reading::Mended,
         (false, Cow::Borrowed(_)) => Reading::AsWritten,
     };
-    let point = json::point(&text, reading, record.timestamp_ms)
+    let point = json::point(&text, reading, false, record.timestamp_ms)
         .map_err(|malformed| format!("the JSON is not a point: {}", malformed.why))?;
     Ok(Input::Point { stream, point })
 }

@@ -46,7 +46,8 @@ pub async fn run(args: Args, draining: CancellationToken) -> Result<()> {
     let _ = tokio_rustls::rustls::crypto::ring::default_provider().install_default();
     let clients = clients::Clients::new(&args)?;
     let objects = objects::Objects::open(&args.checkpoints, &args.group)?;
-    let ports = bind(&args.listen).await?.allowing(args.alerts.public_host()?);
+    let ports =
+        bind(&args.listen).await?.allowing(args.alerts.public_host()?).embedding(&args.embedding);
     let address = args.address_for_peers(ports.addresses()?.0)?;
     let context = Arc::new(Context::new(args.limits.clone())?);
     let worker = Arc::new(Worker {

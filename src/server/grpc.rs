@@ -80,7 +80,8 @@ impl pb::abider_server::Abider for Service {
             streams.extend(other.list_streams(caller.forward(request)).await?.into_inner().streams);
         }
         streams.sort_by(|a, b| a.name.cmp(&b.name));
-        Ok(Response::new(pb::ListStreamsResponse { streams, ..Default::default() }))
+        let model = self.embedding.get().map(|embedding| embedding.model().into());
+        Ok(Response::new(pb::ListStreamsResponse { streams, model: model.unwrap_or_default() }))
     }
 
     async fn delete_stream(
@@ -101,10 +102,15 @@ impl pb::abider_server::Abider for Service {
     }
 
     async fn score(&self, call: Request<pb::ScoreRequest>) -> Reply<pb::ScoreResponse> {
-        at_home!(self.score(call), Read, |engine, request, memory| reads::score(
-            &engine, request, &memory
-        )
-        .await?)
+        at_home!(self.score(call), Read, |engine, request, memory| {
+            let mut request = request;
+            let refusals = self
+                .embed_for_reading(&engine, &request.stream, &mut request.points, &memory)
+                .await?;
+            let mut response = reads::score(&engine, request, &memory).await?;
+            refusals.explain(&mut response.results);
+            response
+        })
     }
 
     async fn delete_points(
@@ -118,8 +124,13 @@ impl pb::abider_server::Abider for Service {
 
     async fn watch(&self, call: Request<pb::WatchRequest>) -> Reply<pb::WatchResponse> {
         check_options(&call, call.get_ref().options.as_ref())?;
-        command!(self.watch(call), Watch, |done| pb::WatchResponse {
-            points: done.reply.watched.into_iter().map(Into::into).collect()
+        at_home!(self.watch(call), Write, |engine, request, memory| {
+            let mut request = request;
+            let pb::WatchRequest { stream, probes, options, .. } = &mut request;
+            self.embed_for_writing(&engine, stream, (probes, options), &memory).await?.forbid()?;
+            let origin = Origin { memory, ..Origin::default() };
+            let done = self.backend.submit(Kind::Watch(request), origin).await?.await?;
+            pb::WatchResponse { points: done.reply.watched.into_iter().map(Into::into).collect() }
         })
     }
 
@@ -219,7 +230,7 @@ impl pb::abider_server::Abider for Service {
         call: Request<Streaming<pb::CreateBaselineRequest>>,
     ) -> Reply<Self::CreateBaselineStream> {
         let (caller, requests) = Caller::of(call)?;
-        let progress = streaming::create_baseline(self.backend.clone(), caller, requests);
+        let progress = streaming::create_baseline(self.clone(), caller, requests);
         Ok(Response::new(streaming::until_draining(progress, self.draining.clone())))
     }
 

@@ -1,7 +1,7 @@
 //! The HTTP port: its guard, the metrics and the health checks.
 
 use super::access::{Grant, Tokens};
-use super::backend::{Backend, visible};
+use super::backend::visible;
 use super::hosts::Hosts;
 use super::listener::Peer;
 use super::service::Service;
@@ -21,18 +21,20 @@ const CONTENT_POLICY: &str = "default-src 'self'; img-src 'self' data:; frame-an
 
 #[derive(Clone)]
 pub struct Site {
-    pub backend: Arc<dyn Backend>,
+    pub service: Service,
     pub tokens: Arc<Tokens>,
     pub hosts: Hosts,
     pub needs_certificate: bool,
     pub is_ready: Arc<AtomicBool>,
 }
 
-pub fn router(site: Site, service: Service) -> Router {
+pub fn router(site: Site) -> Router {
     Router::new()
-        .merge(super::page::routes(site.backend.clone()))
+        .merge(super::page::routes(site.service.backend.clone()))
         .route("/metrics", get(metrics))
-        .merge(super::rest::routes(service, site.is_ready.clone()))
+        .merge(super::rest::routes())
+        .merge(super::otlp::routes())
+        .layer(Extension((site.service.clone(), site.is_ready.clone())))
         .layer(middleware::from_fn_with_state(site.clone(), guard))
         .route("/healthz", get(|| async { "ok\n" }))
         .route("/readyz", get(ready))
@@ -88,9 +90,9 @@ async fn ready(State(site): State<Site>) -> impl IntoResponse {
 }
 
 async fn metrics(State(site): State<Site>, Extension(grant): Extension<Grant>) -> Response {
-    let streams = visible(&*site.backend, &grant);
+    let streams = visible(&*site.service.backend, &grant);
     let refresh = |stream: Arc<Stream>| async move { stream.refresh_reading().await };
-    let detailed = streams.len().min(site.backend.context().limits.max_detailed_streams);
+    let detailed = streams.len().min(site.service.backend.context().limits.max_detailed_streams);
     streams[..detailed]
         .iter()
         .cloned()
@@ -100,7 +102,7 @@ async fn metrics(State(site): State<Site>, Extension(grant): Extension<Grant>) -
         .await;
     let render = move || {
         let series = Series::default();
-        let memory = &site.backend.context().memory;
+        let memory = &site.service.backend.context().memory;
         let (used, budget) = (memory.stored(), memory.budget);
         let build = vec![
             ("version", env!("CARGO_PKG_VERSION").into()),
@@ -120,7 +122,9 @@ async fn metrics(State(site): State<Site>, Extension(grant): Extension<Grant>) -
             &vec![],
             budget as f64,
         );
-        site.backend.set_gauges(&series);
+        site.service.backend.set_gauges(&series);
+        site.service.embedding.get().inspect(|embedding| embedding.set_counters(&series));
+        site.service.traces.set_counters(&series);
         crate::webhook::set_gauges(&series);
         for (at, stream) in streams.iter().enumerate() {
             stream.set_series(&series, if at < detailed { Detail::Full } else { Detail::Brief });

@@ -36,9 +36,53 @@ impl Ticket {
 }
 
 #[derive(Clone, Copy)]
-enum Compression {
+pub enum Compression {
     Gzip,
     Deflate,
+}
+
+impl Compression {
+    pub fn named(name: &[u8]) -> Option<Self> {
+        match name {
+            b"gzip" => Some(Self::Gzip),
+            b"deflate" => Some(Self::Deflate),
+            _ => None,
+        }
+    }
+
+    /// Adds the inflated bytes to `message`, as far as the limit and the memory allow.
+    pub async fn inflate(
+        self,
+        packed: &[u8],
+        mut message: Vec<u8>,
+        limits: &Limits,
+        reservation: &Reservation,
+    ) -> Answer<Vec<u8>> {
+        let mut source: Box<dyn Read + Send> = match self {
+            Self::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(packed)),
+            Self::Deflate => Box::new(flate2::bufread::ZlibDecoder::new(packed)),
+        };
+        let before = message.len();
+        loop {
+            let read = (&mut source).take(INFLATED_AT_ONCE as u64).read_to_end(&mut message);
+            let count = read.map_err(|why| {
+                Status::invalid_argument(format!("cannot inflate the request: {why}"))
+            })?;
+            let length = message.len() - before;
+            check_size(length, limits)?;
+            if count < INFLATED_AT_ONCE {
+                return Ok(message);
+            }
+            reservation.raise(packed.len() + length + INFLATED_AT_ONCE).await?;
+            tokio::task::yield_now().await;
+        }
+    }
+}
+
+pub fn check_size(bytes: usize, limits: &Limits) -> Answer<()> {
+    let limit =
+        usize::try_from(limits.max_batch_bytes.0).unwrap_or(usize::MAX).min(u32::MAX as usize);
+    Ok(Limits::check_room("bytes in a request", bytes, limit, "max-batch-bytes")?)
 }
 
 struct Intake {
@@ -46,6 +90,7 @@ struct Intake {
     /// What has been read of the body and not yet used.
     rest: Bytes,
     compression: Option<Compression>,
+    is_otlp: bool,
     limits: Arc<Limits>,
     memory: Arc<Memory>,
     ticket: Ticket,
@@ -78,13 +123,6 @@ impl Intake {
         Ok(true)
     }
 
-    fn check_size(&self, bytes: usize) -> Answer<()> {
-        let limit = usize::try_from(self.limits.max_batch_bytes.0)
-            .unwrap_or(usize::MAX)
-            .min(u32::MAX as usize);
-        Ok(Limits::check_room("bytes in a request", bytes, limit, "max-batch-bytes")?)
-    }
-
     async fn next_message(&mut self) -> Answer<Option<Bytes>> {
         let (mut message, cut) =
             (Vec::new(), || Status::invalid_argument("the request is cut short"));
@@ -93,58 +131,37 @@ impl Intake {
         }
         let (length, reservation) =
             ((&message[1..]).get_u32() as usize, Reservation::new(&self.memory));
-        self.check_size(length)?;
+        check_size(length, &self.limits)?;
         reservation.raise(api::COPIES * length).await?;
         message.reserve_exact(length);
         self.fill(&mut message, PREFIX + length).await?.then_some(()).ok_or_else(cut)?;
         if let Some(compression) = self.compression.filter(|_| message[0] == 1) {
-            message = self.inflate(&message[PREFIX..], compression, &reservation).await?;
+            let (packed, prefix) = (&message[PREFIX..], vec![0; PREFIX]);
+            message = compression.inflate(packed, prefix, &self.limits, &reservation).await?;
+            let length = (message.len() - PREFIX) as u32;
+            message[1..PREFIX].copy_from_slice(&length.to_be_bytes());
         }
-        reservation.raise(api::weigh(&message[PREFIX..], self.limits.max_batch_points)?).await?;
+        let weight = match self.is_otlp {
+            true => api::weigh_otlp(&message[PREFIX..]),
+            false => api::weigh(&message[PREFIX..], self.limits.max_batch_points)?,
+        };
+        reservation.raise(weight).await?;
         self.buffer.set(self.buffer.bytes().max(message.len()));
         *self.ticket.0.lock() = reservation;
         Ok(Some(message.into()))
-    }
-
-    async fn inflate(
-        &mut self,
-        packed: &[u8],
-        compression: Compression,
-        reservation: &Reservation,
-    ) -> Answer<Vec<u8>> {
-        let mut source: Box<dyn Read + Send> = match compression {
-            Compression::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(packed)),
-            Compression::Deflate => Box::new(flate2::bufread::ZlibDecoder::new(packed)),
-        };
-        let mut message = vec![0; PREFIX];
-        loop {
-            let read = (&mut source).take(INFLATED_AT_ONCE as u64).read_to_end(&mut message);
-            let count = read.map_err(|why| {
-                Status::invalid_argument(format!("cannot inflate the request: {why}"))
-            })?;
-            let length = message.len() - PREFIX;
-            self.check_size(length)?;
-            if count < INFLATED_AT_ONCE {
-                message[1..PREFIX].copy_from_slice(&(length as u32).to_be_bytes());
-                return Ok(message);
-            }
-            reservation.raise(packed.len() + length + INFLATED_AT_ONCE).await?;
-            tokio::task::yield_now().await;
-        }
     }
 }
 
 pub fn request(request: Request<Body>, limits: Arc<Limits>, memory: Arc<Memory>) -> Request<Body> {
     let (mut head, body) = request.into_parts();
-    let compression = match head.headers.get("grpc-encoding").map(|name| name.as_bytes()) {
-        Some(b"gzip") => Some(Compression::Gzip),
-        Some(b"deflate") => Some(Compression::Deflate),
-        _ => None,
-    };
+    let compression =
+        head.headers.get("grpc-encoding").and_then(|name| Compression::named(name.as_bytes()));
+    let is_otlp = head.uri.path().starts_with("/opentelemetry.");
     compression.and_then(|_| head.headers.remove("grpc-encoding"));
     let (ticket, buffer) = (Ticket::default(), Reservation::new(&memory));
     head.extensions.insert(ticket.clone());
-    let intake = Intake { body, rest: Bytes::new(), compression, limits, memory, ticket, buffer };
+    let intake =
+        Intake { body, rest: Bytes::new(), compression, is_otlp, limits, memory, ticket, buffer };
     let messages = futures_util::stream::try_unfold(intake, async |mut intake| -> Answer<_> {
         Ok(intake.next_message().await?.map(|message| (Frame::data(message), intake)))
     });

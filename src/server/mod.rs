@@ -2,13 +2,16 @@
 
 mod access;
 pub mod backend;
+mod call;
 mod deadlines;
+mod embedding;
 mod grpc;
 mod hosts;
 mod http;
 mod ingest;
 mod intake;
 mod listener;
+mod otlp;
 mod page;
 mod refusal;
 mod rest;
@@ -16,15 +19,21 @@ mod rounds;
 mod router;
 pub mod service;
 mod streaming;
+mod texts;
 mod tls;
+mod traces;
 
 use crate::api::pb;
+use crate::embed::{EmbedArgs, ServerEmbedArgs};
 use crate::engine::RECEIVE_WINDOW;
 use access::Tokens;
 use anyhow::{Context, Result, ensure};
 use backend::Backend;
+use embedding::Embedding;
 use hosts::Hosts;
 use listener::{Incoming, Peer};
+use opentelemetry_proto::tonic::collector::logs::v1::logs_service_server::LogsServiceServer;
+use opentelemetry_proto::tonic::collector::trace::v1::trace_service_server::TraceServiceServer;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -86,6 +95,7 @@ pub struct Ports {
     tokens: Arc<Tokens>,
     tls: Option<Tls>,
     hosts: Hosts,
+    embed: EmbedArgs,
 }
 
 impl ListenArgs {
@@ -127,7 +137,7 @@ impl ListenArgs {
         let (grpc, http) = (bind("--grpc", &self.grpc).await?, bind("--http", &self.http).await?);
         let is_local = http.local_addr()?.ip().to_canonical().is_loopback();
         let hosts = Hosts::new(&self.allowed_hosts, is_local && tokens.is_empty() && tls.is_none());
-        Ok(Ports { grpc, http, tokens: tokens.into(), tls, hosts })
+        Ok(Ports { grpc, http, tokens: tokens.into(), tls, hosts, embed: EmbedArgs::default() })
     }
 }
 
@@ -152,6 +162,11 @@ impl Ports {
         self
     }
 
+    /// Embeds the texts of points without a vector, if these flags ask for it.
+    pub fn embedding(self, flags: &ServerEmbedArgs) -> Self {
+        Self { embed: flags.args.clone(), ..self }
+    }
+
     /// Serves HTTP at once and gRPC after `prepare`. Returns once `draining` has been cancelled and the
     /// open calls have ended.
     pub async fn serve(
@@ -161,12 +176,14 @@ impl Ports {
         draining: CancellationToken,
     ) -> Result<()> {
         let (grpc_address, http_address) = self.addresses()?;
-        let Self { grpc, http, tokens, tls, hosts } = self;
+        let Self { grpc, http, tokens, tls, hosts, embed } = self;
         let limits = backend.context().limits.clone();
         let memory = backend.context().memory.clone();
         let is_ready = Arc::new(AtomicBool::new(false));
+        let (embedding, traces) = Default::default();
+        let service = service::Service { backend, draining: draining.clone(), embedding, traces };
         let site = http::Site {
-            backend: backend.clone(),
+            service: service.clone(),
             tokens: tokens.clone(),
             needs_certificate: tls.as_ref().is_some_and(|tls| tls.is_mutual),
             is_ready: is_ready.clone(),
@@ -174,10 +191,14 @@ impl Ports {
         };
         let http =
             Incoming::new(http, tls.as_ref().map(|tls| tls.http.clone()), limits.max_connections)?;
-        let service = service::Service { backend, draining: draining.clone() };
-        let site =
-            http::router(site, service.clone()).into_make_service_with_connect_info::<Peer>();
+        let site = http::router(site).into_make_service_with_connect_info::<Peer>();
         tokio::spawn(axum::serve(http, site).into_future());
+        if embed.is_asked_for() {
+            let context = service.backend.context().clone();
+            let start = tokio::task::spawn_blocking(move || Embedding::start(&embed, &context));
+            let Some(started) = draining.run_until_cancelled(start).await else { return Ok(()) };
+            let _ = service.embedding.set(started??.into());
+        }
         prepare.await?;
 
         let admit = move |mut request: Request<()>| {
@@ -190,6 +211,8 @@ impl Ports {
             request.extensions_mut().insert(grant);
             Ok(request)
         };
+        let traces = TraceServiceServer::new(service.clone()).max_decoding_message_size(usize::MAX);
+        let logs = LogsServiceServer::new(service.clone()).max_decoding_message_size(usize::MAX);
         let service =
             pb::abider_server::AbiderServer::new(service).max_decoding_message_size(usize::MAX);
         let (health_reporter, health) = tonic_health::server::health_reporter();
@@ -212,6 +235,8 @@ impl Ports {
             .layer(MapRequestLayer::new(take_in))
             .layer(MapResponseLayer::new(move |response| intake::response(response, &answers)))
             .add_service(InterceptedService::new(service, admit.clone()))
+            .add_service(InterceptedService::new(traces, admit.clone()))
+            .add_service(InterceptedService::new(logs, admit.clone()))
             .add_service(InterceptedService::new(reflection().build_v1()?, admit.clone()))
             .add_service(InterceptedService::new(reflection().build_v1alpha()?, admit))
             .add_service(health)

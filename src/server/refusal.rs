@@ -41,9 +41,9 @@ impl IntoResponse for Refusal {
 pub async fn as_json(request: Request, next: Next) -> Response {
     let is_for_programs = request.uri().path().split('/').nth(1) == Some("v1");
     let response = next.run(request).await;
-    let is_json =
-        response.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind == "application/json");
-    if !is_for_programs || is_json || response.status().as_u16() < 400 {
+    let kind = response.headers().get(header::CONTENT_TYPE);
+    let is_plain = kind.is_none_or(|kind| !kind.as_bytes().starts_with(b"application/"));
+    if !is_for_programs || !is_plain || response.status().as_u16() < 400 {
         return response;
     }
     let (mut head, body) = response.into_parts();

@@ -1,41 +1,25 @@
 //! The JSON routes under `/v1`, for clients without gRPC. Each goes through its gRPC counterpart.
 
-use super::access::{Grant, Right};
-use super::intake::{LONGEST_SILENCE, Ticket, counted};
+use super::call::{Call, FIELD_BYTES};
 use super::refusal::Refusal;
-use super::service::{Caller, Service};
 use crate::api::json::{self, Malformed, Reading};
 use crate::api::pb::abider_server::Abider;
 use crate::api::{self, Answer, pb};
-use crate::engine::{Limits, Reservation, blocking, now_ms};
+use crate::engine::{Limits, Reservation, now_ms};
 use crate::excerpt::quoted;
-use crate::mending::mended;
 use axum::body::Body;
-use axum::extract::{FromRequestParts, Path, Query};
-use axum::http::request::Parts;
-use axum::http::{HeaderMap, StatusCode, Uri, header};
-use axum::response::{IntoResponse, Response};
+use axum::extract::{Path, Query};
+use axum::http::Uri;
+use axum::response::Response;
 use axum::routing::{get, post};
-use axum::{Extension, Json, Router};
-use http_body_util::BodyExt;
+use axum::{Json, Router};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
-use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::sync::atomic::Ordering::SeqCst;
-use std::sync::{Arc, atomic::AtomicBool};
 use tonic::Status;
-use tonic::metadata::MetadataMap;
 
-/// The most memory that parsing takes for each item of a list, and for each list, object or field.
-const ITEM_BYTES: usize = 80;
-const FIELD_BYTES: usize = 600;
-
-pub fn routes<S: Clone + Send + Sync + 'static>(
-    service: Service,
-    is_ready: Arc<AtomicBool>,
-) -> Router<S> {
+pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
     Router::new()
         .route("/v1/streams/{stream}/points", post(ingest))
         .route("/v1/streams/{stream}/findings", get(findings))
@@ -43,112 +27,6 @@ pub fn routes<S: Clone + Send + Sync + 'static>(
         .route("/v1/streams/{stream}/findings/{id}/acknowledged", post(acknowledge))
         .route("/v1/streams/{stream}/topics", get(topics))
         .route("/v1/streams/{stream}/topics/{id}/label", post(rename_topic))
-        .layer(Extension((service, is_ready)))
-}
-
-/// A request that has passed the guard.
-struct Call {
-    service: Service,
-    caller: Caller,
-    headers: HeaderMap,
-    memory: Reservation,
-}
-
-impl<S: Sync> FromRequestParts<S> for Call {
-    type Rejection = Refusal;
-
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Refusal> {
-        let ready = parts
-            .extensions
-            .remove::<(Service, Arc<AtomicBool>)>()
-            .filter(|(_, is_ready)| is_ready.load(SeqCst));
-        let (service, _) =
-            ready.ok_or_else(|| Status::unavailable("the server is starting or stopping"))?;
-        let grant: Grant = parts
-            .extensions
-            .remove()
-            .ok_or_else(|| Status::unauthenticated("the call was not authenticated"))?;
-        let credentials = parts
-            .headers
-            .get(header::AUTHORIZATION)
-            .map(|value| (header::AUTHORIZATION, value.clone()));
-        let memory = Reservation::new(&service.backend.context().memory);
-        let caller = Caller {
-            grant,
-            metadata: MetadataMap::from_headers(credentials.into_iter().collect()),
-            ticket: Ticket::holding(memory.clone()),
-        };
-        Ok(Self { service, caller, headers: std::mem::take(&mut parts.headers), memory })
-    }
-}
-
-impl Call {
-    fn request<T>(&self, message: T) -> tonic::Request<T> {
-        let mut request =
-            tonic::Request::from_parts(self.caller.metadata.clone(), Default::default(), message);
-        request.extensions_mut().insert(self.caller.grant.clone());
-        request.extensions_mut().insert(self.caller.ticket.clone());
-        request
-    }
-
-    /// A page on another site can send JSON only with leave, which is never given.
-    fn check_write(&self, stream: &str) -> Result<(), Refusal> {
-        let text = |name: &str| self.headers.get(name).and_then(|value| value.to_str().ok());
-        let kind = text("content-type").and_then(|kind| kind.split(';').next());
-        if !kind.is_some_and(|kind| kind.trim().eq_ignore_ascii_case("application/json")) {
-            return Err(Refusal(
-                StatusCode::UNSUPPORTED_MEDIA_TYPE,
-                "the Content-Type must be application/json".into(),
-            ));
-        }
-        if matches!(text("sec-fetch-site"), Some("cross-site" | "same-site")) {
-            return Err(Status::permission_denied("the request comes from another site").into());
-        }
-        Ok(self.caller.grant.check(Right::Write, stream)?)
-    }
-
-    /// No byte is read before there is memory for it.
-    async fn json<T: Send + 'static>(
-        &self,
-        mut body: Body,
-        read: impl FnOnce(&str, Reading) -> Answer<T> + Send + 'static,
-    ) -> Result<T, Refusal> {
-        let limit = usize::try_from(self.service.backend.context().limits.max_batch_bytes.0)
-            .unwrap_or(usize::MAX);
-        let (mut bytes, broken) =
-            (Vec::new(), || Status::invalid_argument("the rest of the request did not come"));
-        while let Some(frame) =
-            tokio::time::timeout(LONGEST_SILENCE, body.frame()).await.map_err(|_| broken())?
-        {
-            let data = frame.map_err(|_| broken())?.into_data().unwrap_or_default();
-            Limits::check_room(
-                "bytes in a request",
-                bytes.len() + data.len(),
-                limit,
-                "max-batch-bytes",
-            )?;
-            self.memory.raise(2 * (bytes.len() + data.len())).await?;
-            bytes.extend_from_slice(&data);
-        }
-        let count = |marks: &[u8]| bytes.iter().filter(|byte| marks.contains(byte)).count();
-        // The bytes, their mended copy, the parser's buffer and the strings that come of it.
-        let text_bytes = bytes.len() * if str::from_utf8(&bytes).is_ok() { 1 } else { 3 };
-        let copies = if bytes.contains(&b'\\') || text_bytes > bytes.len() { 3 } else { 1 };
-        let values = ITEM_BYTES * count(b",") + FIELD_BYTES * count(b"{[:");
-        self.memory.raise(bytes.len() + copies * text_bytes + values).await?;
-        let parse = move || {
-            Ok(match mended(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes)) {
-                Cow::Borrowed(text) => read(text, Reading::AsWritten),
-                Cow::Owned(text) => read(&text, Reading::Mended),
-            })
-        };
-        Ok(blocking(parse).await??)
-    }
-
-    /// Its memory counts until the client has read it.
-    fn answer(memory: Reservation, json: Vec<u8>) -> Response {
-        ([(header::CONTENT_TYPE, "application/json")], counted(json, memory)).into_response()
-    }
 }
 
 /// The points of a request, and why some could not be read, by their positions.
@@ -160,7 +38,7 @@ fn unusable(why: impl std::fmt::Display) -> Status {
 
 fn read_points(
     request: &str,
-    reading: Reading,
+    (reading, embeds): (Reading, bool),
     limits: &Limits,
     memory: &Reservation,
 ) -> Answer<Points> {
@@ -174,7 +52,7 @@ fn read_points(
     memory.try_raise(memory.bytes() + FIELD_BYTES * others)?;
     let (now, mut faults) = (now_ms(), BTreeMap::new());
     let read = |(at, point): (usize, &&RawValue)| {
-        json::point(point.get(), reading, now).unwrap_or_else(|Malformed { id, why }| {
+        json::point(point.get(), reading, embeds, now).unwrap_or_else(|Malformed { id, why }| {
             faults.insert(at, why);
             // One byte is no vector, so this is rejected as malformed, and counted, in the point's place.
             pb::Point { id, f32: vec![0].into(), ..Default::default() }
@@ -193,7 +71,9 @@ fn read_points(
 async fn ingest(call: Call, Path(stream): Path<String>, body: Body) -> Result<Response, Refusal> {
     call.check_write(&stream)?;
     let (context, memory) = (call.service.backend.context().clone(), call.memory.clone());
-    let read = move |text: &str, reading| read_points(text, reading, &context.limits, &memory);
+    let embeds = call.service.embedding.get().is_some();
+    let read =
+        move |text: &str, reading| read_points(text, (reading, embeds), &context.limits, &memory);
     let (points, mut faults) = call.json(body, read).await?;
     let request = pb::IngestRequest { stream, points, ..Default::default() };
     let router = super::router::Router::new(call.service, call.caller);

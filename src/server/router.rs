@@ -1,13 +1,14 @@
 //! The one way in for points, whatever protocol has brought them.
 //!
-//! It checks the caller's rights, finds the stream's home, and queues the batch there or passes it to the
-//! worker that owns the stream. A protocol only has to make an `IngestRequest`.
+//! It checks the caller's rights, finds the stream's home, and embeds and queues the batch there or passes it
+//! to the worker that owns the stream. A protocol only has to make an `IngestRequest`.
 
 use super::access::Right;
 use super::backend::{Client, Home};
 use super::service::{Caller, Service};
+use super::traces::QUESTIONS;
 use crate::api::{self, Answer, Later, pb};
-use crate::engine::{Chain, Origin, Reservation};
+use crate::engine::{Chain, Engine, Origin, Reservation};
 use prost::Message;
 use std::sync::Arc;
 use tokio::sync::{Mutex, mpsc};
@@ -62,18 +63,43 @@ impl Router {
             Some(relay) => relay,
             None => match self.service.home(&self.caller, Right::Write, &request.stream).await? {
                 Home::Elsewhere(client) => Relay::open(client, &self.caller).await?,
-                Home::Here(_) => {
-                    let command = pb::command::Kind::Ingest(request);
-                    let done = self
-                        .service
-                        .backend
-                        .submit(command, Origin { chain: self.chain.clone(), memory })
-                        .await?;
-                    return Ok(Box::pin(async { Ok(done.await?.reply.into()) }));
-                }
+                Home::Here(engine) => return self.submit_here(&engine, request, memory).await,
             },
         };
         Ok(self.relay.insert(relay).send(request).await)
+    }
+
+    async fn submit_here(
+        &self,
+        engine: &Engine,
+        mut request: pb::IngestRequest,
+        memory: Reservation,
+    ) -> Answer<Later<pb::IngestResponse>> {
+        let Self { service, caller, chain, .. } = self;
+        chain.check()?;
+        let traces = match caller.metadata.contains_key(QUESTIONS) {
+            true => Some(
+                service
+                    .traces
+                    .admit(engine, &mut request, service.embedding.get().is_some())
+                    .await?,
+            ),
+            false => None,
+        };
+        if traces.is_some() && request.points.is_empty() {
+            return Ok(Box::pin(std::future::ready(Ok(Default::default()))));
+        }
+        let pb::IngestRequest { stream, points, options, .. } = &mut request;
+        let refusals =
+            service.embed_for_writing(engine, stream, (points, options), &memory).await?;
+        let origin = Origin { chain: chain.clone(), memory };
+        let done = service.backend.submit(pb::command::Kind::Ingest(request), origin).await?;
+        Ok(Box::pin(async {
+            let _until_stored = traces;
+            let mut response = pb::IngestResponse::from(done.await?.reply);
+            refusals.explain(&mut response.results);
+            Ok(response)
+        }))
     }
 }
 

@@ -2,9 +2,11 @@
 
 use super::access::{Grant, Right};
 use super::backend::{Backend, Home};
+use super::embedding::Embedding;
 use super::intake::Ticket;
+use super::traces::{QUESTIONS, Traces};
 use crate::api::Answer;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use tokio_util::sync::CancellationToken;
 use tonic::metadata::MetadataMap;
 use tonic::{Request, Status};
@@ -17,6 +19,9 @@ pub struct Service {
     pub backend: Arc<dyn Backend>,
     /// Ends the calls that would otherwise stay open.
     pub draining: CancellationToken,
+    /// Set before any call is served, if the server embeds texts.
+    pub embedding: Arc<OnceLock<Arc<Embedding>>>,
+    pub traces: Arc<Traces>,
 }
 
 /// Who is calling.
@@ -46,8 +51,10 @@ impl Caller {
 pub fn forwarded<T>(caller: &MetadataMap, message: T) -> Request<T> {
     let mut request = Request::new(message);
     request.metadata_mut().insert(FORWARDED, 1.into());
-    if let Some(credentials) = caller.get("authorization") {
-        request.metadata_mut().insert("authorization", credentials.clone());
+    for key in ["authorization", QUESTIONS] {
+        if let Some(value) = caller.get(key) {
+            request.metadata_mut().insert(key, value.clone());
+        }
     }
     request
 }

@@ -1,8 +1,7 @@
 //! The calls that stay open: subscriptions and baseline builds.
 
 use super::access::Right;
-use super::backend::Backend;
-use super::service::Caller;
+use super::service::{Caller, Service};
 use crate::api::{self, Answer, pb};
 use crate::engine::{BaselineUpload, Stream, Subscription, blocking};
 use crate::index::Progress;
@@ -63,7 +62,7 @@ pub fn events(stream: Arc<Stream>, mut subscription: Subscription) -> Outgoing<p
 }
 
 pub fn create_baseline(
-    backend: Arc<dyn Backend>,
+    Service { backend, embedding, .. }: Service,
     caller: Caller,
     mut requests: Streaming<pb::CreateBaselineRequest>,
 ) -> Outgoing<pb::BaselineProgress> {
@@ -79,9 +78,14 @@ pub fn create_baseline(
             first.total_points,
             backend.context(),
         )?;
-        upload.add(api::points(first.points, 0), backend.context())?;
-        while let Some(request) = requests.message().await? {
-            upload.add(api::points(request.points, 0), backend.context())?;
+        let mut next = Some(first.points);
+        while let Some(mut points) = next {
+            if let Some(embedding) = embedding.get() {
+                backend.context().limits.check_batch(points.len())?;
+                embedding.fill(&upload.name, &mut points, &caller.ticket.take()).await?.forbid()?;
+            }
+            upload.add(api::points(points, 0), backend.context())?;
+            next = requests.message().await?.map(|request| request.points);
         }
 
         let (name, progress) = (upload.name.clone(), Progress::default());
