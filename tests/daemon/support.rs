@@ -135,6 +135,10 @@ impl Daemon {
     }
 
     pub fn post(&self, path: &str, headers: &[(&str, &str)], body: &str) -> (u16, String) {
+        self.post_bytes(path, headers, body.as_bytes())
+    }
+
+    pub fn post_bytes(&self, path: &str, headers: &[(&str, &str)], body: &[u8]) -> (u16, String) {
         let config = ureq::Agent::config_builder().proxy(None).http_status_as_error(false);
         let request = ureq::Agent::from(config.build()).post(format!("http://{}{path}", self.http));
         let mut response = headers
@@ -142,7 +146,7 @@ impl Daemon {
             .fold(request, |request, &(name, value)| request.header(name, value))
             .send(body)
             .unwrap();
-        (response.status().as_u16(), response.body_mut().read_to_string().unwrap())
+        (response.status().as_u16(), text(&response.body_mut().read_to_vec().unwrap()))
     }
 
     pub fn scrape(&self) -> String {
