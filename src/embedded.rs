@@ -1,6 +1,7 @@
 //! A scan for the Python package, which speaks the API's messages as bytes. It is no part of the library's API.
 
 use crate::api::{self, pb};
+use crate::embed;
 use crate::engine::Limits;
 use crate::score::Baseline;
 use prost::Message;
@@ -13,6 +14,38 @@ fn points(request: &[u8]) -> Result<Vec<crate::window::Offered>, String> {
         pb::IngestRequest::decode(request).map_err(|error| error.to_string())?.points,
         0,
     ))
+}
+
+/// A model, here or at an endpoint.
+pub struct Embedder(embed::Embedder);
+
+impl Embedder {
+    /// Takes what `--model` and `--embed-url` do. It may download the model.
+    pub fn new(model: Option<String>, embed_url: Option<String>) -> Result<Self, String> {
+        let args = embed::EmbedArgs { embed: true, model, embed_url };
+        embed::Embedder::open_for_a_job(&args).map(Self).map_err(|error| format!("{error:#}"))
+    }
+
+    /// As a stream remembers it.
+    pub fn name(&self) -> &str {
+        self.0.name()
+    }
+
+    /// Gives the points of an `IngestRequest` their texts' vectors. One whose text is refused stays empty.
+    pub fn fill(&self, request: &[u8]) -> Result<Vec<u8>, String> {
+        let mut request = pb::IngestRequest::decode(request).map_err(|error| error.to_string())?;
+        let wanted: Vec<_> =
+            request.points.iter_mut().filter(|point| embed::has_words(&point.text)).collect();
+        let texts: Vec<_> = wanted.iter().map(|point| &point.text[..]).collect();
+        let vectors = self.0.embed(&texts).map_err(|failure| failure.to_string())?;
+        for (point, vector) in wanted.into_iter().zip(vectors) {
+            match vector {
+                Ok(vector) => point.values = vector,
+                Err(_) => point.text.clear(),
+            }
+        }
+        Ok(request.encode_to_vec())
+    }
 }
 
 impl Scan {

@@ -1,7 +1,7 @@
 //! `abider._native`. Every call lets go of the interpreter while it computes.
 
 use abider::embedded;
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 
 #[pyclass]
@@ -33,6 +33,25 @@ impl Scan {
     }
 }
 
+#[pyclass]
+struct Embedder(embedded::Embedder);
+
+#[pymethods]
+impl Embedder {
+    #[new]
+    fn new(py: Python, model: Option<String>, url: Option<String>) -> PyResult<Self> {
+        py.detach(|| embedded::Embedder::new(model, url)).map(Self).map_err(PyOSError::new_err)
+    }
+
+    fn name(&self) -> &str {
+        self.0.name()
+    }
+
+    fn fill(&self, py: Python, request: &[u8]) -> PyResult<Vec<u8>> {
+        py.detach(|| self.0.fill(request)).map_err(PyOSError::new_err)
+    }
+}
+
 #[pyfunction]
 fn run_command(py: Python, arguments: Vec<std::ffi::OsString>) -> bool {
     py.detach(|| abider::cli::succeeds(&arguments))
@@ -41,5 +60,6 @@ fn run_command(py: Python, arguments: Vec<std::ffi::OsString>) -> bool {
 #[pymodule(name = "_native")]
 fn native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Scan>()?;
+    module.add_class::<Embedder>()?;
     module.add_function(wrap_pyfunction!(run_command, module)?)
 }

@@ -60,7 +60,7 @@ class AsyncClient(Connection):
     async def ingest(
         self,
         stream: str,
-        vectors: ArrayLike,
+        vectors: ArrayLike | None = None,
         *,
         ids: Ids | None = None,
         texts: Texts | None = None,
@@ -74,7 +74,8 @@ class AsyncClient(Connection):
         """Scores and learns each row, creating the stream if there is none.
 
         If the daemon goes away, this reconnects and resumes, and no row counts twice. With
-        `explain` above 0, every row is explained with that many neighbours.
+        `explain` above 0, every row is explained with that many neighbours. Without vectors, a
+        daemon that was started with `--embed` makes them from the texts.
         """
         points = Points(vectors, ids, tags, timestamps_ms, watch, batch_size, texts)
         with self._producers.lend(points.batches) as producer:
@@ -102,10 +103,17 @@ class AsyncClient(Connection):
             # Lets gRPC's sender, which may be waiting for room, find that the call is over.
             room.release()
 
-    async def score(self, stream: str, vectors: ArrayLike, *, explain: int = 0) -> Results:
+    async def score(
+        self,
+        stream: str,
+        vectors: ArrayLike | None = None,
+        *,
+        texts: Texts | None = None,
+        explain: int = 0,
+    ) -> Results:
         """Scores each row as if it were the next to arrive, and changes nothing."""
         results: list[pb.PointResult] = []
-        for batch in Points(vectors):
+        for batch in Points(vectors, texts=texts):
             request = pb.ScoreRequest(stream=stream, points=batch, explain_neighbours=explain)
             results += (await self._call("Score", request)).results
         return warned_if_all_rejected(Results(results))
@@ -124,7 +132,7 @@ class AsyncClient(Connection):
         return info
 
     async def update_stream(self, stream: str, options: Options) -> pb.StreamInfo:
-        """Changes `alpha`, `window`, `max_age_ms` or `false_findings` of a live stream."""
+        """Changes `alpha`, `window`, `max_age_ms`, `false_findings` or `model` of a live stream."""
         request = pb.UpdateStreamRequest(stream=stream, options=stream_options(options))
         info: pb.StreamInfo = await self._call("UpdateStream", request)
         return info
@@ -260,7 +268,7 @@ class AsyncClient(Connection):
     async def create_baseline(
         self,
         name: str,
-        vectors: ArrayLike,
+        vectors: ArrayLike | None = None,
         *,
         ids: Ids | None = None,
         texts: Texts | None = None,

@@ -1,17 +1,20 @@
 """The detector in this process."""
 
 import html
+import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._columns import Ids, Tags, Texts, Times
 from ._points import Points
+from ._progress import Progress
 from ._requests import File, Options, stream_options
 from ._results import Results, warned_if_all_rejected
 from ._topics import Topics
@@ -85,8 +88,18 @@ def _interruptibly(work: Callable[[], T]) -> T:
     return result.result()
 
 
+def _requests(points: Points, embedder: "_native.Embedder | None") -> Iterator[bytes]:
+    progress = Progress(len(points))
+    for batch in points:
+        request = pb.IngestRequest(points=batch).SerializeToString()
+        if embedder:
+            request = _interruptibly(partial(embedder.fill, request))
+            progress.advance(len(batch))
+        yield request
+
+
 def scan(
-    vectors: ArrayLike,
+    vectors: ArrayLike | None = None,
     *,
     texts: Texts | None = None,
     timestamps_ms: Times | None = None,
@@ -95,10 +108,17 @@ def scan(
     baseline: ArrayLike | None = None,
     baseline_texts: Texts | None = None,
     options: Options | None = None,
+    model: File | None = None,
+    embed_url: str | None = None,
+    sort: bool = True,
 ) -> Scan:
-    """Says what changed among the rows, which are in their order of arrival. It needs no daemon.
+    """Says what changed among the rows. It needs no daemon.
 
-    With the vectors of a `baseline`, it says how the rows differ from those instead.
+    Without vectors, the texts are embedded: by a default model, by the `model` of that name on the
+    Hugging Face hub or in that folder, or at the OpenAI-compatible `embed_url`.
+
+    The rows are taken in order of time, unless `sort` is false. Their results keep the given order.
+    With a `baseline`, or `baseline_texts` alone, it says how the rows differ from those instead.
     """
     try:
         from . import _native
@@ -107,18 +127,27 @@ def scan(
             "this copy of abider lacks its compiled part; install it with pip"
         ) from error
 
-    def requests(points: Points) -> "map[bytes]":
-        return map(
-            pb.IngestRequest.SerializeToString, (pb.IngestRequest(points=batch) for batch in points)
-        )
-
     points = Points(vectors, ids, tags, timestamps_ms, texts=texts)
-    settings = (stream_options(options) or pb.StreamOptions()).SerializeToString()
-    reference = None if baseline is None else list(requests(Points(baseline, texts=baseline_texts)))
-    detector = _interruptibly(lambda: _native.Scan(settings, reference))
+    order = points.sort_by_time() if sort else None
+    settings = stream_options(options) or pb.StreamOptions()
+    embedder = None
+    if vectors is None:
+        name = None if model is None else os.fspath(model)
+        embedder = _interruptibly(lambda: _native.Embedder(name, embed_url))
+        settings.model = embedder.name()
+    elif model or embed_url:
+        raise TypeError("a model embeds texts that come without vectors; leave out one of the two")
+    reference = None
+    if baseline is not None:
+        reference = list(_requests(Points(baseline, texts=baseline_texts), None))
+    elif baseline_texts is not None and embedder:
+        reference = list(_requests(Points(None, texts=baseline_texts), embedder))
+    detector = _interruptibly(lambda: _native.Scan(settings.SerializeToString(), reference))
     results: list[pb.PointResult] = []
-    for request in requests(points):
+    for request in _requests(points, embedder):
         results += pb.IngestResponse.FromString(detector.ingest(request)).results
+    if order:
+        results = [results[place] for place in np.argsort(order)]
     found = Scan(results, detector)
     warned_if_all_rejected(found)
     return found
