@@ -14,6 +14,7 @@ from pathlib import Path
 
 import abider
 import numpy as np
+import pandas
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = os.environ.get("ABIDER_PROGRAM", str(ROOT / "target/debug/abider"))
@@ -69,6 +70,13 @@ def questions(count=4000, onset=3000, text="refund please"):
         ],
         "timestamps_ms": 1_767_571_200_000 + 86_400 * np.arange(count),
     }
+
+
+def short_week(folder):
+    """A tenth of the demo's questions, but half of its new topic. Embedding is slow in a test."""
+    subprocess.run([PROGRAM, "demo", "--csv", folder / "week.csv"], check=True)
+    week = pandas.read_csv(folder / "week.csv", parse_dates=["time"])
+    return week[week.index % np.where(week.text.str.contains("twice|double"), 2, 10) == 0]
 
 
 @contextmanager

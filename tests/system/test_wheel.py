@@ -7,7 +7,7 @@ import sys
 import time
 
 import pytest
-from programs import ROOT
+from programs import ROOT, short_week
 
 SOURCE = os.environ.get("ABIDER_WHEEL_SOURCE", str(ROOT / "clients/python"))
 
@@ -69,3 +69,19 @@ threading.Timer(1.5, print, ["alive"], {{"flush": True}}).start()
         time.sleep(0.2)
         child.send_signal(signal.SIGINT)
         assert "KeyboardInterrupt" in child.communicate(timeout=20)[1]
+
+
+def test_texts_alone_give_a_finding_in_any_order(programs, tmp_path):
+    short_week(tmp_path).to_csv(tmp_path / "week.csv")
+    script = """
+import abider, csv, numpy
+rows = list(csv.DictReader(open("week.csv")))[::-1]
+texts = [row["text"] for row in rows]
+times = numpy.array([row["time"][:19] for row in rows], "datetime64[ms]")
+scan = abider.scan(texts=texts, timestamps_ms=times)
+assert scan.ids == [str(row) for row in range(len(rows))] and numpy.isnan(scan.score[-1])
+(new,) = [finding for finding in scan.findings if finding.kind == "new"]
+assert all(texts[int(example.id)] == example.text for example in new.examples)
+print(new.sentence)"""
+    said = subprocess.check_output([programs / "python", "-c", script], cwd=tmp_path, text=True)
+    assert "twice" in said
