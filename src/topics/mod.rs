@@ -170,7 +170,11 @@ impl Topics {
         let mut review = Review::begin(state, window, &numbers, unread, now);
         review.run();
         let moves = Moves::after(&review, &state.cells, &state.history, window, end);
-        let Review { cells, made, is_settled, .. } = review;
+        let Review { mut cells, made, is_settled, .. } = review;
+        if made.is_empty() {
+            // A birth that was taken back leaves a place, and the tree's joins are numbered after all places.
+            cells.truncate(state.cells.len());
+        }
         state.cells = cells;
         moves.reshaped.iter().for_each(|&cell| state.cells[usize::from(cell)].reshaped = now);
         moves.apply(&mut state.history, window, group_by);

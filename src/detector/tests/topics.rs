@@ -217,3 +217,23 @@ fn a_stream_that_drifts_for_ever_keeps_a_bounded_number_of_cells_and_still_gets_
     assert!(state.list.last_id > 800 && state.cells.len() <= crate::topics::MOST_CELLS);
     assert_eq!((state.history.points(), state.history.days.total(0..i32::MAX)), (60_000, 60_000));
 }
+
+#[test]
+fn the_tree_holds_every_cell_after_a_birth_that_is_taken_back() {
+    let mut service = Service::new(21, |options| options.window = Some(4000));
+    service.run(9 * 24, steady);
+    for _ in 0..6 {
+        // Enough points to be tried for a cell, and too few to be given one.
+        let mut points = service.points(26, steady);
+        let few = Topics::new(1, 32, &mut service.random);
+        points
+            .iter_mut()
+            .step_by(200)
+            .for_each(|point| point.vector = few.point(0, &mut service.random));
+        service.detector.ingest(points);
+        let crate::topics::TopicState { cells, tree, .. } = &service.detector.topics.state;
+        let in_use: Vec<_> =
+            (0..).zip(cells).filter(|(_, cell)| !cell.is_vacant()).map(|(id, _)| id).collect();
+        assert_eq!(tree.cells_of(cells.len() + tree.joins.len() - 1, cells.len()), in_use);
+    }
+}
