@@ -169,8 +169,11 @@ fn zone_of(name: &str, local: DateTime, usual: &TimeZone) -> Option<TimeZone> {
     offset.map(TimeZone::fixed).or_else(|| name.contains('/').then(|| TimeZone::get(name).ok())?)
 }
 
+/// A number, and how many digits it is written with.
+type Written = (u16, usize);
+
 /// The month if it is named, and the numbers, each with its count of digits.
-fn date_parts(date: &str) -> Option<(Option<u16>, Vec<(u16, usize)>)> {
+fn date_parts(date: &str) -> Option<(Option<u16>, Vec<Written>)> {
     let (mut month, mut numbers, date) = (None, Vec::new(), date.to_ascii_lowercase());
     for word in date.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()) {
         let begins = |name: &&str| *name == word || (word.len() >= 3 && name.starts_with(word));
