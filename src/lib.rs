@@ -85,4 +85,4 @@ pub use options::{Options, Scorer};
 pub use score::{Deviation, Explanation, NearPoint, Outcome, Terms};
 pub use vector::{Metric, Rejection};
 pub use watch::{Target, WatchedPoint};
-pub use window::{Point, Tags};
+pub use window::{Measures, Point, Tags};

@@ -52,6 +52,9 @@ pub enum Rejection {
     /// The cosine metric needs a direction.
     #[error("a zero vector has no direction, which the cosine metric needs")]
     ZeroVector,
+    /// One of its measures cannot be taken, for this reason.
+    #[error("{0}")]
+    BadMeasure(String),
 }
 
 impl Rejection {
@@ -63,6 +66,7 @@ impl Rejection {
             Self::NotFinite(_) => "not_finite",
             Self::Overflow => "overflow",
             Self::ZeroVector => "zero_vector",
+            Self::BadMeasure(_) => "bad_measure",
         }
     }
 }

@@ -93,7 +93,7 @@ impl Detector {
             while self.window.accepted < self.window.segment.end
                 && let Some(mut point) = points.next()
             {
-                let checked = self.prepare(&mut point.vector);
+                let checked = self.prepare(&mut point);
                 if checked.is_ok() {
                     arrivals.push(self.store(point, results.len(), &mut changed));
                 }
@@ -130,8 +130,9 @@ impl Detector {
         (results, events)
     }
 
-    /// Checks a vector that is about to be kept.
-    fn prepare(&mut self, vector: &mut [f32]) -> Result<(), Rejection> {
+    /// Checks a point that is about to be kept.
+    fn prepare(&mut self, Point { vector, measures, .. }: &mut Point) -> Result<(), Rejection> {
+        self.check_measures(std::iter::once(&*measures)).map_err(Rejection::BadMeasure)?;
         self.options.metric.prepare(vector, self.options.dimension)?;
         self.set_dimension(vector.len());
         Ok(())
@@ -140,7 +141,7 @@ impl Detector {
     fn store(&mut self, point: Point, position: usize, changed: &mut Vec<Slot>) -> Arrival {
         let mut departed = self.window.make_room_for(&point, self.options.max_age_ms);
         self.unwatch_departed(&departed, changed);
-        let Self { options, window, scoring, watches, .. } = self;
+        let Self { options, window, scoring, watches, topics, .. } = self;
         let (view, population) =
             (scoring.next_view(window, options), scoring.population(window, options));
         let number = view.at;
@@ -148,6 +149,11 @@ impl Detector {
 
         let slot = window.index.insert(&point.vector, number);
         let id = window.points.insert(number, slot, &point, |id| watches.is_pinned(id));
+        if !point.measures.is_empty() {
+            window
+                .points
+                .add_measures(number, topics.state.history.measures.enter(&point.measures));
+        }
         changed.push(slot);
         scoring.note_arrival(number, slot, window);
         if point.watch || watches.is_pinned(&id) {

@@ -32,6 +32,7 @@ pub struct OpenFinding {
     pub kind: FindingKind,
     pub label: String,
     pub group: Option<String>,
+    pub measure: Option<String>,
     pub share_before: f64,
     pub share_now: f64,
     pub share_recent: f64,
@@ -53,6 +54,7 @@ impl From<&Finding> for OpenFinding {
         } = *finding;
         let (label, group) = (description.label.clone(), description.group.clone());
         Self {
+            measure: finding.measured.as_ref().map(|measured| measured.name.clone()),
             id,
             kind,
             label,

@@ -43,6 +43,7 @@ impl From<&Offered> for stored::Arrival {
                 watch: point.watch,
                 rejection: None,
                 text: point.text.clone(),
+                measures: point.measures.clone(),
             },
             Err(rejected) => {
                 let Rejected { id, code, message } = rejected.clone();
@@ -58,9 +59,17 @@ impl From<&Offered> for stored::Arrival {
 
 impl stored::Arrival {
     pub fn into_point(self) -> Result<Offered, Unreadable> {
-        let Self { vector, id, timestamp_ms, tags, watch, rejection, text } = self;
+        let Self { vector, id, timestamp_ms, tags, watch, rejection, text, measures } = self;
         Ok(match rejection {
-            None => Ok(Point { vector: floats(&vector)?, id, timestamp_ms, tags, watch, text }),
+            None => Ok(Point {
+                vector: floats(&vector)?,
+                id,
+                timestamp_ms,
+                tags,
+                watch,
+                text,
+                measures,
+            }),
             Some(stored::Rejection { code, message }) => {
                 Err(Rejected { id: id.unwrap_or_default(), code, message })
             }

@@ -11,6 +11,7 @@ pub mod checkpoints;
 pub mod entries;
 mod files;
 mod findings;
+mod measures;
 mod points;
 pub mod release_1;
 pub mod streams;

@@ -106,7 +106,11 @@ pub fn put_points(
 }
 
 pub fn point_message((number, point): (u64, StoredPoint)) -> stored::Point {
+    let values = point.measures().as_deref().unwrap_or_default().iter();
+    let (measures, values) = values.map(|&(place, value)| (u32::from(place), value)).unzip();
     stored::Point {
+        measures,
+        values,
         number,
         row: point.slot,
         id: point.name().map(|name| name.to_string()),
@@ -131,6 +135,9 @@ pub fn read_points(body: &[u8]) -> Result<impl Iterator<Item = (u64, StoredPoint
         let mut point = StoredPoint::new(row, timestamp_ms, id, &stored.tags, text);
         point.result = CoarseResult::new(abid, score, anomaly);
         point.tally = Tally { zone: Zone(narrowed(stored.zone)), hour, is_late };
+        let places =
+            stored.measures.into_iter().map(|place| u8::try_from(place).unwrap_or(u8::MAX));
+        point.add_measures(places.zip(stored.values));
         (number, point)
     };
     Ok(decode::<stored::Points>(body)?.points.into_iter().map(point))

@@ -153,6 +153,10 @@ impl Saved {
             ("topic-counts", None) => {
                 read_counts(body, &mut detector.topics.get_or_insert_default().history)?
             }
+            ("measure-sums", None) => super::measures::read_sums(
+                body,
+                &mut detector.topics.get_or_insert_default().history.measures,
+            )?,
             ("producer", None) => self.producers.push(decode(body)?),
             ("index", Some(INDEX_REVISION)) => detector.index_state = decode_derived(body)?,
             ("score", Some(SCORE_REVISION)) => detector.score_state = decode_derived(body)?,

@@ -2,14 +2,15 @@
 
 use super::files::{decode, floats, put};
 use super::findings::all;
+use super::measures::put_sums;
 use super::points::{narrowed, put_list};
 use crate::describe::Description;
 use crate::store::Unreadable;
 use crate::store::sections::Sections;
 use crate::stored::{self, count_row::At};
 use crate::topics::{
-    Calendar, Cell, CellExample, GroupHistory, History, Leap, Row, Schedule, Topic, TopicList,
-    TopicState, Tree,
+    Calendar, Cell, CellExample, GroupHistory, History, Leap, MeasureHistory, Row, Schedule, Topic,
+    TopicList, TopicState, Tree,
 };
 use crate::window::Zone;
 use std::io;
@@ -37,8 +38,11 @@ pub fn put_topics(out: &mut Sections, state: TopicState) -> io::Result<()> {
         far_points: schedule.far_points,
         suggested: schedule.suggested,
         groups: history.groups.iter().map(|(&key, group)| (key, group.first_number)).collect(),
+        measures: history.measures.series.iter().map(Into::into).collect(),
+        firm_since: history.measures.firm_since.clone(),
     };
     put(out, "topics", &topics)?;
+    put_sums(out, &history.measures)?;
     let hours = history.hours.all().map(|(hour, row)| (At::Hour(hour), None, row));
     let days = history.days.all().map(|(day, row)| (At::Day(day), None, row));
     let of_groups = history.groups.iter().flat_map(|(&key, group)| {
@@ -148,6 +152,10 @@ pub fn read_topics(body: &[u8]) -> Result<TopicState, Unreadable> {
             first_number,
             totals,
             groups: stored.groups.into_iter().map(group).collect(),
+            measures: MeasureHistory {
+                series: all(stored.measures),
+                firm_since: stored.firm_since,
+            },
             ..History::default()
         },
         calendar: Calendar { votes: votes.into(), now_ms, leap },

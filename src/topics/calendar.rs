@@ -61,8 +61,20 @@ pub fn hour_of(timestamp_ms: i64) -> Hour {
     timestamp_ms.div_euclid(HOUR_MS).clamp((-LAST_HOUR).into(), LAST_HOUR.into()) as Hour
 }
 
+pub fn day_of(hour: Hour) -> i32 {
+    hour.div_euclid(DAY)
+}
+
 pub fn block_of(number: u64) -> Hour {
     (number / POINTS_IN_A_BLOCK).min(LAST_HOUR as u64) as Hour
+}
+
+impl Reading {
+    /// Like `complete_until`, but a block of points also counts as an hour. `number` is the arrival's.
+    pub fn completes(&self, number: u64) -> Option<Hour> {
+        let ends_block = self.now_ms.is_none() && (number + 1).is_multiple_of(POINTS_IN_A_BLOCK);
+        self.complete_until.or(ends_block.then_some(self.hour + 1))
+    }
 }
 
 impl Calendar {

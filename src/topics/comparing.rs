@@ -1,8 +1,7 @@
 //! Sets the latest period beside the one before it.
 
-use super::calendar::{DAY, HOUR_MS, hour_of};
+use super::calendar::{DAY, HOUR_MS, day_of, hour_of};
 use super::cells::TopicId;
-use super::history::day_of;
 use super::state::TopicState;
 use crate::named::named_enum;
 use crate::window::{Hour, Zone};
@@ -110,6 +109,10 @@ impl Comparison {
 }
 
 impl Period {
+    pub fn hours(&self) -> std::ops::Range<Hour> {
+        hour_of(self.start_ms)..hour_of(self.end_ms)
+    }
+
     pub fn size(&self, id: TopicId) -> u64 {
         self.sizes.get(&id).copied().unwrap_or(0)
     }

@@ -25,7 +25,7 @@ pub fn forget(
     for (number, point) in
         numbers.iter().filter_map(|&number| Some((number, window.points.get(number)?)))
     {
-        state.history.change(Counted::of(number, point, group_by), -1);
+        state.history.change(&Counted::of(number, point, group_by), -1);
         touched.extend(state.topic_of(point.tally.zone));
         point.tally.zone.cell().into_iter().for_each(|cell| *deleted.entry(cell).or_default() += 1);
     }

@@ -1,8 +1,9 @@
 //! A stream's long memory: how many points each zone has had, by the hour, by the day and in all.
 
-use super::calendar::{DAY, WEEK};
+use super::calendar::{DAY, WEEK, day_of};
+use super::measures::MeasureHistory;
 use super::table::{Table, Transfer};
-use crate::window::{Hour, StoredPoint, Tally, Zone};
+use crate::window::{Hour, StoredMeasures, StoredPoint, Tally, Zone};
 use std::collections::BTreeMap;
 
 /// So many hours with points are kept: eight weeks, and a day to spare for wrong clocks.
@@ -29,21 +30,23 @@ pub fn group_of(point: &StoredPoint, group_by: Option<&str>) -> Option<GroupKey>
     point.tag(group_by?).map(key_of)
 }
 
-pub fn day_of(hour: Hour) -> i32 {
-    hour.div_euclid(DAY)
-}
-
 /// One point, as it is counted.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Counted {
     pub number: u64,
     pub tally: Tally,
     pub group: Option<GroupKey>,
+    pub measures: StoredMeasures,
 }
 
 impl Counted {
     pub fn of(number: u64, point: &StoredPoint, group_by: Option<&str>) -> Self {
-        Self { number, tally: point.tally, group: group_of(point, group_by) }
+        Self {
+            number,
+            tally: point.tally,
+            group: group_of(point, group_by),
+            measures: point.measures().clone(),
+        }
     }
 }
 
@@ -65,6 +68,7 @@ pub struct History {
     /// By zone, since the stream began.
     pub totals: Vec<u64>,
     pub groups: BTreeMap<GroupKey, GroupHistory>,
+    pub measures: MeasureHistory,
 }
 
 impl History {
@@ -86,14 +90,19 @@ impl History {
             point.group.and_then(|group| history.groups.get(&group)).map(|each| each.days.len())
         };
         let (hours_before, days_before) = (self.hours.len(), days(self));
-        self.change(point, 1);
+        self.change(&point, 1);
+        if point.measures.is_some() {
+            self.measures.trim(now);
+        }
         if (self.hours.len(), days(self)) != (hours_before, days_before) {
             self.trim(now);
         }
     }
 
     /// Takes a point's count out, with -1, or puts it back.
-    pub fn change(&mut self, Counted { number, tally, group }: Counted, by: i64) {
+    pub fn change(&mut self, point: &Counted, by: i64) {
+        let Counted { number, tally, group, .. } = *point;
+        self.measures.change(&point.measures, tally, number >= self.first_number, by);
         let Tally { zone, hour, .. } = tally;
         self.change_total(zone, by);
         if number < self.first_number {
@@ -125,12 +134,19 @@ impl History {
         for table in [&mut self.hours, &mut self.days].into_iter().chain(of_groups) {
             table.carry_out(transfers);
         }
+        self.measures.carry_out(transfers);
     }
 
     /// From the point with this number on, the stream has timestamps. Blocks of points are no hours.
     pub fn become_timed(&mut self, first_number: u64) {
-        let totals = std::mem::take(&mut self.totals);
-        *self = Self { is_timed: true, first_number, totals, ..Self::default() };
+        let Self { totals, measures, .. } = std::mem::take(self);
+        *self = Self {
+            is_timed: true,
+            first_number,
+            totals,
+            measures: measures.without_times(),
+            ..Self::default()
+        };
     }
 
     /// Drops what is beyond the bounds.
@@ -167,7 +183,9 @@ impl History {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.totals[..]) + self.tables().map(Table::bytes).sum::<usize>()
+        size_of_val(&self.totals[..])
+            + self.measures.bytes()
+            + self.tables().map(Table::bytes).sum::<usize>()
     }
 }
 
@@ -183,7 +201,7 @@ mod tests {
         for hour in hours {
             for zone in (0..Zone::count(MOST_CELLS) as u16).map(Zone) {
                 let (tally, group) = (Tally { zone, hour, is_late: false }, Some(number % 300));
-                history.add(Counted { number, tally, group }, hour);
+                history.add(Counted { number, tally, group, measures: None }, hour);
                 number += 1;
             }
         }

@@ -1,9 +1,11 @@
 //! Topics as users are shown them.
 
 use super::calendar::{DAY, HOUR_MS, POINTS_IN_A_BLOCK};
-use super::cells::{TopicId, in_use};
+use super::cells::TopicId;
 use super::comparing::{Comparison, Trend};
 use super::describing::{Describer, LARGEST, by_size};
+use super::measures::MeasureFigures;
+use super::measuring::Measuring;
 use super::state::TopicState;
 use super::table::{Row, Table};
 use crate::describe::{Description, Member};
@@ -54,6 +56,7 @@ pub struct ListedTopic {
     pub hours: Vec<TopicBin>,
     pub days: Vec<TopicBin>,
     pub members: Vec<String>,
+    pub measures: Vec<MeasureFigures>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -63,6 +66,8 @@ pub struct TopicsPage {
     /// All the points that the sizes are of.
     pub points: u64,
     pub comparison: Option<Comparison>,
+    /// Those of the whole stream, without their history.
+    pub measures: Vec<MeasureFigures>,
     /// The id at which the next page starts.
     pub next: Option<TopicId>,
 }
@@ -87,6 +92,7 @@ impl ListedTopic {
             .chain(&self.members)
             .map(|text| size_of::<String>() + text.len());
         LISTED_BYTES
+            + self.measures.iter().map(MeasureFigures::bytes).sum::<usize>()
             + BIN_BYTES * (self.hours.len() + self.days.len())
             + ids.chain(strings).sum::<usize>()
     }
@@ -119,6 +125,7 @@ pub fn list(
         .collect();
     let described =
         ids.chunks(DESCRIBED_TOGETHER).flat_map(|some| some.iter().zip(describer.describe(some)));
+    let measuring = Measuring::new(state, comparison.as_ref(), query.with_history);
     let (mut topics, mut bytes, mut next) = (Vec::new(), 0, None);
     for (&id, fresh) in described {
         let topic = &state.list.by_id[&id];
@@ -140,6 +147,7 @@ pub fn list(
             hours: bins(&state.history.hours, 1),
             days: bins(&state.history.days, DAY),
             members: members.map_or(Vec::new(), |numbers| latest_ids(numbers, window)),
+            measures: measuring.of_zones(&zones_of(id, state)),
         };
         bytes += listed.bytes();
         if bytes > most_bytes && !topics.is_empty() {
@@ -150,7 +158,7 @@ pub fn list(
     }
     topics.sort_by_key(|topic| std::cmp::Reverse(topic.size));
     let points = comparison.as_ref().map_or(state.history.points(), |both| both.latest.points);
-    Ok(TopicsPage { topics, points, comparison, next })
+    Ok(TopicsPage { topics, points, measures: measuring.of_stream(), comparison, next })
 }
 
 /// In the order of arrival.
@@ -168,10 +176,7 @@ fn latest_ids(numbers: &[u64], window: &Window) -> Vec<String> {
 }
 
 fn zones_of(id: TopicId, state: &TopicState) -> Vec<Zone> {
-    in_use(&state.cells)
-        .filter(|(_, cell)| cell.topic == id)
-        .map(|(cell, _)| Zone::core(cell))
-        .collect()
+    state.cells_of(&[id]).into_iter().map(Zone::core).collect()
 }
 
 /// A row of the table has so many `hours`.

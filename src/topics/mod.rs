@@ -15,6 +15,8 @@ mod founding;
 mod history;
 mod listing;
 mod locator;
+mod measures;
+mod measuring;
 mod moving;
 mod novelty;
 mod retiring;
@@ -28,12 +30,15 @@ mod table;
 mod topic;
 mod tree;
 
-pub use calendar::{Calendar, DAY, HOUR_MS, LAST_HOUR, Leap, Reading, WEEK, hour_of};
+pub use calendar::{Calendar, DAY, HOUR_MS, LAST_HOUR, Leap, Reading, WEEK, day_of, hour_of};
 pub use cells::{Cell, CellExample, MOST_CELLS, TopicId, part_of_day};
 pub use comparing::Period;
 pub use founding::SMALLEST_NOVEL;
-pub use history::{GroupHistory, GroupKey, History, day_of, group_of};
+pub use history::{GroupHistory, GroupKey, History, group_of};
 pub use listing::{ListedTopic, TopicBin, TopicGauge, TopicsPage, TopicsQuery, gauges, list};
+pub use measures::{
+    Figure, MeasureBin, MeasureFigures, MeasureHistory, MeasureKind, Scale, Series, SumRow, Sums,
+};
 pub use review::Descent;
 pub use schedule::Schedule;
 pub use state::TopicState;
@@ -42,7 +47,7 @@ pub use topic::{LONGEST_NAME, Topic, TopicList};
 pub use tree::Tree;
 
 use crate::Options;
-use crate::window::{CellId, Erasure, Hour, LONGEST_SEGMENT, Tally, Window, Zone};
+use crate::window::{CellId, Erasure, Hour, LONGEST_SEGMENT, Measures, Tally, Window, Zone};
 use cells::distances_between;
 use history::Counted;
 use locator::Locator;
@@ -109,6 +114,21 @@ impl Topics {
             reading.now_ms.map_or(reading.hour, hour_of),
         );
         schedule.far_points += u64::from(point.tally.zone.cell().is_none());
+    }
+
+    /// Gives a point that has been counted further values, or other ones. They count at its own time.
+    pub fn add_measures(&mut self, number: u64, measures: &Measures, window: &mut Window) {
+        let now = self.state.hour(window.accepted);
+        let History { measures: history, first_number, .. } = &mut self.state.history;
+        let change = |history: &mut MeasureHistory, window: &Window, by| {
+            if let Some(point) = window.points.get(number) {
+                history.change(point.measures(), point.tally, number >= *first_number, by);
+            }
+        };
+        change(history, window, -1);
+        window.points.add_measures(number, history.enter(measures));
+        change(history, window, 1);
+        history.trim(now);
     }
 
     /// Has the points with these numbers tried for a topic of their own, at the next chance.

@@ -9,7 +9,7 @@ use super::novelty::{Share, by_former_zone};
 use super::review::{Novelty, Review};
 use super::sample::{Sampled, measured};
 use super::table::Transfer;
-use crate::window::{CellId, Tally, Window, Zone};
+use crate::window::{CellId, Hour, Tally, Window, Zone};
 use std::collections::BTreeSet;
 
 /// A cell that loses this share of its points has only an estimate of its past left.
@@ -123,13 +123,21 @@ impl Moves {
             let Some(point) = window.points.get(number) else { continue };
             let counted = Counted::of(number, point, group_by);
             if zone != counted.tally.zone || !self.transfers.is_empty() {
-                history.change(counted, -1);
+                history.change(&counted, -1);
                 taken_out.push(Counted { tally: Tally { zone, ..counted.tally }, ..counted });
             }
         }
         history.carry_out(&self.transfers);
+        // The measures of the points that have left were those of a mixture, which is now divided.
+        let first_exact =
+            window.points.first().map_or(Hour::MIN, |(_, point)| point.tally.hour + 1);
+        for Transfer { from, to, share } in self.transfers.iter().filter(|each| each.share < 1.0) {
+            let reshaped =
+                from.cell().filter(|_| *share >= RESHAPING_SHARE).into_iter().chain(to.cell());
+            reshaped.for_each(|cell| history.measures.doubt_before(cell, first_exact));
+        }
         for counted in taken_out {
-            history.change(counted, 1);
+            history.change(&counted, 1);
             window.points.set_tally(counted.number, counted.tally);
         }
     }

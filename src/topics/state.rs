@@ -1,13 +1,13 @@
 //! All that a stream remembers of its topics. It is stored as facts, and so outlasts an upgrade.
 
-use super::calendar::{Calendar, LAST_HOUR, WEEK, block_of, hour_of};
+use super::calendar::{Calendar, LAST_HOUR, WEEK, block_of, day_of, hour_of};
 use super::cells::{Cell, GROWN_CELLS, MOST_CELLS, POINTS_FOR_A_CELL, TopicId, in_use};
-use super::history::{History, day_of};
+use super::history::History;
 use super::schedule::Schedule;
 use super::topic::{Topic, TopicList};
 use super::tree::Tree;
 use crate::vector::is_storable;
-use crate::window::{CellId, Hour, StoredPoint, Zone};
+use crate::window::{CellId, Hour, LARGEST_MEASURE, StoredPoint, Zone};
 use std::collections::BTreeMap;
 
 /// A cell's size, where it weighs the cell, is that of so many days.
@@ -44,6 +44,14 @@ impl TopicState {
         self.history.is_timed
             && self.history.points() > stored.max(GROWN_CELLS as u64 * POINTS_FOR_A_CELL)
             && hours.nth(WEEK as usize).is_some()
+    }
+
+    /// The cells of these topics, in rising order.
+    pub fn cells_of(&self, topics: &[TopicId]) -> Vec<CellId> {
+        in_use(&self.cells)
+            .filter(|(_, cell)| topics.contains(&cell.topic))
+            .map(|(id, _)| id)
+            .collect()
     }
 
     /// So many cells, the nearest first.
@@ -107,6 +115,13 @@ impl TopicState {
                 && is_hour(cell.born)
                 && self.list.by_id.contains_key(&cell.topic)
         };
+        let has_known_measures = |point: &StoredPoint| {
+            let mut values = point.measures().as_deref().unwrap_or_default().iter();
+            values.all(|&(place, value)| {
+                usize::from(place) < self.history.measures.series.len()
+                    && value.abs() <= LARGEST_MEASURE
+            })
+        };
         let mut rows = self.history.tables().flat_map(|table| table.all());
         self.cells.len() <= MOST_CELLS
             && in_use(&self.cells).all(is_cell)
@@ -116,7 +131,10 @@ impl TopicState {
             && self.history.totals.len() <= Zone::count(self.cells.len())
             && self.history.totals.iter().all(|&total| total < LARGEST_COUNT)
             && rows.all(|(at, row)| is_hour(at) && row.entries().all(|(zone, _)| is_zone(zone)))
-            && points.all(|point| is_zone(point.tally.zone) && is_hour(point.tally.hour))
+            && self.history.measures.is_sound(is_zone)
+            && points.all(|point| {
+                is_zone(point.tally.zone) && is_hour(point.tally.hour) && has_known_measures(point)
+            })
             && self.schedule.reviewed <= accepted
             && self.schedule.far_points <= accepted
             && self.epoch.is_none_or(is_hour)

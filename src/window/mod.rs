@@ -3,6 +3,7 @@
 mod clock;
 mod coarse_result;
 mod erasure;
+mod measures;
 mod numbered;
 mod point;
 mod points;
@@ -13,6 +14,10 @@ mod tally;
 pub use clock::Clock;
 pub use coarse_result::CoarseResult;
 pub use erasure::Erasure;
+pub use measures::{
+    LARGEST_MEASURE, LONGEST_MEASURE_NAME, MOST_MEASURES, Measures, StoredMeasures, check_measures,
+    name_and_outcome,
+};
 pub use numbered::place;
 pub use point::{Offered, Point, Rejected, Tags, kept_text, label_bytes};
 pub use segment::{LONGEST_SEGMENT, SHORTEST_SEGMENT};

@@ -1,5 +1,6 @@
 //! What goes into the detector.
 
+use super::measures::Measures;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -37,6 +38,9 @@ pub struct Point {
     /// What the vector stands for. Findings are labelled from it. The first 1,000 bytes are kept.
     #[serde(default)]
     pub text: Option<String>,
+    /// How it went, such as its rating or its latency.
+    #[serde(default)]
+    pub measures: Measures,
 }
 
 /// What is kept of a text.

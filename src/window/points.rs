@@ -85,6 +85,14 @@ impl Points {
         self.get_mut(number).into_iter().for_each(|point| point.tally = tally);
     }
 
+    pub fn add_measures(&mut self, number: u64, values: impl Iterator<Item = (u8, f64)>) {
+        if let Some(point) = self.points.get_mut(number) {
+            self.bytes -= point.bytes();
+            point.add_measures(values);
+            self.bytes += point.bytes();
+        }
+    }
+
     /// Stores a point and returns its id. A given id must be free.
     pub fn insert(
         &mut self,

@@ -6,6 +6,7 @@ mod determinism;
 mod erasure;
 mod figures;
 mod findings;
+mod measures;
 mod odd_data;
 mod revisions;
 mod rhythms;
