@@ -3,6 +3,7 @@
 use super::change::Change;
 use super::departure::Departure;
 use super::fit::Fit;
+use super::measure_change::MeasureChange;
 
 /// Something that has passed a test's threshold.
 pub enum Candidate<'a> {
@@ -14,4 +15,6 @@ pub enum Candidate<'a> {
     Newcomers(Change),
     /// A count in the history that is unusual for its time.
     Departure(Departure),
+    /// A measure that is unusual for its region.
+    Measure(MeasureChange),
 }

@@ -23,6 +23,8 @@ named_enum! {
         Volume = "volume",
         /// Many topics changed their shares at once, before the stream's rhythm was known.
         Mix = "mix",
+        /// A measure, such as a rating or a latency, has risen or fallen in a topic or in all.
+        Measure = "measure",
     }
 }
 

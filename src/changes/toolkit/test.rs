@@ -8,6 +8,7 @@ use super::context::Context;
 use super::evidence::Direction;
 use super::norms::Norms;
 use super::stores::Stores;
+use super::usual_values::Excused;
 use crate::window::CellId;
 
 pub trait Test {
@@ -76,6 +77,9 @@ pub trait Known {
 
     /// The cells of those in this direction, in rising order.
     fn cells(&self, direction: Direction) -> Vec<CellId>;
+
+    /// What those about this measure, ended or not, take out of its past, and out of the hours that are tested.
+    fn excused(&self, measure: &str) -> [Vec<Excused<'_>>; 2];
 
     /// Whether the stream seems to be going back to what it was before a shift. All that returns looks new.
     fn may_shift_be_undone(&self, now: u64) -> bool;
