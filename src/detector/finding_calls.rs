@@ -31,8 +31,7 @@ impl Detector {
     }
 
     pub(crate) fn report(&self, finding: &Finding, with_members: bool) -> Report {
-        let finding = if with_members { finding.clone() } else { finding.brief() };
-        Report::of(finding, self.stores(), View::LIVE)
+        Report::of(finding, with_members, self.stores(), View::LIVE)
     }
 
     /// Adds the texts, times and tags of its members.

@@ -62,6 +62,7 @@ pub fn describe_finding(
     // The coordinates of a text's embedding mean nothing to a reader.
     let may_name_coordinates = members.iter().all(|member| member.point.text().is_none());
     let description = describe(&members, &others, context.stores.options, may_name_coordinates);
+    let label = if is_of_all_topics(finding) { String::new() } else { description.label.clone() };
     let topics = topics_of(finding, &members, context.stores.topics);
     let ordinary = ordinary_among(&others, finding, &topics, context);
     let with_nearest = |(own, _): &(Member, _)| {
@@ -72,6 +73,7 @@ pub fn describe_finding(
         abid: abid_of(&members, context.stores.options.k, |sample| neighbours(sample, context)),
         stream_abid,
         topics,
+        label,
         ..description
     })
 }
@@ -119,6 +121,10 @@ pub fn rename_topics(finding: &mut Finding, context: &Context) {
     }
 }
 
+fn is_of_all_topics(finding: &Finding) -> bool {
+    finding.measured.as_ref().is_some_and(|measured| measured.is_of_all_topics)
+}
+
 /// Until the cells have been reviewed, something new may lie in those of other topics.
 fn is_unplaced(finding: &Finding, topics: &TopicState) -> bool {
     finding.kind == FindingKind::New && topics.schedule.reviewed <= finding.raised.number
@@ -126,6 +132,7 @@ fn is_unplaced(finding: &Finding, topics: &TopicState) -> bool {
 
 fn topics_of(finding: &Finding, members: &[Example], topics: &TopicState) -> Vec<TopicId> {
     if is_unplaced(finding, topics)
+        || is_of_all_topics(finding)
         || matches!(finding.kind, FindingKind::Strays | FindingKind::Shift)
     {
         return Vec::new();

@@ -54,6 +54,8 @@ fn has_members_beyond_chance(finding: &Finding) -> bool {
     let onset = finding.onset.number;
     let by_chance = match finding.kind {
         FindingKind::Fade => finding.share_now * onset.saturating_sub(first.number) as f64,
+        // Its members are chosen by their values, and would be none without the change.
+        FindingKind::Measure => 0.0,
         _ => finding.share_before * last.number.saturating_sub(onset) as f64,
     };
     let by_chance = by_chance * finding.members.len() as f64 / finding.size.max(1) as f64;

@@ -3,6 +3,7 @@
 use super::extent::{Extent, Severity};
 use super::history::{Bin, MOST_BINS};
 use super::life::{End, Life, Over};
+use super::measured::Measured;
 use crate::changes::{Ball, FindingKind, Moment, Rhythm};
 use crate::describe::{Description, Member};
 
@@ -55,6 +56,8 @@ pub struct Finding {
     pub usual_size: Option<f64>,
     /// The rhythm that the stream had yet to show when it was raised, and that it may be part of.
     pub unknown_rhythm: Option<Rhythm>,
+    /// For the kind `measure`.
+    pub measured: Option<Measured>,
 }
 
 /// A user's mark that says a finding is fine.
@@ -64,7 +67,7 @@ pub struct Expectation {
     pub until_ms: i64,
     /// Its region when it was marked.
     pub balls: Vec<Ball>,
-    /// The largest share that it had had by then.
+    /// The largest share that it had had by then, or for a measure the factor of its change.
     pub share: f64,
 }
 
@@ -99,6 +102,7 @@ impl Finding {
             expectation: None,
             usual_size: None,
             unknown_rhythm: None,
+            measured: None,
         }
     }
 
@@ -120,6 +124,7 @@ impl Finding {
             && self.members.is_sorted_by(|a, b| a.number < b.number)
             && self.extent.is_sound(LARGEST_COUNT)
             && self.history.len() <= MOST_BINS
+            && self.measured.as_ref().is_none_or(Measured::is_sound)
             && counts.chain([self.size]).all(|count| count < LARGEST_COUNT)
             && [self.share_before, self.share_now]
                 .iter()
@@ -155,7 +160,10 @@ impl Finding {
 
     /// Returns whether that is higher than it was, which takes an acknowledgement off.
     pub fn update_severity(&mut self) -> bool {
-        let severity = self.extent.severity(self.kind, self.share_before);
+        let severity = match &self.measured {
+            Some(measured) => measured.severity(self.share_now),
+            None => self.extent.severity(self.kind, self.share_before),
+        };
         let has_risen = severity > self.severity;
         if has_risen {
             (self.severity, self.is_acknowledged) = (severity, false);
@@ -180,7 +188,15 @@ impl Finding {
     /// A copy without its list of members.
     pub fn brief(&self) -> Self {
         let (description, history) = (self.description.clone(), self.history.clone());
-        let expectation = self.expectation.clone();
-        Self { members: Vec::new(), member_bytes: 0, description, history, expectation, ..*self }
+        let (expectation, measured) = (self.expectation.clone(), self.measured.clone());
+        Self {
+            members: Vec::new(),
+            member_bytes: 0,
+            description,
+            history,
+            expectation,
+            measured,
+            ..*self
+        }
     }
 }

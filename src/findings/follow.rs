@@ -31,6 +31,9 @@ impl Follower<'_, '_> {
     /// Counts the arrival for the track at this position, which is followed. Returns why it should end.
     pub fn follow(&self, at: usize, is_in_region: bool, ledger: &mut Ledger) -> Option<Ending> {
         let (arrival, context, now) = (self.arrival, self.context, self.context.now);
+        if ledger.tracks[at].kind == FindingKind::Measure {
+            return self.follow_measure(at, ledger);
+        }
         let (track, finding) = ledger.pair(at)?;
         let is_hit = match track.kind {
             FindingKind::Strays => arrival.is_stray,
@@ -83,6 +86,32 @@ impl Follower<'_, '_> {
             renew(at, ledger, self.norms, context);
             None
         }
+    }
+
+    fn follow_measure(&self, at: usize, ledger: &mut Ledger) -> Option<Ending> {
+        let (context, now) = (self.context, self.context.now.number);
+        let (track, finding) = ledger.pair(at)?;
+        let (point, measured) = (context.stores.point(now)?, finding.measured.as_ref()?);
+        add_to_history(&mut finding.history, context.now.timestamp_ms, measured.holds(point));
+        finding.history_end = now + 1;
+        if measured.has_member(point, context.stores.topics) {
+            member(now, context).into_iter().for_each(|member| finding.admit(member));
+        }
+        let (is_now_usual, is_due) =
+            (self.is_now_usual(track, finding), now >= track.progress.next_review);
+        if self
+            .arrival
+            .scored
+            .reading
+            .completes(now)
+            .is_some_and(|end| ledger.remeasure(at, end, context))
+        {
+            return Some(Ending::Stopped);
+        }
+        if is_due {
+            ledger.find_measured_members(at, context);
+        }
+        is_now_usual.then_some(Ending::NowUsual)
     }
 
     /// In a busy stream, the points of one visit are too far apart to be weighed as one. A pause of a few visits would

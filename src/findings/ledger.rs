@@ -7,10 +7,12 @@ use super::finding::Finding;
 use super::gathering::Gathered;
 use super::history::history_of;
 use super::life::{Ending, Life, LifeEvent, Over};
+use super::measured::Measured;
 use super::rules::{Addition, Decision};
 use super::track::Track;
 use crate::changes::{
-    Change, Context, Direction, FindingKind, Known, Moment, Past, Rates, Rhythm, visits_among,
+    Change, Context, Direction, Excused, FindingKind, Known, Moment, Past, Rates, Rhythm,
+    visits_among,
 };
 use crate::describe::Member;
 use crate::topics::{Descent, hour_of};
@@ -83,6 +85,10 @@ impl Ledger {
             Decision::Replace { track, change } => self.replace_change(track, change, context),
             Decision::RaiseCounted(change) => self.raise_counted(change, context),
             Decision::Join { track, change } => self.join(track, change, context),
+            Decision::RaiseMeasured { change, parts } => {
+                self.raise_measured(&change, parts, context)
+            }
+            Decision::JoinMeasured { track, change } => self.join_measured(track, &change, context),
             Decision::RaiseMix { change, parts } => {
                 self.raise_counted(change, context);
                 for at in parts {
@@ -252,6 +258,10 @@ impl Ledger {
     }
 
     pub fn follow_cells(&mut self, changed: &[Descent], context: &Context) {
+        self.findings
+            .iter_mut()
+            .flat_map(|each| &mut each.measured)
+            .for_each(|each| each.follow_cells(changed));
         for at in 0..self.tracks.len() {
             self.tracks[at].follow_cells(changed);
             let Some((track, finding)) = self.pair(at) else { continue };
@@ -266,10 +276,9 @@ impl Ledger {
     pub fn announce_if_worse(&mut self, at: usize, context: &Context) {
         let Some((track, finding)) = self.pair(at) else { return };
         let is_rise = track.direction() == Direction::Rise;
-        let has_outgrown_mark = finding
-            .expectation
-            .as_ref()
-            .is_some_and(|mark| is_rise && !mark.covers(finding.extent.recent));
+        let size = finding.measured.as_ref().map_or(finding.extent.recent, Measured::factor);
+        let has_outgrown_mark =
+            finding.expectation.as_ref().is_some_and(|mark| is_rise && !mark.covers(size));
         if finding.update_severity() && finding.is_open() {
             self.announce(at, context.now);
         }
@@ -353,7 +362,10 @@ impl Ledger {
 /// stopped, as the one up to which its members are least likely by chance, and returns its number.
 fn cut_to_its_end(track: &Track, finding: &mut Finding) -> Option<u64> {
     let has_all = finding.size == finding.members.len() as u64;
-    (has_all && track.counting.is_none() && track.kind != FindingKind::Shift).then_some(())?;
+    (has_all
+        && track.counting.is_none()
+        && !matches!(track.kind, FindingKind::Shift | FindingKind::Measure))
+    .then_some(())?;
     let usual = finding.share_before.max(finding.share_now / STOPPED_RATIO).max(f64::MIN_POSITIVE);
     let evidence = |(count, member): (u32, &Member)| {
         let (seen, expected) = (f64::from(count), usual * track.points_until(member.number));
@@ -371,11 +383,11 @@ fn cut_to_its_end(track: &Track, finding: &mut Finding) -> Option<u64> {
 }
 
 /// For a finding that is raised now, if it is of a kind that a rhythm can bring about.
-fn unknown_rhythm(kind: FindingKind, context: &Context) -> Option<Rhythm> {
-    use FindingKind::{Fade, Mix, Surge, Volume};
+pub(super) fn unknown_rhythm(kind: FindingKind, context: &Context) -> Option<Rhythm> {
+    use FindingKind::{Fade, Measure, Mix, Surge, Volume};
     let now = hour_of(context.now.timestamp_ms);
     let may_be_usual =
-        matches!(kind, Surge | Fade | Volume | Mix) && context.stores.baseline.is_none();
+        matches!(kind, Surge | Fade | Volume | Mix | Measure) && context.stores.baseline.is_none();
     Past::of(context.stores.topics, now)
         .filter(|past| may_be_usual && past.start < now)?
         .unknown_rhythm(now)
@@ -404,6 +416,10 @@ impl Known for Ledger {
         let mut cells: Vec<_> = known.flat_map(|track| &track.cells).copied().collect();
         cells.sort_unstable();
         cells
+    }
+
+    fn excused(&self, measure: &str) -> [Vec<Excused<'_>>; 2] {
+        self.excused_hours(measure)
     }
 
     fn may_shift_be_undone(&self, now: u64) -> bool {

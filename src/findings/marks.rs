@@ -35,6 +35,7 @@ impl Ledger {
     pub(super) fn set_mark(&mut self, at: usize, until_ms: Option<i64>, context: &Context) {
         if let Some((track, finding)) = self.pair(at) {
             let share = finding.extent.peak.max(finding.extent.recent).max(finding.share_now);
+            let share = finding.measured.as_ref().map_or(share, |measured| measured.factor());
             finding.expectation = until_ms.map(|until_ms| Expectation {
                 until_ms,
                 balls: track.balls.clone(),

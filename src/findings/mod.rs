@@ -4,12 +4,14 @@
 //! - As a finding ages, `reviewing` fits it again, and `gathering` adds the topics that stopped with a fade.
 //! - `rules` turn each of the tests' candidates into a decision, which the `ledger` carries out.
 //! - A finding that comes of the history is made in `counted`, and followed in `recounting`.
+//! - A finding about a measure is `measured`, and the ledger follows it in `remeasuring`.
 //! - `life` is the state machine of a finding, which is what users see. Its `track` is how it is followed.
 
 mod counted;
 mod describing;
 mod erasing;
 mod extent;
+mod figures;
 mod finding;
 mod follow;
 mod gathering;
@@ -17,8 +19,10 @@ mod history;
 mod ledger;
 mod life;
 mod marks;
+mod measured;
 mod observe;
 mod recounting;
+mod remeasuring;
 mod report;
 mod reviewing;
 mod rules;
@@ -30,6 +34,7 @@ pub use finding::{Expectation, Finding};
 pub use history::Bin;
 pub use life::{End, Ending, Life, Over};
 pub use marks::MOST_EXPECTED;
+pub use measured::Measured;
 pub use report::{MemberPoint, Report, Shown};
 pub use saving::{FindingsState, Told};
 pub use track::{Counting, Track};
@@ -130,7 +135,7 @@ impl Findings {
         let ids = std::mem::take(&mut self.ledger.announcements);
         let announced = ids.iter().filter_map(|&id| self.ledger.get(id));
         let reports: Vec<_> =
-            announced.map(|finding| Report::of(finding.brief(), stores, view)).collect();
+            announced.map(|finding| Report::of(finding, false, stores, view)).collect();
         if !reports.is_empty() {
             self.ledger.prune();
         }

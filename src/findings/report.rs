@@ -1,9 +1,11 @@
 //! A finding with the texts of its examples, which it does not keep itself.
 
+use super::figures::measures_of;
 use super::finding::Finding;
 use crate::changes::Stores;
 use crate::describe::Member;
 use crate::index::View;
+use crate::topics::MeasureFigures;
 use crate::window::{Tags, label_bytes};
 
 /// With the members' ids, they then fit in a message of 4 MiB, which is gRPC's usual limit.
@@ -36,13 +38,14 @@ pub struct Report {
     pub finding: Finding,
     /// Each with the nearest ordinary point.
     pub examples: Vec<(Shown, Option<Shown>)>,
+    pub measures: Vec<MeasureFigures>,
     pub has_baseline: bool,
     /// Only on request.
     pub member_points: Vec<MemberPoint>,
 }
 
 impl Report {
-    pub fn of(finding: Finding, stores: Stores, view: View) -> Self {
+    pub fn of(finding: &Finding, with_members: bool, stores: Stores, view: View) -> Self {
         let shown = |member: &Member| Shown {
             id: member.id.to_string(),
             text: stores
@@ -53,7 +56,8 @@ impl Report {
         let pair = |(own, near): &(Member, Option<Member>)| (shown(own), near.as_ref().map(shown));
         let examples = finding.description.examples.iter().map(pair).collect();
         Self {
-            finding,
+            finding: if with_members { finding.clone() } else { finding.brief() },
+            measures: measures_of(finding, stores, view),
             examples,
             has_baseline: stores.baseline.is_some(),
             member_points: Vec::new(),
@@ -85,6 +89,7 @@ impl Report {
     pub fn bytes(&self) -> usize {
         let shown = self.examples.iter().flat_map(|(own, near)| near.iter().chain([own]));
         self.finding.bytes()
+            + self.measures.iter().map(MeasureFigures::bytes).sum::<usize>()
             + self.member_points.iter().map(MemberPoint::bytes).sum::<usize>()
             + shown.flat_map(|each| &each.text).map(String::len).sum::<usize>()
     }

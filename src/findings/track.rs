@@ -249,7 +249,11 @@ pub fn track_from_members(finding: &Finding, context: &Context) -> Track {
     let (now, members) = (context.now.number, stored_members(finding, context));
     let balls = match &finding.expectation {
         Some(mark) => mark.balls.clone(),
-        None if members.is_empty() || finding.kind == FindingKind::Strays => Vec::new(),
+        None if members.is_empty()
+            || matches!(finding.kind, FindingKind::Strays | FindingKind::Measure) =>
+        {
+            Vec::new()
+        }
         None => vec![Ball::around(&vectors_of(&members))],
     };
     let rate = |share: f64| visits_among(share, share);

@@ -5,7 +5,7 @@ use super::points::narrowed;
 use crate::changes::{Ball, Moment, Rates};
 use crate::describe::{Description, Member, TagShare};
 use crate::findings::{
-    Bin, Counting, End, Expectation, Extent, Finding, Life, Over, Severity, Track,
+    Bin, Counting, End, Expectation, Extent, Finding, Life, Measured, Over, Severity, Track,
 };
 use crate::store::Unreadable;
 use crate::stored;
@@ -72,11 +72,74 @@ impl From<Finding> for stored::Finding {
             extent: Some(finding.extent.into()),
             severity: Some(finding.severity.name().into()),
             acknowledged: finding.is_acknowledged,
+            measured: finding.measured.map(Into::into),
             expectation: finding.expectation.map(|Expectation { until_ms, balls, share }| {
                 stored::Expectation { until_ms, balls: all(balls), share: Some(share) }
             }),
         }
     }
+}
+
+impl From<Measured> for stored::Measured {
+    fn from(measured: Measured) -> Self {
+        let Measured {
+            name,
+            outcome,
+            kind,
+            is_of_all_topics,
+            cells,
+            hours,
+            count,
+            value,
+            value_before,
+            shift,
+        } = measured;
+        let (kind, cells, onset, confirmed) =
+            (kind.name().into(), all(cells), hours.start, hours.end);
+        Self {
+            name,
+            outcome,
+            kind,
+            is_of_all_topics,
+            cells,
+            onset,
+            confirmed,
+            count,
+            value,
+            value_before,
+            shift,
+        }
+    }
+}
+
+fn read_measured(stored: stored::Measured) -> Result<Measured, Unreadable> {
+    let stored::Measured {
+        name,
+        outcome,
+        kind,
+        is_of_all_topics,
+        cells,
+        onset,
+        confirmed,
+        count,
+        value,
+        value_before,
+        shift,
+    } = stored;
+    let (kind, hours) = (named("kind of measure", &kind)?, onset..confirmed);
+    let cells = cells.into_iter().map(narrowed).collect();
+    Ok(Measured {
+        name,
+        outcome,
+        kind,
+        is_of_all_topics,
+        cells,
+        hours,
+        count,
+        value,
+        value_before,
+        shift,
+    })
 }
 
 impl From<Ball> for stored::Ball {
@@ -214,6 +277,7 @@ impl TryFrom<stored::Finding> for Finding {
             is_acknowledged: stored.acknowledged,
             expectation: stored.expectation.map(expectation).transpose()?,
             usual_size: stored.usual_size,
+            measured: stored.measured.map(read_measured).transpose()?,
             unknown_rhythm: stored.unknown_rhythm.map(|name| named("rhythm", &name)).transpose()?,
         };
         if stored.severity.is_none() {

@@ -1,6 +1,6 @@
 //! What the rules can decide.
 
-use crate::changes::{Ball, Change, Rates};
+use crate::changes::{Ball, Change, MeasureChange, Rates};
 use crate::findings::counted::Counted;
 use crate::findings::gathering::Gathered;
 use crate::named::named_enum;
@@ -35,6 +35,16 @@ pub enum Decision {
     Join {
         track: usize,
         change: Counted,
+    },
+    /// A measure has moved, and the findings about it at the positions `parts` were first signs of that.
+    RaiseMeasured {
+        change: MeasureChange,
+        parts: Vec<usize>,
+    },
+    /// It is more of a finding about its measure that goes on, or of one that had only paused.
+    JoinMeasured {
+        track: usize,
+        change: MeasureChange,
     },
     /// It is one of many changes at once, and the findings about the others merge into one.
     RaiseMix {
@@ -102,7 +112,10 @@ impl fmt::Display for Decision {
                 write!(out, "is raised as {}", change.kind)
             }
             Self::EndShift { .. } => write!(out, "ends the shift that went on"),
-            Self::Join { .. } => write!(out, "joins an earlier finding"),
+            Self::RaiseMeasured { .. } => write!(out, "is raised as measure"),
+            Self::Join { .. } | Self::JoinMeasured { .. } => {
+                write!(out, "joins an earlier finding")
+            }
             Self::Widen { .. } | Self::Gather { .. } => {
                 write!(out, "widens a finding that goes on")
             }

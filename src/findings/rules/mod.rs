@@ -8,6 +8,7 @@ mod departures;
 mod foreseen;
 mod habits;
 mod kind;
+mod measures;
 mod mix;
 mod newcomers;
 mod region_case;
@@ -22,6 +23,7 @@ pub use setting::Setting;
 use super::counted::first_number_in;
 use crate::changes::{Candidate, Departure, Direction};
 use departures::decide_departure;
+use measures::decide_measure;
 use newcomers::decide_newcomers;
 use regions::decide_region;
 use whole_stream::decide_whole_stream;
@@ -33,6 +35,10 @@ pub fn decide<'a>(candidate: Candidate<'a>, setting: Setting<'_, 'a>) -> Decisio
         Candidate::Region(fit) => ("fall", fit.onset(context)),
         Candidate::WholeStream(change) => (change.kind.name(), change.onset),
         Candidate::Newcomers(change) => ("newcomers", change.onset),
+        Candidate::Measure(change) => {
+            tracing::debug!(?change, "a measure has moved");
+            ("measure", first_number_in(change.hours.start, context))
+        }
         Candidate::Departure(departure) => {
             let Departure { seen, expected, strength, hours, cells, .. } = departure;
             let span = hours.end - hours.start;
@@ -50,6 +56,7 @@ pub fn decide<'a>(candidate: Candidate<'a>, setting: Setting<'_, 'a>) -> Decisio
         Candidate::WholeStream(change) => decide_whole_stream(change, setting),
         Candidate::Newcomers(change) => decide_newcomers(change, setting),
         Candidate::Departure(departure) => decide_departure(&departure, setting),
+        Candidate::Measure(change) => decide_measure(change, setting),
     };
     tracing::debug!(point = context.now.number, onset, "a candidate ({what}) {decision}");
     decision

@@ -95,7 +95,7 @@ fn raise_shift(mut change: Change, ledger: &Ledger) -> Decision {
         let first = counting.and(ledger.get(id)).map_or(onset, |finding| finding.raised);
         life == Life::Open
             && Some(at) != earlier
-            && !matches!(kind, FindingKind::Copies | FindingKind::Volume)
+            && !matches!(kind, FindingKind::Copies | FindingKind::Volume | FindingKind::Measure)
             && first.number + FIRST_SIGN_POINTS >= voted_onset
     };
     let first_signs: Vec<_> = (0..ledger.tracks.len()).filter(is_first_sign).collect();
