@@ -26,6 +26,7 @@ impl Kind {
     pub fn stream(&mut self) -> &mut String {
         match self {
             Self::Ingest(request) => &mut request.stream,
+            Self::AddMeasures(request) => &mut request.stream,
             Self::Watch(request) => &mut request.stream,
             Self::Unwatch(request) => &mut request.stream,
             Self::DeletePoints(request) => &mut request.stream,
@@ -92,6 +93,9 @@ pub async fn execute(
                 .map(|point| Target::Probe { id: point.id, vector: point.vector });
             Command::Watch(ids.into_iter().map(Target::Stored).chain(probes).collect())
         }
+        Kind::AddMeasures(request) => Command::AddMeasures(
+            request.points.into_iter().map(|point| (point.id, point.measures)).collect(),
+        ),
         Kind::Unwatch(request) => Command::Unwatch(request.ids),
         Kind::DeletePoints(pb::DeletePointsRequest { ids, tags, .. }) => {
             Command::Delete { ids, tags }

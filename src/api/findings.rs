@@ -31,6 +31,14 @@ impl From<Report> for pb::Finding {
         Self {
             id: finding.id,
             kind: finding.kind.name().into(),
+            value: finding.measured.as_ref().map(|measured| measured.value),
+            value_before: finding.measured.as_ref().map(|measured| measured.value_before),
+            measure: finding
+                .measured
+                .as_ref()
+                .map(|measured| measured.name.clone())
+                .unwrap_or_default(),
+            measures: report.measures.into_iter().map(Into::into).collect(),
             state: if finding.is_open() { "open" } else { "ended" }.into(),
             sentence,
             label: finding.description.label,

@@ -36,6 +36,7 @@ fn point(mut point: pb::Point, now_ms: i64) -> Offered {
             timestamp_ms: point.timestamp_ms.unwrap_or(now_ms),
             tags: point.tags,
             watch: point.watch,
+            measures: point.measures,
             text: Some(kept_text(&point.text)).filter(|text| !text.is_empty()).map(Into::into),
         }),
     }

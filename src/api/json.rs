@@ -6,7 +6,7 @@ use super::inbound::TEXT_ALONE;
 use super::pb;
 use crate::excerpt::quoted;
 use crate::times;
-use crate::window::kept_text;
+use crate::window::{Measures, kept_text};
 use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
@@ -39,6 +39,7 @@ struct Fields<'a> {
     timestamp: Option<&'a RawValue>,
     tags: Option<&'a RawValue>,
     watch: Option<&'a RawValue>,
+    measures: Option<&'a RawValue>,
     /// Anything but a string is ignored.
     #[serde(default)]
     text: Value,
@@ -98,6 +99,33 @@ pub fn point(
     }
 }
 
+/// Measures for a stored point: an object with only its `id` and its `measures`.
+pub fn point_measures(json: &str) -> Parsed<pb::PointMeasures> {
+    let fields = fields(json, &["id", "measures"])?;
+    let id = fields.get("id").and_then(|raw| serde_json::from_str(raw.get()).ok()).map(text);
+    let id = id.filter(|id| !id.is_empty()).ok_or("it needs the id of a stored point")?;
+    Ok(pb::PointMeasures {
+        id,
+        measures: measures(Some(fields.get("measures").ok_or("it has no measures")?))?,
+    })
+}
+
+/// A null is a missing value, and true and false are 1 and 0.
+fn measures(raw: Option<&RawValue>) -> Parsed<Measures> {
+    let given = raw.map(|raw| parse(raw.get(), "measures must be an object")).transpose()?;
+    let given: BTreeMap<String, &RawValue> = given.unwrap_or_default();
+    let number = |(name, raw): (String, &RawValue)| match raw.get() {
+        "null" => None,
+        "true" => Some(Ok((name, 1.0))),
+        "false" => Some(Ok((name, 0.0))),
+        other => Some(
+            parse(other, &format!("the measure {} must be a number", quoted(&name)))
+                .map(|value| (name, value)),
+        ),
+    };
+    given.into_iter().filter_map(number).collect()
+}
+
 impl Fields<'_> {
     fn into_point(self, reading: Reading, embeds: bool, now_ms: i64) -> Parsed<pb::Point> {
         let tags = self.tags.map(|raw| parse(raw.get(), "tags must be an object")).transpose()?;
@@ -114,6 +142,7 @@ impl Fields<'_> {
             values,
             timestamp_ms: Some(self.time(reading)?.unwrap_or(now_ms)),
             tags: tags.into_iter().map(|(key, value)| (key, text(value))).collect(),
+            measures: measures(self.measures.filter(|_| reading != Reading::Strict))?,
             watch: watch.transpose()?.unwrap_or(false),
             text: kept_text(self.text.as_str().unwrap_or_default()).into(),
             ..Default::default()

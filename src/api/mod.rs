@@ -2,10 +2,12 @@
 
 mod commands;
 mod endpoint;
+mod figures;
 mod findings;
 pub mod flags;
 mod inbound;
 pub mod json;
+mod measures;
 mod options;
 mod outbound;
 pub mod reads;

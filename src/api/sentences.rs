@@ -1,8 +1,12 @@
 //! A finding in plain words.
 
+pub use super::figures::{count, percent};
+
+use super::measures::{title, value_text};
 use crate::changes::{FindingKind, Moment};
 use crate::describe::Description;
-use crate::findings::{Ending, Finding, Report};
+use crate::findings::{Ending, Finding, Measured, Report};
+use crate::topics::MeasureKind;
 use crate::zone;
 use jiff::tz::TimeZone;
 
@@ -11,25 +15,6 @@ const FILLED_POINTS: u64 = 2000;
 /// The recent share is told too if it differs from the average by this factor, and rests on about so many points.
 const MOVED_FACTOR: f64 = 1.5;
 const MOVED_POINTS: f64 = 32.0;
-
-/// With two significant digits.
-pub fn percent(share: f64) -> String {
-    match 100.0 * share.min(1.0) {
-        0.0 => "0%".into(),
-        value @ 9.95.. => format!("{value:.0}%"),
-        value @ 0.0995.. => format!("{value:.1}%"),
-        value @ 0.005.. => format!("{value:.2}%"),
-        _ => "under 0.01%".into(),
-    }
-}
-
-/// With commas between the thousands.
-pub fn count(value: u64) -> String {
-    match value {
-        0..1000 => value.to_string(),
-        _ => format!("{},{:03}", count(value / 1000), value % 1000),
-    }
-}
 
 /// A time of zero stands for none.
 pub fn when(number: u64, timestamp_ms: i64) -> String {
@@ -59,6 +44,24 @@ fn against(seen: u64, expected: f64) -> String {
         1 => format!("{points}, where about 1 was expected"),
         usual => format!("{points}, where about {} were expected", count(usual)),
     }
+}
+
+fn change_of_measure(measured: &Measured, label: &str, has: &str) -> String {
+    let Measured { name, outcome, kind, value, value_before, .. } = measured;
+    let [now, before] =
+        [value, value_before].map(|&each| value_text(each, *kind == MeasureKind::Rate));
+    let traffic = match label {
+        _ if measured.is_of_all_topics => "traffic across all topics".into(),
+        "" => "one kind of traffic".into(),
+        _ => format!("traffic about {label}"),
+    };
+    let figure = match kind {
+        MeasureKind::Rate => format!("{} {now} of the time", title(name, outcome)),
+        MeasureKind::Score => format!("a mean {name} of {now}"),
+        MeasureKind::Amount => format!("a typical {name} of {now}"),
+    };
+    let way = if value > value_before { "up" } else { "down" };
+    format!("{traffic} {has} {figure}, {way} from {before} ({} values)", count(measured.count))
 }
 
 /// What is or was the case.
@@ -91,6 +94,13 @@ fn change(Report { finding, has_baseline, .. }: &Report) -> String {
                 count(size),
                 count(usual)
             )
+        }
+        FindingKind::Measure => {
+            let told = finding
+                .measured
+                .as_ref()
+                .map(|each| change_of_measure(each, &finding.description.label, has));
+            told.unwrap_or_default()
         }
         FindingKind::Mix => format!(
             "many topics {} changed their shares at once",
@@ -129,7 +139,7 @@ pub fn sentence(report: &Report) -> String {
         }
         Some((_, Ending::Deleted)) => (format!("From {onset}"), " Its points have been deleted."),
     };
-    let label = if description.label.is_empty() {
+    let label = if description.label.is_empty() || finding.measured.is_some() {
         String::new()
     } else {
         format!(": {}", description.label)
@@ -140,7 +150,7 @@ pub fn sentence(report: &Report) -> String {
         .map(|group| format!(", in the group {group}"))
         .unwrap_or_default();
     let size = match finding.kind {
-        FindingKind::Volume | FindingKind::Mix => String::new(),
+        FindingKind::Volume | FindingKind::Mix | FindingKind::Measure => String::new(),
         FindingKind::Shift => format!(" ({} points{group})", count(finding.size)),
         FindingKind::Fade => {
             format!(" ({}{group})", against(finding.extent.seen, finding.extent.expected))

@@ -16,7 +16,7 @@ pub fn query(request: &pb::ListTopicsRequest, first: u64) -> TopicsQuery {
 }
 
 impl From<TopicsPage> for pb::ListTopicsResponse {
-    fn from(TopicsPage { topics, points, comparison, next }: TopicsPage) -> Self {
+    fn from(TopicsPage { topics, points, comparison, measures, next }: TopicsPage) -> Self {
         let period =
             |Period { start_ms, end_ms, points, .. }| pb::Period { start_ms, end_ms, points };
         let (before, latest) =
@@ -28,6 +28,7 @@ impl From<TopicsPage> for pb::ListTopicsResponse {
             points,
             latest,
             before,
+            measures: measures.into_iter().map(Into::into).collect(),
         }
     }
 }
@@ -44,6 +45,7 @@ fn topic(listed: ListedTopic, points: u64, points_before: u64) -> pb::Topic {
         hours,
         days,
         members,
+        measures,
     } = listed;
     let share = |size: u64, all: u64| size as f64 / all.max(1) as f64;
     let bin = |TopicBin { timestamp_ms, number, points, hits }| pb::TopicBin {
@@ -67,6 +69,7 @@ fn topic(listed: ListedTopic, points: u64, points_before: u64) -> pb::Topic {
         history: hours.into_iter().map(bin).collect(),
         daily_history: days.into_iter().map(bin).collect(),
         members,
+        measures: measures.into_iter().map(Into::into).collect(),
         size_before,
         share_before: size_before.map(|size| share(size, points_before)),
         change: trend.map_or("", |trend| trend.name()).into(),

@@ -19,7 +19,11 @@ const ATTRIBUTE_BYTES: usize = 160;
 /// prost decodes no deeper.
 const DEEPEST: usize = 101;
 const F16_FIELD: u32 = 3;
-const TAGS_FIELD: u32 = 6;
+/// A point's tags and its measures.
+const MAP_FIELDS: [u32; 2] = [6, 9];
+/// Measures that are added later have this field's number too. A long one weighs enough as it is.
+const F32_FIELD: u32 = 2;
+const LONGEST_ADDED: usize = 96;
 
 /// Each field's number, with its bytes if it has a length. It ends where the bytes stop making sense.
 fn fields_by_kind(mut rest: &[u8]) -> impl Iterator<Item = (u32, Option<&[u8]>)> {
@@ -49,7 +53,10 @@ pub fn weigh(request: &[u8], most_points: usize) -> Answer<usize> {
         }
         let mut tags = 0usize;
         for (number, field) in fields(point) {
-            tags += usize::from(number == TAGS_FIELD);
+            tags += usize::from(
+                MAP_FIELDS.contains(&number)
+                    || (number == F32_FIELD && field.len() <= LONGEST_ADDED),
+            );
             bytes += if number == F16_FIELD { COPIES * field.len() } else { 0 };
         }
         // Their map, and its copy for the log.

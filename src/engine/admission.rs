@@ -2,7 +2,7 @@
 
 use super::command::Command;
 use super::context::Context;
-use super::error::ErrorKind::{Conflict, Exhausted, NotFound};
+use super::error::ErrorKind::{Conflict, Exhausted, Invalid, NotFound};
 use super::error::Result;
 use super::limits::Limits;
 use super::task::UNASKED_BYTES;
@@ -10,7 +10,7 @@ use crate::detector::{Growth, Shape};
 use crate::findings::MOST_EXPECTED;
 use crate::score::SHOWN;
 use crate::watch::watch_bytes;
-use crate::window::Offered;
+use crate::window::{Offered, StoredPoint};
 use crate::{Detector, Target};
 
 /// Neighbours named in one answer.
@@ -65,6 +65,15 @@ pub fn admit(command: &Command, detector: &Detector, context: &Context) -> Resul
             let watched = points.iter().flatten().filter(|point| point.watch);
             check_watched(&watched.map(|point| point.id.as_deref()).collect::<Vec<_>>())?;
             Ok(detector.growth_by(points.iter().flatten()))
+        }
+        Command::AddMeasures(points) => {
+            detector
+                .check_measures(points.iter().map(|point| &point.1))
+                .map_err(|why| Invalid.because(why))?;
+            let bytes =
+                points.iter().map(|(_, measures)| StoredPoint::bytes_for_measures(measures.len()));
+            // A point can have only so many, and they leave with it.
+            Ok(Growth { bytes: bytes.sum(), turns_over: true })
         }
         Command::Watch(targets) => {
             let dimension = detector.check_targets(targets)?;

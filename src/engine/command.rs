@@ -13,7 +13,7 @@ use crate::store::Unreadable;
 use crate::stored;
 use crate::topics::{LONGEST_NAME, TopicsPage};
 use crate::window::Offered;
-use crate::{Tags, Target, WatchedPoint};
+use crate::{Measures, Tags, Target, WatchedPoint};
 
 #[derive(Debug)]
 pub enum Command {
@@ -23,6 +23,8 @@ pub enum Command {
         explained: usize,
         stamp: Option<Stamp>,
     },
+    /// For the stored points with these ids.
+    AddMeasures(Vec<(String, Measures)>),
     Watch(Vec<Target>),
     Unwatch(Vec<String>),
     /// Deletes the points with these ids, and those that have all of these tags.
@@ -67,8 +69,10 @@ pub struct Reply {
     /// The batch had been applied before.
     pub is_duplicate: bool,
     pub watched: Vec<WatchedPoint>,
-    /// How many points were deleted or unwatched.
+    /// How many points were deleted, unwatched or given measures.
     pub count: u64,
+    /// The ids that measures were for, and that no stored point has.
+    pub missing: Vec<String>,
     /// The finding that was marked.
     pub finding: Option<Box<Report>>,
     /// The topic that was renamed.
@@ -109,6 +113,13 @@ impl Command {
             }
             Self::Watch(targets) => {
                 Kind::Watch(stored::Targets { targets: targets.iter().map(Into::into).collect() })
+            }
+            Self::AddMeasures(points) => {
+                let points = points
+                    .iter()
+                    .cloned()
+                    .map(|(id, measures)| stored::PointMeasures { id, measures });
+                Kind::AddMeasures(stored::AddMeasures { points: points.collect() })
             }
             Self::Unwatch(ids) => Kind::Unwatch(stored::Ids { ids: ids.clone() }),
             Self::Delete { ids, tags } if tags.is_empty() => {
@@ -159,6 +170,9 @@ impl Command {
                     .map(|each| each.into_target())
                     .collect::<std::result::Result<_, _>>()?,
             ),
+            Kind::AddMeasures(stored::AddMeasures { points }) => Self::AddMeasures(
+                points.into_iter().map(|point| (point.id, point.measures)).collect(),
+            ),
             Kind::Unwatch(stored::Ids { ids }) => Self::Unwatch(ids),
             Kind::Delete(stored::Ids { ids }) => Self::Delete { ids, tags: Tags::new() },
             Kind::DeleteTagged(stored::DeleteTagged { ids, tags }) => Self::Delete { ids, tags },
@@ -201,7 +215,7 @@ impl Command {
 
     pub(super) fn may_grow(&self) -> bool {
         matches!(self, Self::Ingest { points, .. } if !points.is_empty())
-            || matches!(self, Self::Watch(_))
+            || matches!(self, Self::Watch(_) | Self::AddMeasures(_))
     }
 
     /// Applies the limits that hold whatever the stream. `is_first` if the stream has yet to be created.
@@ -220,6 +234,7 @@ impl Command {
                 limits.check_shape(0, shortest.filter(|_| is_first).unwrap_or(0))?;
             }
             Self::Watch(targets) => limits.check_batch(targets.len())?,
+            Self::AddMeasures(points) => limits.check_batch(points.len())?,
             Self::Unwatch(ids) => limits.check_batch(ids.len())?,
             Self::Delete { ids, tags } => limits.check_batch(ids.len() + tags.len())?,
             Self::RenameTopic { name: Some(name), .. } if name.len() > LONGEST_NAME => {

@@ -4,7 +4,7 @@
 use super::author::Author;
 use super::baselines::Baselines;
 use super::command::{Command, Event, Reply};
-use super::error::ErrorKind::Conflict;
+use super::error::ErrorKind::{Conflict, Invalid};
 use super::error::Result;
 use super::producers::{ANSWER_BYTES, Producers};
 use super::settings::{Choices, Settings};
@@ -190,6 +190,18 @@ impl State {
                         stamp,
                         task.answer.take().unwrap_or_default().into_boxed_slice().into(),
                     );
+                }
+            }
+            Command::AddMeasures(points) => {
+                // A damaged log must not get past what admission has checked.
+                self.detector
+                    .check_measures(points.iter().map(|point| &point.1))
+                    .map_err(|why| Invalid.because(why))?;
+                for (id, measures) in std::mem::take(points) {
+                    match self.detector.add_measures(&id, &measures) {
+                        true => task.reply.count += 1,
+                        false => task.reply.missing.push(id),
+                    }
                 }
             }
             Command::Watch(_) => {}

@@ -16,8 +16,16 @@ use std::time::Duration;
 
 static METADATA: Metadata = Metadata::new(module_path!(), Level::INFO, None);
 
-const REJECTIONS: [&str; 7] =
-    ["empty", "wrong_dimension", "not_finite", "overflow", "zero_vector", "malformed", "too_large"];
+const REJECTIONS: [&str; 8] = [
+    "empty",
+    "wrong_dimension",
+    "not_finite",
+    "overflow",
+    "zero_vector",
+    "malformed",
+    "too_large",
+    "bad_measure",
+];
 
 /// How many of a stream's open findings have series of their own. The most severe do, and of those the latest.
 const FINDING_SERIES: usize = 10;
@@ -331,6 +339,7 @@ pub fn set_alarms(series: &Series, labels: &Labels, status: &Status, detail: Det
         );
         let mut labels = with(&with(&labels, "kind", finding.kind), "label", &finding.label);
         labels.extend(finding.group.clone().map(|group| ("group", group)));
+        labels.extend(finding.measure.clone().map(|measure| ("measure", measure)));
         series.gauge(
             "finding_info",
             "An open finding's kind and label, which may change.",

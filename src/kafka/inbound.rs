@@ -11,6 +11,7 @@ use prost::Message;
 use prost::encoding::decode_varint;
 use std::borrow::Cow;
 
+#[expect(clippy::large_enum_variant, reason = "most inputs are points, which a box would slow")]
 pub enum Input {
     /// One point, from JSON.
     Point {
@@ -64,7 +65,15 @@ pub fn read(record: &Record, is_strict: bool) -> Result<Input, String> {
         (false, Cow::Owned(_)) => Reading::Mended,
         (false, Cow::Borrowed(_)) => Reading::AsWritten,
     };
-    let point = json::point(&text, reading, false, record.timestamp_ms)
-        .map_err(|malformed| format!("the JSON is not a point: {}", malformed.why))?;
-    Ok(Input::Point { stream, point })
+    match json::point(&text, reading, false, record.timestamp_ms) {
+        Ok(point) => Ok(Input::Point { stream, point }),
+        Err(malformed) => {
+            let added = json::point_measures(&text).ok().filter(|_| !is_strict);
+            let point =
+                added.ok_or_else(|| format!("the JSON is not a point: {}", malformed.why))?;
+            Ok(Input::Command(
+                Kind::AddMeasures(pb::AddMeasuresRequest { stream, points: vec![point] }).into(),
+            ))
+        }
+    }
 }

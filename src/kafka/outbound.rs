@@ -50,6 +50,19 @@ impl<'a> Output<'a> {
                     self.add_results(&records[0], &results);
                 }
                 self.add_events(&records[0], &reply.events);
+                if let Some(id) = reply.missing.first().filter(|_| records[0].call.is_none()) {
+                    let (count, first) = (reply.missing.len(), crate::excerpt::quoted(id));
+                    let reason = format!(
+                        "{count} of its points have left the window or never came, such as {first}"
+                    );
+                    self.add_dead_letter(
+                        &records[0],
+                        records[0].value.clone(),
+                        "missing",
+                        &reason,
+                        None,
+                    );
+                }
             }
             Ok(_) => {}
             // A caller is told itself.

@@ -113,6 +113,16 @@ impl pb::abider_server::Abider for Service {
         })
     }
 
+    async fn add_measures(
+        &self,
+        call: Request<pb::AddMeasuresRequest>,
+    ) -> Reply<pb::AddMeasuresResponse> {
+        command!(self.add_measures(call), AddMeasures, |done| pb::AddMeasuresResponse {
+            added: done.reply.count,
+            missing: done.reply.missing
+        })
+    }
+
     async fn delete_points(
         &self,
         call: Request<pb::DeletePointsRequest>,

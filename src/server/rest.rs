@@ -22,6 +22,7 @@ use tonic::Status;
 pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
     Router::new()
         .route("/v1/streams/{stream}/points", post(ingest))
+        .route("/v1/streams/{stream}/measures", post(add_measures))
         .route("/v1/streams/{stream}/findings", get(findings))
         .route("/v1/streams/{stream}/findings/{id}/expected", post(expect))
         .route("/v1/streams/{stream}/findings/{id}/acknowledged", post(acknowledge))
@@ -88,6 +89,29 @@ async fn ingest(call: Call, Path(stream): Path<String>, body: Body) -> Result<Re
     }
     json.extend(b"]}");
     Ok(Call::answer(call.memory, json))
+}
+
+fn read_measures(request: &str) -> Result<Vec<pb::PointMeasures>, String> {
+    let fields = json::fields(request, &["points"])?;
+    let list: Vec<&RawValue> = json::parse(
+        fields.get("points").ok_or("it has no points")?.get(),
+        "points must be a list",
+    )?;
+    let read = |(at, point): (usize, &RawValue)| {
+        json::point_measures(point.get()).map_err(|why| format!("point {at}: {why}"))
+    };
+    list.into_iter().enumerate().map(read).collect()
+}
+
+async fn add_measures(
+    call: Call,
+    Path(stream): Path<String>,
+    body: Body,
+) -> Result<Json<pb::AddMeasuresResponse>, Refusal> {
+    call.check_write(&stream)?;
+    let points = call.json(body, |text, _| read_measures(text).map_err(unusable)).await?;
+    let request = pb::AddMeasuresRequest { stream, points };
+    Ok(Json(call.service.add_measures(call.request(request)).await?.into_inner()))
 }
 
 #[derive(Default, Deserialize)]

@@ -77,17 +77,24 @@ impl Router {
     ) -> Answer<Later<pb::IngestResponse>> {
         let Self { service, caller, chain, .. } = self;
         chain.check()?;
-        let traces = match caller.metadata.contains_key(QUESTIONS) {
-            true => Some(
+        let mut traces = None;
+        if caller.metadata.contains_key(QUESTIONS) {
+            let (under_way, points) = service
+                .traces
+                .admit(engine, &mut request, service.embedding.get().is_some())
+                .await?;
+            if !points.is_empty() {
+                let adding = pb::AddMeasuresRequest { stream: request.stream.clone(), points };
                 service
-                    .traces
-                    .admit(engine, &mut request, service.embedding.get().is_some())
-                    .await?,
-            ),
-            false => None,
-        };
-        if traces.is_some() && request.points.is_empty() {
-            return Ok(Box::pin(std::future::ready(Ok(Default::default()))));
+                    .backend
+                    .submit(pb::command::Kind::AddMeasures(adding), Origin::default())
+                    .await?
+                    .await?;
+            }
+            if request.points.is_empty() {
+                return Ok(Box::pin(std::future::ready(Ok(Default::default()))));
+            }
+            traces = Some(under_way);
         }
         let pb::IngestRequest { stream, points, options, .. } = &mut request;
         let refusals =

@@ -1,10 +1,10 @@
-"""Texts and spans on workers, which embed them before Kafka has them."""
+"""Texts, spans and measures on workers."""
 
 import json
 import urllib.request
 
 from broker import Topics
-from programs import wait_for
+from programs import get, wait_for
 
 STREAMS = "abcdef"
 
@@ -39,3 +39,17 @@ def test_any_worker_takes_texts_and_spans_and_a_successor_needs_no_model(kafka, 
     for stream in STREAMS:
         info = successor.client.describe_stream(stream)
         assert info.points == 5 and info.options.model.startswith("all-MiniLM-L6-v2@")
+
+
+def test_a_record_adds_a_measure_or_says_that_its_point_has_left(kafka, worker):
+    topics = Topics(kafka, 1)
+    only = worker(topics)
+    points = [{"id": "a", "vector": [1, 2], "measures": {"latency": 300}}]
+    later = [{"id": id, "measures": {"rating=down": 1}} for id in ("a", "a", "gone")]
+    topics.write("s", [json.dumps(each) for each in points + later])
+    wait_for(lambda: only.values("abider_kafka_records_total") == [4])
+    assert only.values("abider_kafka_dead_letters_total") == [1]
+    assert only.client.add_measures("s", ["a", "b"], {"stars": [4, 5]}) == ["b"]
+    measures = json.loads(get(f"http://{only.http}/v1/streams/s/topics"))["measures"]
+    counts = {each["name"]: each["count"] for each in measures}
+    assert counts == {"latency": 1, "rating": 1, "stars": 1}

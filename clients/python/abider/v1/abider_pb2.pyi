@@ -76,7 +76,7 @@ class StreamOptions(_message.Message):
     def __init__(self, k: _Optional[int] = ..., metric: _Optional[_Union[Metric, str]] = ..., window: _Optional[int] = ..., max_age_ms: _Optional[int] = ..., delay: _Optional[int] = ..., alpha: _Optional[float] = ..., scorer: _Optional[_Union[Scorer, str]] = ..., exact: bool = ..., watch_all: bool = ..., estimators: _Optional[_Iterable[str]] = ..., dimension: _Optional[int] = ..., baseline: _Optional[str] = ..., findings: bool = ..., false_findings: _Optional[float] = ..., source_tag: _Optional[str] = ..., group_by: _Optional[str] = ..., model: _Optional[str] = ...) -> None: ...
 
 class Point(_message.Message):
-    __slots__ = ("values", "f32", "f16", "id", "timestamp_ms", "tags", "watch", "text")
+    __slots__ = ("values", "f32", "f16", "id", "timestamp_ms", "tags", "watch", "text", "measures")
     class TagsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -84,6 +84,13 @@ class Point(_message.Message):
         key: str
         value: str
         def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    class MeasuresEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
     VALUES_FIELD_NUMBER: _ClassVar[int]
     F32_FIELD_NUMBER: _ClassVar[int]
     F16_FIELD_NUMBER: _ClassVar[int]
@@ -92,6 +99,7 @@ class Point(_message.Message):
     TAGS_FIELD_NUMBER: _ClassVar[int]
     WATCH_FIELD_NUMBER: _ClassVar[int]
     TEXT_FIELD_NUMBER: _ClassVar[int]
+    MEASURES_FIELD_NUMBER: _ClassVar[int]
     values: _containers.RepeatedScalarFieldContainer[float]
     f32: bytes
     f16: bytes
@@ -100,7 +108,8 @@ class Point(_message.Message):
     tags: _containers.ScalarMap[str, str]
     watch: bool
     text: str
-    def __init__(self, values: _Optional[_Iterable[float]] = ..., f32: _Optional[bytes] = ..., f16: _Optional[bytes] = ..., id: _Optional[str] = ..., timestamp_ms: _Optional[int] = ..., tags: _Optional[_Mapping[str, str]] = ..., watch: bool = ..., text: _Optional[str] = ...) -> None: ...
+    measures: _containers.ScalarMap[str, float]
+    def __init__(self, values: _Optional[_Iterable[float]] = ..., f32: _Optional[bytes] = ..., f16: _Optional[bytes] = ..., id: _Optional[str] = ..., timestamp_ms: _Optional[int] = ..., tags: _Optional[_Mapping[str, str]] = ..., watch: bool = ..., text: _Optional[str] = ..., measures: _Optional[_Mapping[str, float]] = ...) -> None: ...
 
 class PointResult(_message.Message):
     __slots__ = ("id", "rejection", "warm_up", "score", "p_value", "anomaly", "abid", "rabid", "mean_cosine", "mle", "distance", "estimates", "explanation", "topic")
@@ -324,6 +333,37 @@ class ScoreResponse(_message.Message):
     results: _containers.RepeatedCompositeFieldContainer[PointResult]
     def __init__(self, results: _Optional[_Iterable[_Union[PointResult, _Mapping]]] = ...) -> None: ...
 
+class AddMeasuresRequest(_message.Message):
+    __slots__ = ("stream", "points")
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    stream: str
+    points: _containers.RepeatedCompositeFieldContainer[PointMeasures]
+    def __init__(self, stream: _Optional[str] = ..., points: _Optional[_Iterable[_Union[PointMeasures, _Mapping]]] = ...) -> None: ...
+
+class PointMeasures(_message.Message):
+    __slots__ = ("id", "measures")
+    class MeasuresEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    ID_FIELD_NUMBER: _ClassVar[int]
+    MEASURES_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    measures: _containers.ScalarMap[str, float]
+    def __init__(self, id: _Optional[str] = ..., measures: _Optional[_Mapping[str, float]] = ...) -> None: ...
+
+class AddMeasuresResponse(_message.Message):
+    __slots__ = ("added", "missing")
+    ADDED_FIELD_NUMBER: _ClassVar[int]
+    MISSING_FIELD_NUMBER: _ClassVar[int]
+    added: int
+    missing: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, added: _Optional[int] = ..., missing: _Optional[_Iterable[str]] = ...) -> None: ...
+
 class DeletePointsRequest(_message.Message):
     __slots__ = ("stream", "ids", "tags")
     class TagsEntry(_message.Message):
@@ -540,7 +580,7 @@ class ListIncidentsResponse(_message.Message):
     def __init__(self, incidents: _Optional[_Iterable[_Union[Incident, _Mapping]]] = ..., drift_events: _Optional[_Iterable[_Union[DriftEvent, _Mapping]]] = ...) -> None: ...
 
 class Finding(_message.Message):
-    __slots__ = ("id", "kind", "state", "sentence", "label", "onset_number", "onset_timestamp_ms", "raised_number", "raised_timestamp_ms", "ended_number", "ended_timestamp_ms", "ending", "share_before", "share_now", "strength", "size", "examples", "tags", "abid", "stream_abid", "history", "members", "group", "expected_until_ms", "topics", "usual_size", "unknown_rhythm", "severity", "acknowledged", "share_recent", "share_peak", "seen", "expected", "member_points", "history_end_number")
+    __slots__ = ("id", "kind", "state", "sentence", "label", "onset_number", "onset_timestamp_ms", "raised_number", "raised_timestamp_ms", "ended_number", "ended_timestamp_ms", "ending", "share_before", "share_now", "strength", "size", "examples", "tags", "abid", "stream_abid", "history", "members", "group", "expected_until_ms", "topics", "usual_size", "unknown_rhythm", "severity", "acknowledged", "share_recent", "share_peak", "seen", "expected", "member_points", "history_end_number", "measure", "value", "value_before", "measures")
     ID_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
@@ -576,6 +616,10 @@ class Finding(_message.Message):
     EXPECTED_FIELD_NUMBER: _ClassVar[int]
     MEMBER_POINTS_FIELD_NUMBER: _ClassVar[int]
     HISTORY_END_NUMBER_FIELD_NUMBER: _ClassVar[int]
+    MEASURE_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    VALUE_BEFORE_FIELD_NUMBER: _ClassVar[int]
+    MEASURES_FIELD_NUMBER: _ClassVar[int]
     id: int
     kind: str
     state: str
@@ -611,7 +655,61 @@ class Finding(_message.Message):
     expected: float
     member_points: _containers.RepeatedCompositeFieldContainer[MemberPoint]
     history_end_number: int
-    def __init__(self, id: _Optional[int] = ..., kind: _Optional[str] = ..., state: _Optional[str] = ..., sentence: _Optional[str] = ..., label: _Optional[str] = ..., onset_number: _Optional[int] = ..., onset_timestamp_ms: _Optional[int] = ..., raised_number: _Optional[int] = ..., raised_timestamp_ms: _Optional[int] = ..., ended_number: _Optional[int] = ..., ended_timestamp_ms: _Optional[int] = ..., ending: _Optional[str] = ..., share_before: _Optional[float] = ..., share_now: _Optional[float] = ..., strength: _Optional[float] = ..., size: _Optional[int] = ..., examples: _Optional[_Iterable[_Union[Example, _Mapping]]] = ..., tags: _Optional[_Iterable[_Union[TagShare, _Mapping]]] = ..., abid: _Optional[float] = ..., stream_abid: _Optional[float] = ..., history: _Optional[_Iterable[_Union[ShareBin, _Mapping]]] = ..., members: _Optional[_Iterable[str]] = ..., group: _Optional[str] = ..., expected_until_ms: _Optional[int] = ..., topics: _Optional[_Iterable[int]] = ..., usual_size: _Optional[float] = ..., unknown_rhythm: _Optional[str] = ..., severity: _Optional[str] = ..., acknowledged: bool = ..., share_recent: _Optional[float] = ..., share_peak: _Optional[float] = ..., seen: _Optional[int] = ..., expected: _Optional[float] = ..., member_points: _Optional[_Iterable[_Union[MemberPoint, _Mapping]]] = ..., history_end_number: _Optional[int] = ...) -> None: ...
+    measure: str
+    value: float
+    value_before: float
+    measures: _containers.RepeatedCompositeFieldContainer[Measure]
+    def __init__(self, id: _Optional[int] = ..., kind: _Optional[str] = ..., state: _Optional[str] = ..., sentence: _Optional[str] = ..., label: _Optional[str] = ..., onset_number: _Optional[int] = ..., onset_timestamp_ms: _Optional[int] = ..., raised_number: _Optional[int] = ..., raised_timestamp_ms: _Optional[int] = ..., ended_number: _Optional[int] = ..., ended_timestamp_ms: _Optional[int] = ..., ending: _Optional[str] = ..., share_before: _Optional[float] = ..., share_now: _Optional[float] = ..., strength: _Optional[float] = ..., size: _Optional[int] = ..., examples: _Optional[_Iterable[_Union[Example, _Mapping]]] = ..., tags: _Optional[_Iterable[_Union[TagShare, _Mapping]]] = ..., abid: _Optional[float] = ..., stream_abid: _Optional[float] = ..., history: _Optional[_Iterable[_Union[ShareBin, _Mapping]]] = ..., members: _Optional[_Iterable[str]] = ..., group: _Optional[str] = ..., expected_until_ms: _Optional[int] = ..., topics: _Optional[_Iterable[int]] = ..., usual_size: _Optional[float] = ..., unknown_rhythm: _Optional[str] = ..., severity: _Optional[str] = ..., acknowledged: bool = ..., share_recent: _Optional[float] = ..., share_peak: _Optional[float] = ..., seen: _Optional[int] = ..., expected: _Optional[float] = ..., member_points: _Optional[_Iterable[_Union[MemberPoint, _Mapping]]] = ..., history_end_number: _Optional[int] = ..., measure: _Optional[str] = ..., value: _Optional[float] = ..., value_before: _Optional[float] = ..., measures: _Optional[_Iterable[_Union[Measure, _Mapping]]] = ...) -> None: ...
+
+class Measure(_message.Message):
+    __slots__ = ("name", "outcome", "kind", "count", "value", "mean", "low", "high", "stream_count", "stream_value", "count_before", "value_before", "change", "history", "daily_history")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    MEAN_FIELD_NUMBER: _ClassVar[int]
+    LOW_FIELD_NUMBER: _ClassVar[int]
+    HIGH_FIELD_NUMBER: _ClassVar[int]
+    STREAM_COUNT_FIELD_NUMBER: _ClassVar[int]
+    STREAM_VALUE_FIELD_NUMBER: _ClassVar[int]
+    COUNT_BEFORE_FIELD_NUMBER: _ClassVar[int]
+    VALUE_BEFORE_FIELD_NUMBER: _ClassVar[int]
+    CHANGE_FIELD_NUMBER: _ClassVar[int]
+    HISTORY_FIELD_NUMBER: _ClassVar[int]
+    DAILY_HISTORY_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    outcome: str
+    kind: str
+    count: int
+    value: float
+    mean: float
+    low: float
+    high: float
+    stream_count: int
+    stream_value: float
+    count_before: int
+    value_before: float
+    change: str
+    history: _containers.RepeatedCompositeFieldContainer[MeasureBin]
+    daily_history: _containers.RepeatedCompositeFieldContainer[MeasureBin]
+    def __init__(self, name: _Optional[str] = ..., outcome: _Optional[str] = ..., kind: _Optional[str] = ..., count: _Optional[int] = ..., value: _Optional[float] = ..., mean: _Optional[float] = ..., low: _Optional[float] = ..., high: _Optional[float] = ..., stream_count: _Optional[int] = ..., stream_value: _Optional[float] = ..., count_before: _Optional[int] = ..., value_before: _Optional[float] = ..., change: _Optional[str] = ..., history: _Optional[_Iterable[_Union[MeasureBin, _Mapping]]] = ..., daily_history: _Optional[_Iterable[_Union[MeasureBin, _Mapping]]] = ...) -> None: ...
+
+class MeasureBin(_message.Message):
+    __slots__ = ("timestamp_ms", "number", "count", "value", "stream_count", "stream_value")
+    TIMESTAMP_MS_FIELD_NUMBER: _ClassVar[int]
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    STREAM_COUNT_FIELD_NUMBER: _ClassVar[int]
+    STREAM_VALUE_FIELD_NUMBER: _ClassVar[int]
+    timestamp_ms: int
+    number: int
+    count: int
+    value: float
+    stream_count: int
+    stream_value: float
+    def __init__(self, timestamp_ms: _Optional[int] = ..., number: _Optional[int] = ..., count: _Optional[int] = ..., value: _Optional[float] = ..., stream_count: _Optional[int] = ..., stream_value: _Optional[float] = ...) -> None: ...
 
 class MemberPoint(_message.Message):
     __slots__ = ("id", "text", "timestamp_ms", "tags")
@@ -715,7 +813,7 @@ class ListFindingsResponse(_message.Message):
     def __init__(self, findings: _Optional[_Iterable[_Union[Finding, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
 
 class Topic(_message.Message):
-    __slots__ = ("id", "label", "renamed", "size", "share", "abid", "examples", "tags", "history", "daily_history", "members", "size_before", "share_before", "change")
+    __slots__ = ("id", "label", "renamed", "size", "share", "abid", "examples", "tags", "history", "daily_history", "members", "size_before", "share_before", "change", "measures")
     ID_FIELD_NUMBER: _ClassVar[int]
     LABEL_FIELD_NUMBER: _ClassVar[int]
     RENAMED_FIELD_NUMBER: _ClassVar[int]
@@ -730,6 +828,7 @@ class Topic(_message.Message):
     SIZE_BEFORE_FIELD_NUMBER: _ClassVar[int]
     SHARE_BEFORE_FIELD_NUMBER: _ClassVar[int]
     CHANGE_FIELD_NUMBER: _ClassVar[int]
+    MEASURES_FIELD_NUMBER: _ClassVar[int]
     id: int
     label: str
     renamed: bool
@@ -744,7 +843,8 @@ class Topic(_message.Message):
     size_before: int
     share_before: float
     change: str
-    def __init__(self, id: _Optional[int] = ..., label: _Optional[str] = ..., renamed: bool = ..., size: _Optional[int] = ..., share: _Optional[float] = ..., abid: _Optional[float] = ..., examples: _Optional[_Iterable[_Union[TopicExample, _Mapping]]] = ..., tags: _Optional[_Iterable[_Union[TagShare, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[TopicBin, _Mapping]]] = ..., daily_history: _Optional[_Iterable[_Union[TopicBin, _Mapping]]] = ..., members: _Optional[_Iterable[str]] = ..., size_before: _Optional[int] = ..., share_before: _Optional[float] = ..., change: _Optional[str] = ...) -> None: ...
+    measures: _containers.RepeatedCompositeFieldContainer[Measure]
+    def __init__(self, id: _Optional[int] = ..., label: _Optional[str] = ..., renamed: bool = ..., size: _Optional[int] = ..., share: _Optional[float] = ..., abid: _Optional[float] = ..., examples: _Optional[_Iterable[_Union[TopicExample, _Mapping]]] = ..., tags: _Optional[_Iterable[_Union[TagShare, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[TopicBin, _Mapping]]] = ..., daily_history: _Optional[_Iterable[_Union[TopicBin, _Mapping]]] = ..., members: _Optional[_Iterable[str]] = ..., size_before: _Optional[int] = ..., share_before: _Optional[float] = ..., change: _Optional[str] = ..., measures: _Optional[_Iterable[_Union[Measure, _Mapping]]] = ...) -> None: ...
 
 class TopicExample(_message.Message):
     __slots__ = ("id", "text")
@@ -783,18 +883,20 @@ class ListTopicsRequest(_message.Message):
     def __init__(self, stream: _Optional[str] = ..., members: bool = ..., history: bool = ..., compare_ms: _Optional[int] = ..., id: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
 
 class ListTopicsResponse(_message.Message):
-    __slots__ = ("topics", "next_page_token", "points", "latest", "before")
+    __slots__ = ("topics", "next_page_token", "points", "latest", "before", "measures")
     TOPICS_FIELD_NUMBER: _ClassVar[int]
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
     POINTS_FIELD_NUMBER: _ClassVar[int]
     LATEST_FIELD_NUMBER: _ClassVar[int]
     BEFORE_FIELD_NUMBER: _ClassVar[int]
+    MEASURES_FIELD_NUMBER: _ClassVar[int]
     topics: _containers.RepeatedCompositeFieldContainer[Topic]
     next_page_token: str
     points: int
     latest: Period
     before: Period
-    def __init__(self, topics: _Optional[_Iterable[_Union[Topic, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., points: _Optional[int] = ..., latest: _Optional[_Union[Period, _Mapping]] = ..., before: _Optional[_Union[Period, _Mapping]] = ...) -> None: ...
+    measures: _containers.RepeatedCompositeFieldContainer[Measure]
+    def __init__(self, topics: _Optional[_Iterable[_Union[Topic, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., points: _Optional[int] = ..., latest: _Optional[_Union[Period, _Mapping]] = ..., before: _Optional[_Union[Period, _Mapping]] = ..., measures: _Optional[_Iterable[_Union[Measure, _Mapping]]] = ...) -> None: ...
 
 class Period(_message.Message):
     __slots__ = ("start_ms", "end_ms", "points")
@@ -899,7 +1001,7 @@ class RestoreStreamRequest(_message.Message):
     def __init__(self, stream: _Optional[str] = ..., replace: bool = ..., data: _Optional[bytes] = ...) -> None: ...
 
 class Command(_message.Message):
-    __slots__ = ("ingest", "watch", "unwatch", "delete_points", "create_stream", "delete_stream", "expect_finding", "update_stream", "rename_topic", "acknowledge_finding")
+    __slots__ = ("ingest", "watch", "unwatch", "delete_points", "create_stream", "delete_stream", "expect_finding", "update_stream", "rename_topic", "acknowledge_finding", "add_measures")
     INGEST_FIELD_NUMBER: _ClassVar[int]
     WATCH_FIELD_NUMBER: _ClassVar[int]
     UNWATCH_FIELD_NUMBER: _ClassVar[int]
@@ -910,6 +1012,7 @@ class Command(_message.Message):
     UPDATE_STREAM_FIELD_NUMBER: _ClassVar[int]
     RENAME_TOPIC_FIELD_NUMBER: _ClassVar[int]
     ACKNOWLEDGE_FINDING_FIELD_NUMBER: _ClassVar[int]
+    ADD_MEASURES_FIELD_NUMBER: _ClassVar[int]
     ingest: IngestRequest
     watch: WatchRequest
     unwatch: UnwatchRequest
@@ -920,7 +1023,8 @@ class Command(_message.Message):
     update_stream: UpdateStreamRequest
     rename_topic: RenameTopicRequest
     acknowledge_finding: AcknowledgeFindingRequest
-    def __init__(self, ingest: _Optional[_Union[IngestRequest, _Mapping]] = ..., watch: _Optional[_Union[WatchRequest, _Mapping]] = ..., unwatch: _Optional[_Union[UnwatchRequest, _Mapping]] = ..., delete_points: _Optional[_Union[DeletePointsRequest, _Mapping]] = ..., create_stream: _Optional[_Union[CreateStreamRequest, _Mapping]] = ..., delete_stream: _Optional[_Union[DeleteStreamRequest, _Mapping]] = ..., expect_finding: _Optional[_Union[ExpectFindingRequest, _Mapping]] = ..., update_stream: _Optional[_Union[UpdateStreamRequest, _Mapping]] = ..., rename_topic: _Optional[_Union[RenameTopicRequest, _Mapping]] = ..., acknowledge_finding: _Optional[_Union[AcknowledgeFindingRequest, _Mapping]] = ...) -> None: ...
+    add_measures: AddMeasuresRequest
+    def __init__(self, ingest: _Optional[_Union[IngestRequest, _Mapping]] = ..., watch: _Optional[_Union[WatchRequest, _Mapping]] = ..., unwatch: _Optional[_Union[UnwatchRequest, _Mapping]] = ..., delete_points: _Optional[_Union[DeletePointsRequest, _Mapping]] = ..., create_stream: _Optional[_Union[CreateStreamRequest, _Mapping]] = ..., delete_stream: _Optional[_Union[DeleteStreamRequest, _Mapping]] = ..., expect_finding: _Optional[_Union[ExpectFindingRequest, _Mapping]] = ..., update_stream: _Optional[_Union[UpdateStreamRequest, _Mapping]] = ..., rename_topic: _Optional[_Union[RenameTopicRequest, _Mapping]] = ..., acknowledge_finding: _Optional[_Union[AcknowledgeFindingRequest, _Mapping]] = ..., add_measures: _Optional[_Union[AddMeasuresRequest, _Mapping]] = ...) -> None: ...
 
 class ResultBatch(_message.Message):
     __slots__ = ("stream", "results")

@@ -70,6 +70,11 @@ class AbiderStub(object):
                 request_serializer=abider_dot_v1_dot_abider__pb2.ScoreRequest.SerializeToString,
                 response_deserializer=abider_dot_v1_dot_abider__pb2.ScoreResponse.FromString,
                 _registered_method=True)
+        self.AddMeasures = channel.unary_unary(
+                '/abider.v1.Abider/AddMeasures',
+                request_serializer=abider_dot_v1_dot_abider__pb2.AddMeasuresRequest.SerializeToString,
+                response_deserializer=abider_dot_v1_dot_abider__pb2.AddMeasuresResponse.FromString,
+                _registered_method=True)
         self.DeletePoints = channel.unary_unary(
                 '/abider.v1.Abider/DeletePoints',
                 request_serializer=abider_dot_v1_dot_abider__pb2.DeletePointsRequest.SerializeToString,
@@ -164,7 +169,7 @@ class AbiderServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def UpdateStream(self, request, context):
-        """Changes alpha, window, max_age_ms and false_findings. Any other option must agree.
+        """Changes alpha, window, max_age_ms, false_findings and model. Any other option must agree.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -199,6 +204,14 @@ class AbiderServicer(object):
 
     def Score(self, request, context):
         """Scores each point as if it were the next to arrive, and changes nothing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AddMeasures(self, request, context):
+        """Gives stored points further measures, such as a rating that comes later. A value takes the place of an
+        earlier one of its measure, so a repeat changes nothing. It adds all, or none if one is unusable.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -349,6 +362,11 @@ def add_AbiderServicer_to_server(servicer, server):
                     servicer.Score,
                     request_deserializer=abider_dot_v1_dot_abider__pb2.ScoreRequest.FromString,
                     response_serializer=abider_dot_v1_dot_abider__pb2.ScoreResponse.SerializeToString,
+            ),
+            'AddMeasures': grpc.unary_unary_rpc_method_handler(
+                    servicer.AddMeasures,
+                    request_deserializer=abider_dot_v1_dot_abider__pb2.AddMeasuresRequest.FromString,
+                    response_serializer=abider_dot_v1_dot_abider__pb2.AddMeasuresResponse.SerializeToString,
             ),
             'DeletePoints': grpc.unary_unary_rpc_method_handler(
                     servicer.DeletePoints,
@@ -621,6 +639,33 @@ class Abider(object):
             '/abider.v1.Abider/Score',
             abider_dot_v1_dot_abider__pb2.ScoreRequest.SerializeToString,
             abider_dot_v1_dot_abider__pb2.ScoreResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AddMeasures(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/abider.v1.Abider/AddMeasures',
+            abider_dot_v1_dot_abider__pb2.AddMeasuresRequest.SerializeToString,
+            abider_dot_v1_dot_abider__pb2.AddMeasuresResponse.FromString,
             options,
             channel_credentials,
             insecure,
