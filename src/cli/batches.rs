@@ -29,6 +29,7 @@ pub fn point(mut row: Row) -> pb::Point {
         id: row.id.unwrap_or_default(),
         timestamp_ms: row.timestamp_ms,
         tags: row.tags,
+        measures: row.measures,
         watch: row.watch,
         text: row.text.unwrap_or_default(),
         ..Default::default()

@@ -94,6 +94,7 @@ pub fn finding_text(finding: &pb::Finding) -> String {
         let (share, usual) = (percent(tag.share), percent(tag.usual_share));
         format!("{share} have {}={}, against {usual} of other points.", tag.key, tag.value)
     }));
+    lines.extend(finding.measures.iter().filter_map(super::measures::beside_the_streams));
     if !finding.topics.is_empty() {
         let ids: Vec<_> = finding.topics.iter().map(u64::to_string).collect();
         lines.push(format!(

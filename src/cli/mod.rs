@@ -11,6 +11,7 @@ mod evaluate;
 mod findings;
 mod generate;
 mod incidents;
+mod measures;
 mod output;
 mod overwriting;
 mod plot;
@@ -22,6 +23,7 @@ mod serve;
 mod streams;
 mod summary;
 mod survey;
+mod topic_tables;
 mod topics;
 mod watch;
 mod week;
@@ -79,6 +81,8 @@ enum Command {
     Topics(topics::Args),
     /// Give a stream's topic a name of your own
     RenameTopic(topics::RenameArgs),
+    /// Give a stored point a measure, such as a rating that has come later
+    Measure(measures::Args),
     /// Add, list and remove watched points
     #[command(subcommand)]
     Watch(watch::Command),
@@ -165,6 +169,7 @@ fn run(cli: Cli) -> Result<()> {
         Command::Topics(args) if args.is_of_a_file() => topics::of_file(args),
         Command::Topics(args) => as_client(topics::of_stream(args)),
         Command::RenameTopic(args) => as_client(topics::rename(args)),
+        Command::Measure(args) => as_client(measures::add(args)),
         Command::Watch(command) => as_client(watch::run(command)),
         Command::Status(args) => as_client(streams::status(args)),
         Command::Tail(args) => as_client(incidents::tail(args)),

@@ -121,9 +121,9 @@ pub fn shortened(text: &str, bytes: usize) -> String {
     format!("{kept}{}", if kept.len() < text.len() { "…" } else { "" })
 }
 
-pub fn table<const N: usize>(
-    header: [&str; N],
-    rows: impl IntoIterator<Item = [String; N]>,
+pub fn table(
+    header: impl Into<comfy_table::Row>,
+    rows: impl IntoIterator<Item = impl Into<comfy_table::Row>>,
 ) -> String {
     let mut table = comfy_table::Table::new();
     table.load_style(comfy_table::presets::NOTHING).set_header(header).add_rows(rows);

@@ -8,6 +8,7 @@ use super::text_column;
 use super::time_column::TimeColumn;
 use super::value::{self, trim};
 use crate::chat::last_user_turn;
+use crate::excerpt::quoted;
 use serde_json::{Map, Value};
 
 type Record = Map<String, Value>;
@@ -29,6 +30,25 @@ pub fn field<'a>(record: &'a Record, name: &str) -> Option<&'a Value> {
             .and_then(|(outer, rest)| field(field(record, outer)?.as_object()?, rest))
     };
     found.map(|(_, value)| value).or_else(inner).filter(|value| !value.is_null())
+}
+
+/// Those of the record's own `measures`, and the fields that are named as such. The error says what is wrong.
+pub fn fill_measures(row: &mut Row, record: &Record, hints: &Hints) -> Result<(), String> {
+    for (key, value) in field(record, "measures").and_then(Value::as_object).into_iter().flatten() {
+        let number = value.as_f64().or(value.as_bool().map(|is_so| f64::from(u8::from(is_so))));
+        if number.is_none() && !value.is_null() {
+            return Err(format!("the measure {} must be a number", quoted(key)));
+        }
+        row.measures.extend(number.map(|number| (key.clone(), number)));
+    }
+    for measure in &hints.measure_columns {
+        let (name, all) = (&measure.column, &hints.measure_columns);
+        let Some(value) = field(record, name) else { continue };
+        measure
+            .fill(measure.key(name, all), &cell(value), false, &mut row.measures)
+            .map_err(|why| format!("field {name}: {why}"))?;
+    }
+    Ok(())
 }
 
 /// Calls `choose` with the fields that could be a text or a time, as columns of one value.

@@ -1,5 +1,6 @@
 //! What a person can say about a file.
 
+use super::measure_column::MeasureColumn;
 use super::notes::Notes;
 use super::time_reader::TimeFormat;
 use crate::embed::EmbedArgs;
@@ -79,6 +80,10 @@ pub struct Hints {
     /// Columns or fields to send as tags
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
     pub tag_columns: Vec<String>,
+    /// Columns or fields that say how each point went: numbers, as in latency, or whether they have a value, as in
+    /// rating=down
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    pub measure_columns: Vec<MeasureColumn>,
     /// Columns or fields to leave out
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
     pub ignore_columns: Vec<String>,
@@ -128,6 +133,7 @@ impl Hints {
         let lists =
             [&self.text_column, &self.tag_columns, &self.ignore_columns, &self.coordinate_columns];
         self.header.is_some()
+            || !self.measure_columns.is_empty()
             || self.embedding.is_asked_for()
             || single.iter().any(|hint| hint.is_some())
             || lists.iter().any(|hint| !hint.is_empty())

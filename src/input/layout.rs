@@ -2,6 +2,7 @@
 
 use super::column::Column;
 use super::hints::Hints;
+use super::measure_column::MeasureColumn;
 use super::roles::{self, Role, find, open};
 use super::row::Row;
 use super::text_column;
@@ -24,6 +25,8 @@ pub struct Layout {
     /// The columns of texts. They may have roles as well.
     texts: Vec<usize>,
     time: Option<TimeColumn>,
+    /// Each with its column and its name.
+    measures: Vec<(MeasureColumn, usize, String)>,
     /// Whether the texts are to be embedded.
     pub is_of_texts: bool,
 }
@@ -49,6 +52,24 @@ fn find_time(columns: &[Column], roles: &mut [Option<Role>], hints: &Hints) -> O
         roles[position - 1] = Some(Role::Ignored);
     }
     time.inspect(|time| roles[time.position - 1] = Some(Role::Time))
+}
+
+/// A column of words where numbers are wanted stops the command, rather than spoil every row.
+fn find_measures(columns: &[Column], hints: &Hints) -> Result<Vec<(MeasureColumn, usize, String)>> {
+    let found = |measure: &MeasureColumn| {
+        let at = find(columns, &measure.column)?;
+        let (column, title) = (&columns[at], columns[at].title());
+        let faults = column
+            .values
+            .iter()
+            .filter_map(|value| measure.read(value, column.has_decimal_comma).err());
+        let faults: Vec<_> = faults.collect();
+        ensure!(2 * faults.len() <= column.values.len(), "column {title}: {}", faults[0]);
+        let key = measure.key(&title, &hints.measure_columns);
+        crate::window::check_measures(&[(key.clone(), 0.0)].into()).map_err(|why| anyhow!(why))?;
+        Ok((measure.clone(), at, key))
+    };
+    hints.measure_columns.iter().map(found).collect()
 }
 
 /// Says so if the result will rest on a few numbers, while the texts beside them are not compared.
@@ -149,6 +170,7 @@ impl Layout {
             has_decimal_comma,
             texts,
             time,
+            measures: find_measures(&columns, hints)?,
             is_of_texts,
         })
     }
@@ -200,6 +222,15 @@ impl Layout {
                     }
                 }
                 Role::Ignored => {}
+            }
+        }
+        for (measure, at, key) in self.measures.iter().filter(|each| each.1 < found) {
+            if let Err(why) =
+                measure.fill(key.clone(), &values[*at], self.has_decimal_comma, &mut row.measures)
+            {
+                fault.get_or_insert_with(|| {
+                    format!("{}, column {}: {why}", place(), self.titles[*at])
+                });
             }
         }
         if self.is_of_texts && !row.text.as_deref().is_some_and(has_words) {

@@ -10,6 +10,7 @@ mod fvecs;
 mod hints;
 mod json;
 mod layout;
+mod measure_column;
 mod names;
 mod notes;
 pub mod npy;

@@ -1,6 +1,6 @@
 //! From JSON values to rows: bare arrays, records, and the responses of embedding APIs.
 
-use super::fields::{Fields, cell, field};
+use super::fields::{Fields, cell, field, fill_measures};
 use super::hints::Hints;
 use super::layout::Layout;
 use super::names::{ID_NAMES, LABEL_NAMES, VECTOR_NAMES};
@@ -37,7 +37,13 @@ fn text_row(text: Option<String>, place: &str) -> Row {
 
 /// Whether a record with a text has a vector as well, or a field for each coordinate.
 fn has_coordinates(record: &Map<String, Value>, inner: Option<&Value>, hints: &Hints) -> bool {
-    let numbers = record.values().filter(|value| cell(value).number(false).is_some()).count();
+    let is_measure = |name: &str| {
+        hints.measure_columns.iter().any(|each| each.column.eq_ignore_ascii_case(name))
+    };
+    let numbers = record
+        .iter()
+        .filter(|(name, value)| cell(value).number(false).is_some() && !is_measure(name))
+        .count();
     inner.is_some_and(|inner| {
         inner.get(0).is_some_and(|first| first.is_number() || first.is_array())
     }) || (numbers > 1 && !flat_layout(record, hints).is_ok_and(|layout| layout.is_of_texts))
@@ -198,6 +204,9 @@ impl Records {
             row.tags.extend(
                 own_tags.chain(chosen).map(|(key, value)| (key.clone(), cell(value).text())),
             );
+            if let Err(why) = fill_measures(row, record, hints) {
+                *row = std::mem::take(row).spoiled(format!("{place}, {why}"));
+            }
             if row.timestamp_ms.is_none()
                 && row.unsettled_time.is_none()
                 && let Err(why) = fields.fill_time(row, record, hints)

@@ -27,6 +27,9 @@ pub fn hinted(columns: &[Column], texts: &[&Column], hints: &Hints) -> Result<Ve
     let mut roles: Vec<_> =
         columns.iter().map(|column| is_wanted(column).then_some(Role::Tag)).collect();
     texts.iter().for_each(|text| roles[text.position - 1] = Some(Role::Ignored));
+    for measure in &hints.measure_columns {
+        roles[find(columns, &measure.column)?].get_or_insert(Role::Ignored);
+    }
     let given = [
         (Role::Vector, hints.vector_column.as_slice()),
         (Role::Id, hints.id_column.as_slice()),

@@ -1,7 +1,7 @@
 //! A point as a file has it.
 
 use super::time_spelling::DayOrMonth;
-use crate::Tags;
+use crate::{Measures, Tags};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +20,7 @@ pub struct Row {
     /// Its place in the file, from 0, where rows have been put in another order and have no ids.
     pub place: Option<u64>,
     pub tags: Tags,
+    pub measures: Measures,
     pub watch: bool,
     pub text: Option<String>,
     /// The value in a column of labels.
@@ -36,8 +37,8 @@ impl From<Vec<f32>> for Row {
 
 /// A point without a time has that of 1970, which stands for none.
 impl From<Row> for crate::Point {
-    fn from(Row { vector, id, timestamp_ms, tags, watch, text, .. }: Row) -> Self {
-        Self { vector, id, timestamp_ms: timestamp_ms.unwrap_or(0), tags, watch, text }
+    fn from(Row { vector, id, timestamp_ms, tags, watch, text, measures, .. }: Row) -> Self {
+        Self { vector, id, timestamp_ms: timestamp_ms.unwrap_or(0), tags, watch, text, measures }
     }
 }
 
@@ -47,6 +48,7 @@ impl Row {
         let texts =
             [&self.id, &self.index, &self.text, &self.label, &self.fault].into_iter().flatten();
         let tags = self.tags.iter().map(|(key, value)| 128 + key.len() + value.len());
+        let tags = tags.chain(self.measures.keys().map(|key| 128 + key.len()));
         2 * size_of::<Self>()
             + 4 * self.vector.capacity()
             + texts.map(String::capacity).chain(tags).sum::<usize>()

@@ -11,6 +11,7 @@ mod findings;
 mod golden;
 mod http;
 mod limits;
+mod measures;
 mod memory;
 mod metrics;
 mod mock;

@@ -52,6 +52,9 @@ impl Script {
             (point.id, point.timestamp_ms) = (format!("p{id}"), Some(self.now_ms));
             point.text = format!("kind{} case {id}", if is_changed { change } else { 9 });
             point.tags.extend((user != absent).then(|| ("user".into(), user.to_string())));
+            let latency =
+                self.one_of(&[0.0, -3.0, 0.5, 200.0, 1e15]) * if is_changed { 0.1 } else { 1.0 };
+            point.measures.extend((user > 0).then(|| ("latency".into(), latency)));
             point.watch = self.random.random_bool(0.001);
         }
         pb::command::Kind::Ingest(batch(STREAM, points))
@@ -63,7 +66,7 @@ impl Script {
         let ids = |numbers: std::ops::Range<usize>| numbers.map(|id| format!("p{id}")).collect();
         let kept = self.one_of(&[0, 3, 200, 520, 2000]).min(sent);
         let deletion = pb::DeletePointsRequest { stream: stream.clone(), ..Default::default() };
-        match self.random.random_range(0..17) {
+        match self.random.random_range(0..18) {
             0 => {
                 Kind::DeletePoints(pb::DeletePointsRequest { ids: ids(0..sent - kept), ..deletion })
             }
@@ -99,6 +102,12 @@ impl Script {
                 id: self.random.random_range(1..9),
                 label: format!("name{kept}"),
             }),
+            9 => {
+                let measures = [("rating=down".into(), self.one_of(&[0.0, 1.0]))];
+                let rated = |id| pb::PointMeasures { id, measures: measures.clone().into() };
+                let points = (sent - kept..sent + 1).map(|id| rated(format!("p{id}"))).collect();
+                Kind::AddMeasures(pb::AddMeasuresRequest { stream, points })
+            }
             _ => {
                 let count = self.one_of(&[1, 40, 300, 1200]);
                 self.ingest(count)
@@ -122,6 +131,7 @@ async fn answer(client: &mut Client, command: pb::command::Kind) -> Result<Vec<u
         Kind::DeletePoints(request) => client.delete_points(request).await.map(bytes),
         Kind::UpdateStream(request) => client.update_stream(request).await.map(|_| Vec::new()),
         Kind::ExpectFinding(request) => client.expect_finding(request).await.map(bytes),
+        Kind::AddMeasures(request) => client.add_measures(request).await.map(bytes),
         Kind::RenameTopic(request) => client.rename_topic(request).await.map(bytes),
         Kind::Watch(request) => client.watch(request).await.map(bytes),
         Kind::Unwatch(request) => client.unwatch(request).await.map(bytes),
