@@ -23,6 +23,14 @@ pub fn text_of(value: &Value) -> Option<&str> {
     }
 }
 
+pub fn number_of(value: &Value) -> Option<f64> {
+    match *value {
+        Value::DoubleValue(number) => Some(number),
+        Value::IntValue(number) => Some(number as f64),
+        _ => None,
+    }
+}
+
 /// Its texts and its structure. A conversation needs no more.
 fn as_json(value: Option<&Value>) -> Json {
     match value {
@@ -48,10 +56,8 @@ pub fn structure_of(value: &Value) -> Json {
 
 /// What is no number makes a vector that is rejected as not finite.
 pub fn vector_of(value: &Value) -> Option<Vec<f32>> {
-    let number = |item: &AnyValue| match item.value {
-        Some(Value::DoubleValue(value)) => value as f32,
-        Some(Value::IntValue(value)) => value as f32,
-        _ => f32::NAN,
+    let number = |item: &AnyValue| {
+        item.value.as_ref().and_then(number_of).map_or(f32::NAN, |value| value as f32)
     };
     let vector: Vec<_> = match value {
         Value::ArrayValue(list) => list.values.iter().map(number).collect(),
@@ -67,6 +73,10 @@ impl<'a> Attributes<'a> {
 
     pub fn text(self, key: &str) -> Option<&'a str> {
         text_of(self.get(key)?)
+    }
+
+    pub fn number(self, key: &str) -> Option<f64> {
+        number_of(self.get(key)?)
     }
 
     /// An id, which may be a number.

@@ -21,7 +21,7 @@ const LONGEST_SOURCE: usize = 256;
 const INNER_KINDS: [&str; 5] = ["TOOL", "RERANKER", "GUARDRAIL", "EVALUATOR", "PROMPT"];
 const USER_MESSAGE_EVENT: &str = "gen_ai.user.message";
 
-/// At least one of the two is not empty.
+/// A text, a vector or both.
 #[derive(Clone, Debug, Default)]
 pub struct Said {
     pub text: String,

@@ -2,8 +2,10 @@
 
 use super::attributes::{Attributes, value_of};
 use super::conventions::{self, Said, Source};
+use super::outcomes::{self, merge};
 use super::repeats::is_repeat;
 use crate::api::pb;
+use crate::window::Measures;
 use opentelemetry_proto::tonic::collector::logs::v1::ExportLogsServiceRequest;
 use opentelemetry_proto::tonic::collector::trace::v1::ExportTraceServiceRequest;
 use opentelemetry_proto::tonic::resource::v1::Resource;
@@ -24,12 +26,15 @@ struct Question {
     place: String,
     time_ns: u64,
     said: Said,
+    measures: Measures,
     source: Option<Source>,
 }
 
 #[derive(Default)]
 struct Trace {
     questions: Vec<Question>,
+    /// The tokens and scores of spans and records without a question, and the first of those spans.
+    loose: Option<(String, Measures)>,
     /// Often only the outermost span says who asked.
     source: Option<Source>,
 }
@@ -37,7 +42,7 @@ struct Trace {
 /// What a request holds.
 #[derive(Default)]
 pub struct Harvest {
-    /// Each stream's points, in order of time.
+    /// Each stream's points, in order of time. Some may be [only measures](is_only_measures).
     pub streams: BTreeMap<String, Vec<pb::Point>>,
     /// Spans or records without a user's text or a vector.
     pub ignored: u64,
@@ -49,6 +54,11 @@ pub struct Harvest {
 struct Traces {
     by_stream: BTreeMap<String, BTreeMap<String, Trace>>,
     harvest: Harvest,
+}
+
+/// Whether it is no point, but measures for one that an earlier request of its trace has brought.
+pub fn is_only_measures(point: &pb::Point) -> bool {
+    point.text.is_empty() && point.values.is_empty()
 }
 
 /// What a resource says of all its spans.
@@ -103,7 +113,7 @@ impl Traces {
         ids: (&[u8], &[u8]),
         time_ns: u64,
         own: Attributes,
-        said: Vec<Said>,
+        (said, measures): (Vec<Said>, Measures),
     ) {
         let source = conventions::source(own).or_else(|| service.source.clone());
         // Outside a trace, the contents are the id, so that a retry still counts once.
@@ -115,10 +125,22 @@ impl Traces {
             self.by_stream.entry(service.stream.clone()).or_default().entry(trace).or_default();
         trace.source = trace.source.take().into_iter().chain(source.clone()).min();
         self.harvest.ignored += u64::from(said.is_empty());
+        if said.is_empty() && !measures.is_empty() {
+            merge(
+                &mut trace.loose.get_or_insert_with(|| (span.clone(), Measures::new())).1,
+                measures.clone(),
+            );
+        }
         for (number, mut said) in said.into_iter().enumerate() {
             said.text.truncate(said.text.floor_char_boundary(LONGEST_TEXT));
             let place = if number == 0 { span.clone() } else { format!("{span}-{number}") };
-            trace.questions.push(Question { place, time_ns, said, source: source.clone() });
+            trace.questions.push(Question {
+                place,
+                time_ns,
+                said,
+                measures: measures.clone(),
+                source: source.clone(),
+            });
         }
     }
 
@@ -126,10 +148,26 @@ impl Traces {
         let mut harvest = self.harvest;
         for (stream, traces) in self.by_stream {
             let mut points = Vec::new();
-            for (id, Trace { questions, source }) in traces {
+            for (id, Trace { questions, loose, source }) in traces {
                 let count = questions.len();
-                let different = different(questions);
+                let mut different = different(questions);
                 harvest.repeated += (count - different.len()) as u64;
+                if let Some((place, measures)) = loose {
+                    match different
+                        .iter()
+                        .position(|each| each.place == place)
+                        .or(different.len().checked_sub(1))
+                    {
+                        Some(at) => merge(&mut different[at].measures, measures),
+                        None => different.push(Question {
+                            place,
+                            time_ns: 0,
+                            said: Said::default(),
+                            measures,
+                            source: None,
+                        }),
+                    }
+                }
                 points.extend(
                     different.into_iter().map(|question| question.into_point(&id, &source)),
                 );
@@ -162,8 +200,12 @@ fn different(questions: Vec<Question>) -> Vec<Question> {
         };
         let same = kept.iter_mut().take(MOST_COMPARED).filter(is_same);
         match same.min_by_key(|other| other.time_ns.abs_diff(question.time_ns)) {
-            Some(same) if same.said.vector.is_empty() => same.said.vector = question.said.vector,
-            Some(_) => {}
+            Some(same) => {
+                merge(&mut same.measures, question.measures);
+                if same.said.vector.is_empty() {
+                    same.said.vector = question.said.vector;
+                }
+            }
             None => kept.push(question),
         }
     }
@@ -181,6 +223,7 @@ impl Question {
             tags: source.map(|source| (SOURCE_TAG.into(), source.name)).into_iter().collect(),
             text: self.said.text,
             values: self.said.vector,
+            measures: self.measures,
             ..Default::default()
         }
     }
@@ -192,13 +235,14 @@ impl From<ExportTraceServiceRequest> for Harvest {
         for of_resource in &request.resource_spans {
             let service = Service::of(&of_resource.resource);
             for span in of_resource.scope_spans.iter().flat_map(|scope| &scope.spans) {
-                let ids = (&span.trace_id[..], &span.span_id[..]);
+                let (ids, said) = ((&span.trace_id[..], &span.span_id[..]), said_in(span));
+                let measures = outcomes::of_span(span, !said.is_empty());
                 traces.add(
                     &service,
                     ids,
                     span.start_time_unix_nano,
                     Attributes(&span.attributes),
-                    said_in(span),
+                    (said, measures),
                 );
             }
         }
@@ -227,7 +271,13 @@ impl From<ExportLogsServiceRequest> for Harvest {
                 let time_ns = Some(record.time_unix_nano)
                     .filter(|&time| time > 0)
                     .unwrap_or(record.observed_time_unix_nano);
-                traces.add(&service, (&record.trace_id, &record.span_id), time_ns, own, said);
+                traces.add(
+                    &service,
+                    (&record.trace_id, &record.span_id),
+                    time_ns,
+                    own,
+                    (said, outcomes::usage_and_scores(own)),
+                );
             }
         }
         traces.into_harvest()

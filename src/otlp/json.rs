@@ -10,7 +10,9 @@ use opentelemetry_proto::tonic::common::v1::any_value::Value;
 use opentelemetry_proto::tonic::common::v1::{AnyValue, ArrayValue, KeyValue, KeyValueList};
 use opentelemetry_proto::tonic::logs::v1::{LogRecord, ResourceLogs, ScopeLogs};
 use opentelemetry_proto::tonic::resource::v1::Resource;
-use opentelemetry_proto::tonic::trace::v1::{ResourceSpans, ScopeSpans, Span, span::Event};
+use opentelemetry_proto::tonic::trace::v1::{
+    ResourceSpans, ScopeSpans, Span, Status, span::Event, status::StatusCode,
+};
 use serde::Deserialize;
 
 /// The memory that reading takes for each list, object or field.
@@ -88,6 +90,21 @@ impl From<Field> for KeyValue {
     }
 }
 
+#[derive(Deserialize)]
+struct Outcome {
+    code: Option<Number<i32>>,
+}
+
+impl From<Outcome> for Status {
+    fn from(Outcome { code }: Outcome) -> Self {
+        let code = match code {
+            Some(Number::Quoted(name)) => StatusCode::from_str_name(&name).map(Into::into),
+            number => number.and_then(Number::get),
+        };
+        Self { code: code.unwrap_or(0), ..Default::default() }
+    }
+}
+
 /// A span, one of its events, a log record or a resource.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -102,6 +119,9 @@ struct Record {
     observed_time_unix_nano: Option<Number<u64>>,
     #[serde(alias = "eventName", alias = "event_name")]
     name: Option<String>,
+    #[serde(alias = "end_time_unix_nano")]
+    end_time_unix_nano: Option<Number<u64>>,
+    status: Option<Outcome>,
     attributes: List<Field>,
     events: List<Record>,
     body: Option<Any>,
@@ -166,6 +186,8 @@ pub fn traces(json: &str) -> Result<ExportTraceServiceRequest, String> {
         trace_id: id(record.trace_id),
         span_id: id(record.span_id),
         start_time_unix_nano: time(record.time_unix_nano),
+        end_time_unix_nano: time(record.end_time_unix_nano),
+        status: record.status.map(Into::into),
         attributes: each(record.attributes, Into::into),
         events: each(record.events, event),
         ..Default::default()

@@ -4,9 +4,11 @@ mod attributes;
 mod conventions;
 mod harvest;
 pub mod json;
+mod outcomes;
 mod repeats;
 #[cfg(test)]
 mod tests;
 
-pub use harvest::{Harvest, SOURCE_TAG};
+pub use harvest::{Harvest, SOURCE_TAG, is_only_measures};
+pub use outcomes::merge;
 pub use repeats::{is_repeat, trace_of};

@@ -153,3 +153,24 @@ fn json_is_read_as_exporters_write_it() {
     assert_eq!(trace_of(&points(vec![odd])[0].id), Some(&format!("{:032x}", 7)[..]));
     assert!(json::traces("{}").unwrap().resource_spans.is_empty());
 }
+
+#[test]
+fn a_question_has_the_largest_measures_of_its_spans() {
+    let mut root = span(1, 1, json!({"input.value": QUESTION, "eval.helpful.score": 0.25}));
+    (root["endTimeUnixNano"], root["status"]) =
+        ("901000000".into(), json!({"code": "STATUS_CODE_ERROR"}));
+    let mut search = span(1, 2, json!({"input.value": QUESTION}));
+    search["endTimeUnixNano"] = 22_000_000.into();
+    let call = |number, tokens| {
+        span(1, number, json!({"gen_ai.usage.input_tokens": tokens, "llm.cost.total": 1e300}))
+    };
+    let found = points(vec![search, call(3, 700), call(4, 500), root]);
+    let expected =
+        [("duration_ms", 900.0), ("error", 1.0), ("helpful", 0.25), ("input_tokens", 700.0)];
+    assert!(
+        found.len() == 1
+            && found[0].measures == expected.map(|(name, value)| (name.into(), value)).into(),
+        "{found:?}"
+    );
+    assert!(is_only_measures(&points(vec![call(3, 700)])[0]));
+}

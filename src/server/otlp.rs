@@ -95,7 +95,7 @@ async fn export(
     };
     for (stream, points) in streams {
         let (sent, request) = (
-            points.len(),
+            points.iter().filter(|point| !otlp::is_only_measures(point)).count(),
             pb::IngestRequest { stream: stream.clone(), points, ..Default::default() },
         );
         let held = memory.bytes();
@@ -115,6 +115,7 @@ async fn export(
             }
             // The exporter sends all of it again, and what has been stored is then a repeat.
             Err(status) if status.code() == Code::Unavailable => return Err(status),
+            Err(_) if sent == 0 => {}
             Err(status) => {
                 reject(&stream, sent, status.message());
                 refusal.get_or_insert(status);

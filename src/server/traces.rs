@@ -7,9 +7,10 @@ use crate::api::{Answer, pb};
 use crate::embed::has_words;
 use crate::engine::telemetry::Series;
 use crate::engine::{Engine, State};
-use crate::otlp::{SOURCE_TAG, is_repeat, trace_of};
+use crate::otlp::{SOURCE_TAG, is_only_measures, is_repeat, merge, trace_of};
+use crate::window::{MOST_MEASURES, Measures};
 use parking_lot::Mutex;
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -51,24 +52,52 @@ impl Drop for UnderWay {
     }
 }
 
-/// Those of the points that the stream does not hold yet, by their own span or by another.
-fn new_among(mut points: Vec<pb::Point>, state: &State) -> Vec<pb::Point> {
-    let traces = points.iter().filter_map(|point| trace_of(&point.id));
-    let mut texts: HashMap<_, Vec<&str>> =
-        traces.map(|trace| (trace.to_string(), Vec::new())).collect();
-    for (id, text) in state.detector.latest_named().take(LOOK_BACK) {
-        let of_trace = trace_of(id).and_then(|trace| texts.get_mut(trace));
-        of_trace
-            .filter(|texts| texts.len() < MOST_COMPARED)
-            .into_iter()
-            .for_each(|texts| texts.push(text));
+/// Drops the measures that the stream has no room for, since no question should be lost for those.
+fn fit_measures<'a>(points: &mut [pb::Point], known: impl Iterator<Item = &'a str>) {
+    let mut names: HashSet<String> = known.map(Into::into).collect();
+    for point in points {
+        point.measures.retain(|name, _| {
+            names.contains(name) || (names.len() < MOST_MEASURES && names.insert(name.clone()))
+        });
     }
-    points.retain(|point| {
+}
+
+/// The points that the stream does not hold yet, by their own span or by another, and the measures that the rest
+/// add to those that it does.
+fn new_and_added(
+    mut points: Vec<pb::Point>,
+    State { detector, .. }: &State,
+) -> (Vec<pb::Point>, Vec<pb::PointMeasures>) {
+    fit_measures(&mut points, detector.measure_names());
+    let traces = points.iter().filter_map(|point| trace_of(&point.id));
+    let mut stored: HashMap<_, Vec<_>> =
+        traces.map(|trace| (trace.to_string(), Vec::new())).collect();
+    for (id, text) in detector.latest_named().take(LOOK_BACK) {
+        let of_trace = trace_of(id).and_then(|trace| stored.get_mut(trace));
+        of_trace
+            .filter(|all| all.len() < MOST_COMPARED)
+            .into_iter()
+            .for_each(|all| all.push((id, text)));
+    }
+    let (mut new, mut added) = (Vec::new(), BTreeMap::<String, Measures>::new());
+    for point in points {
         let of_trace =
-            trace_of(&point.id).and_then(|trace| texts.get(trace)).into_iter().flatten().copied();
-        !of_trace.chain(state.detector.text_of(&point.id)).any(|text| is_repeat(text, &point.text))
-    });
-    points
+            trace_of(&point.id).and_then(|trace| stored.get(trace)).into_iter().flatten().copied();
+        let own = detector.text_of(&point.id).map(|text| (&point.id[..], text));
+        match own.into_iter().chain(of_trace).find(|(_, text)| is_repeat(text, &point.text)) {
+            Some((id, _)) => {
+                let is_larger =
+                    |(name, value): &(String, f64)| detector.measure_of(id, name) < Some(*value);
+                merge(
+                    added.entry(id.into()).or_default(),
+                    point.measures.into_iter().filter(is_larger),
+                );
+            }
+            None => new.push(point),
+        }
+    }
+    added.retain(|_, measures| !measures.is_empty());
+    (new, added.into_iter().map(|(id, measures)| pb::PointMeasures { id, measures }).collect())
 }
 
 impl Traces {
@@ -89,6 +118,8 @@ impl Traces {
         }
     }
 
+    /// Also returns the measures that the repeats add to stored points.
+    ///
     /// `embeds` if this server does. It then embeds every text, so that all of a stream's points have one model
     /// whichever span brought them, unless the stream holds vectors of its own.
     pub async fn admit(
@@ -96,16 +127,19 @@ impl Traces {
         engine: &Engine,
         request: &mut pb::IngestRequest,
         embeds: bool,
-    ) -> Answer<UnderWay> {
+    ) -> Answer<(UnderWay, Vec<pb::PointMeasures>)> {
         let under_way = self.enter(request).await;
         let stream = engine.stream(&request.stream).ok();
         let options = stream.as_ref().map(|stream| stream.settings().options);
+        let mut added = Vec::new();
         if let Some(stream) = stream {
             let points = std::mem::take(&mut request.points);
-            request.points = stream.read(|state| new_among(points, state)).await?;
+            (request.points, added) = stream.read(|state| new_and_added(points, state)).await?;
         } else {
+            fit_measures(&mut request.points, std::iter::empty());
             request.options.get_or_insert_default().source_tag = Some(SOURCE_TAG.into());
         }
+        request.points.retain(|point| !is_only_measures(point));
         let has_own_vectors =
             options.is_some_and(|options| options.model.is_none() && options.dimension.is_some());
         for point in request.points.iter_mut().filter(|point| embeds && has_words(&point.text)) {
@@ -116,7 +150,7 @@ impl Traces {
                 false => point.values.clear(),
             }
         }
-        Ok(under_way)
+        Ok((under_way, added))
     }
 
     pub fn count(&self, outcome: Outcome, count: u64) {

@@ -1,6 +1,7 @@
 """Spans and log records from OpenTelemetry's own SDK, by both transports."""
 
 import json
+import urllib.request
 
 import grpc
 import pytest
@@ -14,6 +15,8 @@ from opentelemetry.sdk.logs.export import BatchLogRecordProcessor
 from opentelemetry.sdk.resources import Resource
 from opentelemetry.sdk.trace import TracerProvider
 from opentelemetry.sdk.trace.export import BatchSpanProcessor, SimpleSpanProcessor
+from opentelemetry.trace import StatusCode
+from programs import get
 
 TOKEN = "writer-token"
 HEADERS = {"authorization": f"Bearer {TOKEN}"}
@@ -47,12 +50,18 @@ def answer(tracer, logger, question, user):
         search = {"gen_ai.retrieval.query.text": question, "user.id": user}
         tracer.start_span("search", attributes=search).end()
         tracer.start_span("GET", attributes={"url.path": "/orders"}).end()
-        call = {"gen_ai.input.messages": json.dumps(messages(question))}
+        call = {
+            "gen_ai.input.messages": json.dumps(messages(question)),
+            "gen_ai.usage.input_tokens": 300,
+        }
         with tracer.start_as_current_span("chat", attributes=call):
             logger.emit(
                 event_name="gen_ai.client.inference.operation.details",
                 attributes={"gen_ai.input.messages": messages(question)},
             )
+        score = {"gen_ai.evaluation.name": "helpful", "gen_ai.evaluation.score.value": 0.5}
+        logger.emit(event_name="gen_ai.evaluation.result", attributes=score)
+        root.set_status(StatusCode.ERROR if user == "u0" else StatusCode.OK)
     return f"{root.get_span_context().trace_id:032x}"
 
 
@@ -76,6 +85,12 @@ def test_each_question_becomes_one_point_that_leads_back_to_its_trace(
 
     info = daemon.client.describe_stream("support_bot")
     assert (info.points, info.options.source_tag) == (61, "source")
+    request = urllib.request.Request(f"http://{daemon.http}/v1/streams/support_bot/topics")
+    request.add_header("authorization", HEADERS["authorization"])
+    measures = {each["name"]: each for each in json.loads(get(request))["measures"]}
+    assert [each["count"] for each in measures.values()] == [60] * 4 and "duration_ms" in measures
+    means = [measures[name]["mean"] for name in ("error", "helpful", "input_tokens")]
+    assert means == pytest.approx([1 / 6, 0.5, 300])
     found = daemon.client.score("support_bot", texts=["where's order 17"], explain=1)
     nearest = found.explanations[0].neighbours[0]
     assert nearest.id.startswith(traces[17] + "-") and nearest.tags == {"source": "u5"}
