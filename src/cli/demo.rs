@@ -3,7 +3,7 @@
 use super::client::{Client, Connection};
 use super::findings::{fetch, finding_text};
 use super::output::{print, time};
-use super::week::{FADE, POINTS_A_DAY, SWAP, TOPIC, week};
+use super::week::{FADE, POINTS_A_DAY, RATINGS, SWAP, TOPIC, week};
 use super::{batches, serve};
 use crate::api::pb;
 use crate::engine::{Context, Limits, now_ms};
@@ -80,13 +80,17 @@ pub async fn run(args: Args) -> Result<()> {
 
 fn write_csv(path: &Path) -> Result<()> {
     let mut table = csv::Writer::from_path(path)?;
-    table.write_record(["time", "channel", "text"])?;
+    table.write_record(["time", "channel", "text", "rating"])?;
     for (_, row) in week(now_ms()) {
         let channel = row.tags.into_values().collect();
         table.write_record([
             time(row.timestamp_ms.unwrap_or(0)),
             channel,
             row.text.unwrap_or_default(),
+            row.measures
+                .values()
+                .map(|&is_down| if is_down > 0.0 { "down" } else { "up" })
+                .collect(),
         ])?;
     }
     Ok(table.flush()?)
@@ -94,7 +98,7 @@ fn write_csv(path: &Path) -> Result<()> {
 
 async fn perform(mut client: Client, rate: u32) -> Result<()> {
     let mut pace = tokio::time::interval(Duration::from_secs_f64(BATCH as f64 / f64::from(rate)));
-    let (mut story, mut told) = ([FADE, TOPIC, SWAP].into_iter().peekable(), Vec::new());
+    let (mut story, mut told) = ([FADE, TOPIC, RATINGS, SWAP].into_iter().peekable(), Vec::new());
     print(format!(
         "\nA week of a shop's support questions, {POINTS_A_DAY} a day. abider is told nothing else."
     ))?;

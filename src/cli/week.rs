@@ -24,6 +24,7 @@ const TOPICS: [&str; 12] = [
     "I was charged twice for the *|you charged my card twice for one *, refund one|refund the double payment for the *|the * was charged twice, I want a refund",
 ];
 const FADING: usize = 0;
+const RATED_DOWN: usize = 1;
 const APPEARING: usize = TOPICS.len() - 1;
 const PRODUCTS: &str = "kettle|desk lamp|backpack|blender|tent|keyboard|armchair|toaster|monitor|rug|printer|bookshelf|fan|suitcase|mirror|heater";
 const OPENINGS: &str =
@@ -35,6 +36,8 @@ const CLOSINGS: &str =
 pub const FADE: (f32, &str) = (2.5, "A promotion ends, and nobody asks about coupons any more.");
 pub const TOPIC: (f32, &str) =
     (3.6, "A fault in the checkout begins to charge some customers twice.");
+pub const RATINGS: (f32, &str) =
+    (4.6, "The tracking page goes stale, and answers about parcels stop being of any help.");
 pub const SWAP: (f32, &str) = (6.5, "Someone deploys another embedding model.");
 
 fn one_of(choices: &'static str, random: &mut Random) -> &'static str {
@@ -49,6 +52,7 @@ pub fn week(now_ms: i64) -> Vec<(f32, Row)> {
         .map(|at| (at / POINTS_A_DAY) as f32 + (random.uniform() + random.uniform() * 2.0) / 3.0)
         .collect();
     days.sort_by(f32::total_cmp);
+    let raters = &mut Random::new(2);
     let point = |day: f32| {
         let first = if day < FADE.0 { FADING } else { FADING + 1 };
         let is_appearing = day >= TOPIC.0 && random.uniform() < 0.04;
@@ -60,7 +64,11 @@ pub fn week(now_ms: i64) -> Vec<(f32, Row)> {
         } else {
             one_of("web|web|email|app", random)
         };
+        let down_rate = if topic == RATED_DOWN && day >= RATINGS.0 { 0.55 } else { 0.09 };
+        let rating =
+            (raters.uniform() < 0.5).then(|| f64::from(u8::from(raters.uniform() < down_rate)));
         let row = Row {
+            measures: rating.map(|is_down| ("rating=down".into(), is_down)).into_iter().collect(),
             timestamp_ms: Some(now_ms - ((DAYS as f32 - day) * DAY_MS as f32) as i64),
             text: Some(text),
             tags: [("channel".into(), channel.into())].into(),
