@@ -8,10 +8,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: &finding >-
-            {{ $kind := "" }}{{ $labels.stream }}, finding {{ $labels.finding }}:
+            {{ $kind := "" }}{{ $measure := "" }}{{ $labels.stream }}, finding {{ $labels.finding }}:
             {{ with printf "abider_finding_info{stream='%s',finding='%s'}" $labels.stream $labels.finding | query -}}
-            {{ $kind = . | first | label "kind" }}{{ $kind }}{{ with . | first | label "label" }} ({{ . }}){{ end }}, {{ end -}}
-            {{ if eq $kind "volume" }}far from the usual rate{{ else -}}
+            {{ $kind = . | first | label "kind" }}{{ $measure = . | first | label "measure" -}}
+            {{ $kind }}{{ with . | first | label "label" }} ({{ . }}){{ end }}, {{ end -}}
+            {{ if eq $kind "volume" }}far from the usual rate{{ else if $measure }}{{ $measure }} has moved{{ else -}}
             {{ with printf "abider_finding_share_recent_ratio{stream='%s',finding='%s'}" $labels.stream $labels.finding | query -}}
             now {{ . | first | value | humanizePercentage }} of the traffic{{ end }}{{ end }}.
       # They fire beside the first, so that a finding that gets worse does not look as if it had ended.

@@ -75,17 +75,21 @@ tests:
           - exp_labels: {stream: slow, finding: 3, severity: warning}
             exp_annotations: {summary: "slow, finding 3: new (refund, twice), now 2.1% of the traffic."}
 
-  - name: a finding of volume has no share to speak of
+  - name: a finding of volume or of a measure has no share to speak of
     interval: 1m
     input_series:
       - {series: 'abider_finding_share_ratio{stream="busy",finding="1"}', values: 1x5}
       - {series: 'abider_finding_info{stream="busy",finding="1",kind="volume"}', values: 1x5}
+      - {series: 'abider_finding_share_ratio{stream="busy",finding="2"}', values: 0.1x5}
+      - {series: 'abider_finding_info{stream="busy",finding="2",kind="measure",label="refund",measure="rating"}', values: 1x5}
     alert_rule_test:
       - alertname: AbiderFinding
         eval_time: 3m
         exp_alerts:
           - exp_labels: {stream: busy, finding: 1, severity: warning}
             exp_annotations: {summary: "busy, finding 1: volume, far from the usual rate."}
+          - exp_labels: {stream: busy, finding: 2, severity: warning}
+            exp_annotations: {summary: "busy, finding 2: measure (refund), rating has moved."}
 
   - name: a finding gets worse, and is acknowledged
     interval: 1m

@@ -207,3 +207,26 @@ def test_a_browser_logs_in_with_a_token(browser, start):
     abider.Client(daemon.address, token="page-token").ingest("s", clusters(5))
     browser.get(f"http://anyone:page-token@{daemon.http}/")
     wait_for(lambda: text(browser, "name") == "s")
+
+
+def test_a_report_gives_its_caveat_first_and_times_in_the_chosen_zone(browser, tmp_path):
+    week = questions()
+    table = pandas.DataFrame(week["vectors"][:, :3], columns=["cost", "latency", "length"])
+    table.assign(text=week["texts"], time=week["timestamps_ms"]).to_csv(tmp_path / "a.csv")
+    command = [PROGRAM, "scan", "a.csv", "--timezone", "Europe/Berlin", "--report", "report.html"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    browser.get((tmp_path / "report.html").as_uri())
+    shown = text(browser, "detail")
+    assert shown.startswith("This rests only on") and "CET" in shown and "UTC" not in shown
+
+
+def test_a_finding_about_a_measure_is_charted_by_it(browser, daemon):
+    week = questions(onset=4000)
+    slow = [(900 if at >= 3000 else 100) + at % 50 for at in range(4000)]
+    daemon.client.ingest("s", **week, measures={HOSTILE[:40].replace("=", " "): slow})
+    browser.get(f"http://{daemon.http}/#s/1")
+    wait_for(lambda: "across all topics has a typical <img" in text(browser, "open"))
+    wait_for(
+        lambda: "all points" in text(browser, "open") and "values, the" in text(browser, "open")
+    )
+    assert not browser.find_elements(By.CSS_SELECTOR, "#open img")

@@ -19,15 +19,28 @@ function examples({ examples: all }) {
   return all.length ? html("table", { class: "examples" }, head, all.map(pair)) : "";
 }
 
+const titleOf = ({ name, outcome }) => (outcome ? `${name}=${outcome}` : name);
+const labelOf = ({ kind }) => (kind === "rate" ? percent : short);
+
+function measureFact(measure) {
+  const [own, usual] = [measure.value, measure.stream_value ?? 0].map(labelOf(measure));
+  return [titleOf(measure), `${own} in ${count(measure.count)} values, the stream's ${usual}`];
+}
+
+// A finding about a measure is charted by that, and any other by its share.
+const chartedMeasure = (finding) => finding.measures.find(({ name }) => name === finding.measure);
+
 function facts(finding) {
   const { abid, stream_abid: usual, tags, raised_number, raised_timestamp_ms, expected_until_ms: until } = finding;
   const tag = (each) => [`${each.key}=${each.value}`, `${percent(each.share)} of its points, ${percent(each.usual_share)} of others`];
+  const shares = `${percent(finding.share_before)} before, ${percent(finding.share_now)} since, ${percent(finding.share_peak)} at the furthest`;
   const all = [
-    ["Share of traffic", `${percent(finding.share_before)} before, ${percent(finding.share_now)} since, ${percent(finding.share_peak)} at the furthest`],
-    ...(finding.state === "open" ? [["Lately", percent(finding.share_recent)]] : []),
+    ["Share of traffic", finding.measure ? percent(finding.share_now) : shares],
+    ...(finding.state === "open" && !finding.measure ? [["Lately", percent(finding.share_recent)]] : []),
     ["Raised", moment(raised_timestamp_ms) || `at point ${count(raised_number)}`],
     ["Strength", `${short(finding.strength)} times the evidence that a finding needs`],
     ...(abid === null ? [] : [["Dimension (ABID)", `${abid.toFixed(1)}${usual === null ? "" : `, the stream's ${usual.toFixed(1)}`}`]]),
+    ...finding.measures.filter((measure) => measure.count).map(measureFact),
     ...tags.map(tag),
     ...(until === null ? [] : [["Kept quiet", until > FOR_GOOD ? "for good" : `until ${moment(until)}`]]),
   ];
@@ -59,14 +72,24 @@ function actions({ id, state, acknowledged, expected_until_ms: until }, source) 
   return [button("Expected", () => source.expect(id, { for_ms: Number(span.value) })), span, ...(state === "open" ? [seen] : []), ...all];
 }
 
+const onsetMarks = (finding, isTimed) => [{ at: isTimed ? finding.onset_timestamp_ms : finding.onset_number, colour: "muted", name: "onset" }];
+
+function drawMeasure(node, finding, measure, { isTimed }) {
+  const points = (field) => measure.history.map((bin) => [isTimed ? bin.timestamp_ms : bin.number, bin[field]]);
+  const series = [
+    { name: "its points", colour: colourOf(finding.id), points: points("value") },
+    { name: "all points", colour: "muted", points: points("stream_value"), isDashed: true },
+  ];
+  lines(node, series, { isTimed, label: labelOf(measure), include: [0], marks: onsetMarks(finding, isTimed), missing: "" });
+}
+
 function drawShare(node, finding, { isTimed }) {
   let place = finding.history_end_number - finding.history.reduce((sum, bin) => sum + bin.points, 0);
   const step = (bin) => [isTimed ? bin.timestamp_ms : (place += bin.points) - bin.points, bin.hits / bin.points];
   // The last bin says little while it is nearly empty.
   const bins = finding.history.filter((bin) => 4 * bin.points >= finding.history[0].points);
   const series = { colour: colourOf(finding.id), points: bins.map(step), isFilled: true };
-  const marks = [{ at: isTimed ? finding.onset_timestamp_ms : finding.onset_number, colour: "muted", name: "onset" }];
-  lines(node, [series], { isTimed, label: percent, include: [0], marks, missing: "" });
+  lines(node, [series], { isTimed, label: percent, include: [0], marks: onsetMarks(finding, isTimed), missing: "" });
 }
 
 // Returns the card, and a function that brings it up to date without disturbing its reader.
@@ -88,7 +111,10 @@ export function findingCard(id, source) {
     fill(head, [finding.kind, standing, finding.sentence], () => [badge, severity, html("span", { class: "sentence" }, finding.sentence)]);
     draw = () => {
       if (!node.open) return;
-      drawShare(chart, finding, axis);
+      const measure = chartedMeasure(finding);
+      chart.previousElementSibling.textContent = measure ? titleOf(measure) : "Share of traffic";
+      if (measure) drawMeasure(chart, finding, measure, axis);
+      else drawShare(chart, finding, axis);
       fill(told, { ...finding, history: 0 }, () => facts(finding));
       fill(shown, finding.examples, () => examples(finding));
       fill(acts, [finding.expected_until_ms, finding.state, finding.acknowledged], () => actions(finding, source));
