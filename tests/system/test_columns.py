@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 from abider import pb
 from abider._points import Points
+from programs import clusters
 
 NOON = datetime.datetime(2026, 1, 5, 12, tzinfo=datetime.UTC)
 TABLE = pa.table(
@@ -80,3 +81,18 @@ def test_rows_without_ids_are_all_stored_and_a_user_is_erased_by_a_tag(daemon):
     assert daemon.client.delete_points("s", [5000], tags={"user": 42}) == 21
     with pytest.raises(ValueError, match="no value"):
         daemon.client.delete_points("s", tags={"user": 41, "shop": None})
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, dict])
+def test_a_missing_measure_is_no_zero_and_one_can_come_later(daemon, frame):
+    latencies = [None if row % 2 else 250.0 for row in range(600)]
+    daemon.client.ingest("s", clusters(600), measures=frame({"latency": latencies}))
+    ratings = frame({"rating=down": [True, False, None, True]})
+    assert daemon.client.add_measures("s", [598, 599, 597, "gone"], ratings) == ["gone"]
+    topics = daemon.client.topics("s", history=True)
+    table = topics.to_pandas()
+    assert 280 < table.latency_count.sum() <= 300 and table.rating_count.sum() == 2
+    assert np.allclose(table.latency.dropna(), 250)
+    assert np.allclose(topics.history(measure="latency").max(), 250)
+    with pytest.raises(TypeError, match="number or a truth value"):
+        daemon.client.add_measures("s", [1], frame({"rating": ["down"]}))

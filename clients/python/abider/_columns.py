@@ -15,6 +15,9 @@ Times = ArrayLike | Iterable[datetime.datetime]
 Tags = Sequence[Mapping[str, Any]] | Mapping[str, Iterable[Any]] | Any
 """A mapping for each row, or columns by name, as in a data frame."""
 
+Measures = Tags
+"""The same shapes, with numbers or truth values."""
+
 _LONGEST_TEXT = 1000
 
 
@@ -83,8 +86,8 @@ def id_list(ids: Ids) -> list[str]:
     return [one(each) for each in _values(ids)]
 
 
-def tag_rows(tags: Tags) -> list[dict[str, str]]:
-    rows: Any = tags
+def _named_rows(rows: Any, what: str) -> list[dict[str, Any]]:
+    """Without the values that are missing."""
     if hasattr(rows, "to_frame"):
         is_of_rows = all(isinstance(each, Mapping | list) or _is_missing(each) for each in rows)
         rows = list(rows) if is_of_rows else rows.to_frame()
@@ -92,16 +95,32 @@ def tag_rows(tags: Tags) -> list[dict[str, str]]:
         rows = rows.to_dicts()
     if hasattr(rows, "items"):
         if any(isinstance(column, str) for _, column in rows.items()):
-            raise TypeError("tags takes a column of values for each name, not one string")
+            raise TypeError(f"{what} takes a column of values for each name, not one string")
         columns = {name: _values(column) for name, column in rows.items()}
         if len({len(column) for column in columns.values()}) > 1:
-            raise ValueError("the columns of tags differ in length")
+            raise ValueError(f"the columns of {what} differ in length")
         rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     pairs = ({} if _is_missing(row) else dict(row) for row in _values(rows))
     return [
-        {str(key): str(value) for key, value in row.items() if not _is_missing(value)}
-        for row in pairs
+        {str(key): value for key, value in row.items() if not _is_missing(value)} for row in pairs
     ]
+
+
+def tag_rows(tags: Tags) -> list[dict[str, str]]:
+    return [{key: str(value) for key, value in row.items()} for row in _named_rows(tags, "tags")]
+
+
+def measure_rows(measures: Measures) -> list[dict[str, float]]:
+    def number(name: str, value: Any) -> float:
+        try:
+            return float(value)
+        except (TypeError, ValueError):
+            raise TypeError(
+                f"the measure {name!r} must be a number or a truth value, not {value!r}"
+            ) from None
+
+    rows = _named_rows(measures, "measures")
+    return [{name: number(name, value) for name, value in row.items()} for row in rows]
 
 
 def milliseconds(times: Times) -> list[int | None]:

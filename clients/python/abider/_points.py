@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 
 from ._columns import (
     Ids,
+    Measures,
     Tags,
     Texts,
     Times,
     id_list,
     kept_texts,
     matrix_of,
+    measure_rows,
     milliseconds,
     tag_rows,
 )
@@ -38,6 +40,7 @@ class Points:
         watch: bool = False,
         batch_size: int = BATCH,
         texts: Texts | None = None,
+        measures: Measures | None = None,
     ) -> None:
         self._texts = None if texts is None else kept_texts(texts)
         if vectors is None and self._texts is None:
@@ -54,10 +57,12 @@ class Points:
         self._ids = None if ids is None else id_list(ids)
         self._tags = None if tags is None else tag_rows(tags)
         self._times = None if timestamps_ms is None else milliseconds(timestamps_ms)
+        self._measures = None if measures is None else measure_rows(measures)
         self._watch = watch
         self._order: Sequence[int] = range(len(self))
-        columns = self._ids, self._tags, self._times, self._texts
-        for name, column in zip(("ids", "tags", "timestamps", "texts"), columns, strict=True):
+        columns = self._ids, self._tags, self._times, self._texts, self._measures
+        names = "ids", "tags", "timestamps", "texts", "rows of measures"
+        for name, column in zip(names, columns, strict=True):
             if column is not None and len(column) != len(self):
                 rows = "texts" if vectors is None else "vectors"
                 raise ValueError(f"there are {len(self)} {rows}, but {len(column)} {name}")
@@ -110,6 +115,8 @@ class Points:
                 point.timestamp_ms = time
         for point, text in zip(points, column(self._texts), strict=False):
             point.text = text
+        for point, measures in zip(points, column(self._measures), strict=False):
+            point.measures.update(measures)
         for point in points if self._watch else ():
             point.watch = True
         return points

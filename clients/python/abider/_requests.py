@@ -10,13 +10,15 @@ from typing import IO, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from ._columns import Ids, id_list, tag_rows
+from ._columns import Ids, Measures, id_list, measure_rows, tag_rows
 from ._points import Points
 from .v1 import abider_pb2 as pb
 
 Metric = Literal["euclidean", "cosine"]
 Order = Literal["recent", "score", "size"]
 File = str | os.PathLike[str]
+
+_MEASURED_AT_ONCE = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +67,16 @@ def watches(
         return
     for batch in Points(probes, ids, batch_size=10_000):
         yield pb.WatchRequest(stream=stream, probes=batch, options=stream_options(options))
+
+
+def measurings(stream: str, ids: Ids, measures: Measures) -> Iterator[pb.AddMeasuresRequest]:
+    names, rows = id_list(ids), measure_rows(measures)
+    if len(names) != len(rows):
+        raise ValueError(f"there are {len(names)} ids, but {len(rows)} rows of measures")
+    pairs = zip(names, rows, strict=True)
+    points = [pb.PointMeasures(id=name, measures=row) for name, row in pairs if row]
+    for start in range(0, len(points), _MEASURED_AT_ONCE):
+        yield pb.AddMeasuresRequest(stream=stream, points=points[start : start + _MEASURED_AT_ONCE])
 
 
 def deletion(stream: str, ids: Ids, tags: Mapping[str, Any]) -> pb.DeletePointsRequest:

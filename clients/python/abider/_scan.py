@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._columns import Ids, Tags, Texts, Times
+from ._columns import Ids, Measures, Tags, Texts, Times
 from ._points import Points
 from ._progress import Progress
 from ._requests import File, Options, stream_options
@@ -104,6 +104,7 @@ def scan(
     texts: Texts | None = None,
     timestamps_ms: Times | None = None,
     tags: Tags | None = None,
+    measures: Measures | None = None,
     ids: Ids | None = None,
     baseline: ArrayLike | None = None,
     baseline_texts: Texts | None = None,
@@ -127,7 +128,7 @@ def scan(
             "this copy of abider lacks its compiled part; install it with pip"
         ) from error
 
-    points = Points(vectors, ids, tags, timestamps_ms, texts=texts)
+    points = Points(vectors, ids, tags, timestamps_ms, texts=texts, measures=measures)
     order = points.sort_by_time() if sort else None
     settings = stream_options(options) or pb.StreamOptions()
     embedder = None

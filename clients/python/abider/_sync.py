@@ -10,7 +10,7 @@ import grpc
 from numpy.typing import ArrayLike
 
 from . import _requests
-from ._columns import Ids, Tags, Texts, Times, id_list
+from ._columns import Ids, Measures, Tags, Texts, Times, id_list
 from ._connection import CHANNEL_OPTIONS, Connection
 from ._delivery import IN_FLIGHT, Delivery
 from ._errors import AbiderError, translated
@@ -66,6 +66,7 @@ class Client(Connection):
         texts: Texts | None = None,
         tags: Tags | None = None,
         timestamps_ms: Times | None = None,
+        measures: Measures | None = None,
         watch: bool = False,
         options: Options | None = None,
         explain: int = 0,
@@ -77,7 +78,7 @@ class Client(Connection):
         `explain` above 0, every row is explained with that many neighbours. Without vectors, a
         daemon that was started with `--embed` makes them from the texts.
         """
-        points = Points(vectors, ids, tags, timestamps_ms, watch, batch_size, texts)
+        points = Points(vectors, ids, tags, timestamps_ms, watch, batch_size, texts, measures)
         with self._producers.lend(points.batches) as producer:
             delivery = Delivery(stream, points, options, explain, producer, self._retry_for)
             while delivery.unanswered:
@@ -117,6 +118,16 @@ class Client(Connection):
             request = pb.ScoreRequest(stream=stream, points=batch, explain_neighbours=explain)
             results += (self._call("Score", request)).results
         return warned_if_all_rejected(Results(results))
+
+    def add_measures(self, stream: str, ids: Ids, measures: Measures) -> list[str]:
+        """Gives stored points measures, such as `{"rating=down": [1, 0]}`. A repeat counts once.
+
+        Returns the ids of the points that have left the window, or never came.
+        """
+        missing: list[str] = []
+        for request in _requests.measurings(stream, ids, measures):
+            missing += (self._call("AddMeasures", request)).missing
+        return missing
 
     def delete_points(
         self, stream: str, ids: Ids = (), *, tags: Mapping[str, Any] | None = None
