@@ -1,7 +1,7 @@
 """Measures topics, and findings on six generated weeks of a busy stream, for the tables in docs."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -63,10 +63,10 @@ def rates_of(topics: int, random: np.random.Generator) -> tuple[NDArray[np.float
     return rates, changes
 
 
-def measure_findings(daemon: Daemon, pool: Pool, seed: int, a_day: int, window: int) -> None:
-    random = np.random.default_rng(seed)
-    names, labels = np.unique(pool.topics, return_inverse=True)
-    rates, changes = rates_of(len(names), random)
+def arrivals(
+    rates: NDArray[np.float64], a_day: int, random: np.random.Generator
+) -> tuple[NDArray[np.float64], NDArray[np.intp], NDArray[np.intp]]:
+    """Each point's time in hours, its topic, and its visit."""
     # A visitor asks two questions on average, within a quarter of an hour.
     visits = random.poisson(rates * a_day / 24 / 2)
     hours, topics = np.unravel_index(np.arange(visits.size).repeat(visits.ravel()), visits.shape)
@@ -74,8 +74,14 @@ def measure_findings(daemon: Daemon, pool: Pool, seed: int, a_day: int, window: 
     times = (hours + 0.75 * random.random(len(hours))).repeat(asked)
     times += 0.25 * random.random(len(times))
     order = times.argsort()
-    times, topics = times[order], topics.repeat(asked)[order]
+    return times[order], topics.repeat(asked)[order], np.arange(len(asked)).repeat(asked)[order]
 
+
+def batches(
+    pool: Pool, times: NDArray[np.float64], topics: NDArray[np.intp], random: np.random.Generator
+) -> Iterator[tuple[slice, dict[str, Any]]]:
+    """The rows of each, and its arguments for `ingest`."""
+    labels = np.unique(pool.topics, return_inverse=True)[1]
     centred = pool.vectors - pool.vectors.mean(axis=0)
     reduced = pool.vectors @ np.linalg.svd(centred[::8], full_matrices=False)[2][:DIMENSION].T
     by_topic, sizes = labels.argsort(), np.bincount(labels)
@@ -85,12 +91,18 @@ def measure_findings(daemon: Daemon, pool: Pool, seed: int, a_day: int, window: 
         drawn = (sizes.cumsum() - sizes)[own] + random.integers(sizes[own], size=(2, len(own)))
         one, other = reduced[by_topic[drawn]]
         vectors = one + random.uniform(0, 0.4, (len(own), 1)) * (other - one)
-        daemon.client.ingest(
-            "months",
-            vectors + random.normal(0, 0.01, vectors.shape),
-            timestamps_ms=START_MS + (times[first : first + BATCH] * 3_600_000).astype(np.int64),
-            options=abider.Options(window=window),
-        )
+        rows = slice(first, first + BATCH)
+        stamps = START_MS + (times[rows] * 3_600_000).astype(np.int64)
+        noise = random.normal(0, 0.01, vectors.shape)
+        yield rows, {"vectors": vectors + noise, "timestamps_ms": stamps}
+
+
+def measure_findings(daemon: Daemon, pool: Pool, seed: int, a_day: int, window: int) -> None:
+    random = np.random.default_rng(seed)
+    rates, changes = rates_of(len(np.unique(pool.topics)), random)
+    times, topics, _ = arrivals(rates, a_day, random)
+    for _, batch in batches(pool, times, topics, random):
+        daemon.client.ingest("months", **batch, options=abider.Options(window=window))
 
     in_time, false, early = set(), 0, 0
     for finding in daemon.client.findings("months", members=True):
