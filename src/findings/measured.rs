@@ -2,13 +2,12 @@
 //!
 //! Its track has no region, so the rules for the other kinds pass it by.
 
-use super::counted::first_number_in;
 use super::extent::{Extent, Severity};
 use crate::changes::{
-    Allowance, Chance, Context, Excused, FindingKind, Hours, MeasureChange, Moment, Periods,
-    Source, UsualValues, cores,
+    Allowance, Chance, Context, Excused, FindingKind, Hours, MeasureChange, Periods, Source,
+    UsualValues, cores,
 };
-use crate::topics::{Descent, HOUR_MS, LAST_HOUR, MOST_CELLS, MeasureKind, TopicState};
+use crate::topics::{Descent, LAST_HOUR, MOST_CELLS, MeasureKind, TopicState};
 use crate::window::{CellId, Hour, StoredPoint};
 
 /// The spans, in hours, over which it is asked whether the change goes on.
@@ -57,12 +56,6 @@ impl Measured {
         };
         measured.renew(excused, topics);
         measured
-    }
-
-    pub fn onset(&self, context: &Context) -> Moment {
-        let is_timed = context.stores.topics.history.is_timed;
-        let timestamp_ms = if is_timed { i64::from(self.hours.start) * HOUR_MS } else { 0 };
-        Moment { number: first_number_in(self.hours.start, context), timestamp_ms }
     }
 
     pub fn covers(&self, cell: CellId) -> bool {

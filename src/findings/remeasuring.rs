@@ -1,12 +1,14 @@
 //! The ledger's part in findings about measures.
 
+use super::counted::first_number_in;
 use super::extent::Extent;
 use super::finding::Finding;
 use super::ledger::{Ledger, unknown_rhythm};
 use super::life::{Ending, LifeEvent, Over};
 use super::measured::Measured;
 use super::track::Track;
-use crate::changes::{Context, Excused, FindingKind, MeasureChange};
+use crate::changes::{Context, Excused, FindingKind, MeasureChange, Moment};
+use crate::topics::HOUR_MS;
 use crate::window::Hour;
 
 impl Ledger {
@@ -58,7 +60,10 @@ impl Ledger {
         let name = &topics.history.measures.series[change.measure].name;
         let measured = Measured::of(change, &self.excused_hours(name)[0], topics);
         self.last_id += 1;
-        let (kind, onset, at) = (FindingKind::Measure, measured.onset(context), self.tracks.len());
+        let start = measured.hours.start;
+        let timestamp_ms = if topics.history.is_timed { i64::from(start) * HOUR_MS } else { 0 };
+        let onset = Moment { number: first_number_in(start, context), timestamp_ms };
+        let (kind, at) = (FindingKind::Measure, self.tracks.len());
         self.findings.push(Finding {
             strength: change.strength,
             unknown_rhythm: unknown_rhythm(kind, context),
@@ -115,8 +120,8 @@ impl Ledger {
             measured.follow(end, &self.excused_hours(&measured.name)[0], context.stores.topics);
         if has_stopped {
             let track = &mut self.tracks[at];
-            track.progress.last_seen = super::counted::first_number_in(measured.hours.end, context)
-                .max(track.onset.number);
+            track.progress.last_seen =
+                first_number_in(measured.hours.end, context).max(track.onset.number);
         }
         self.set_measured(at, measured, context);
         has_stopped

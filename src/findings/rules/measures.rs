@@ -3,6 +3,7 @@
 use super::decision::{Decision, Reason};
 use super::setting::Setting;
 use crate::changes::MeasureChange;
+use crate::findings::counted::first_number_in;
 use crate::findings::finding::{Expectation, Finding};
 use crate::findings::life::{Life, Over};
 use crate::findings::measured::Measured;
@@ -87,7 +88,7 @@ fn has_few_sources(change: &MeasureChange, setting: Setting) -> bool {
     let (context, mut counts) = (setting.context, BTreeMap::<_, usize>::new());
     let Some(tag) = &context.stores.options.source_tag else { return false };
     let measured = Measured::of(change, &[], context.stores.topics);
-    let members = measured.members(measured.onset(context).number, context);
+    let members = measured.members(first_number_in(change.hours.start, context), context);
     for source in members.iter().filter_map(|&number| context.get(number)?.0.tag(tag)) {
         *counts.entry(source).or_default() += 1;
     }
