@@ -33,7 +33,8 @@ def test_the_tutorial_goes_from_sentences_to_a_report_and_an_alert(start, tmp_pa
         assert re.search(r"something new: .*twice", said) and re.search(r"faded .*coupon", said), (
             said
         )
-        assert "has rating=down" in said, said
+        # A third of the ratings are too few for their finding, which the test of the demo covers.
+        assert re.search(r"rating=down: [\d.]+% in \d+ values", said), said
         assert "twice" in (tmp_path / "report.html").read_text()
 
         def news():
