@@ -39,8 +39,8 @@ impl Ledger {
                 // What it has become is now usual.
                 Some(Over::Stayed(_)) => Hour::MIN..measured.hours.start + 1,
             };
-            // While all topics have moved, each can still be compared with the others. A marked change may outgrow its mark.
-            if over.is_some() || !(measured.is_of_all_topics || finding.expectation.is_some()) {
+            // While all topics have moved, each can still be compared with the others.
+            if over.is_some() || !measured.is_of_all_topics {
                 from_tested.push(Excused { cells: &measured.cells, hours: hours.clone() });
             }
             from_past.push(Excused { cells: &measured.cells, hours });

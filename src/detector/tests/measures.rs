@@ -142,7 +142,7 @@ fn a_mark_keeps_a_change_quiet_until_it_is_far_larger() {
 }
 
 #[test]
-fn a_marked_change_that_goes_on_is_raised_again_if_it_grows_far_larger() {
+fn a_marked_change_that_goes_on_opens_again_if_it_grows_far_larger() {
     let (mut service, slow) = (Service::new(10, |_| {}), |factor: f32| {
         move |topic, _| (None, if topic == 2 { factor } else { 1.0 })
     });
@@ -153,7 +153,7 @@ fn a_marked_change_that_goes_on_is_raised_again_if_it_grows_far_larger() {
     run(&mut service, DAY / 2, slow(3.0));
     assert_eq!(said(&service), [("latency", "topic2", false)]);
     run(&mut service, DAY, slow(100.0));
-    assert_eq!(said(&service), [("latency", "topic2", false), ("latency", "topic2", true)]);
+    assert_eq!(said(&service), [("latency", "topic2", true)]);
 }
 
 #[test]

@@ -40,9 +40,8 @@ pub fn decide_measure(change: MeasureChange, setting: Setting) -> Decision {
         };
         is_here(own) && finding.expectation.as_ref().is_some_and(covers)
     };
-    let already_tells_of_it = |(finding, own, over): &Alike| {
-        let is_a_part = own.is_of_all_topics && !is_of_all && began_together(own);
-        over.is_none() && (is_a_part || (is_here(own) && finding.expectation.is_none()))
+    let already_tells_of_it = |(_, own, over): &Alike| {
+        over.is_none() && (is_here(own) || (own.is_of_all_topics && began_together(own)))
     };
     let takes_it_in = |(finding, own, over): &&Alike| match over {
         _ if finding.expectation.is_some() => false,
