@@ -10,8 +10,9 @@ const COLUMNS: [&str; 2] = ["--measure-columns", "rating=down,latency"];
 
 /// Four days of eight topics. On the last, topic 3 is rated down. Topic 5 has three ratings in all, and those bad.
 fn table() -> String {
-    let line = |(row, vector): (usize, Vec<f32>)| {
+    let line = |(row, mut vector): (usize, Vec<f32>)| {
         let (topic, lot) = (row % 8, crc32fast::hash(&(row * row).to_le_bytes()) % 100);
+        vector[topic] += 3.0;
         let rating = match topic {
             5 if row < 24 => "down",
             5 => "",
