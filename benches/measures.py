@@ -52,7 +52,8 @@ def measure(daemon: Daemon, pool: Pool, seed: int, a_day: int, window: int) -> N
         options = abider.Options(window=window)
         daemon.client.ingest("s", **batch, measures=measures, options=options)
 
-    hours, false, twice = {}, 0, 0
+    hours: dict[int, str] = {}
+    false, twice = 0, 0
     for finding in (each for each in daemon.client.findings("s", members=True) if each.measure):
         raised, own = times[finding.raised_number], topics[list(map(int, finding.members))]
         about = [c for c in changes if raised >= c.start and 2 * sum(own == c.topic) > len(own)]
