@@ -3,7 +3,7 @@
 use super::client::{Client, Connection};
 use super::findings::{fetch, finding_text};
 use super::output::{print, time};
-use super::week::{FADE, POINTS_A_DAY, RATINGS, SWAP, TOPIC, week};
+use super::shop::{FADE, POINTS_A_DAY, RATINGS, SWAP, TOPIC, week};
 use super::{batches, serve};
 use crate::api::pb;
 use crate::engine::{Context, Limits, now_ms};

@@ -20,13 +20,13 @@ mod results;
 mod scan;
 mod send;
 mod serve;
+mod shop;
 mod streams;
 mod summary;
 mod survey;
 mod topic_tables;
 mod topics;
 mod watch;
-mod week;
 
 use anyhow::{Result, anyhow};
 use clap::{CommandFactory, Parser, Subcommand};
