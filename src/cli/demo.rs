@@ -1,9 +1,9 @@
-//! `demo`: a daemon in memory, a made-up week of traffic, and what it finds there.
+//! `demo`: a daemon in memory, three made-up weeks of traffic, and what it finds there.
 
 use super::client::{Client, Connection};
 use super::findings::{fetch, finding_text};
 use super::output::{print, time};
-use super::shop::{FADE, POINTS_A_DAY, RATINGS, SWAP, TOPIC, week};
+use super::shop::{FADE, POINTS_A_DAY, RATINGS, SWAP, TOPIC, last_weekend_ms, questions};
 use super::{batches, serve};
 use crate::api::pb;
 use crate::engine::{Context, Limits, now_ms};
@@ -24,13 +24,13 @@ pub struct Args {
     /// Where to serve the live page [default: the usual port, or a free one]
     #[arg(long, value_name = "ADDR")]
     http: Option<String>,
-    /// Points a second
+    /// Points a second, in the last week
     #[arg(long, default_value_t = 600, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     rate: u32,
     /// Whether to go on serving the page afterwards, until Ctrl-C [default: on a terminal]
     #[arg(long, value_name = "yes|no", value_parser = clap::builder::BoolishValueParser::new())]
     keep_running: Option<bool>,
-    /// Only write the week's questions, without vectors, to this CSV file
+    /// Only write the last week's questions, without vectors, to this CSV file
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
 }
@@ -81,7 +81,8 @@ pub async fn run(args: Args) -> Result<()> {
 fn write_csv(path: &Path) -> Result<()> {
     let mut table = csv::Writer::from_path(path)?;
     table.write_record(["time", "channel", "text", "rating"])?;
-    for (_, row) in week(now_ms()) {
+    // It ends with a Friday, so that it is the same whenever it is written.
+    for (_, row) in questions(last_weekend_ms(now_ms())).into_iter().filter(|each| each.0 >= 0.0) {
         let channel = row.tags.into_values().collect();
         table.write_record([
             time(row.timestamp_ms.unwrap_or(0)),
@@ -100,10 +101,14 @@ async fn perform(mut client: Client, rate: u32) -> Result<()> {
     let mut pace = tokio::time::interval(Duration::from_secs_f64(BATCH as f64 / f64::from(rate)));
     let (mut story, mut told) = ([FADE, TOPIC, RATINGS, SWAP].into_iter().peekable(), Vec::new());
     print(format!(
-        "\nA week of a shop's support questions, {POINTS_A_DAY} a day. abider is told nothing else."
+        "\nA shop's support questions, about {POINTS_A_DAY} a day. abider is told nothing else.\n\
+         First come two ordinary weeks, from which it learns the rhythm, and then the last seven days."
     ))?;
-    for batch in week(now_ms()).chunks(BATCH) {
-        pace.tick().await;
+    pace.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+    for batch in questions(now_ms()).chunks(BATCH) {
+        if batch[0].0 >= 0.0 {
+            pace.tick().await;
+        }
         if let Some((day, event)) =
             story.next_if(|(day, _)| batch.iter().any(|point| point.0 >= *day))
         {

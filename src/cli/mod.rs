@@ -60,7 +60,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Start a daemon, feed it a made-up week of support questions, and show what it finds
+    /// Start a daemon, feed it three made-up weeks of support questions, and show what it finds
     Demo(demo::Args),
     /// Say what changed in a file's points, since when, and which points it is; needs no daemon
     Scan(scan::ScanArgs),

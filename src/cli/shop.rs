@@ -1,12 +1,19 @@
-//! The demo's week of support questions. All of it is generated.
+//! The demo's support questions: two ordinary weeks, and one in which things happen. All of it is generated.
 
 use crate::input::Row;
 use crate::synthetic::{Random, Topics};
+use crate::topics::HOUR_MS;
 
 const DIMENSION: usize = 96;
-pub const DAYS: usize = 7;
+pub const ORDINARY_DAYS: i64 = 14;
+const DAYS: i64 = 7;
+/// On a working day.
 pub const POINTS_A_DAY: usize = 1200;
-const DAY_MS: i64 = 86_400_000;
+const DAY_MS: i64 = 24 * HOUR_MS;
+/// The traffic peaks at this hour (UTC), this far above its mean.
+const BUSIEST_HOUR: f32 = 14.0;
+const DAILY_SWING: f32 = 0.7;
+const WEEKEND_FACTOR: f32 = 0.7;
 
 /// Each topic's ways of asking. A `*` stands for a product.
 const TOPICS: [&str; 12] = [
@@ -32,7 +39,7 @@ const OPENINGS: &str =
 const CLOSINGS: &str =
     "|. Thanks|. Thank you!|. Any news?|. It is urgent|. Kind regards|. Can you help?";
 
-/// What happens, and on which day from 0.
+/// What happens, and on which day of the last week, from 0.
 pub const FADE: (f32, &str) = (2.5, "A promotion ends, and nobody asks about coupons any more.");
 pub const TOPIC: (f32, &str) =
     (3.6, "A fault in the checkout begins to charge some customers twice.");
@@ -44,16 +51,38 @@ fn one_of(choices: &'static str, random: &mut Random) -> &'static str {
     choices.split('|').nth(random.below(choices.split('|').count())).unwrap_or_default()
 }
 
-/// The week that ends at `now_ms`, each point with its day.
-pub fn week(now_ms: i64) -> Vec<(f32, Row)> {
-    let random = &mut Random::new(1);
+/// The start of the latest Saturday (UTC).
+pub fn last_weekend_ms(now_ms: i64) -> i64 {
+    // 1970 began on a Thursday.
+    now_ms - (now_ms - 2 * DAY_MS).rem_euclid(7 * DAY_MS)
+}
+
+/// The times of the questions in the hour that begins then.
+fn arrivals(start_ms: i64, random: &mut Random) -> Vec<i64> {
+    let hour = (start_ms.rem_euclid(DAY_MS) / HOUR_MS) as f32;
+    let of_hour =
+        1.0 + DAILY_SWING * libm::cosf((hour - BUSIEST_HOUR) / 24.0 * std::f32::consts::TAU);
+    let is_weekend = start_ms - last_weekend_ms(start_ms) < 2 * DAY_MS;
+    let rate = POINTS_A_DAY as f32 / 24.0 * of_hour * if is_weekend { WEEKEND_FACTOR } else { 1.0 };
+    let mut hours = 0.0;
+    let next = || {
+        hours -= libm::logf(1.0 - random.uniform()) / rate;
+        (hours < 1.0).then_some(start_ms + (hours * HOUR_MS as f32) as i64)
+    };
+    std::iter::from_fn(next).collect()
+}
+
+/// Those up to the last whole hour before `now_ms`, each with its day. The last week begins with day 0.
+pub fn questions(now_ms: i64) -> Vec<(f32, Row)> {
+    let (random, end_ms) = (&mut Random::new(1), now_ms - now_ms.rem_euclid(HOUR_MS));
     let models = [(); 2].map(|()| Topics::new(TOPICS.len(), DIMENSION, random));
-    let mut days: Vec<_> = (0..DAYS * POINTS_A_DAY)
-        .map(|at| (at / POINTS_A_DAY) as f32 + (random.uniform() + random.uniform() * 2.0) / 3.0)
-        .collect();
-    days.sort_by(f32::total_cmp);
+    let hours = (1..=24 * (ORDINARY_DAYS + DAYS)).rev().map(|hours| end_ms - hours * HOUR_MS);
+    // Apart from the questions, which then come in the same order whenever the demo is run.
+    let clock = &mut Random::new(3);
+    let times: Vec<_> = hours.flat_map(|start_ms| arrivals(start_ms, clock)).collect();
     let raters = &mut Random::new(2);
-    let point = |day: f32| {
+    let point = |timestamp_ms: i64| {
+        let day = DAYS as f32 - (end_ms - timestamp_ms) as f32 / DAY_MS as f32;
         let first = if day < FADE.0 { FADING } else { FADING + 1 };
         let is_appearing = day >= TOPIC.0 && random.uniform() < 0.04;
         let topic = if is_appearing { APPEARING } else { first + random.below(APPEARING - first) };
@@ -69,12 +98,49 @@ pub fn week(now_ms: i64) -> Vec<(f32, Row)> {
             (raters.uniform() < 0.5).then(|| f64::from(u8::from(raters.uniform() < down_rate)));
         let row = Row {
             measures: rating.map(|is_down| ("rating=down".into(), is_down)).into_iter().collect(),
-            timestamp_ms: Some(now_ms - ((DAYS as f32 - day) * DAY_MS as f32) as i64),
+            timestamp_ms: Some(timestamp_ms),
             text: Some(text),
             tags: [("channel".into(), channel.into())].into(),
             ..models[usize::from(day >= SWAP.0)].point(topic, random).into()
         };
         (day, row)
     };
-    days.into_iter().map(point).collect()
+    times.into_iter().map(point).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::api::{self, Scan};
+
+    /// The kinds that a stream raises, with the points up to then.
+    fn kinds_found(now_ms: i64) -> Vec<String> {
+        let points = questions(now_ms).into_iter().map(|(_, row)| crate::cli::batches::point(row));
+        let mut scan = Scan::new(Default::default(), None).unwrap();
+        scan.ingest(api::points(points.collect(), 0));
+        scan.findings(false, false).into_iter().map(|finding| finding.kind).collect()
+    }
+
+    #[test]
+    fn the_demo_has_its_four_findings_and_no_other_on_a_working_day_and_at_a_weekend() {
+        let saturday_ms = last_weekend_ms(1_800_000_000_000);
+        for hours in [-31, 40] {
+            let mut kinds = kinds_found(saturday_ms + hours * HOUR_MS);
+            kinds.sort();
+            assert_eq!(kinds, ["fade", "measure", "new", "shift"], "{hours}");
+        }
+    }
+
+    #[test]
+    #[ignore = "it takes minutes"]
+    fn the_demo_has_its_four_findings_at_any_hour_of_the_week() {
+        let missing = |hours: &i64| {
+            let kinds = kinds_found(1_800_000_000_000 + hours * HOUR_MS);
+            eprintln!("{hours} {kinds:?}");
+            ["fade", "new", "measure", "shift"]
+                .iter()
+                .any(|kind| !kinds.contains(&kind.to_string()))
+        };
+        assert_eq!((0..168).filter(missing).collect::<Vec<_>>(), [0; 0]);
+    }
 }
