@@ -40,7 +40,7 @@ pub struct OutOfOrder;
 fn at_first_disorder(source: Source, react: fn() -> Result<()>) -> Source {
     let (mut last, mut react) = (None, Some(react));
     let checked = move |row: Result<Row>| {
-        if let Ok(Row { timestamp_ms: Some(time), .. }) = row
+        if let Some(time) = row.as_ref().ok().and_then(Row::time)
             && last.replace(time) > Some(time)
         {
             react.take().map_or(Ok(()), |react| react())?;

@@ -43,6 +43,11 @@ impl From<Row> for crate::Point {
 }
 
 impl Row {
+    /// As in a stream, a timestamp of zero stands for none.
+    pub fn time(&self) -> Option<i64> {
+        self.timestamp_ms.filter(|&ms| ms != 0)
+    }
+
     /// Roughly its memory, in a list that may be half empty.
     pub fn bytes(&self) -> usize {
         let texts =

@@ -24,8 +24,8 @@ pub fn sorted(rows: Rows, run_bytes: usize) -> Result<Sorted> {
     let (mut time, mut was_in_order, mut has_ids) = (i64::MIN, true, false);
     for row in rows {
         let row = row?;
-        was_in_order &= row.timestamp_ms.is_none_or(|own| own >= time);
-        time = row.timestamp_ms.unwrap_or(time);
+        was_in_order &= row.time().is_none_or(|own| own >= time);
+        time = row.time().unwrap_or(time);
         has_ids |= row.id.is_some();
         bytes += row.bytes();
         run.push(((time, total), row));

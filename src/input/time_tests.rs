@@ -118,7 +118,7 @@ fn sorting_in_runs_of_any_size_is_a_stable_sort() {
     let mut random = Random::new(5);
     for run_bytes in [1, 5000, usize::MAX] {
         let row = |at: u64| Row {
-            timestamp_ms: Some(random.below(40) as i64),
+            timestamp_ms: Some(1 + random.below(40) as i64),
             vector: vec![at as f32],
             place: Some(at),
             ..Row::default()
@@ -130,4 +130,10 @@ fn sorting_in_runs_of_any_size_is_a_stable_sort() {
         rows.sort_by_key(|row| row.timestamp_ms);
         assert_eq!(sorted.rows.collect::<Result<Vec<_>>>().unwrap(), rows);
     }
+}
+
+#[test]
+fn a_row_with_a_time_of_zero_stays_where_it_is() {
+    let rows = [5, 0, 7, 0].map(|ms| Ok(Row { timestamp_ms: Some(ms), ..Row::default() }));
+    assert!(sorting::sorted(Box::new(rows.into_iter()), usize::MAX).unwrap().was_in_order);
 }

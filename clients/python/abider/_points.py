@@ -84,7 +84,7 @@ class Points:
 
         A row without a time stays behind the one before it. One without an id is named by its row.
         """
-        times = list(accumulate(self._times or (), lambda last, own: last if own is None else own))
+        times = list(accumulate(self._times or (), lambda last, own: own or last))
         order = sorted(range(len(times)), key=lambda row: (times[row] is not None, times[row]))
         if order == list(range(len(times))):
             return None
