@@ -9,6 +9,7 @@ mod calls;
 mod command;
 mod context;
 mod error;
+mod inflow;
 mod limits;
 mod listener;
 mod mailbox;

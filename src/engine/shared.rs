@@ -4,6 +4,7 @@ use super::command::{Event, Reply};
 use super::context::Context;
 use super::error::ErrorKind::DataLoss;
 use super::error::{Error, Result};
+use super::inflow::Inflow;
 use super::listener::News;
 use super::memory::Claim;
 use super::settings::Settings;
@@ -31,6 +32,7 @@ pub struct Shared {
     pub telemetry: Telemetry,
     pub(super) unsynced: Unsynced,
     pub trails: Mutex<Trails>,
+    pub inflow: Mutex<Inflow>,
     pub(super) summary: Mutex<(Settings, detector::Status)>,
     pub(super) reading: Mutex<Reading>,
     pub(super) reading_is_stale: AtomicBool,
@@ -49,6 +51,7 @@ impl Shared {
             telemetry: Telemetry::new(telemetry::with(labels, "stream", name)),
             unsynced: Unsynced::default(),
             trails: Mutex::default(),
+            inflow: Inflow::new().into(),
             summary: Mutex::default(),
             reading: Mutex::default(),
             reading_is_stale: true.into(),
@@ -101,6 +104,7 @@ impl Shared {
             return;
         }
         self.telemetry.record(reply, queued.elapsed());
+        self.inflow.lock().note_results(&reply.results);
 
         for event in &reply.events {
             if let Event::Detected(detector::Event::Drift(drift)) = event {

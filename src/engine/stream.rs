@@ -1,6 +1,6 @@
 //! A stream as the rest of the daemon sees it: a bounded queue in front of its writer.
 
-use super::command::Reply;
+use super::command::{Command, Reply};
 use super::error::ErrorKind::{Internal, Unavailable};
 use super::error::{Error, Result};
 use super::mailbox::Mailbox;
@@ -169,8 +169,9 @@ impl Stream {
         let (queued, place) = (Instant::now(), self.place().await?);
         let (shared, commits) = (self.shared.clone(), self.commits.clone());
         let ((sender, answer), origin) = (oneshot::channel(), write.origin.clone());
-        let mut job =
-            Some((Stage::Queued(write.into()), Receipt { sender, origin, queued, _place: place }));
+        let has_points = matches!(write.command, Command::Ingest { .. });
+        let receipt = Receipt { sender, origin, queued, has_points, _place: place };
+        let mut job = Some((Stage::Queued(write.into()), receipt));
         self.post(move |writer| {
             let Some((stage, receipt)) = job.take() else { return false };
             let (interval, mut log_end) = (shared.context.fsync_interval, None);

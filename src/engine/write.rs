@@ -88,6 +88,7 @@ pub(super) struct Receipt {
     pub sender: oneshot::Sender<Result<Reply>>,
     pub origin: Origin,
     pub queued: Instant,
+    pub has_points: bool,
     pub _place: OwnedSemaphorePermit,
 }
 
@@ -99,8 +100,12 @@ impl Receipt {
             shared.stop_writing(&error);
             Error::from(error)
         });
-        let _ = self
-            .sender
-            .send(synced.and(result).inspect(|reply| shared.announce(reply, self.queued)));
+        let result = synced.and(result);
+        match &result {
+            Ok(reply) => shared.announce(reply, self.queued),
+            Err(error) if self.has_points => shared.inflow.lock().note_refusal(error),
+            Err(_) => {}
+        }
+        let _ = self.sender.send(result);
     }
 }
