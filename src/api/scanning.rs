@@ -31,8 +31,17 @@ impl Scan {
     }
 
     pub fn ingest(&mut self, points: Vec<Offered>) -> Vec<pb::PointResult> {
+        self.ingest_observed(points, |_| ())
+    }
+
+    /// See [`Detector::ingest_observed`].
+    pub fn ingest_observed(
+        &mut self,
+        points: Vec<Offered>,
+        mut observe: impl FnMut(&Detector) + Send,
+    ) -> Vec<pb::PointResult> {
         let results = results_of(points, |usable| {
-            let (outcomes, events) = self.detector.ingest_reporting(usable, 0);
+            let (outcomes, events) = self.detector.ingest_observed(usable, 0, &mut observe);
             for event in events {
                 if let Event::Finding(report) = event {
                     self.told.insert(report.finding.id, *report);
@@ -71,6 +80,11 @@ impl Scan {
 
     /// By rising id. With `recalls_texts`, examples that have left the window keep their texts.
     pub fn findings(&self, with_members: bool, recalls_texts: bool) -> Vec<pb::Finding> {
+        self.reports(with_members, recalls_texts).map(Into::into).collect()
+    }
+
+    /// The same, before they are made messages.
+    pub fn reports(&self, with_members: bool, recalls_texts: bool) -> impl Iterator<Item = Report> {
         let mut all = self.told.clone();
         for finding in self.detector.findings() {
             let mut report = self.detector.report(finding, with_members);
@@ -81,6 +95,6 @@ impl Scan {
             }
             all.insert(finding.id, report);
         }
-        all.into_values().map(Into::into).collect()
+        all.into_values()
     }
 }

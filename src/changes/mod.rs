@@ -11,7 +11,7 @@ pub use toolkit::{
     MeasureChange, ModelsBefore, Moment, Noise, Norms, Notice, OF_BASELINE, Observation, Onsets,
     Past, Periods, ProbeSubject, Probes, Rates, Rhythm, SHORTEST_OLD, SLACK, Scored, Search,
     Source, Spacing, Split, Stores, TOLERANCE, Usual, UsualValues, Visits, WEEKS, between_arrivals,
-    centre_of, cores, earlier, is_beyond, probe, record, view_of, visits_among,
+    centre_of, cores, earlier, is_beyond, median, probe, record, view_of, visits_among,
 };
 
 use serde::{Deserialize, Serialize};

@@ -86,6 +86,16 @@ impl Detector {
         points: Vec<Point>,
         explained: usize,
     ) -> (Vec<Result<Outcome, Rejection>>, Vec<Event>) {
+        self.ingest_observed(points, explained, &mut |_| ())
+    }
+
+    /// `observe` is called after each step, while the points that left in it can still be read.
+    pub(crate) fn ingest_observed(
+        &mut self,
+        points: Vec<Point>,
+        explained: usize,
+        observe: &mut dyn FnMut(&Self),
+    ) -> (Vec<Result<Outcome, Rejection>>, Vec<Event>) {
         let (mut results, mut events) = (Vec::with_capacity(points.len()), Vec::new());
         let mut points = points.into_iter().peekable();
         while points.peek().is_some() {
@@ -122,6 +132,7 @@ impl Detector {
                 results[position] = Ok(self.learn(arrival, measured, update, &mut events));
             }
             self.watches.refresh(&self.window.index, changed, self.options.k);
+            observe(self);
             self.window.points.forget_departed();
             if let Some(plan) = plan {
                 self.upkeep(plan);

@@ -22,6 +22,10 @@ pub struct Status {
     pub shape: Shape,
     pub drift: PerKind<TestState>,
     pub unknown_rhythm: Option<Rhythm>,
+    /// The latest of the points' own times, if they have any.
+    pub latest_ms: Option<i64>,
+    /// The longest time without a point in the weeks before that.
+    pub longest_pause_ms: i64,
     /// By rising id.
     pub open_findings: Vec<OpenFinding>,
 }
@@ -94,6 +98,8 @@ impl Detector {
             shape: self.shape(),
             drift: self.drift.tests,
             unknown_rhythm: self.unknown_rhythm(),
+            latest_ms: self.topics.state.latest_ms(),
+            longest_pause_ms: self.topics.state.longest_pause_ms(),
             open_findings: self
                 .findings()
                 .iter()
@@ -144,6 +150,12 @@ impl Detector {
     /// The points in the window with their numbers, oldest first.
     pub(crate) fn stored(&self) -> impl DoubleEndedIterator<Item = (u64, &StoredPoint)> {
         self.window.points.iter()
+    }
+
+    /// The points that have left the window in the step under way, with their vectors.
+    pub(crate) fn departed(&self) -> impl Iterator<Item = (u64, &StoredPoint, &[f32])> {
+        let departed = self.window.points.departed();
+        departed.map(|(number, point)| (number, point, self.window.vectors().get(point.slot)))
     }
 
     /// A point of the window, or a finding's member in the baseline, with its vector.

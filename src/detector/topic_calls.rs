@@ -2,7 +2,7 @@
 
 use super::Detector;
 use crate::Error;
-use crate::topics::{self, TopicGauge, TopicId, TopicsPage, TopicsQuery};
+use crate::topics::{self, TopicGauge, TopicId, TopicState, TopicsPage, TopicsQuery};
 
 impl Detector {
     /// As many as fit in about `most_bytes`.
@@ -12,6 +12,10 @@ impl Detector {
         most_bytes: usize,
     ) -> Result<TopicsPage, Error> {
         topics::list(&self.topics.state, &self.window, &self.options, query, most_bytes)
+    }
+
+    pub(crate) fn topic_state(&self) -> &TopicState {
+        &self.topics.state
     }
 
     pub(crate) fn has_topic(&self, id: TopicId) -> bool {

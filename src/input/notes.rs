@@ -56,8 +56,8 @@ impl Notes {
         }
     }
 
-    #[cfg(test)]
-    pub(super) fn all(&self) -> String {
+    /// One on each line.
+    pub fn all(&self) -> String {
         self.0.lock().notes.join("\n")
     }
 }

@@ -161,6 +161,27 @@ pub fn list(
     Ok(TopicsPage { topics, points, measures: measuring.of_stream(), comparison, next })
 }
 
+/// The figures of a comparison alone, which take far less work than the topics' words. `None` without timestamps.
+pub fn compare(state: &TopicState, period_ms: u64) -> Option<TopicsPage> {
+    let both = Comparison::of(state, period_ms)?;
+    let measuring = Measuring::new(state, Some(&both), false);
+    let listed = |id| ListedTopic {
+        id,
+        size: both.latest.size(id),
+        size_before: Some(both.before.size(id)),
+        trend: both.trend(id),
+        measures: measuring.of_zones(&zones_of(id, state)),
+        ..ListedTopic::default()
+    };
+    Some(TopicsPage {
+        topics: state.sizes().into_keys().map(listed).collect(),
+        points: both.latest.points,
+        measures: measuring.of_stream(),
+        comparison: Some(both),
+        next: None,
+    })
+}
+
 /// In the order of arrival.
 fn latest_ids(numbers: &[u64], window: &Window) -> Vec<String> {
     let ids =

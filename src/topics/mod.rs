@@ -30,12 +30,16 @@ mod table;
 mod topic;
 mod tree;
 
-pub use calendar::{Calendar, DAY, HOUR_MS, LAST_HOUR, Leap, Reading, WEEK, day_of, hour_of};
+pub use calendar::{
+    Calendar, DAY, HOUR_MS, LAST_HOUR, Leap, POINTS_IN_A_BLOCK, Reading, WEEK, day_of, hour_of,
+};
 pub use cells::{Cell, CellExample, MOST_CELLS, TopicId, part_of_day};
 pub use comparing::Period;
 pub use founding::SMALLEST_NOVEL;
 pub use history::{GroupHistory, GroupKey, History, group_of};
-pub use listing::{ListedTopic, TopicBin, TopicGauge, TopicsPage, TopicsQuery, gauges, list};
+pub use listing::{
+    ListedTopic, TopicBin, TopicGauge, TopicsPage, TopicsQuery, compare, gauges, list,
+};
 pub use measures::{
     Figure, MeasureBin, MeasureFigures, MeasureHistory, MeasureKind, Scale, Series, SumRow, Sums,
 };

@@ -1,6 +1,6 @@
 //! All that a stream remembers of its topics. It is stored as facts, and so outlasts an upgrade.
 
-use super::calendar::{Calendar, LAST_HOUR, WEEK, block_of, day_of, hour_of};
+use super::calendar::{Calendar, DAY, HOUR_MS, LAST_HOUR, WEEK, block_of, day_of, hour_of};
 use super::cells::{Cell, GROWN_CELLS, MOST_CELLS, POINTS_FOR_A_CELL, TopicId, in_use};
 use super::history::History;
 use super::schedule::Schedule;
@@ -12,6 +12,8 @@ use std::collections::BTreeMap;
 
 /// A cell's size, where it weighs the cell, is that of so many days.
 const RECENT_DAYS: i32 = 28;
+/// A year.
+const FURTHEST_AHEAD_MS: u64 = 365 * DAY as u64 * HOUR_MS as u64;
 /// No stored count is larger, so that no sum of them can overflow.
 const LARGEST_COUNT: u64 = 1 << 52;
 
@@ -35,6 +37,19 @@ impl TopicState {
     /// The stream's hour, once it has had so many points.
     pub fn hour(&self, points: u64) -> Hour {
         self.calendar.now_ms.map_or(block_of(points), hour_of)
+    }
+
+    /// The latest of the points' times, but for one that is so far ahead that its clock must be wrong.
+    pub fn latest_ms(&self) -> Option<i64> {
+        self.calendar.latest_ms(FURTHEST_AHEAD_MS)
+    }
+
+    /// The longest time from one point to the next in the last weeks, to within an hour.
+    pub fn longest_pause_ms(&self) -> i64 {
+        let Some(now) = self.calendar.now_ms.map(hour_of) else { return 0 };
+        let hours = || self.history.hours.rows(now - RECENT_DAYS * DAY..now + 1).map(|row| row.0);
+        let longest = hours().zip(hours().skip(1)).map(|(hour, next)| next - hour).max();
+        i64::from(longest.unwrap_or(0)) * HOUR_MS
     }
 
     /// Whether the stream has a week of history, and a past that its window of `stored` points lacks. Any new border

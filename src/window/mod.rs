@@ -19,7 +19,7 @@ pub use measures::{
     name_and_outcome,
 };
 pub use numbered::place;
-pub use point::{Offered, Point, Rejected, Tags, kept_text, label_bytes};
+pub use point::{Offered, Point, Rejected, Tags, kept_text, label_bytes, may_be_cut};
 pub use segment::{LONGEST_SEGMENT, SHORTEST_SEGMENT};
 pub use stored_point::StoredPoint;
 pub use tally::{CellId, Hour, Tally, Zone};

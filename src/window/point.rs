@@ -43,9 +43,16 @@ pub struct Point {
     pub measures: Measures,
 }
 
+const KEPT_TEXT_BYTES: usize = 1000;
+
 /// What is kept of a text.
 pub fn kept_text(text: &str) -> &str {
-    &text[..text.floor_char_boundary(1000)]
+    &text[..text.floor_char_boundary(KEPT_TEXT_BYTES)]
+}
+
+/// Whether a kept text is so long that its next character might not have fitted.
+pub fn may_be_cut(text: &str) -> bool {
+    text.len() + char::MAX.len_utf8() > KEPT_TEXT_BYTES
 }
 
 impl From<Vec<f32>> for Point {

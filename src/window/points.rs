@@ -150,6 +150,11 @@ impl Points {
         self.by_name.shrink_to_fit();
     }
 
+    /// Those that have left in the batch under way.
+    pub fn departed(&self) -> impl Iterator<Item = (u64, &StoredPoint)> {
+        self.departed.iter().map(|(&number, point)| (number, point))
+    }
+
     pub fn forget_departed(&mut self) {
         self.departed.clear();
     }

@@ -49,7 +49,7 @@ pub use newcomers::{Leaning, gather_newcomers, place_among_mature};
 pub use nodes::{Counts, sum_up};
 pub use norms::{DAY_MS, Norms, Spacing};
 pub use outlook::{Outlook, Weeks, record};
-pub use past::{Hours, Past, Rhythm, SLACK, WEEKS, cores, earlier};
+pub use past::{Hours, Past, Rhythm, SLACK, WEEKS, cores, earlier, median};
 pub use probe::{ProbeSubject, ProbedNeighbour, Probes, probe, probe_evidence};
 pub use residuals::{Allowance, Chance, Periods};
 pub use stores::{OF_BASELINE, Stores, view_of};
