@@ -4,10 +4,11 @@ use crate::api::{self, pb};
 use crate::embed;
 use crate::engine::Limits;
 use crate::score::Baseline;
+use crate::view::{Archive, Origin};
 use prost::Message;
 
 /// Errors are messages for people.
-pub struct Scan(api::Scan);
+pub struct Scan(api::Scan, Archive);
 
 fn points(request: &[u8]) -> Result<Vec<crate::window::Offered>, String> {
     Ok(api::points(
@@ -66,13 +67,14 @@ impl Scan {
             }
             Baseline::build(all, k, metric, &Default::default()).map_err(|error| error.to_string())
         };
-        api::Scan::new(options, baseline.map(build).transpose()?).map(Self).map_err(said)
+        let scan = api::Scan::new(options, baseline.map(build).transpose()?).map_err(said)?;
+        Ok(Self(scan, Archive::default()))
     }
 
     /// From an `IngestRequest` to its `IngestResponse`.
     pub fn ingest(&mut self, request: &[u8]) -> Result<Vec<u8>, String> {
-        Ok(pb::IngestResponse { results: self.0.ingest(points(request)?), ..Default::default() }
-            .encode_to_vec())
+        let results = self.1.ingest(&mut self.0, points(request)?, |_| None);
+        Ok(pb::IngestResponse { results, ..Default::default() }.encode_to_vec())
     }
 
     /// A `ListFindingsResponse` with all of them.
@@ -89,6 +91,7 @@ impl Scan {
 
     /// As HTML.
     pub fn report(&self, name: &str) -> String {
-        crate::view::report(&self.0, name, None)
+        let origin = Origin { name: name.into(), ..Origin::default() };
+        crate::view::report(&self.0, self.1.clone(), origin)
     }
 }

@@ -7,6 +7,7 @@ use super::overwriting::check_outputs;
 use super::points_file::{OutOfOrder, PointsFile, SortArg};
 use crate::api::{self, Scan, pb};
 use crate::input::{RowEmbedder, Source};
+use crate::view::{Archive, Origin};
 use anyhow::{Context, Result, ensure};
 use std::path::{Path, PathBuf};
 
@@ -33,7 +34,7 @@ pub struct Scanned {
 pub struct ScanArgs {
     #[command(flatten)]
     display: Display,
-    /// Also write the findings, with charts and a map, as one HTML file
+    /// Also write the findings and topics, with charts, a map and the points' texts, as one HTML file
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
     #[command(flatten)]
@@ -53,8 +54,17 @@ pub struct ScoreArgs {
 impl Scanned {
     /// Takes the file's points through a detector, and prints only their summary.
     pub fn scan(&self) -> Result<Scan> {
+        self.scan_into(&mut None)
+    }
+
+    fn scan_into(&self, archive: &mut Option<Archive>) -> Result<Scan> {
         self.local.prepare()?;
-        let (input, run) = (&self.local.input, |source| self.local.run(source, None, || 0));
+        let input = &self.local.input;
+        let mut run = |source| {
+            // A second start must not count the first one's rows.
+            archive.iter_mut().for_each(|archive| *archive = Archive::default());
+            self.local.run(source, None, || 0, archive)
+        };
         if self.no_sort {
             return run(input.open_as_it_is()?);
         }
@@ -81,7 +91,13 @@ impl Local {
     }
 
     /// With a format, prints each point's row. A point without a time gets `clock`'s.
-    fn run(&self, source: Source, format: Option<FormatArg>, clock: fn() -> i64) -> Result<Scan> {
+    fn run(
+        &self,
+        source: Source,
+        format: Option<FormatArg>,
+        clock: fn() -> i64,
+        archive: &mut Option<Archive>,
+    ) -> Result<Scan> {
         let input = &self.input;
         let embedder = source.is_of_texts.then(|| RowEmbedder::open(&input.hints)).transpose()?;
         let options = input.stream_options(embedder.as_ref());
@@ -91,7 +107,14 @@ impl Local {
         let (mut batches, mut printer) = input.read(source, embedder, format);
         while let Some(batch) = batches.blocking_recv() {
             let Batch { points, asides, .. } = batch?;
-            printer.print(scan.ingest(api::points(points, clock())), asides)?;
+            let points = api::points(points, clock());
+            let results = match archive {
+                Some(archive) => {
+                    archive.ingest(&mut scan, points, |at| asides.get(at)?.fault.clone())
+                }
+                None => scan.ingest(points),
+            };
+            printer.print(results, asides)?;
         }
         printer.finish().map(|()| scan)
     }
@@ -100,10 +123,13 @@ impl Local {
 pub fn scan(ScanArgs { display, report, scanned }: ScanArgs) -> Result<()> {
     let local = &scanned.local;
     check_outputs(report.as_deref(), local.inputs())?;
-    let scan = scanned.scan()?;
-    if let Some(path) = report {
-        let name = local.input.file.file_name().unwrap_or_default().to_string_lossy();
-        std::fs::write(&path, crate::view::report(&scan, &name, local.input.hints.notes.caveat()))
+    let mut archive = report.is_some().then(Archive::default);
+    let scan = scanned.scan_into(&mut archive)?;
+    if let Some((path, archive)) = report.zip(archive) {
+        let (file, notes) = (&local.input.file, &local.input.hints.notes);
+        let name = file.file_name().unwrap_or_default().to_string_lossy().into();
+        let origin = Origin { name, caveat: notes.caveat(), notes: notes.all() };
+        std::fs::write(&path, crate::view::report(&scan, archive, origin))
             .with_context(|| format!("cannot write {}", path.display()))?;
         say!("wrote {}", path.display());
     }
@@ -122,7 +148,7 @@ pub fn score(ScoreArgs { format, sort, local }: ScoreArgs) -> Result<()> {
     let has_age = pb::StreamOptions::from(&local.input.options).max_age_ms() > 0;
     local.prepare()?;
     let clock = if has_age { crate::engine::now_ms } else { || 0 };
-    let scan = local.run(local.input.open_as_asked(sort)?, Some(format), clock)?;
+    let scan = local.run(local.input.open_as_asked(sort)?, Some(format), clock, &mut None)?;
     for finding in scan.findings(false, false) {
         say!("finding {}: {}", finding.id, printable(&finding.sentence));
     }

@@ -10,7 +10,8 @@ use tonic::Status;
 
 const SHORTEST_TOKEN: usize = 8;
 
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq, PartialOrd, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Right {
     Read,
     Write,
@@ -22,11 +23,17 @@ pub struct Grant {
     right: Right,
     /// Names, or prefixes ending in `*`.
     streams: Arc<[String]>,
+    is_of_a_token: bool,
 }
 
 impl Grant {
     fn everything() -> Self {
-        Self { right: Right::Write, streams: ["*".to_string()].into() }
+        Self { right: Right::Write, streams: ["*".to_string()].into(), is_of_a_token: false }
+    }
+
+    /// `None` where there are no tokens.
+    pub fn token_right(&self) -> Option<Right> {
+        self.is_of_a_token.then_some(self.right)
     }
 
     pub fn covers(&self, name: &str) -> bool {
@@ -113,7 +120,7 @@ impl Tokens {
             "expected stream names, or prefixes that end in `*`; put a space before a comment"
         );
         let streams = if streams.is_empty() { Grant::everything().streams } else { streams.into() };
-        self.0.push((token.into(), Grant { right, streams }));
+        self.0.push((token.into(), Grant { right, streams, is_of_a_token: true }));
         Ok(())
     }
 

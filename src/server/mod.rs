@@ -13,6 +13,7 @@ mod intake;
 mod listener;
 mod otlp;
 mod page;
+mod page_files;
 mod refusal;
 mod rest;
 mod rounds;

@@ -2,15 +2,20 @@
 
 use super::layout::Layout;
 use crate::Detector;
+use crate::changes::OF_BASELINE;
+use crate::topics::TopicId;
 use crate::window::StoredPoint;
 use serde::Serialize;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-const ORDINARY: usize = 1500;
-/// So many of the latest findings, with so many members each.
-const MARKED: (usize, usize) = (12, 50);
+/// So many are drawn from all points.
+pub const ORDINARY: usize = 1500;
+/// The findings share so many more, within these bounds for each.
+const MARKED: usize = 1000;
+const FEWEST_OF_A_FINDING: usize = 4;
+const MOST_OF_A_FINDING: usize = 50;
 const LONGEST_TEXT: usize = 200;
 const MOST_TAGS: usize = 8;
 
@@ -22,6 +27,7 @@ struct Dot {
     text: String,
     tags: BTreeMap<String, String>,
     abid: Option<f32>,
+    topic: Option<TopicId>,
     finding: Option<u64>,
 }
 
@@ -30,61 +36,91 @@ pub struct Dots {
     vectors: Vec<Vec<f32>>,
 }
 
-/// The same points win this draw for as long as they are stored, which keeps the map still.
+/// A point that can be drawn, with its vector and its topic.
+pub type Drawable<'a> = (&'a StoredPoint, &'a [f32], Option<TopicId>);
+
+/// The same points win a draw by lot for as long as they are stored, which keeps the map still.
+pub fn lot_of(number: u64) -> u64 {
+    xxh3_64(&number.to_le_bytes())
+}
+
 fn lowest_lots(numbers: impl Iterator<Item = u64>, count: usize) -> impl Iterator<Item = u64> {
-    let mut lots: Vec<_> = numbers.map(|number| (xxh3_64(&number.to_le_bytes()), number)).collect();
+    let mut lots: Vec<_> = numbers.map(|number| (lot_of(number), number)).collect();
     if lots.len() > count {
         lots.select_nth_unstable(count);
     }
     lots.into_iter().take(count).map(|(_, number)| number)
 }
 
-fn dot(number: u64, point: &StoredPoint, detector: &Detector) -> Dot {
-    let short = |text: &str| text[..text.floor_char_boundary(LONGEST_TEXT)].to_string();
-    let group = detector.options().group_by.as_deref().and_then(|key| Some((key, point.tag(key)?)));
-    Dot {
-        id: short(&point.id(number)),
-        number,
-        timestamp_ms: point.timestamp_ms,
-        text: short(point.text().unwrap_or_default()),
-        tags: point
-            .pairs()
-            .take(MOST_TAGS)
-            .chain(group)
-            .map(|(key, value)| (short(key), short(value)))
-            .collect(),
-        abid: point.result.anomaly.map(|_| point.result.abid()),
-        // The smallest says most about the point.
-        finding: detector
-            .findings()
-            .iter()
-            .filter(|finding| finding.has(number))
-            .min_by_key(|finding| finding.size)
-            .map(|finding| finding.id),
+/// How many of its members each of so many findings has on the map.
+pub fn dots_of_each(findings: usize) -> usize {
+    (MARKED / findings.max(1)).clamp(FEWEST_OF_A_FINDING, MOST_OF_A_FINDING)
+}
+
+pub fn drawable(detector: &Detector, number: u64) -> Option<Drawable<'_>> {
+    let (point, vector) = detector.stored_point(number)?;
+    let topic = detector.topic_state().topic_of(point.tally.zone).filter(|_| number < OF_BASELINE);
+    Some((point, vector, topic))
+}
+
+fn shortened(text: &str) -> String {
+    match text.len() > LONGEST_TEXT {
+        true => format!("{}…", &text[..text.floor_char_boundary(LONGEST_TEXT)]),
+        false => text.into(),
     }
 }
 
 impl Dots {
-    /// The most memory that they take.
+    /// About the most memory that they take.
     pub fn bytes_for(dimension: usize) -> usize {
-        (ORDINARY + MARKED.0 * MARKED.1) * (4 * dimension + 4096)
+        (ORDINARY + MARKED) * (4 * dimension + 4096)
     }
 
+    /// Those of the window.
     pub fn of(detector: &Detector) -> Self {
-        let mut numbers: Vec<_> =
-            lowest_lots(detector.stored().map(|(number, _)| number), ORDINARY).collect();
-        for finding in detector.findings().iter().rev().take(MARKED.0) {
-            numbers
-                .extend(lowest_lots(finding.members.iter().map(|member| member.number), MARKED.1));
+        let findings = detector.findings().iter();
+        let members =
+            findings.map(|each| (each.id, each.members.iter().map(|m| m.number).collect()));
+        let numbers = detector.stored().map(|(number, _)| number);
+        Self::drawn(numbers, members.collect(), |number| drawable(detector, number), detector)
+    }
+
+    /// From the points with these numbers, and from each finding's `members`, which are in rising order.
+    pub fn drawn<'a>(
+        numbers: impl Iterator<Item = u64>,
+        mut members: Vec<(u64, Vec<u64>)>,
+        read: impl Fn(u64) -> Option<Drawable<'a>>,
+        detector: &Detector,
+    ) -> Self {
+        let mut numbers: Vec<_> = lowest_lots(numbers, ORDINARY).collect();
+        members.retain(|(_, own)| own.iter().rev().any(|&number| read(number).is_some()));
+        for (_, own) in &members {
+            let readable = own.iter().copied().filter(|&number| read(number).is_some());
+            numbers.extend(lowest_lots(readable, dots_of_each(members.len())));
         }
         numbers.sort_unstable();
         numbers.dedup();
-        let read = |number| {
-            detector
-                .stored_point(number)
-                .map(|(point, vector)| (dot(number, point, detector), vector.to_vec()))
+        // The smallest finding says most about a point.
+        members.sort_by_key(|(_, own)| own.len());
+        let group_by = detector.options().group_by.as_deref();
+        let dot = |number: u64| {
+            let (point, vector, topic) = read(number)?;
+            let group = group_by.and_then(|key| Some((key, point.tag(key)?)));
+            let tags = point.pairs().take(MOST_TAGS).chain(group);
+            let finding = members.iter().find(|(_, own)| own.binary_search(&number).is_ok());
+            let dot = Dot {
+                id: shortened(&point.id(number)),
+                number,
+                timestamp_ms: point.timestamp_ms,
+                text: shortened(point.text().unwrap_or_default()),
+                tags: tags.map(|(key, value)| (shortened(key), shortened(value))).collect(),
+                abid: point.result.anomaly.map(|_| point.result.abid()),
+                topic,
+                finding: finding.map(|(id, _)| *id),
+            };
+            Some((dot, vector.to_vec()))
         };
-        let (dots, vectors) = numbers.into_iter().filter_map(read).unzip();
+        let (dots, vectors) = numbers.into_iter().filter_map(dot).unzip();
         Self { dots, vectors }
     }
 

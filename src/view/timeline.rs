@@ -1,6 +1,5 @@
-//! The window's points over their own time, for all of them and for each of the largest groups.
+//! Points and their scores over their own time, for all of them and for each of the largest groups.
 
-use crate::Detector;
 use crate::window::StoredPoint;
 use serde::Serialize;
 use std::cmp::Reverse;
@@ -8,8 +7,6 @@ use std::collections::BTreeMap;
 
 const MOST_BINS: usize = 84;
 const MOST_SLICES: usize = 30;
-/// Of a larger window, so many points are counted for all.
-const MOST_READ: usize = 200_000;
 /// Points that all came within so short a time, as from a file without times, go by their numbers.
 const SHORTEST_MS: i64 = 60_000;
 
@@ -44,18 +41,23 @@ fn span(mut values: Vec<i64>) -> (i64, i64) {
     values.first().copied().zip(values.last().copied()).unwrap_or_default()
 }
 
-pub fn timeline(detector: &Detector, stored: usize) -> Timeline {
-    let stride = stored.div_ceil(MOST_READ).max(1);
-    let points: Vec<_> = detector.stored().step_by(stride).collect();
-    let times = span(points.iter().map(|(_, point)| point.timestamp_ms).collect());
+/// The first and the last of the points' times. `None` if most have none.
+pub fn period(points: &[(u64, &StoredPoint)]) -> Option<(i64, i64)> {
+    let times = points.iter().map(|(_, point)| point.timestamp_ms);
+    let times: Vec<_> = times.filter(|&ms| ms != 0).collect();
+    (2 * times.len() > points.len()).then(|| span(times))
+}
+
+/// Each of the points, which are in the order of arrival, stands for `stride`. `key` is the tag of their groups.
+pub fn timeline(points: Vec<(u64, &StoredPoint)>, stride: usize, key: Option<&str>) -> Timeline {
+    let times = period(&points).unwrap_or_default();
     let is_timed = times.1.saturating_sub(times.0) >= SHORTEST_MS;
     let (start, end) =
         if is_timed { times } else { span(points.iter().map(|each| each.0 as i64).collect()) };
     let count = (points.len() / 50).clamp(1, MOST_BINS);
     let (start, step) = (start as f64, (end as f64 - start as f64 + 1.0) / count as f64);
-    let add = |bins: &mut [Bin], number: u64, point: &StoredPoint| {
-        let place =
-            (if is_timed { point.timestamp_ms as f64 } else { number as f64 } - start) / step;
+    let add = |bins: &mut [Bin], at: f64, point: &StoredPoint| {
+        let place = (at - start) / step;
         let Some(bin) = bins.get_mut(place as usize).filter(|_| place >= 0.0) else { return };
         bin.points += stride;
         if let Some(is_flagged) = point.result.anomaly {
@@ -64,7 +66,7 @@ pub fn timeline(detector: &Detector, stored: usize) -> Timeline {
                 (bin.total_abid + point.result.abid(), bin.total_score + point.result.score());
         }
     };
-    let (key, mut sizes) = (detector.options().group_by.as_deref(), BTreeMap::<&str, usize>::new());
+    let mut sizes = BTreeMap::<&str, usize>::new();
     points
         .iter()
         .filter_map(|(_, point)| point.tag(key?))
@@ -74,11 +76,15 @@ pub fn timeline(detector: &Detector, stored: usize) -> Timeline {
     let mut all = vec![Bin::default(); count];
     let mut groups: BTreeMap<_, _> =
         largest.iter().take(MOST_SLICES).map(|&(group, _)| (group, all.clone())).collect();
+    let mut time_ms = times.0;
     for (number, point) in points {
-        add(&mut all, number, point);
+        // A point without a time counts at that of the one before it.
+        time_ms = if point.timestamp_ms == 0 { time_ms } else { point.timestamp_ms };
+        let at = if is_timed { time_ms as f64 } else { number as f64 };
+        add(&mut all, at, point);
         key.and_then(|key| groups.get_mut(point.tag(key)?))
             .into_iter()
-            .for_each(|bins| add(bins, number, point));
+            .for_each(|bins| add(bins, at, point));
     }
     let groups = groups.into_iter().map(|(group, bins)| (group.into(), bins)).collect();
     Timeline { is_timed, start, step, all, groups }

@@ -152,8 +152,8 @@ async fn clients_that_never_read_a_findings_members_stay_within_the_bound() {
     let mut csv = String::new();
     silent[59].read_to_string(&mut csv).unwrap();
     let ids: std::collections::HashSet<_> =
-        csv.lines().filter_map(|row| row.split_once(",0,word")).collect();
-    assert!(ids.len() == 10_000 && csv.matches(",0,word").count() == 10_000, "{}", ids.len());
+        csv.lines().filter_map(|row| row.split_once(",,word")).collect();
+    assert!(ids.len() == 10_000 && csv.matches(",,word").count() == 10_000, "{}", ids.len());
     assert_within_bound(&daemon, 100);
 }
 

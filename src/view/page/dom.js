@@ -2,7 +2,7 @@
 
 function build(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children.flat());
+  node.append(...children.flat(2));
   return node;
 }
 
@@ -16,67 +16,71 @@ export const byId = (id) => document.getElementById(id);
 
 export const empty = (text) => html("p", { class: "empty" }, text);
 
+export const badge = (tone, text) => html("span", { class: `badge ${tone}` }, text);
+
+// A button that takes the place of one with the same `key` takes its focus too.
+export function button(text, act, key = text) {
+  const node = html("button", { type: "button", "data-key": key }, text);
+  node.addEventListener("click", act);
+  return node;
+}
+
+// Leaves in place the nodes that already are, and gives the focus back if the others had it.
+export function setChildren(parent, nodes) {
+  const focused = document.activeElement;
+  const [hadFocus, wanted] = [parent.contains(focused), new Set(nodes)];
+  for (const child of Array.from(parent.childNodes)) if (!wanted.has(child)) child.remove();
+  nodes.forEach((node, at) => parent.childNodes[at] === node || parent.insertBefore(node, parent.childNodes[at] ?? null));
+  if (!hadFocus || document.activeElement === focused) return;
+  const twin = focused.isConnected ? focused : [...parent.querySelectorAll("[data-key]")].find((node) => node.dataset.key === focused.dataset.key);
+  twin?.focus({ preventScroll: true });
+}
+
 const drawn = new WeakMap();
 
-// Leaves a node alone while its data stand, which keeps the reader's selection and focus.
+// Leaves a node alone while its data stand, which keeps the reader's selection.
 export function redraw(node, data, draw) {
   const key = JSON.stringify(data);
-  if (drawn.get(node) !== key) node.replaceChildren(...[draw(data)].flat());
+  if (drawn.get(node) === key) return;
   drawn.set(node, key);
+  const asNode = (each) => (each instanceof Node ? each : new Text(each));
+  setChildren(node, [draw(data)].flat(2).map(asNode));
 }
 
-export const count = (value) => value.toLocaleString("en");
+const RIGHT_TO_LEFT = /[\p{Script=Arabic}\p{Script=Hebrew}\p{Script=Syriac}\p{Script=Thaana}\p{Script=Nko}]/u;
+const RIGHT_TO_LEFT_SHARE = 0.4;
 
-export const short = (value) =>
-  value.toLocaleString("en", {
-    maximumSignificantDigits: 3,
-    notation: Math.abs(value) >= 1e12 ? "scientific" : "compact",
-  });
-
-export const percent = (share) => `${short(100 * share)}%`;
-
-export const tagText = (tags) => Object.entries(tags).map(([key, value]) => ` ${key}=${value}`).join("");
-
-const written = (date, parts, timeZone = "UTC") => date.toLocaleString("en-GB", { ...parts, timeZone });
-const CLOCK = { hour: "2-digit", minute: "2-digit" };
-
-// That of the findings' sentences.
-let zone = "UTC";
-
-export function setZone(name = "UTC") {
-  try {
-    written(new Date(), {}, name);
-    zone = name;
-  } catch {
-    // A browser that does not know the zone goes on in UTC, and says so beside each time.
-  }
+// By its words. A browser would go by the first letter, which may be that of a product's Latin name.
+export function directionOf(text) {
+  const words = text.match(/[\p{L}\p{M}]+/gu) ?? [];
+  return words.filter((word) => RIGHT_TO_LEFT.test(word)).length > RIGHT_TO_LEFT_SHARE * words.length ? "rtl" : "ltr";
 }
 
-// In milliseconds: how far the zone's clocks are ahead of UTC at this time.
-export function zoneOffset(milliseconds) {
-  const text = written(new Date(milliseconds), { timeZoneName: "longOffset" }, zone);
-  const [, sign, hours, minutes] = /GMT([+-])(\d\d):(\d\d)/.exec(text) ?? [];
-  return sign ? 60_000 * Number(`${sign}${60 * hours + Number(minutes)}`) : 0;
+// Users' words within a line of ours.
+export const theirs = (text) => html("bdi", { dir: directionOf(text) }, text);
+
+const FOLDED_FROM = 200;
+// On a wide screen, even a long text may fit.
+const foldWatcher = new ResizeObserver((entries) => {
+  for (const { target: node } of entries) node.nextSibling.hidden = node.matches(".folded") && node.scrollHeight <= node.clientHeight;
+});
+
+// A user's text as a block of its own. A long one begins folded.
+export function passage(text) {
+  const node = html("div", { class: "passage", dir: directionOf(text) }, text);
+  if (text.length < FOLDED_FROM) return node;
+  node.classList.add("folded");
+  const more = button("More", () => (more.textContent = node.classList.toggle("folded") ? "More" : "Less"));
+  more.className = "plain";
+  foldWatcher.observe(node);
+  return html("div", {}, node, more);
 }
 
-// Zero stands for none.
-export function moment(milliseconds) {
-  const date = new Date(milliseconds);
-  if (!milliseconds || Number.isNaN(date.getTime())) return "";
-  return written(date, { day: "numeric", month: "short", year: "numeric", ...CLOCK, timeZoneName: "short" }, zone);
+export const facts = (pairs) =>
+  html("dl", { class: "facts" }, pairs.map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
+
+// A message that stays in sight wherever the reader has scrolled to. Without any parts, it goes.
+export function notify(...parts) {
+  byId("notice").replaceChildren(html("span", {}, parts), button("Close", () => notify()));
+  byId("notice").hidden = parts.length === 0;
 }
-
-export const DAY = 86_400_000;
-
-// A mark on an axis whose marks are `step` apart. The zone's offset has been added to it.
-export function timeMark(milliseconds, step) {
-  const date = new Date(milliseconds);
-  if (Number.isNaN(date.getTime())) return "";
-  if (step >= 30 * DAY) return written(date, { month: "short", year: "numeric" });
-  if (milliseconds % DAY === 0) return written(date, { day: "numeric", month: "short" });
-  return written(date, step < 60_000 ? { ...CLOCK, second: "2-digit" } : CLOCK);
-}
-
-const COLOURS = ["alarm", "violet", "warn", "good", "accent", "pink", "teal"];
-
-export const nthColour = (at) => COLOURS[at % COLOURS.length];

@@ -1,125 +1,138 @@
 // A finding as a card: its sentence, and when it is unfolded all that is known of it.
 
-import { lines } from "./charts.js";
-import { DAY, count, html, moment, nthColour, percent, short } from "./dom.js";
+import { againstBand, countsTitle } from "./charts.js";
+import { badge, button, byId, facts, html, notify, passage, redraw, theirs } from "./dom.js";
+import { count, measureFact, measureTitle, percent, short, tagFact } from "./figures.js";
+import { memberReader, saveMembers } from "./members.js";
+import { DAY, HOUR, dayOf, moment, zoneName } from "./times.js";
 
-const SPANS = { "for good": 0, "for an hour": DAY / 24, "for a day": DAY, "for a week": 7 * DAY };
+const SPANS = { "for good": 0, "for an hour": HOUR, "for a day": DAY, "for a week": 7 * DAY };
 const FOR_GOOD = 9e18;
-const TONES = { minor: "muted", major: "warn", critical: "alarm" };
+// A mark moves the cards, and the second half of a double click would land on another finding's button.
+const SETTLING_MS = 700;
+export const TONES = { minor: "muted", major: "warn", critical: "alarm" };
+let settled = 0;
 
-export const bySeverity = (a, b) => Object.keys(TONES).indexOf(b.severity) - Object.keys(TONES).indexOf(a.severity);
+const rankOf = ({ severity }) => Object.keys(TONES).indexOf(severity);
 
-export const colourOf = (id) => nthColour(id - 1);
+// Within one severity, the one that concerns more points comes first.
+export const bySeverity = (a, b) => rankOf(b) - rankOf(a) || Math.abs(b.seen - b.expected) - Math.abs(a.seen - a.expected) || b.id - a.id;
 
-function examples({ examples: all }) {
-  const hasTexts = all.some(({ text }) => text);
-  const cell = (id, text) => html("td", { title: `Point ${id}` }, text || (id && `Point ${id}`));
+export const findingName = ({ id, kind, label }) => label || `${kind} (finding ${id})`;
+
+// With its times in the reader's zone, and its label set apart.
+export function sentenceOf({ sentence, times, label, ended_timestamp_ms: end }) {
+  // Months later, "now" would say that the change still goes on.
+  const dated = end ? sentence.replace(/This is now usual\.$/, `That was up to ${dayOf(end)}, when it began to count as usual.`) : sentence;
+  const text = times.reduce((all, [words, time]) => all.replace(words, moment(time)), dated);
+  const lead = [": ", "about "].find((words) => label && text.includes(words + label));
+  if (!lead) return [text];
+  const at = text.indexOf(lead + label) + lead.length;
+  return [text.slice(0, at), html("b", {}, theirs(label)), text.slice(at + label.length)];
+}
+
+function examplePairs({ examples }) {
+  const hasTexts = examples.some(({ text }) => text);
+  const cell = (id, text) => html("td", { title: `Point ${id}` }, text ? passage(text) : id && ["Point ", theirs(id)]);
   const pair = (each) => html("tr", {}, cell(each.id, each.text), cell(each.ordinary_id, each.ordinary_text));
   const head = html("tr", {}, html("th", {}, hasTexts ? "Examples" : "Typical points"), html("th", {}, "Nearest ordinary"));
-  return all.length ? html("table", { class: "examples" }, head, all.map(pair)) : "";
+  return examples.length ? html("table", { class: "examples" }, head, examples.map(pair)) : "";
 }
 
-const titleOf = ({ name, outcome }) => (outcome ? `${name}=${outcome}` : name);
-const labelOf = ({ kind }) => (kind === "rate" ? percent : short);
-
-function measureFact(measure) {
-  const [own, usual] = [measure.value, measure.stream_value ?? 0].map(labelOf(measure));
-  return [titleOf(measure), `${own} in ${count(measure.count)} values, the stream's ${usual}`];
+function markText(until, latest) {
+  if (until > FOR_GOOD) return "for good";
+  if (!latest) return "for good, as the points have no times by which it could end";
+  return `until the points' own timestamps reach ${moment(until)}; the latest is ${moment(latest)}`;
 }
 
-// A finding about a measure is charted by that, and any other by its share.
-const chartedMeasure = (finding) => finding.measures.find(({ name }) => name === finding.measure);
-
-function facts(finding) {
-  const { abid, stream_abid: usual, tags, raised_number, raised_timestamp_ms, expected_until_ms: until } = finding;
-  const tag = (each) => [`${each.key}=${each.value}`, `${percent(each.share)} of its points, ${percent(each.usual_share)} of others`];
+function findingFacts(finding, { latest, topics }, source) {
+  const { abid, stream_abid: usual, raised_number, raised_timestamp_ms, expected_until_ms: until } = finding;
   const shares = `${percent(finding.share_before)} before, ${percent(finding.share_now)} since, ${percent(finding.share_peak)} at the furthest`;
-  const all = [
-    ["Share of traffic", finding.measure ? percent(finding.share_now) : shares],
-    ...(finding.state === "open" && !finding.measure ? [["Lately", percent(finding.share_recent)]] : []),
+  const hasShare = finding.kind !== "volume";
+  const topicLink = ({ id, label }) => html("a", { href: source.link({ kind: "topic", id }), "data-key": id, class: "line" }, theirs(label));
+  return facts([
+    ...(hasShare ? [["Share of traffic", finding.measure ? percent(finding.share_now) : shares]] : []),
+    ...(hasShare && finding.state === "open" && !finding.measure ? [["Lately", percent(finding.share_recent)]] : []),
     ["Raised", moment(raised_timestamp_ms) || `at point ${count(raised_number)}`],
+    ...(topics.length ? [["Topics", topics.map(topicLink)]] : []),
+    ...[...finding.measures.filter((measure) => measure.count).map(measureFact), ...finding.tags.map(tagFact)].map(([name, value]) => [theirs(name), value]),
     ["Strength", `${short(finding.strength)} times the evidence that a finding needs`],
-    ...(abid === null ? [] : [["Dimension (ABID)", `${abid.toFixed(1)}${usual === null ? "" : `, the stream's ${usual.toFixed(1)}`}`]]),
-    ...finding.measures.filter((measure) => measure.count).map(measureFact),
-    ...tags.map(tag),
-    ...(until === null ? [] : [["Kept quiet", until > FOR_GOOD ? "for good" : `until ${moment(until)}`]]),
-  ];
-  return html("dl", { class: "facts" }, all.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
+    ...(abid === null ? [] : [["Varies in", `${abid.toFixed(1)} independent ways (ABID)${usual === null ? "" : `, the stream in ${usual.toFixed(1)}`}`]]),
+    ...(until === null ? [] : [["Kept quiet", markText(until, latest)]]),
+  ]);
 }
 
-function button(text, act) {
-  const node = html("button", { type: "button" }, text);
-  node.addEventListener("click", act);
-  return node;
+const guarded = (act) => async (event) => {
+  if (event.detail > 1 || performance.now() < settled) return;
+  settled = Infinity;
+  try {
+    await act();
+  } catch (error) {
+    notify(`It could not be marked: ${error.message}`);
+  } finally {
+    // A key press stays with its own button.
+    settled = event.detail ? performance.now() + SETTLING_MS : 0;
+  }
+};
+
+function markButtons({ id, state, acknowledged, expected_until_ms: until }, source) {
+  const unmark = async () => {
+    await source.expect(id, { undo: true });
+    notify();
+  };
+  if (until !== null) return [button("Not expected", guarded(unmark), "expect")];
+  const span = html("select", { "aria-label": "For how long" }, Object.entries(SPANS).map(([name, value]) => html("option", { value }, name)));
+  const mark = async () => {
+    await source.expect(id, { for_ms: Number(span.value) });
+    notify(`Finding ${id} is marked as expected ${span.selectedOptions[0].text}. `, button("Undo", guarded(unmark)));
+  };
+  const acknowledge = guarded(() => source.acknowledge(id, { undo: acknowledged }));
+  const seen = state === "open" ? [button(acknowledged ? "Not acknowledged" : "Acknowledge", acknowledge, "acknowledge")] : [];
+  return [button("Expected", guarded(mark), "expect"), span, ...seen];
 }
 
-async function download(name, csv) {
-  // The mark tells a spreadsheet that this is UTF-8.
-  const href = URL.createObjectURL(new Blob(["\uFEFF", await csv], { type: "text/csv" }));
-  html("a", { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
-}
+export const showOnMap = (subject) => button("Show on the map", () => byId("map").dispatchEvent(new CustomEvent("seek", { detail: subject })));
 
-// `source` says where members come from and links go, and takes marks if it can.
-function actions({ id, state, acknowledged, expected_until_ms: until }, source) {
-  const link = html("a", { href: source.link(id) }, "Link");
-  const all = [button("Members as CSV", () => download(`finding-${id}.csv`, source.members(id))), link];
-  if (!source.expect) return all;
-  if (until !== null) return [button("Not expected", () => source.expect(id, { undo: true })), ...all];
-  const choices = Object.entries(SPANS).map(([name, value]) => html("option", { value }, name));
-  const span = html("select", { "aria-label": "For how long" }, choices);
-  const seen = button(acknowledged ? "Not acknowledged" : "Acknowledge", () => source.acknowledge(id, { undo: acknowledged }));
-  return [button("Expected", () => source.expect(id, { for_ms: Number(span.value) })), span, ...(state === "open" ? [seen] : []), ...all];
-}
-
-const onsetMarks = (finding, isTimed) => [{ at: isTimed ? finding.onset_timestamp_ms : finding.onset_number, colour: "muted", name: "onset" }];
-
-function drawMeasure(node, finding, measure, { isTimed }) {
-  const points = (field) => measure.history.map((bin) => [isTimed ? bin.timestamp_ms : bin.number, bin[field]]);
-  const series = [
-    { name: "its points", colour: colourOf(finding.id), points: points("value") },
-    { name: "all points", colour: "muted", points: points("stream_value"), isDashed: true },
-  ];
-  lines(node, series, { isTimed, label: labelOf(measure), include: [0], marks: onsetMarks(finding, isTimed), missing: "" });
-}
-
-function drawShare(node, finding, { isTimed }) {
-  let place = finding.history_end_number - finding.history.reduce((sum, bin) => sum + bin.points, 0);
-  const step = (bin) => [isTimed ? bin.timestamp_ms : (place += bin.points) - bin.points, bin.hits / bin.points];
-  // The last bin says little while it is nearly empty.
-  const bins = finding.history.filter((bin) => 4 * bin.points >= finding.history[0].points);
-  const series = { colour: colourOf(finding.id), points: bins.map(step), isFilled: true };
-  lines(node, [series], { isTimed, label: percent, include: [0], marks: onsetMarks(finding, isTimed), missing: "" });
+function chartTitle({ chart, measures, measure: name }) {
+  const measure = measures.find((each) => each.name === name);
+  if (measure) return measureTitle(measure);
+  return chart.unit === "points" ? countsTitle(chart) : "Share of traffic";
 }
 
 // Returns the card, and a function that brings it up to date without disturbing its reader.
 export function findingCard(id, source) {
-  const [head, chart, told, acts] = [html("summary", {}), html("div", { class: "chart" }), html("div", {}), html("div", { class: "actions" })];
-  const [share, shown] = [html("div", {}, html("h3", {}, "Share of traffic"), chart), html("div", { class: "span" })];
-  const node = html("details", { id: `finding-${id}`, class: "finding" }, head, html("div", { class: "inside" }, share, told, shown, acts));
-  const parts = new Map();
-  const fill = (part, data, draw) => {
-    if (parts.get(part) !== JSON.stringify(data)) part.replaceChildren(...[draw()].flat());
-    parts.set(part, JSON.stringify(data));
+  let [finding, context] = [];
+  const subject = () => ({ kind: "finding", id, label: finding.label, size: finding.size, isFade: finding.kind === "fade" });
+  const [head, title, chart] = [html("summary", {}), html("h3", {}), html("div", { class: "chart" })];
+  const [told, shown, acts] = [html("div", {}), html("div", { class: "span" }), html("div", { class: "actions" })];
+  const reader = html("div", { class: "span" }, memberReader(subject, source));
+  const node = html("details", { id: `finding-${id}`, class: "finding" }, head, html("div", { class: "inside" }, html("div", {}, title, chart), told, shown, reader, acts));
+  const hasMembers = () => finding.kind !== "volume" && finding.kind !== "mix";
+  const actions = () => [
+    source.expect ? markButtons(finding, source) : [],
+    hasMembers() ? [button("Members as CSV", () => saveMembers(subject(), source)), showOnMap(subject())] : [],
+    html("a", { href: source.link(subject()), "data-key": "link" }, `Link to finding ${id}`),
+  ];
+  const drawInside = () => {
+    if (!node.open) return;
+    title.textContent = chartTitle(finding);
+    const onset = finding.chart.is_timed ? finding.onset_timestamp_ms : finding.onset_number;
+    againstBand(chart, finding.chart, { marks: [{ at: onset, colour: "alarm", name: "onset" }] });
+    redraw(told, [{ ...finding, chart: 0 }, context, zoneName()], () => findingFacts(finding, context, source));
+    redraw(shown, finding.examples, () => examplePairs(finding));
+    reader.hidden = !hasMembers();
+    redraw(acts, [finding.expected_until_ms, finding.state, finding.acknowledged, finding.kind], actions);
   };
-  let draw;
-  node.addEventListener("toggle", () => draw());
-  const update = (finding, axis) => {
-    const badge = html("span", { class: `badge ${colourOf(id)}` }, `${id} · ${finding.kind}`);
-    const standing = finding.severity + (finding.acknowledged && finding.state === "open" ? " · acknowledged" : "");
-    const severity = html("span", { class: `badge ${TONES[finding.severity]}` }, standing);
-    fill(head, [finding.kind, standing, finding.sentence], () => [badge, severity, html("span", { class: "sentence" }, finding.sentence)]);
-    draw = () => {
-      if (!node.open) return;
-      const measure = chartedMeasure(finding);
-      chart.previousElementSibling.textContent = measure ? titleOf(measure) : "Share of traffic";
-      if (measure) drawMeasure(chart, finding, measure, axis);
-      else drawShare(chart, finding, axis);
-      fill(told, { ...finding, history: 0 }, () => facts(finding));
-      fill(shown, finding.examples, () => examples(finding));
-      fill(acts, [finding.expected_until_ms, finding.state, finding.acknowledged], () => actions(finding, source));
-    };
-    draw();
+  node.addEventListener("toggle", drawInside);
+  // `given` has the `latest` point's time, and the finding's `topics`.
+  const update = (fresh, given) => {
+    [finding, context] = [fresh, given];
+    const isOpen = finding.state === "open";
+    const standing = [finding.severity, isOpen && finding.acknowledged && "acknowledged", isOpen && source.isReport && "still open"].filter(Boolean).join(" · ");
+    const sentence = () => html("span", { class: "sentence" }, sentenceOf(finding));
+    redraw(head, [standing, finding.kind, finding.sentence], () => [badge(TONES[finding.severity], standing), badge("muted", finding.kind), sentence()]);
+    node.classList.toggle("over", !isOpen && !source.isReport);
+    drawInside();
   };
   return { node, update };
 }

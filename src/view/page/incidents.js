@@ -1,6 +1,8 @@
 // Incidents with their explanations.
 
-import { count, empty, html, moment, short, tagText } from "./dom.js";
+import { empty, html, theirs } from "./dom.js";
+import { count, short, tagText } from "./figures.js";
+import { moment } from "./times.js";
 
 const TERMS = ["distance", "angle", "dimension", "wide"];
 
@@ -21,7 +23,7 @@ function example({ id, tags, score, abid, mean_cosine, explanation }) {
   return html(
     "div",
     { class: "example" },
-    html("p", {}, "Point ", html("b", {}, id), tagText(tags), html("span", { class: "muted" }, figures)),
+    html("p", {}, "Point ", html("b", {}, theirs(id)), theirs(tagText(tags)), html("span", { class: "muted" }, figures)),
     part("What makes up the score", TERMS.map(share)),
     part("Nearest neighbours", neighbours.map(near)),
     part("Coordinates most off", deviations.map(off)),
@@ -36,7 +38,7 @@ export function incidents(all, opened) {
     const span = first === last ? `point ${count(first)}` : `points ${count(first)} to ${count(last)}`;
     const summary = html(
       "summary",
-      {},
+      { "data-key": incident.id },
       html("b", {}, size),
       ` at ${span}, peak score ${short(incident.peak_score)}`,
       html("small", {}, moment(incident.first_timestamp_ms)),

@@ -1,18 +1,47 @@
 // Shows the data that a report carries.
 
-import { byId } from "./dom.js";
-import { onChoice, reveal, showStream } from "./stream.js";
+import { archivedCsv, archivedTexts } from "./archive.js";
+import { badge, byId, html } from "./dom.js";
+import { reveal, showStream, subjectOf } from "./stream.js";
+import { periodText, summaryOf, verdictOf } from "./summary.js";
+import { setZone } from "./times.js";
 
-const { stream, dots, members, caveat } = JSON.parse(byId("data").textContent);
-const file = { unfoldsEnded: true, link: (id) => `#${id}`, members: (id) => members[id] ?? "id,timestamp_ms,text\n" };
-const show = () => showStream(stream, dots, file);
-const follow = () => reveal(Number(location.hash.slice(1)));
+const report = JSON.parse(byId("data").textContent);
+const { caveat, notes } = report.origin;
 
-document.querySelector("aside").remove();
+function whichAreListed({ kind, isFade }) {
+  if (report.stride > 1) return "a sample, as a report has room for about 40 MB of texts";
+  if (isFade) return "those from before it faded that were at hand";
+  return kind === "topic" ? "the others left the window before the topic had its present bounds" : "the others had left the window when it was raised";
+}
+
+const file = {
+  isReport: true,
+  name: report.origin.name.replace(/\.\w+$/, ""),
+  link: ({ kind, id }) => `#${kind === "topic" ? "topic/" : ""}${id}`,
+  topicCharts: async (id) => report.charts[id] ?? [],
+  texts: archivedTexts,
+  csv: archivedCsv,
+  whichAreListed,
+};
+
+function followLink() {
+  const subject = subjectOf(location.hash.slice(1).split("/"));
+  if (subject) reveal(subject);
+}
+
+for (const node of document.querySelectorAll("aside, #sign-in")) node.remove();
+setZone(report.stream.zone);
+document.title = `${report.origin.name} · abider`;
 Object.assign(byId("caveat"), { hidden: !caveat, textContent: caveat });
-// In a notebook's frame, a link would load the notebook into it.
-addEventListener("click", (event) => location.protocol === "about:" && event.target.closest("a") && event.preventDefault());
-addEventListener("hashchange", follow);
-onChoice(show);
-show();
-follow();
+byId("state").append(badge(verdictOf(report).tone, verdictOf(report).word));
+byId("about").textContent = periodText(report);
+byId("verdict").append(summaryOf(report, file));
+byId("open-title").textContent = "Findings";
+byId("order").hidden = report.stream.findings.length < 2;
+byId("notes").parentNode.hidden = !notes;
+byId("notes").append(...notes.split("\n").map((note) => html("li", {}, note)));
+if (report.stream.findings.length === 0) byId("colour").value = "topic";
+showStream({ ...report, source: file });
+addEventListener("hashchange", followLink);
+followLink();
