@@ -4,6 +4,7 @@ use super::access::{Grant, Tokens};
 use super::backend::visible;
 use super::hosts::Hosts;
 use super::listener::Peer;
+use super::page_files;
 use super::service::Service;
 use crate::engine::telemetry::{Detail, Series, merge};
 use crate::engine::{Stream, blocking};
@@ -17,7 +18,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 /// The page loads nothing from elsewhere and runs no inline script.
-const CONTENT_POLICY: &str = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'";
+const CONTENT_POLICY: &str =
+    "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; form-action 'none'";
+const PAGE_HEADERS: [(header::HeaderName, &str); 3] = [
+    (header::CONTENT_SECURITY_POLICY, CONTENT_POLICY),
+    (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    (header::CACHE_CONTROL, "no-store"),
+];
 
 #[derive(Clone)]
 pub struct Site {
@@ -64,22 +71,14 @@ async fn guard(
     }
     let credentials = request.headers().get(header::AUTHORIZATION).map(|value| value.as_bytes());
     match site.tokens.authenticate(credentials) {
-        Ok(grant) => request.extensions_mut().insert(grant),
+        Ok(grant) => _ = request.extensions_mut().insert(grant),
+        Err(_) if page_files::is_script_or_style(request.uri().path()) => {}
         Err(status) => {
-            let challenge = [(
-                header::WWW_AUTHENTICATE,
-                r#"Basic realm="abider: any user, with a token as the password""#,
-            )];
-            return (StatusCode::UNAUTHORIZED, challenge, format!("{}\n", status.message()))
+            return (PAGE_HEADERS, page_files::ask_for_token(&request, status.message()))
                 .into_response();
         }
     };
-    let headers = [
-        (header::CONTENT_SECURITY_POLICY, CONTENT_POLICY),
-        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        (header::CACHE_CONTROL, "no-store"),
-    ];
-    (headers, next.run(request).await).into_response()
+    (PAGE_HEADERS, next.run(request).await).into_response()
 }
 
 async fn ready(State(site): State<Site>) -> impl IntoResponse {

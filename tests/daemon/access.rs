@@ -41,6 +41,12 @@ fn tokens_give_their_rights_and_no_more_on_both_ports() {
     assert!(!stdout_of(with("team-secret", &["status"]).output().unwrap()).contains("private"));
 
     assert!(["/", "/metrics", "/page/data"].iter().all(|path| daemon.get(path, None).0 == 401));
+    for route in ["map", "topics", "topic", "texts", "members", "app.js/../data"] {
+        let path = format!("/page/{route}?stream=private&topic=1");
+        assert_eq!(daemon.get(&path, None).0, 401, "{route}");
+        let (status, body) = daemon.get(&path, Some("team-secret"));
+        assert!(status == 404 || !body.contains("private"), "{route}: {status}");
+    }
     assert!(["/healthz", "/readyz"].iter().all(|path| daemon.get(path, None).0 == 200));
     for path in ["/metrics", "/page/data?stream=private"] {
         let (status, body) = daemon.get(path, Some("team-secret"));
