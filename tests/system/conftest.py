@@ -2,6 +2,7 @@ import itertools
 
 import pytest
 from broker import S3, Kafka
+from browsing import Browser
 from programs import Abider
 
 
@@ -24,6 +25,12 @@ def start(tmp_path):
 @pytest.fixture
 def daemon(start):
     return start("serve", "--in-memory")
+
+
+@pytest.fixture
+def browser():
+    with Browser() as browser:
+        yield browser
 
 
 @pytest.fixture(scope="session")

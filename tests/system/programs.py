@@ -121,8 +121,8 @@ class Process:
 
 
 class Abider(Process):
-    def __init__(self, log, *arguments, grpc="127.0.0.1:0", env=None):
-        super().__init__(log, [PROGRAM, *arguments, "--grpc", grpc, "--http", "127.0.0.1:0"], env)
+    def __init__(self, log, *arguments, grpc="127.0.0.1:0", http="127.0.0.1:0", env=None):
+        super().__init__(log, [PROGRAM, *arguments, "--grpc", grpc, "--http", http], env)
 
         def ready():
             assert self.process.poll() is None, self.log
