@@ -19,10 +19,18 @@ const PAST_PARTS: f64 = 4.0;
 const PRIOR_VALUES: f64 = 8.0;
 /// Of levels. A measure that has never varied may yet do so a little.
 const LEAST_VARIANCE: f64 = 0.05 * 0.05;
-/// A cell whose share has changed by more than this factor may hold other kinds of points than it used to. So many
-/// points are added to both shares, against chance.
-const STEADY_FACTOR: f64 = 1.5;
+/// A cell whose share has changed by more than this factor may hold other kinds of points than it used to. A rate
+/// has less evidence to spare for that doubt. So many points are added to both shares, against chance.
+const STEADY_FACTOR: f64 = 1.1;
+const STEADY_FACTOR_OF_A_RATE: f64 = 1.3;
 const STEADYING_POINTS: f64 = 3.0;
+/// Chance widens that factor by this over the root of the count, up to the widest.
+const STEADY_DEVIATIONS: f64 = 3.0;
+const WIDEST_STEADY_FACTOR: f64 = 1.5;
+/// A cell that has not seen these hours of the week may hold other points in them, whatever its share. That is asked
+/// once the cells with this share of the values have seen them, since a young stream would otherwise find nothing.
+const STRANGERS_IN_A_YOUNG_CELL: f64 = 1.0 / 3.0;
+const SETTLED_SHARE: f64 = 0.8;
 /// The standard deviation of the shifts between cells is taken to be at most this.
 const LARGEST_SPREAD: f64 = 1.5;
 
@@ -120,8 +128,6 @@ impl<'a> UsualValues<'a> {
         let (past, count) = (self.by_cell[usize::from(cell)], sums.count);
         (count > 0.0 && past.count * PAST_PARTS >= count).then_some(())?;
         let level = past.mean_level();
-        let factor =
-            (count + STEADYING_POINTS) / (all * past.count / self.count + STEADYING_POINTS);
         Some(Residuals {
             count,
             values: sums.values,
@@ -132,8 +138,16 @@ impl<'a> UsualValues<'a> {
             usual_errors_sq: count * (past.scatter() + PRIOR_VALUES * self.variance)
                 / (past.count - 1.0 + PRIOR_VALUES),
             borrowed: count * count / past.count,
-            strangers: count * (1.0 - STEADY_FACTOR * factor.min(1.0 / factor)).max(0.0),
+            strangers: self.strangers(count, all * past.count / self.count),
         })
+    }
+
+    /// How many of a cell's values may be of other kinds of points than before, where it would have had the `usual` count.
+    fn strangers(&self, count: f64, usual: f64) -> f64 {
+        let factor = (count + STEADYING_POINTS) / (usual + STEADYING_POINTS);
+        let steady = if self.unit.is_some() { STEADY_FACTOR } else { STEADY_FACTOR_OF_A_RATE };
+        let steady = (steady + STEADY_DEVIATIONS / count.max(1.0).sqrt()).min(WIDEST_STEADY_FACTOR);
+        count * (1.0 - steady * factor.min(1.0 / factor)).max(0.0)
     }
 
     /// For each cell. Earlier days and weeks keep what was excused, since a change that comes again is a habit.
@@ -151,11 +165,23 @@ impl<'a> UsualValues<'a> {
             self.source.gather(lagged(WEEK, WEEKS), &[]),
         ]
         .map(|by_cell| (by_cell.iter().map(|sums| sums.count).sum::<f64>(), by_cell));
+        let history = &self.source.topics.history.measures;
+        let is_old = |cell: usize| history.firm_since(cell as CellId) <= hours.start - WEEK;
+        let of_old =
+            (0..self.by_cell.len()).filter(|&cell| is_old(cell)).map(|cell| now.1[cell].count);
+        let are_most_old = of_old.sum::<f64>() >= SETTLED_SHARE * now.0;
         let of_cell = |cell: usize| {
             let residuals = |(all, by_cell): &(f64, Vec<Sums>)| {
                 self.residuals(cell as CellId, by_cell[cell], *all).unwrap_or_default()
             };
-            let now = residuals(&now);
+            let (all, mut now) = (now.0, residuals(&now));
+            // A share that is usual at these hours of the week has its usual points, which the rhythm allows for.
+            if is_old(cell) && weekly.0 > 0.0 {
+                let usual = all * weekly.1[cell].count / weekly.0;
+                now.strangers = now.strangers.min(self.strangers(now.count, usual));
+            } else if weekly.0 > 0.0 && are_most_old {
+                now.strangers = now.strangers.max(STRANGERS_IN_A_YOUNG_CELL * now.count);
+            }
             // Only the cells that count now say what rhythm is to be expected.
             match now.count > 0.0 {
                 true => Periods { now, daily: residuals(&daily), weekly: residuals(&weekly) },
