@@ -84,5 +84,5 @@ pub use estimate::{Estimates, Estimation, Estimator, Neighbours};
 pub use options::{Options, Scorer};
 pub use score::{Deviation, Explanation, NearPoint, Outcome, Terms};
 pub use vector::{Metric, Rejection};
-pub use watch::{Target, WatchedPoint};
+pub use watch::{Change, Target, WatchedPoint};
 pub use window::{Measures, Point, Tags};

@@ -60,9 +60,12 @@ pub fn result(result: PointResult) -> pb::PointResult {
 }
 
 impl From<WatchedPoint> for pb::WatchedPoint {
-    fn from(WatchedPoint { id, estimates, score, p_value }: WatchedPoint) -> Self {
+    fn from(point: WatchedPoint) -> Self {
+        let WatchedPoint { id, estimates, score, p_value, change, is_stale } = point;
         Self {
             id,
+            change: change.name().into(),
+            stale: is_stale,
             abid: estimates.map(|e| e.abid),
             rabid: estimates.map(|e| e.rabid),
             mean_cosine: estimates.map(|e| e.mean_cosine),

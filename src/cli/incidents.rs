@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 #[derive(clap::Args)]
 pub struct TailArgs {
-    /// Also print watched points when their neighbours change
+    /// Also print watched points when their neighbours change, or their `change` does
     #[arg(long)]
     watched: bool,
     /// Print a JSON record for each event
@@ -107,10 +107,12 @@ pub async fn tail(args: TailArgs) -> Result<()> {
             }
             Some(Kind::Watched(point)) => {
                 format!(
-                    "watched {}: ABID {}, score {}",
+                    "watched {}: ABID {}, score {}, change {}{}",
                     printable(&point.id),
                     known(point.abid),
-                    known(point.score)
+                    known(point.score),
+                    printable(&point.change),
+                    if point.stale { ", stale" } else { "" }
                 )
             }
             Some(Kind::Finding(finding)) => finding_text(&finding),

@@ -10,6 +10,8 @@ use anyhow::{Context, Result};
 use std::path::PathBuf;
 
 const REQUEST_BYTES: usize = 8 << 20;
+const COLUMNS: [&str; 9] =
+    ["id", "abid", "rabid", "mean_cosine", "score", "distance", "p_value", "change", "stale"];
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -106,18 +108,29 @@ async fn list(stream: String, format: FormatArg, connection: Connection) -> Resu
         ..Default::default()
     };
     let mut page = client.list_watched(request(String::new())).await?.into_inner();
-    let mut rows = Rows::new(["id", "abid", "rabid", "mean_cosine", "score"], format)?;
+    let mut rows = Rows::new(COLUMNS, format)?;
+    let mut stale = 0;
     loop {
         for point in page.points {
+            stale += u64::from(point.stale);
             rows.write([
                 point.id.into(),
                 point.abid.into(),
                 point.rabid.into(),
                 point.mean_cosine.into(),
                 point.score.into(),
+                point.distance.into(),
+                point.p_value.into(),
+                point.change.into(),
+                point.stale.into(),
             ])?;
         }
         if page.next_page_token.is_empty() {
+            if stale > 0 {
+                crate::terminal::warning(format!(
+                    "{stale} are stale: the stream has shifted since they were added; if its model is another, embed and add them again"
+                ));
+            }
             return rows.flush();
         }
         page = client.list_watched(request(page.next_page_token)).await?.into_inner();

@@ -100,7 +100,9 @@ impl Detector {
         let mut points = points.into_iter().peekable();
         while points.peek().is_some() {
             let (mut arrivals, mut changed) = (Vec::new(), Vec::new());
-            while self.window.accepted < self.window.segment.end
+            let next_look = Some(self.watches.next_look).filter(|&at| at > self.window.accepted);
+            let end = self.window.segment.end.min(next_look.unwrap_or(u64::MAX));
+            while self.window.accepted < end
                 && let Some(mut point) = points.next()
             {
                 let checked = self.prepare(&mut point);
@@ -132,6 +134,9 @@ impl Detector {
                 results[position] = Ok(self.learn(arrival, measured, update, &mut events));
             }
             self.watches.refresh(&self.window.index, changed, self.options.k);
+            if self.window.accepted == end {
+                self.look_at_watches();
+            }
             observe(self);
             self.window.points.forget_departed();
             if let Some(plan) = plan {
@@ -168,9 +173,9 @@ impl Detector {
         changed.push(slot);
         scoring.note_arrival(number, slot, window);
         if point.watch || watches.is_pinned(&id) {
-            watches.add(&id, Anchor::Pinned(window.vectors().get(slot).into()), options.k);
+            watches.add(&id, Anchor::Pinned(window.vectors().get(slot).into()), options.k, number);
         } else if options.watch_all {
-            watches.add(&id, Anchor::Stored(slot), options.k);
+            watches.add(&id, Anchor::Stored(slot), options.k, number);
         }
         let oldest = window.shrink_to(options.window);
         self.unwatch_departed(&oldest, changed);

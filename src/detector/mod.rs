@@ -7,6 +7,7 @@ mod announced;
 mod deleting;
 mod finding_calls;
 mod ingest;
+mod looking;
 mod measure_calls;
 mod revisions;
 mod sizes;

@@ -78,8 +78,14 @@ impl Detector {
             k: self.options.k,
             dimension: self.window.index.dimension(),
             largest_label: frozen.unwrap_or(self.window.points.largest_label()),
-            compared: scanned + self.watches.len(),
+            compared: scanned + self.watches.awake(),
         }
+    }
+
+    /// How many watched points to read at a time. Under `watch_all`, each may need a search.
+    pub(crate) fn watched_in_a_turn(&self) -> usize {
+        let compared = if self.options.watch_all { self.window.len() as usize } else { 0 };
+        Shape { compared, ..self.shape() }.turn(0)
     }
 
     /// The memory of these many more points watched by name.

@@ -25,6 +25,7 @@ pub struct Snapshot {
     pub points: Vec<(u64, StoredPoint)>,
     pub watches: Vec<SavedWatch>,
     pub watches_added: u64,
+    pub next_look: u64,
     pub announced: Announced,
     /// Releases 1 and 2 had none.
     pub topics: Option<TopicState>,
@@ -61,7 +62,7 @@ impl Snapshot {
     /// A checksum says that a file is as it was written, but a backup may have been written by anyone.
     fn has_sound_facts(&self) -> bool {
         let (accepted, dimension) = (self.accepted, self.vectors.dimension());
-        let is_anchored = |(_, _, anchor): &SavedWatch| match anchor {
+        let is_anchored = |(_, _, anchor, _): &SavedWatch| match anchor {
             Anchor::Pinned(vector) => {
                 dimension > 0 && vector.len() == dimension && is_storable(vector)
             }
@@ -77,6 +78,7 @@ impl Snapshot {
             && self.watches.is_sorted_by(|a, b| a.0 < b.0)
             && self.watches.last().is_none_or(|last| last.0 < self.watches_added)
             && self.watches.iter().all(is_anchored)
+            && self.watches.iter().flat_map(|watch| &watch.3).all(|own| own.is_sound(accepted))
             && self.topics.as_ref().is_none_or(|topics| {
                 topics.is_sound(self.points.iter().map(|each| &each.1), accepted, dimension)
             })
@@ -100,6 +102,7 @@ impl Detector {
             points: self.stored().map(|(number, point)| (number, point.clone())).collect(),
             watches: self.watches.save(),
             watches_added: self.watches.added(),
+            next_look: self.watches.next_look,
             announced: self.announced_since(0),
             topics: Some(self.topics.state.clone()),
             index_state: Some(self.window.index_state()),
@@ -144,8 +147,8 @@ impl Detector {
             None => scoring.rebuild(window, options, has_baseline),
         }
 
-        self.watches =
-            Watches::restore(saved.watches, saved.watches_added, &window.index, options.k);
+        let counts = [saved.watches_added, saved.next_look, saved.accepted];
+        self.watches = Watches::restore(saved.watches, counts, &window.index, options.k);
         self.topics =
             saved.topics.map_or_else(|| Topics::from_window(window, options), Topics::resume);
         self.findings = match findings_state {

@@ -5,7 +5,7 @@ use crate::Error;
 use crate::estimate::{Corner, HULL_NEIGHBOURS, Local};
 use crate::index::{Query, View};
 use crate::parallel::map_chunks;
-use crate::score::{Subject, accepts_few_neighbours};
+use crate::score::{Outcome, Subject, accepts_few_neighbours};
 use crate::watch::{Anchor, Target, Watch, WatchedPoint};
 
 /// A target's id, if it has one, and its vector as it is kept.
@@ -29,7 +29,12 @@ impl Detector {
         for (id, vector) in self.resolve(targets.into_iter()).collect::<Result<Vec<_>, _>>()? {
             self.set_dimension(vector.len());
             let id = id.unwrap_or_else(|| self.free_probe_id());
-            self.watches.add(&id, Anchor::Pinned(vector.into()), self.options.k);
+            self.watches.add(
+                &id,
+                Anchor::Pinned(vector.into()),
+                self.options.k,
+                self.window.accepted,
+            );
             ids.push(id);
         }
         self.watches.refresh(&self.window.index, Vec::new(), self.options.k);
@@ -122,10 +127,10 @@ impl Detector {
     /// The watched points whose neighbours have changed since the last call.
     pub(crate) fn take_changed_watches(&mut self) -> Vec<WatchedPoint> {
         let all = self.watches.starting_at(0).map(|(_, watch)| watch);
-        let touched: Vec<_> = all.filter(|watch| watch.tracker.may_have_changed()).collect();
+        let touched: Vec<_> = all.filter(|watch| watch.tracker.lock().may_have_changed()).collect();
         let described = self.describe(&touched).into_iter().zip(touched);
         described
-            .filter_map(|(point, watch)| watch.tracker.take_changed().then_some(point))
+            .filter_map(|(point, watch)| watch.tracker.lock().take_changed().then_some(point))
             .collect()
     }
 
@@ -136,7 +141,8 @@ impl Detector {
     }
 
     fn describe(&self, watches: &[&Watch]) -> Vec<WatchedPoint> {
-        let vectors = self.window.vectors();
+        self.watches.wake(watches, &self.window.index, self.options.k);
+        let (vectors, look) = (self.window.vectors(), self.look());
         // With a baseline, the score's model is the baseline's, but the neighbours are still the window's.
         let mut reference = self.reference();
         reference.index = &self.window.index;
@@ -151,8 +157,12 @@ impl Detector {
                     is_stored: self.window.points.find(&watch.id).is_some(),
                     model: None,
                 };
-                let (around, sums) =
-                    watch.tracker.read(subject.query.vector, vectors, self.options.k, &mut local);
+                let (around, sums) = watch.tracker.lock().read(
+                    subject.query.vector,
+                    vectors,
+                    self.options.k,
+                    &mut local,
+                );
                 let (nearest, corner) =
                     (around.neighbours.len().min(HULL_NEIGHBOURS), &mut Corner::default());
                 local
@@ -162,7 +172,9 @@ impl Detector {
                     .judge(&subject, wide, &around, ([sums; 2], corner), &mut local)
                     .outcome;
                 let (id, estimates) = (watch.id.to_string(), outcome.estimates);
-                WatchedPoint { id, estimates, score: outcome.score, p_value: outcome.p_value }
+                let (change, is_stale) = watch.change(estimates, &look);
+                let Outcome { score, p_value, .. } = outcome;
+                WatchedPoint { id, estimates, score, p_value, change, is_stale }
             };
             watches.iter().zip(wide).map(describe).collect()
         })

@@ -14,7 +14,6 @@ use super::subscribers::{Interests, Subscription};
 use super::task::{cut_unasked, results_of};
 use super::write::{Origin, Write};
 use crate::WatchedPoint;
-use crate::detector::Shape;
 use crate::findings::{Finding, Report};
 use crate::score::{Anomaly, DriftEvent, Incident, PointResult};
 use crate::topics::{TopicsPage, TopicsQuery};
@@ -145,7 +144,7 @@ impl Engine {
         let size = if (1..LARGEST_PAGE).contains(&page_size) { page_size } else { LARGEST_PAGE };
         let (mut points, mut next, mut done, mut bytes) = (Vec::new(), Some(first), 0, 0);
         let read = move |State { detector, .. }: &State| {
-            let turn = Shape { compared: 0, ..detector.shape() }.turn(0);
+            let turn = detector.watched_in_a_turn();
             if !ids.is_empty() {
                 points.extend(detector.watched_by_id(&ids[done..ids.len().min(done + turn)]));
                 done += turn;

@@ -422,7 +422,16 @@ pub fn set_gauges(series: &Series, labels: &Labels, status: &Status, reading: &R
                 &labels,
                 estimates.mean_cosine,
             );
+            let help = "A watched point's mean distance from its neighbours.";
+            series.gauge("watched_distance", help, &labels, estimates.mean_distance);
         }
+        if let Some(p_value) = point.p_value {
+            series.gauge("watched_p_value", "P-value of a watched point.", &labels, p_value);
+        }
+        let help = "1 if nothing has come near a watched point since the stream has shifted.";
+        series.gauge("watched_stale", help, &labels, point.is_stale.into());
+        let help = "1 for a watched point's present change, which may be none.";
+        series.gauge("watched_change", help, &with(&labels, "change", point.change.name()), 1.0);
         if let Some(score) = point.score {
             series.gauge("watched_score", "Score of a watched point.", &labels, score);
         }

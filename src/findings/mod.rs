@@ -73,6 +73,11 @@ impl Findings {
         self.ledger.followed(FindingKind::Shift).map(|at| self.ledger.tracks[at].onset.timestamp_ms)
     }
 
+    /// How many places the visits of this stream spread over.
+    pub fn visit_span(&self) -> u64 {
+        self.norms.visit_span
+    }
+
     pub fn set_stream_abid(&mut self, abid: Option<f64>) {
         self.ledger.stream_abid = abid;
     }

@@ -18,5 +18,6 @@ pub mod streams;
 #[cfg(test)]
 mod tests;
 mod topics;
+mod watches;
 
 pub use files::Age;

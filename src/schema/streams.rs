@@ -1,12 +1,13 @@
 //! A stream's sections, in a snapshot, a backup or a checkpoint.
 
-use super::files::{self, Age, decode, decode_derived, floats, put, put_derived, skip};
+use super::files::{self, Age, decode, decode_derived, put, put_derived, skip};
 use super::findings::read_tracks;
 use super::points::{
     put_list, put_options, put_points, put_vectors, read_options, read_points, read_vectors,
 };
 use super::release_1::Replay;
 use super::topics::{put_topics, read_counts, read_topics};
+use super::watches::{read_watch, watch_message};
 use crate::changes::FINDINGS_REVISION;
 use crate::compat::{release_1, release_2};
 use crate::detector::Snapshot;
@@ -14,8 +15,7 @@ use crate::index::{INDEX_REVISION, Pages};
 use crate::score::SCORE_REVISION;
 use crate::store::sections::{self, Section, Sections};
 use crate::store::{SNAPSHOT, Unreadable};
-use crate::stored::{self, watch};
-use crate::watch::Anchor;
+use crate::stored;
 use crate::window::Clock;
 use prost::Message;
 use std::io::{self, Read, Write};
@@ -66,7 +66,7 @@ impl Saved {
     pub(super) fn put(self, out: &mut Sections) -> io::Result<()> {
         let Self { detector, erasures, producers, baseline, .. } = self;
         let (baseline, baseline_generation) = baseline.unwrap_or_default();
-        let Snapshot { accepted, watches_added, is_warm, .. } = detector;
+        let Snapshot { accepted, watches_added, next_look, is_warm, .. } = detector;
         let Clock { votes, believed, far_ahead_run } = detector.clock;
         let clock = Some(stored::Clock { votes: votes.into(), believed, far_ahead_run });
         put_options(out, &detector.options)?;
@@ -81,20 +81,12 @@ impl Saved {
                 baseline_generation,
                 clock,
                 erasures,
+                next_look,
             },
         )?;
         put_vectors(out, detector.vectors)?;
         put_points(out, detector.points.into_iter())?;
-        let watches = detector.watches.into_iter().map(|(position, id, anchor)| {
-            let anchor = match anchor {
-                Anchor::Pinned(vector) => {
-                    watch::Anchor::Vector(crate::floats::to_bytes(&vector).into_owned().into())
-                }
-                Anchor::Stored(slot) => watch::Anchor::Row(slot),
-            };
-            stored::Watch { position, id: id.to_string(), anchor: Some(anchor) }
-        });
-        put_list(out, "watches", watches)?;
+        put_list(out, "watches", detector.watches.into_iter().map(watch_message))?;
         put(out, "announced", &stored::Announced::from(detector.announced))?;
         detector.topics.into_iter().try_for_each(|topics| put_topics(out, topics))?;
         producers.into_iter().try_for_each(|producer| put(out, "producer", &producer))?;
@@ -124,21 +116,15 @@ impl Saved {
                     standing.clock.unwrap_or_default();
                 (detector.is_warm, detector.clock) =
                     (standing.is_warm, Clock { votes: votes.into(), believed, far_ahead_run });
-                self.erasures = standing.erasures;
+                (self.erasures, detector.next_look) = (standing.erasures, standing.next_look);
                 self.baseline = (!standing.baseline.is_empty())
                     .then_some((standing.baseline, standing.baseline_generation));
             }
             ("vectors", None) => read_vectors(body, &mut detector.vectors)?,
             ("points", None) => detector.points.extend(read_points(body)?),
             ("watches", None) => {
-                for stored::Watch { position, id, anchor } in
-                    decode::<stored::Watches>(body)?.watches
-                {
-                    let anchor = match anchor.ok_or(Unreadable::Newer("a kind of watch".into()))? {
-                        watch::Anchor::Vector(bytes) => Anchor::Pinned(floats(&bytes)?.into()),
-                        watch::Anchor::Row(slot) => Anchor::Stored(slot),
-                    };
-                    detector.watches.push((position, id.into(), anchor));
+                for watch in decode::<stored::Watches>(body)?.watches {
+                    detector.watches.push(read_watch(watch)?);
                 }
             }
             ("announced", None) => {

@@ -1,52 +1,56 @@
 //! What is happening around this point? The watched points, and how changes in the window reach them.
+//!
+//! A `tracker` keeps a point's neighbours and sums exact. Now and then the stream takes a `look`, which sets them
+//! beside the point's own `past`, and its `standing` says whether that is a change.
 
+mod episode;
+mod following;
+mod look;
+mod past;
+mod split;
+mod standing;
 mod target;
 mod tracker;
+mod usual;
+mod watched;
 
-pub use target::{Target, WatchedPoint};
+pub use episode::Episode;
+pub use look::{Look, Rhythm};
+pub use past::{Past, Visitor};
+pub use standing::Standing;
+pub use target::{Change, Target, WatchedPoint};
+pub use usual::Usual;
+pub use watched::{Anchor, Watch};
 
 use crate::estimate::Directions;
-use crate::index::{self, ChangedVectors, Index, Query, Searchable, Slot, Vectors, View};
-use crate::parallel::piece_length;
-use rayon::prelude::*;
+use crate::index::{Index, Searchable, Slot};
+use parking_lot::Mutex;
+use past::MOST_VISITORS;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use tracker::{Tracker, with_spares};
 
 /// The memory in each stream for watched points' directions.
 const DIRECTION_BYTES: usize = 256 << 20;
-
-#[derive(Clone)]
-pub enum Anchor {
-    /// It was asked for by name. It has its own copy of the vector, and stays when the point leaves.
-    Pinned(Arc<[f32]>),
-    /// It is watched because of `watch_all`, and leaves with the point.
-    Stored(Slot),
-}
-
-impl Anchor {
-    pub fn vector<'a>(&'a self, vectors: &'a Vectors) -> &'a [f32] {
-        match self {
-            Self::Pinned(vector) => vector,
-            Self::Stored(slot) => vectors.get(*slot),
-        }
-    }
-}
-
-pub struct Watch {
-    pub id: Arc<str>,
-    pub anchor: Anchor,
-    pub tracker: Tracker,
-}
+const STANDING_BYTES: usize = size_of::<Standing>() + MOST_VISITORS * size_of::<Visitor>();
+/// A stream whose points are far apart in time looks at its watched points after so many, and not only between
+/// segments.
+const SLOW_LOOK_POINTS: u64 = 16;
 
 /// A watch with its position in the order of adding, and without its neighbourhood.
-pub type SavedWatch = (u64, Arc<str>, Anchor);
+pub type SavedWatch = (u64, Arc<str>, Anchor, Option<Box<Standing>>);
 
 #[derive(Default)]
 pub struct Watches {
     /// By a number that rises in the order of adding.
     entries: BTreeMap<u64, Watch>,
     added: u64,
+    /// The positions of those whose trackers follow every change. Those that are watched by name always do. The
+    /// others do from a reading until they have long gone unread, and each has the count of `changes` at its last.
+    awake: Mutex<BTreeMap<u64, Option<u64>>>,
+    changes: u64,
+    /// If it is ahead: the number of points at which to look, besides the end of the segment.
+    pub next_look: u64,
     by_id: HashMap<Arc<str>, u64>,
     pinned: usize,
     with_directions: usize,
@@ -67,6 +71,11 @@ impl Watches {
         self.pinned
     }
 
+    /// How many each arrival is compared with.
+    pub fn awake(&self) -> usize {
+        self.awake.lock().len()
+    }
+
     pub fn added(&self) -> u64 {
         self.added
     }
@@ -74,14 +83,14 @@ impl Watches {
     pub fn bytes(&self, k: usize, dimension: usize) -> usize {
         self.len() * watch_bytes(k)
             + self.id_bytes
-            + self.pinned * 4 * dimension
+            + self.pinned * (4 * dimension + STANDING_BYTES)
             + self.with_directions * Directions::bytes_for(k, dimension)
     }
 
     pub fn bytes_for_pinned(&self, count: usize, k: usize, dimension: usize) -> usize {
         let directions = Directions::bytes_for(k, dimension);
         let room = (DIRECTION_BYTES / directions).saturating_sub(self.with_directions);
-        count * (watch_bytes(k) + 4 * dimension) + count.min(room) * directions
+        count * (watch_bytes(k) + 4 * dimension + STANDING_BYTES) + count.min(room) * directions
     }
 
     pub fn get(&self, id: &str) -> Option<&Watch> {
@@ -97,26 +106,37 @@ impl Watches {
         self.entries.range(first..).map(|(&position, watch)| (position, watch))
     }
 
-    /// Watches a point from the next refresh on. An id that is watched already keeps its position.
-    pub fn add(&mut self, id: &str, anchor: Anchor, k: usize) {
+    /// Watches a point from the next refresh on, in a stream that has had so many `points`. An id that is watched
+    /// already keeps its position, and with the same vector its past too.
+    pub fn add(&mut self, id: &str, anchor: Anchor, k: usize, points: u64) {
+        if let (Some(Anchor::Pinned(old)), Anchor::Pinned(new)) =
+            (self.get(id).map(|each| &each.anchor), &anchor)
+            && old == new
+        {
+            return;
+        }
         let position = self.by_id.get(id).copied().unwrap_or(self.added);
         self.added = self.added.max(position + 1);
         self.remove(id);
-        self.enter(position, id.into(), anchor, k);
+        self.enter((position, id.into(), anchor, None), k, points);
     }
 
-    fn enter(&mut self, position: u64, id: Arc<str>, anchor: Anchor, k: usize) {
-        let mut keeps_directions = false;
+    fn enter(&mut self, (position, id, anchor, standing): SavedWatch, k: usize, points: u64) {
+        let (mut keeps_directions, mut own_standing) = (false, None);
         if let Anchor::Pinned(vector) = &anchor {
             let each = Directions::bytes_for(k, vector.len());
             keeps_directions = self.with_directions < DIRECTION_BYTES / each;
             self.pinned += 1;
             self.with_directions += usize::from(keeps_directions);
+            self.awake.get_mut().insert(position, None);
+            own_standing =
+                Some(Mutex::new(standing.unwrap_or_else(|| Standing::new(points).into())));
         }
         self.id_bytes += id.len();
         self.by_id.insert(id.clone(), position);
-        let tracker = Tracker::new(keeps_directions);
-        self.entries.insert(position, Watch { id, anchor, tracker });
+        let tracker = Tracker::new(keeps_directions).into();
+        self.entries
+            .insert(position, Watch { id, position, anchor, tracker, standing: own_standing });
     }
 
     pub fn remove(&mut self, id: &str) -> bool {
@@ -125,31 +145,49 @@ impl Watches {
         };
         self.id_bytes -= id.len();
         self.pinned -= usize::from(matches!(watch.anchor, Anchor::Pinned(_)));
-        self.with_directions -= usize::from(watch.tracker.keeps_directions());
+        self.with_directions -= usize::from(watch.tracker.lock().keeps_directions());
+        self.awake.get_mut().remove(&watch.position);
         true
     }
 
-    /// Updates every watched point for the `changed` slots, which a point has joined or left. Their
+    /// Updates the watched points that are awake for the `changed` slots, which a point has joined or left. Their
     /// vectors must still be readable.
-    pub fn refresh(&mut self, index: &Index, mut changed: Vec<Slot>, k: usize) {
-        if self.entries.is_empty() {
-            return;
-        }
-        changed.sort_unstable();
-        changed.dedup();
-        let changed = (!changed.is_empty()).then(|| ChangedVectors::new(index.vectors(), &changed));
-        let mut all: Vec<_> = self.entries.values_mut().collect();
-        let piece = piece_length(all.len().div_ceil(4)).max(32);
-        let mut searching: Vec<&mut Watch> = (all.par_chunks_mut(piece))
-            .flat_map_iter(|watches| update(watches, index.vectors(), changed.as_ref(), k))
-            .collect();
-        let piece = piece_length(searching.len());
-        searching.par_chunks_mut(piece).for_each(|watches| search(watches, index, k));
+    pub fn refresh(&mut self, index: &Index, changed: Vec<Slot>, k: usize) {
+        self.changes += changed.len() as u64;
+        // After as many changes as there are vectors, following them has cost about as much as a search does.
+        let (patience, mut awake) = (index.vectors().pages().len() as u64, Vec::new());
+        self.awake.get_mut().retain(|position, read| {
+            let (watch, stays) =
+                (&self.entries[position], read.is_none_or(|read| self.changes - read <= patience));
+            if stays {
+                awake.push(watch)
+            } else {
+                watch.tracker.lock().fall_asleep()
+            }
+            stays
+        });
+        following::follow(&awake, index, changed, k);
+    }
+
+    /// Makes these ready to be read.
+    pub fn wake(&self, watches: &[&Watch], index: &Index, k: usize) {
+        let asleep = watches.iter().copied().filter(|watch| !watch.tracker.lock().is_awake());
+        following::search(&asleep.collect::<Vec<_>>(), index, k);
+        let stored = watches.iter().filter(|watch| watch.standing.is_none());
+        self.awake.lock().extend(stored.map(|watch| (watch.position, Some(self.changes))));
+    }
+
+    /// Judges those that are watched by name, as far as they are due.
+    pub fn look(&mut self, look: &Look, is_slow: bool) {
+        let by_name = self.awake.get_mut().iter().filter(|(_, read)| read.is_none());
+        let watches: Vec<_> = by_name.map(|(position, _)| &self.entries[position]).collect();
+        following::look_at(&watches, look);
+        self.next_look = if is_slow { look.window.accepted + SLOW_LOOK_POINTS } else { 0 };
     }
 
     pub fn renumber(&mut self, new: &[Slot]) {
         for watch in self.entries.values_mut() {
-            watch.tracker.renumber(new);
+            watch.tracker.get_mut().renumber(new);
             if let Anchor::Stored(slot) = &mut watch.anchor {
                 *slot = new[*slot as usize];
             }
@@ -158,54 +196,30 @@ impl Watches {
     }
 
     pub fn save(&self) -> Vec<SavedWatch> {
-        self.starting_at(0)
-            .map(|(at, watch)| (at, watch.id.clone(), watch.anchor.clone()))
-            .collect()
+        let saved = |(at, watch): (u64, &Watch)| {
+            (
+                at,
+                watch.id.clone(),
+                watch.anchor.clone(),
+                watch.standing.as_ref().map(|own| own.lock().clone()),
+            )
+        };
+        self.starting_at(0).map(saved).collect()
     }
 
-    pub fn restore(saved: Vec<SavedWatch>, added: u64, index: &Index, k: usize) -> Self {
-        let mut watches = Self { added, ..Self::default() };
-        for (position, id, anchor) in saved {
-            watches.remove(&id);
-            watches.enter(position, id, anchor, k);
+    /// `added` and `next_look` are as they were, in a stream that has had so many `points`.
+    pub fn restore(
+        saved: Vec<SavedWatch>,
+        [added, next_look, points]: [u64; 3],
+        index: &Index,
+        k: usize,
+    ) -> Self {
+        let mut watches = Self { added, next_look, ..Self::default() };
+        for watch in saved {
+            watches.remove(&watch.1);
+            watches.enter(watch, k, points);
         }
         watches.refresh(index, Vec::new(), k);
         watches
-    }
-}
-
-/// Applies the changes, and returns the watches that need a search.
-fn update<'a>(
-    watches: &'a mut [&mut Watch],
-    vectors: &Vectors,
-    changed: Option<&ChangedVectors>,
-    k: usize,
-) -> Vec<&'a mut Watch> {
-    let balls: Vec<_> =
-        watches.iter().map(|w| (w.anchor.vector(vectors), w.tracker.radius_sq())).collect();
-    let inside =
-        changed.map_or_else(|| vec![vec![]; balls.len()], |changed| changed.inside(&balls));
-    let mut searching = Vec::new();
-    for (watch, inside) in watches.iter_mut().zip(inside) {
-        let tracker = &mut watch.tracker;
-        if tracker.radius_sq() < 0.0 || !(inside.is_empty() || tracker.note(&inside, vectors, k)) {
-            searching.push(&mut **watch);
-        }
-    }
-    searching
-}
-
-fn search(watches: &mut [&mut Watch], index: &Index, k: usize) {
-    let vectors = index.vectors();
-    let queries: Vec<_> = watches
-        .iter()
-        .map(|w| Query { vector: w.anchor.vector(vectors), view: View::LIVE })
-        .collect();
-    let found =
-        index::search(&index.within(f32::INFINITY), &queries, with_spares(k), |(), _, near, _| {
-            near
-        });
-    for (watch, near) in watches.iter_mut().zip(found) {
-        watch.tracker.reset(near, k);
     }
 }

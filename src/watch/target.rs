@@ -1,6 +1,7 @@
 //! What is asked to be watched, and what is said of it.
 
 use crate::Estimates;
+use crate::named::named_enum;
 use serde::{Deserialize, Serialize};
 
 /// Something to watch.
@@ -28,6 +29,20 @@ impl Target {
     }
 }
 
+named_enum! {
+    /// What has happened around a watched point, against its own past.
+    Change {
+        /// Nothing, or nothing that is still news.
+        None = "none",
+        /// Traffic has come near it.
+        Filled = "filled",
+        /// The traffic that was near it has stopped.
+        Emptied = "emptied",
+        /// Its neighbours have lost dimensions, as with templated spam or a broken model.
+        Collapsed = "collapsed",
+    }
+}
+
 /// A watched point as it stands among all the points now in the window.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -40,4 +55,8 @@ pub struct WatchedPoint {
     pub score: Option<f64>,
     /// `None` during the warm-up.
     pub p_value: Option<f64>,
+    /// It holds until it is undone, or has lasted a week.
+    pub change: Change,
+    /// The whole stream has shifted since it was added, as with another model, and nothing has come near it since.
+    pub is_stale: bool,
 }

@@ -6,14 +6,15 @@
 
 use crate::estimate::{CosineSums, Directions, Local};
 use crate::index::{Near, Neighbour, Neighbourhood, SAME_PLACE, Slot, Vectors, View, cut};
-use parking_lot::Mutex;
 
 pub struct Tracker {
     /// Every live vector within `radius_sq`, nearest first. Those beyond the k-th are spares, which
     /// let most neighbours leave without a search.
     near: Vec<Near>,
     radius_sq: f32,
-    running: Mutex<Running>,
+    running: Running,
+    /// No more than so many of `near` have gained a point since [`Tracker::forget_newcomers`].
+    newcomers: usize,
 }
 
 #[derive(Default)]
@@ -39,15 +40,47 @@ impl Tracker {
     pub fn new(keeps_directions: bool) -> Self {
         let running =
             Running { directions: keeps_directions.then(Box::default), ..Running::default() };
-        Self { near: Vec::new(), radius_sq: -1.0, running: running.into() }
+        Self { near: Vec::new(), radius_sq: -1.0, running, newcomers: usize::MAX }
     }
 
     pub fn keeps_directions(&self) -> bool {
-        self.running.lock().directions.is_some()
+        self.running.directions.is_some()
     }
 
     pub fn radius_sq(&self) -> f32 {
         self.radius_sq
+    }
+
+    /// Whether it follows the changes in the window. If not, it needs a search before it is read.
+    pub fn is_awake(&self) -> bool {
+        self.radius_sq >= 0.0
+    }
+
+    pub fn fall_asleep(&mut self) {
+        (self.near, self.radius_sq, self.running.is_behind) = (Vec::new(), -1.0, true);
+    }
+
+    /// The k nearest vectors that have a direction, with those before them and those tied with the last, and the
+    /// squared distance that they reach.
+    pub fn nearest(&self, k: usize) -> (&[Near], f32) {
+        let radius_sq = self.kth(k).map_or(f32::INFINITY, |kth| kth.distance_sq);
+        (&self.near[..self.near.partition_point(|near| near.distance_sq <= radius_sq)], radius_sq)
+    }
+
+    /// Whether so many of the k nearest are new. Its own count depends on its spares, which differ after a restart,
+    /// so that only says when it is worth asking.
+    pub fn has_newcomers(&self, enough: usize, k: usize, is_new: impl Fn(Slot) -> bool) -> bool {
+        self.newcomers >= enough
+            && self.nearest(k).0.iter().filter(|near| is_new(near.slot)).count() >= enough
+    }
+
+    pub fn forget_newcomers(&mut self) {
+        self.newcomers = 0;
+    }
+
+    fn kth(&self, k: usize) -> Option<Near> {
+        let copies = self.near.iter().take_while(|near| near.distance_sq < SAME_PLACE).count();
+        self.near.get(copies + k - 1).copied()
     }
 
     /// Takes the result of an exact search.
@@ -55,7 +88,7 @@ impl Tracker {
         self.near = near;
         self.radius_sq = cut(&mut self.near, with_spares(k)).unwrap_or(f32::INFINITY);
         self.near.shrink_to(with_spares(k) + 4);
-        self.running.get_mut().is_behind = true;
+        (self.running.is_behind, self.newcomers) = (true, usize::MAX);
     }
 
     /// Takes vectors within the radius that a point has joined or left. Returns false if the spares
@@ -63,6 +96,7 @@ impl Tracker {
     pub fn note(&mut self, changed: &[Near], vectors: &Vectors, k: usize) -> bool {
         for &near in changed {
             let is_live = vectors.is_visible(near.slot, View::LIVE);
+            self.newcomers = self.newcomers.saturating_add(is_live.into());
             match self.near.binary_search_by_key(&near.key(), Near::key) {
                 Ok(at) if !is_live => drop(self.near.remove(at)),
                 Err(at) if is_live => self.near.insert(at, near),
@@ -73,10 +107,9 @@ impl Tracker {
         if self.near.capacity() > 2 * with_spares(k) {
             self.near.shrink_to(with_spares(k) + 4);
         }
-        let copies = self.near.iter().take_while(|near| near.distance_sq < SAME_PLACE).count();
-        let kth = self.near.get(copies + k - 1);
+        let kth = self.kth(k);
         let is_spare = |near: &Near| kth.is_some_and(|kth| near.distance_sq > kth.distance_sq);
-        self.running.get_mut().is_behind |= !changed.iter().all(is_spare);
+        self.running.is_behind |= !changed.iter().all(is_spare);
         kth.is_some() || self.radius_sq.is_infinite()
     }
 
@@ -90,13 +123,13 @@ impl Tracker {
 
     /// The neighbours of `point` and their sums, as they now stand.
     pub fn read(
-        &self,
+        &mut self,
         point: &[f32],
         vectors: &Vectors,
         k: usize,
         scratch: &mut Local,
     ) -> (Neighbourhood, CosineSums) {
-        let (around, mut running) = (self.neighbourhood(vectors, k), self.running.lock());
+        let (around, running) = (self.neighbourhood(vectors, k), &mut self.running);
         if std::mem::take(&mut running.is_behind) {
             running.catch_up(point, &around.neighbours, vectors, scratch);
         }
@@ -105,13 +138,17 @@ impl Tracker {
 
     /// Whether [`Self::take_changed`] can be true after the next reading.
     pub fn may_have_changed(&self) -> bool {
-        let running = self.running.lock();
-        running.is_behind || running.has_changed
+        self.running.is_behind || self.running.has_changed
+    }
+
+    /// For news other than new neighbours.
+    pub fn mark_changed(&mut self) {
+        self.running.has_changed = true;
     }
 
     /// Whether a reading has found other neighbours since the last call.
-    pub fn take_changed(&self) -> bool {
-        std::mem::take(&mut self.running.lock().has_changed)
+    pub fn take_changed(&mut self) -> bool {
+        std::mem::take(&mut self.running.has_changed)
     }
 }
 

@@ -139,6 +139,39 @@ async fn options_create_a_stream_and_must_agree_afterwards() {
 }
 
 #[tokio::test]
+async fn a_watched_points_change_reaches_subscribers_and_metrics_and_outlasts_a_kill() {
+    let data = tempfile::tempdir().unwrap();
+    let daemon = Daemon::durable(data.path(), &[]);
+    let client = &mut daemon.client().await;
+    client.watch(probes("s", vec![point(vec![0.5; 4])])).await.unwrap();
+    ingest(client, "s", points(0..1024, 4)).await;
+    assert_eq!(watched(client, "s").await[0].change, "none");
+    let subscribe =
+        pb::SubscribeRequest { stream: "s".into(), watched: true, ..Default::default() };
+    let mut events = client.subscribe(subscribe).await.unwrap().into_inner();
+    let far = |vector: Vec<f32>| point(vector.into_iter().map(|value| value + 50.0).collect());
+    ingest(client, "s", vectors(1024..2048, 4).into_iter().map(far).collect()).await;
+
+    // Its neighbours are the same as before, so only the change is news.
+    let Some(Kind::Watched(told)) = events.message().await.unwrap().unwrap().kind else { panic!() };
+    assert_eq!(told.change, "emptied");
+    let labels = r#"stream="s",id="probe-0""#;
+    assert_eq!(
+        daemon.metric(&format!(r#"abider_watched_change{{{labels},change="emptied"}}"#)),
+        Some(1.0)
+    );
+    assert_eq!(daemon.metric(&format!("abider_watched_distance{{{labels}}}")), told.distance);
+    assert_eq!(daemon.metric(&format!("abider_watched_p_value{{{labels}}}")), told.p_value);
+    assert_eq!(
+        daemon.metric(&format!("abider_watched_stale{{{labels}}}")),
+        Some(told.stale.into())
+    );
+    drop(daemon);
+    let daemon = Daemon::durable(data.path(), &[]);
+    assert_eq!(watched(&mut daemon.client().await, "s").await, [told]);
+}
+
+#[tokio::test]
 async fn a_watched_point_follows_arrivals_and_deletions() {
     let daemon = Daemon::in_memory(&[]);
     let client = &mut daemon.client().await;

@@ -53,7 +53,8 @@ fn streams_and_watched_points_are_managed_by_name() {
     ]);
     let listed = daemon.run(&["watch", "list", "--stream", "s"]);
     let ids: Vec<_> = listed.lines().map(|line| line.split(',').next().unwrap()).collect();
-    assert!(listed.starts_with("id,abid,rabid,mean_cosine,score\n") && ids == ["id", "z", "'=a"]);
+    let header = "id,abid,rabid,mean_cosine,score,distance,p_value,change,stale\n";
+    assert!(listed.starts_with(header) && ids == ["id", "z", "'=a"]);
     assert!(column(&listed, "abid").iter().all(|abid| (1.7..=2.0).contains(abid)), "{listed}");
 
     assert!(daemon.run(&["status"]).contains("800"));

@@ -116,7 +116,9 @@ fn stream(input: &mut Input, visit: Visit) -> Done {
         put(
             visit,
             "watches",
-            stored::Watches { watches: vec![stored::Watch { position, id, anchor }] },
+            stored::Watches {
+                watches: vec![stored::Watch { position, id, anchor, standing: None }],
+            },
         )
     })?;
     let (watches_added, latest): (u64, Vec<(u64, u32)>) = input.take()?;

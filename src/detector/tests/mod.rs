@@ -2,6 +2,7 @@
 
 mod alerts;
 mod bad_input;
+mod canaries;
 mod determinism;
 mod erasure;
 mod figures;

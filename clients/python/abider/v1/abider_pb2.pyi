@@ -406,7 +406,7 @@ class WatchResponse(_message.Message):
     def __init__(self, points: _Optional[_Iterable[_Union[WatchedPoint, _Mapping]]] = ...) -> None: ...
 
 class WatchedPoint(_message.Message):
-    __slots__ = ("id", "abid", "rabid", "mean_cosine", "score", "p_value", "mle", "distance", "estimates")
+    __slots__ = ("id", "abid", "rabid", "mean_cosine", "score", "p_value", "mle", "distance", "estimates", "change", "stale")
     class EstimatesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -423,6 +423,8 @@ class WatchedPoint(_message.Message):
     MLE_FIELD_NUMBER: _ClassVar[int]
     DISTANCE_FIELD_NUMBER: _ClassVar[int]
     ESTIMATES_FIELD_NUMBER: _ClassVar[int]
+    CHANGE_FIELD_NUMBER: _ClassVar[int]
+    STALE_FIELD_NUMBER: _ClassVar[int]
     id: str
     abid: float
     rabid: float
@@ -432,7 +434,9 @@ class WatchedPoint(_message.Message):
     mle: float
     distance: float
     estimates: _containers.ScalarMap[str, float]
-    def __init__(self, id: _Optional[str] = ..., abid: _Optional[float] = ..., rabid: _Optional[float] = ..., mean_cosine: _Optional[float] = ..., score: _Optional[float] = ..., p_value: _Optional[float] = ..., mle: _Optional[float] = ..., distance: _Optional[float] = ..., estimates: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    change: str
+    stale: bool
+    def __init__(self, id: _Optional[str] = ..., abid: _Optional[float] = ..., rabid: _Optional[float] = ..., mean_cosine: _Optional[float] = ..., score: _Optional[float] = ..., p_value: _Optional[float] = ..., mle: _Optional[float] = ..., distance: _Optional[float] = ..., estimates: _Optional[_Mapping[str, float]] = ..., change: _Optional[str] = ..., stale: bool = ...) -> None: ...
 
 class UnwatchRequest(_message.Message):
     __slots__ = ("stream", "ids")
