@@ -66,12 +66,16 @@ groups:
         annotations:
           summary: "The intrinsic dimension of {{ $labels.stream }} has fallen by over 40%."
       - alert: AbiderWatchedPointShift
-        expr: >
-          abs(abider_watched_abid / avg_over_time(abider_watched_abid[1h] offset 10m) - 1) > 0.3
-        for: 5m
+        expr: abider_watched_change{change!="none"} unless ignoring (change) abider_watched_stale == 1
         labels: {severity: warning}
         annotations:
-          summary: "A watched point of {{ $labels.stream }} has moved by over 30% in ABID."
+          summary: "The watched point {{ $labels.id }} of {{ $labels.stream }} has {{ $labels.change }}."
+      - alert: AbiderWatchedPointsStale
+        expr: sum by (stream) (abider_watched_stale) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} watched points of {{ $labels.stream }} are from before its shift, and watch nothing."
       - alert: AbiderIngestStalled
         expr: >
           stream:abider_points:rate5m == 0

@@ -14,7 +14,12 @@ tests:
       - {series: 'abider_rejections_total{stream="bad",reason="empty"}', values: 0x60 100+100x29}
       - {series: 'abider_drift_events_total{stream="bad",signal="novelty",direction="up"}', values: 0x65 1x24}
       - {series: 'abider_recent_abid{stream="bad",percentile="50"}', values: 8x60 3x29}
-      - {series: 'abider_watched_abid{stream="bad",id="a"}', values: 8x60 4x29}
+      - {series: 'abider_watched_change{stream="bad",id="a",change="filled"}', values: _x62 1x27}
+      - {series: 'abider_watched_stale{stream="bad",id="a"}', values: 0x90}
+      - {series: 'abider_watched_change{stream="well",id="a",change="none"}', values: 1x90}
+      # After a shift, all its probes empty. That is one alert.
+      - {series: 'abider_watched_change{stream="swapped",id="a",change="emptied"}', values: _x62 1x27}
+      - {series: 'abider_watched_stale{stream="swapped",id="a"}', values: 0x55 1x34}
       - {series: 'abider_storage_errors_total{stream="bad"}', values: 0x65 1x24}
       - {series: 'abider_stream_up{stream="bad"}', values: 1x65 0x24}
       - {series: 'abider_alpha{stream="well"}', values: 0.05x90}
@@ -40,6 +45,7 @@ tests:
           - {labels: '{alertname="AbiderDrift",stream="bad"}', value: 1}
           - {labels: '{alertname="AbiderDimensionCollapse",stream="bad"}', value: 1}
           - {labels: '{alertname="AbiderWatchedPointShift",stream="bad"}', value: 1}
+          - {labels: '{alertname="AbiderWatchedPointsStale",stream="swapped"}', value: 1}
           - {labels: '{alertname="AbiderIngestStalled",stream="stalled"}', value: 1}
           - {labels: '{alertname="AbiderRejections",stream="bad"}', value: 1}
           - {labels: '{alertname="AbiderStorageErrors",stream="bad"}', value: 1}
