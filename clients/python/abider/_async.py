@@ -169,11 +169,12 @@ class AsyncClient(Connection):
         probes: ArrayLike | None = None,
         *,
         ids: Ids | None = None,
+        texts: Texts | None = None,
         options: Options | None = None,
     ) -> list[pb.WatchedPoint]:
-        """Watches `probes`, under `ids` if given; without probes, the stored points `ids`."""
+        """Watches `probes` or `texts`, under `ids` if given; without either, the stored points `ids`."""
         points: list[pb.WatchedPoint] = []
-        for request in _requests.watches(stream, probes, ids, options):
+        for request in _requests.watches(stream, probes, ids, texts, options):
             points += (await self._call("Watch", request)).points
         return points
 

@@ -10,7 +10,7 @@ from typing import IO, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from ._columns import Ids, Measures, id_list, measure_rows, tag_rows
+from ._columns import Ids, Measures, Texts, id_list, measure_rows, tag_rows
 from ._points import Points
 from .v1 import abider_pb2 as pb
 
@@ -60,12 +60,16 @@ def stream_options(options: Options | None) -> pb.StreamOptions | None:
 
 
 def watches(
-    stream: str, probes: ArrayLike | None, ids: Ids | None, options: Options | None
+    stream: str,
+    probes: ArrayLike | None,
+    ids: Ids | None,
+    texts: Texts | None,
+    options: Options | None,
 ) -> Iterator[pb.WatchRequest]:
-    if probes is None:
+    if probes is None and texts is None:
         yield pb.WatchRequest(stream=stream, ids=id_list([] if ids is None else ids))
         return
-    for batch in Points(probes, ids, batch_size=10_000):
+    for batch in Points(probes, ids, texts=texts, batch_size=10_000):
         yield pb.WatchRequest(stream=stream, probes=batch, options=stream_options(options))
 
 

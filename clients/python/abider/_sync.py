@@ -167,11 +167,12 @@ class Client(Connection):
         probes: ArrayLike | None = None,
         *,
         ids: Ids | None = None,
+        texts: Texts | None = None,
         options: Options | None = None,
     ) -> list[pb.WatchedPoint]:
-        """Watches `probes`, under `ids` if given; without probes, the stored points `ids`."""
+        """Watches `probes` or `texts`, under `ids` if given; without either, the stored points `ids`."""
         points: list[pb.WatchedPoint] = []
-        for request in _requests.watches(stream, probes, ids, options):
+        for request in _requests.watches(stream, probes, ids, texts, options):
             points += (self._call("Watch", request)).points
         return points
 
