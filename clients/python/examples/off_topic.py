@@ -1,13 +1,14 @@
 """Flags off-topic questions to a bank's help desk.
 
-Needs `pip install sentence-transformers`, and a daemon: `abider serve --in-memory`.
+Questions are compared with a baseline of good ones. A stream without one learns from all its traffic, so off-topic
+questions that keep coming would soon look ordinary.
+
+Needs a daemon that embeds texts: `abider serve --embed --in-memory`.
 """
 
 import itertools
-import random
 
 import abider
-from sentence_transformers import SentenceTransformer
 
 OPENINGS = [
     "How do I",
@@ -39,14 +40,13 @@ NEW_QUESTIONS = [
 
 def main() -> None:
     parts = itertools.product(OPENINGS, ACTIONS, THINGS, ENDINGS)
-    history = [f"{opening} {action} {thing}{ending}" for opening, action, thing, ending in parts]
-    random.Random(0).shuffle(history)
-    model = SentenceTransformer("sentence-transformers/all-MiniLM-L6-v2")
+    good = [f"{opening} {action} {thing}{ending}" for opening, action, thing, ending in parts]
 
     with abider.Client() as client:
-        options = abider.Options(metric="cosine")
-        client.ingest("help-desk", model.encode(history), ids=history, options=options)
-        results = client.score("help-desk", model.encode(NEW_QUESTIONS), explain=1)
+        client.create_baseline("on-topic", texts=good, ids=good, metric="cosine")
+        options = abider.Options(baseline="on-topic")
+        client.ingest("help-desk", texts=NEW_QUESTIONS, options=options)
+        results = client.score("help-desk", texts=NEW_QUESTIONS, explain=1)
 
     for row, question in enumerate(NEW_QUESTIONS):
         verdict = "OFF TOPIC" if results.anomaly[row] else "fine"
