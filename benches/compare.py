@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from harness import (
+    PROGRAM,
     ROOT,
     SCRATCH,
     Daemon,
@@ -72,10 +73,15 @@ class Stream:
             report(f"{self.name}: {name}", figures)
         return [peer for _, peer in sorted(measured, key=lambda pair: -pair[0])]
 
-    def rate_while_watching(self, everything: bool) -> float:
+    def rate_while_watching(self, everything: bool, *options: str) -> float:
         """Watched probes are read every second, as by a dashboard. All are read at the end."""
         with Daemon(durable=True) as daemon, ThreadPoolExecutor() as pool:
             if not everything:
+                subprocess.run(
+                    [PROGRAM, "stream", "create", "s", "--addr", daemon.address, *options],
+                    check=True,
+                    capture_output=True,
+                )
                 daemon.client.watch("s", self.unseen)
             start = time.perf_counter()
             sending = pool.submit(daemon.send, self.path, *["--watch-all"] * everything)
@@ -121,10 +127,31 @@ def uses(stream: Stream) -> None:
         "in memory": lambda: stream.rate(durable=False),
         "exact mode": lambda: stream.rate(options=("--exact",)),
         "Python client": stream.rate_from_python,
-        f"{HELD_OUT:,} watched": lambda: stream.rate_while_watching(False),
-        "watching everything": lambda: stream.rate_while_watching(True),
     }
     compare(stream, cases)
+
+
+def watching(stream: Stream) -> None:
+    turning = ("--window", str(len(stream.points) // 4))
+    cases: dict[str, Callable[[], float]] = {
+        "default options": stream.rate,
+        f"{HELD_OUT:,} watched": lambda: stream.rate_while_watching(False),
+        f"{HELD_OUT:,} watched, in a window that turns over": lambda: stream.rate_while_watching(
+            False, *turning
+        ),
+        "that window alone": lambda: stream.rate(options=turning),
+        "watching everything, unread": lambda: stream.rate(options=("--watch-all",)),
+        "watching everything, read at the end": lambda: stream.rate_while_watching(True),
+    }
+    compare(stream, cases)
+
+
+def against(stream: Stream, program: str) -> None:
+    def rate_of_other() -> float:
+        with Daemon(durable=True, program=program) as daemon:
+            return daemon.send(stream.path)
+
+    compare(stream, {"the other program": rate_of_other, "this one": stream.rate})
 
 
 def threads(stream: Stream) -> None:
@@ -289,6 +316,7 @@ def main() -> None:
     every: list[Callable[[Stream], None]] = [
         headline,
         uses,
+        watching,
         threads,
         inner,
         latency,
@@ -306,6 +334,9 @@ def main() -> None:
     )
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     parser.add_argument("--peers", nargs="+", choices=list(EFFORTS), default=list(EFFORTS))
+    parser.add_argument(
+        "--against", metavar="PROGRAM", help="another abider, to compare with in 64 dimensions"
+    )
     arguments = parser.parse_args()
     print(f"{hardware()}\n\n| What | Measured |\n|---|---|")
     sentences = np.load(arguments.streams / "text-clinc_oos.npy").astype(np.float32)
@@ -316,6 +347,9 @@ def main() -> None:
     for name in arguments.only:
         for stream in chosen.get(name, [text, images]):
             parts[name](stream)
+    if arguments.against:
+        axes = np.linalg.svd(sentences[:5000] - sentences.mean(0), full_matrices=False)[2][:64]
+        against(Stream("text in 64", sentences @ axes.T, arguments.peers), arguments.against)
     if "headline" in arguments.only and "AVX-512" in hardware() and "ABIDER_SIMD" not in os.environ:
         again_on_avx2(["--streams", str(arguments.streams), "--fashion", str(arguments.fashion)])
 

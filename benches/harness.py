@@ -43,14 +43,16 @@ def timed(*arguments: str) -> float:
 
 
 class Daemon:
-    def __init__(self, *flags: str, durable: bool = False, command: str = "serve") -> None:
+    def __init__(
+        self, *flags: str, durable: bool = False, command: str = "serve", program: str = PROGRAM
+    ) -> None:
         self._data = tempfile.TemporaryDirectory(dir=SCRATCH.name)
         if command == "serve":
             flags += ("--data-dir", self._data.name) if durable else ("--in-memory",)
         log = Path(self._data.name, "log")
         ports = ["--grpc", "127.0.0.1:0", "--http", "127.0.0.1:0"]
         with log.open("w") as file:
-            self.process = subprocess.Popen([PROGRAM, command, *ports, *flags], stderr=file)
+            self.process = subprocess.Popen([program, command, *ports, *flags], stderr=file)
         while not (ready := re.search(r"grpc=(\S+) http=(\S+)", log.read_text())):
             if self.process.poll() is not None:
                 raise RuntimeError(log.read_text())
