@@ -27,10 +27,6 @@ const STEADYING_POINTS: f64 = 3.0;
 /// Chance widens that factor by this over the root of the count, up to the widest.
 const STEADY_DEVIATIONS: f64 = 3.0;
 const WIDEST_STEADY_FACTOR: f64 = 1.5;
-/// A cell that has not seen these hours of the week may hold other points in them, whatever its share. That is asked
-/// once the cells with this share of the values have seen them, since a young stream would otherwise find nothing.
-const STRANGERS_IN_A_YOUNG_CELL: f64 = 1.0 / 3.0;
-const SETTLED_SHARE: f64 = 0.8;
 /// The standard deviation of the shifts between cells is taken to be at most this.
 const LARGEST_SPREAD: f64 = 1.5;
 
@@ -165,22 +161,15 @@ impl<'a> UsualValues<'a> {
             self.source.gather(lagged(WEEK, WEEKS), &[]),
         ]
         .map(|by_cell| (by_cell.iter().map(|sums| sums.count).sum::<f64>(), by_cell));
-        let history = &self.source.topics.history.measures;
-        let is_old = |cell: usize| history.firm_since(cell as CellId) <= hours.start - WEEK;
-        let of_old =
-            (0..self.by_cell.len()).filter(|&cell| is_old(cell)).map(|cell| now.1[cell].count);
-        let are_most_old = of_old.sum::<f64>() >= SETTLED_SHARE * now.0;
         let of_cell = |cell: usize| {
             let residuals = |(all, by_cell): &(f64, Vec<Sums>)| {
                 self.residuals(cell as CellId, by_cell[cell], *all).unwrap_or_default()
             };
             let (all, mut now) = (now.0, residuals(&now));
             // A share that is usual at these hours of the week has its usual points, which the rhythm allows for.
-            if is_old(cell) && weekly.0 > 0.0 {
+            if weekly.0 > 0.0 {
                 let usual = all * weekly.1[cell].count / weekly.0;
                 now.strangers = now.strangers.min(self.strangers(now.count, usual));
-            } else if weekly.0 > 0.0 && are_most_old {
-                now.strangers = now.strangers.max(STRANGERS_IN_A_YOUNG_CELL * now.count);
             }
             // Only the cells that count now say what rhythm is to be expected.
             match now.count > 0.0 {
