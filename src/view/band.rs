@@ -9,11 +9,12 @@ use serde::Serialize;
 pub const DEVIATIONS: f64 = 2.5;
 /// The least by which a rate wanders, as a share of itself.
 const WANDER: f64 = 0.1;
-/// How much further than that counts stray is learned from this quantile of their squared errors, which has this
-/// value under a normal law. A few real changes then teach nothing.
-const HELD: (f64, f64) = (0.8, 1.642);
+/// How much further than that counts stray is learned from these quantiles of their squared errors. Each is divided
+/// by its value under a normal law, and the median by a little less. The smaller counts, so a real change that
+/// takes up a third of the bins teaches little.
+const HELD: [(f64, f64); 2] = [(0.8, 1.642), (0.5, 0.35)];
 /// It takes so many bins, and until then it is that of visits of two points.
-const FEWEST_BINS: usize = 8;
+const FEWEST_BINS: usize = 5;
 const PRIOR_SPREAD: f64 = 3.0;
 /// The square root of a count plus this has about the same variance at any rate (Anscombe).
 const ROOT_SHIFT: f64 = 0.375;
@@ -84,7 +85,8 @@ pub fn bands(counts: &[Count]) -> Vec<Option<[f64; 2]>> {
             // Counts that are all a little off in one direction do not stray any further for that.
             let middle = quantile(&mut errors, 0.5);
             errors.iter_mut().for_each(|error| *error = (*error - middle).powi(2));
-            (f64::from(quantile(&mut errors, HELD.0)) / HELD.1).max(1.0)
+            let [one, other] = HELD.map(|(q, usual)| f64::from(quantile(&mut errors, q)) / usual);
+            one.min(other).max(1.0)
         }
     };
     let band = |expected: Expected| {

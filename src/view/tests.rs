@@ -1,5 +1,5 @@
 use super::archive::Archive;
-use super::band::{Chart, ChartBin};
+use super::band::{Chart, ChartBin, Count, Expected, bands};
 use super::course::topic_charts;
 use super::finding_chart::finding_chart;
 use super::sample::{Kept, Sample};
@@ -67,6 +67,17 @@ fn the_band_follows_the_rhythm_and_a_surge_leaves_it() {
     let chart = finding_chart(&surge, detector);
     let (before, since) = chart.bins.split_at(split(&chart));
     assert!(outside(before) < 0.3 && outside(since) > 0.7, "{chart:?}");
+}
+
+#[test]
+fn a_change_that_takes_up_a_quarter_of_a_chart_does_not_widen_its_band() {
+    let (random, expected) = (&mut Random::new(5), Some(Expected { counts: [40.0; 2], times: 2 }));
+    let count = |at| {
+        let seen = if at < 60 { 40.0 + 8.0 * f64::from(random.gaussian(1)[0]) } else { 0.0 };
+        Count { seen, expected, is_ordinary: true }
+    };
+    let [low, high] = bands(&(0..80).map(count).collect::<Vec<_>>())[0].unwrap();
+    assert!(low > 5.0 && high < 100.0, "{low} to {high}");
 }
 
 #[test]
