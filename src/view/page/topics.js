@@ -131,6 +131,7 @@ export function showTopics(table, { findings, source, isPrinting }) {
   if (!table) return setChildren(byId("topic-rows"), []);
   const period = periodOf(table, source);
   const columns = columnsOf(table, period);
+  byId("topic-table").classList.toggle("measured", table.measures.length > 0);
   const order = columns.some(({ id }) => id === sorting?.id) ? sorting : { id: period && !source.isReport ? "lately" : "size", direction: -1 };
   const open = findings.filter(({ state }) => state === "open");
   const complete = (topic) => ({ ...topic, lately: period?.topics[topic.id], openFindings: open.filter(({ topics }) => topics[0] === topic.id).length });
