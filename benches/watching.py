@@ -98,7 +98,7 @@ def template(daemon: Daemon, pool: Pool, seed: int) -> None:
         )
         client.ingest("s", texts=[text])
     print("\n| Neighbours | Distance | ABID | Change |\n|---|---|---|---|")
-    for name, point in [("Questions", before), ("One template", *client.watched("s"))]:
+    for name, point in [("Questions", before), ("One template", client.watched("s")[0])]:
         print(f"| {name} | {point.distance:.2f} | {point.abid:.1f} | {point.change} |", flush=True)
     client.delete_stream("s")
 
