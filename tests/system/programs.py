@@ -73,10 +73,10 @@ def questions(count=4000, onset=3000, text="refund please"):
 
 
 def short_week(folder):
-    """A tenth of the demo's questions, but half of its new topic. Embedding is slow in a test."""
+    """An eighth of the demo's questions, but half of its new topic. Embedding is slow in a test."""
     subprocess.run([PROGRAM, "demo", "--csv", folder / "week.csv"], check=True)
     week = pandas.read_csv(folder / "week.csv", parse_dates=["time"])
-    return week[week.index % np.where(week.text.str.contains("twice|double"), 2, 10) == 0]
+    return week[week.index % np.where(week.text.str.contains("twice|double"), 2, 8) == 0]
 
 
 @contextmanager
