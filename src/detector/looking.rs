@@ -5,7 +5,7 @@ use crate::changes::{FindingKind, Past, cores};
 use crate::findings::Ending;
 use crate::topics::{TopicState, WEEK};
 use crate::watch::{Look, Rhythm};
-use crate::window::Hour;
+use crate::window::{Hour, LONGEST_SEGMENT};
 
 /// A stream is slow if its points are so far apart, at which a segment takes over four hours.
 const SLOW_MS: i64 = 60_000;
@@ -64,14 +64,15 @@ impl Detector {
 
     /// At fixed point numbers, so that no change depends on how points are batched or when it is read.
     pub(super) fn look_at_watches(&mut self) {
-        if self.watches.pinned() > 0 {
-            let votes = &self.topics.state.calendar.votes;
-            let span = votes
-                .back()
-                .zip(votes.front())
-                .map_or(0, |(last, first)| last.saturating_sub(*first));
-            let (is_slow, mut watches) =
-                (span > SLOW_MS * votes.len() as i64, std::mem::take(&mut self.watches));
+        let (votes, segment) = (&self.topics.state.calendar.votes, self.window.segment);
+        let span =
+            votes.back().zip(votes.front()).map_or(0, |(last, first)| last.saturating_sub(*first));
+        let is_slow = span > SLOW_MS * votes.len() as i64;
+        // A young stream's segments are short, and a look after each would take longer than its points do.
+        let is_due =
+            is_slow || segment.start / LONGEST_SEGMENT < self.window.accepted / LONGEST_SEGMENT;
+        if is_due && self.watches.pinned() > 0 {
+            let mut watches = std::mem::take(&mut self.watches);
             watches.look(&self.look(), is_slow);
             self.watches = watches;
         }

@@ -9,6 +9,7 @@
 
 use super::past::{MOST_VISITORS, Past, Visitor};
 use super::target::Change;
+use crate::simd::widely;
 use std::sync::LazyLock;
 
 /// That traffic has about so many of the points: at this rank, a point's chance is a half.
@@ -107,20 +108,27 @@ impl<'a> Visits<'a> {
             true => (1.0 / share_since - 1.0, -1.0),
             false => (-1.0, 1.0 / (1.0 - share_since) - 1.0),
         };
-        let mut gains = [0.0; MOST_VISITORS];
-        for (gain, &age) in gains.iter_mut().zip(&self.ages) {
-            *gain = if age <= since { of_since } else { of_before };
-        }
-        let product = |chances: &[f64; MOST_VISITORS]| {
-            let mut lanes = [1.0; LANES];
-            for (gains, chances) in
-                gains.as_chunks::<LANES>().0.iter().zip(chances.as_chunks::<LANES>().0)
-            {
-                (0..LANES).for_each(|lane| lanes[lane] *= 1.0 + gains[lane] * chances[lane]);
-            }
-            lanes.into_iter().product::<f64>()
-        };
-        CHANCES.iter().map(product).sum::<f64>() / SIZES.len() as f64
+        widely(
+            #[inline(always)]
+            || {
+                let mut gains = [0.0; MOST_VISITORS];
+                for (gain, &age) in gains.iter_mut().zip(&self.ages) {
+                    *gain = if age <= since { of_since } else { of_before };
+                }
+                let gains = gains[..self.ages.len().next_multiple_of(LANES)].as_chunks::<LANES>().0;
+                let mut sum = 0.0;
+                for chances in &*CHANCES {
+                    let mut lanes = [1.0; LANES];
+                    for (gains, chances) in gains.iter().zip(chances.as_chunks::<LANES>().0) {
+                        for lane in 0..LANES {
+                            lanes[lane] *= 1.0 + gains[lane] * chances[lane];
+                        }
+                    }
+                    sum += lanes.into_iter().product::<f64>();
+                }
+                sum / SIZES.len() as f64
+            },
+        )
     }
 
     fn evidence(&self, is_rise: bool) -> f64 {
