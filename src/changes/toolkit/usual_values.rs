@@ -19,14 +19,10 @@ const PAST_PARTS: f64 = 4.0;
 const PRIOR_VALUES: f64 = 8.0;
 /// Of levels. A measure that has never varied may yet do so a little.
 const LEAST_VARIANCE: f64 = 0.05 * 0.05;
-/// A cell whose share has changed by more than this factor may hold other kinds of points than it used to. A rate
-/// has less evidence to spare for that doubt. So many points are added to both shares, against chance.
-const STEADY_FACTOR: f64 = 1.1;
-const STEADY_FACTOR_OF_A_RATE: f64 = 1.3;
+/// A cell whose share has changed by more than this factor may hold other kinds of points than it used to. So many
+/// points are added to both shares, against chance.
+const STEADY_FACTOR: f64 = 1.5;
 const STEADYING_POINTS: f64 = 3.0;
-/// Chance widens that factor by this over the root of the count, up to the widest.
-const STEADY_DEVIATIONS: f64 = 3.0;
-const WIDEST_STEADY_FACTOR: f64 = 1.5;
 /// The standard deviation of the shifts between cells is taken to be at most this.
 const LARGEST_SPREAD: f64 = 1.5;
 
@@ -124,6 +120,8 @@ impl<'a> UsualValues<'a> {
         let (past, count) = (self.by_cell[usize::from(cell)], sums.count);
         (count > 0.0 && past.count * PAST_PARTS >= count).then_some(())?;
         let level = past.mean_level();
+        let factor =
+            (count + STEADYING_POINTS) / (all * past.count / self.count + STEADYING_POINTS);
         Some(Residuals {
             count,
             values: sums.values,
@@ -134,16 +132,8 @@ impl<'a> UsualValues<'a> {
             usual_errors_sq: count * (past.scatter() + PRIOR_VALUES * self.variance)
                 / (past.count - 1.0 + PRIOR_VALUES),
             borrowed: count * count / past.count,
-            strangers: self.strangers(count, all * past.count / self.count),
+            strangers: count * (1.0 - STEADY_FACTOR * factor.min(1.0 / factor)).max(0.0),
         })
-    }
-
-    /// How many of a cell's values may be of other kinds of points than before, where it would have had the `usual` count.
-    fn strangers(&self, count: f64, usual: f64) -> f64 {
-        let factor = (count + STEADYING_POINTS) / (usual + STEADYING_POINTS);
-        let steady = if self.unit.is_some() { STEADY_FACTOR } else { STEADY_FACTOR_OF_A_RATE };
-        let steady = (steady + STEADY_DEVIATIONS / count.max(1.0).sqrt()).min(WIDEST_STEADY_FACTOR);
-        count * (1.0 - steady * factor.min(1.0 / factor)).max(0.0)
     }
 
     /// For each cell. Earlier days and weeks keep what was excused, since a change that comes again is a habit.
@@ -165,12 +155,7 @@ impl<'a> UsualValues<'a> {
             let residuals = |(all, by_cell): &(f64, Vec<Sums>)| {
                 self.residuals(cell as CellId, by_cell[cell], *all).unwrap_or_default()
             };
-            let (all, mut now) = (now.0, residuals(&now));
-            // A share that is usual at these hours of the week has its usual points, which the rhythm allows for.
-            if weekly.0 > 0.0 {
-                let usual = all * weekly.1[cell].count / weekly.0;
-                now.strangers = now.strangers.min(self.strangers(now.count, usual));
-            }
+            let now = residuals(&now);
             // Only the cells that count now say what rhythm is to be expected.
             match now.count > 0.0 {
                 true => Periods { now, daily: residuals(&daily), weekly: residuals(&weekly) },
