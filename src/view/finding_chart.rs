@@ -15,6 +15,8 @@ const RHYTHM_PRIOR_POINTS: f64 = 10.0;
 const MEDIAN_SQUARE: f64 = 0.455;
 /// A measure's scatter is learned from at least so many bins before the onset.
 const FEWEST_BINS: usize = 3;
+/// Among fewer values, chance can give nearly any rate, and the band would hide the change.
+const FEWEST_VALUES: u64 = 20;
 
 pub fn finding_chart(report: &Report, detector: &Detector) -> Chart {
     let (finding, state) = (&report.finding, detector.topic_state());
@@ -119,6 +121,8 @@ fn of_measure(
     let place = |ms: i64, number: u64| if is_timed { ms as f64 } else { number as f64 };
     let onset = place(finding.onset.timestamp_ms, finding.onset.number);
     let is_ordinary = |bin: &MeasureBin| place(bin.timestamp_ms, bin.number) < onset;
+    let is_rate = measured.kind == MeasureKind::Rate;
+    let bins = &if is_rate { pooled(bins, is_ordinary) } else { bins.to_vec() };
     let (unit, bands) = match measured.kind {
         MeasureKind::Rate => (Unit::Share, rate_bands(measured.value_before, bins, is_ordinary)),
         _ => (Unit::Number, value_bands(measured, bins, is_ordinary)),
@@ -128,6 +132,24 @@ fn of_measure(
         ChartBin(place(bin.timestamp_ms, bin.number), rounded(bin.own.value), band)
     };
     Chart { unit, is_timed, step: None, bins: bins.iter().zip(bands).map(bin).collect() }
+}
+
+/// Joins a rate's bins until each has enough values, but none across the onset.
+fn pooled(bins: &[MeasureBin], is_ordinary: impl Fn(&MeasureBin) -> bool) -> Vec<MeasureBin> {
+    let mut all: Vec<MeasureBin> = Vec::new();
+    for bin in bins {
+        match all.last_mut() {
+            Some(last)
+                if last.own.count < FEWEST_VALUES && is_ordinary(last) == is_ordinary(bin) =>
+            {
+                last.own.count += bin.own.count;
+                let weight = bin.own.count as f64 / last.own.count.max(1) as f64;
+                last.own.value += weight * (bin.own.value - last.own.value);
+            }
+            _ => all.push(*bin),
+        }
+    }
+    all
 }
 
 fn rate_bands(
