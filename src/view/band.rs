@@ -14,7 +14,7 @@ const WANDER: f64 = 0.1;
 /// takes up a third of the bins teaches little.
 const HELD: [(f64, f64); 2] = [(0.8, 1.642), (0.5, 0.35)];
 /// It takes so many bins, and until then it is that of visits of two points.
-const FEWEST_BINS: usize = 5;
+const FEWEST_BINS: usize = 3;
 const PRIOR_SPREAD: f64 = 3.0;
 /// The square root of a count plus this has about the same variance at any rate (Anscombe).
 const ROOT_SHIFT: f64 = 0.375;
