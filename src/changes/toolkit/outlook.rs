@@ -14,6 +14,12 @@ use crate::window::{Hour, Zone};
 
 /// The days in a week, which is the most estimates that there can be.
 const DAYS: usize = (WEEK / DAY) as usize;
+/// In the typical topic's growth, each counts as within this factor of it, and so many times the root of its count.
+const TYPICAL_FACTOR: f64 = 1.3;
+const TYPICAL_DEVIATIONS: f64 = 3.0;
+/// Topics with well over so many points all weigh the same there, since they wander more than chance moves them.
+const LARGE_TOPIC: f64 = 100.0;
+const TYPICAL_ROUNDS: usize = 4;
 
 /// For each earlier week that is known in full, the counts of the whole week, and of its day that ends where the
 /// hours that are tested do.
@@ -36,6 +42,8 @@ pub struct Outlook {
     pub seen: Counts,
     /// By node.
     usual: Vec<Usual>,
+    /// How the typical topic has grown, as a multiple of how the whole stream has. The usual shares allow for it.
+    pub typical_growth: f64,
     /// How many earlier weeks or days there are.
     pub estimates: usize,
     /// The first hour of the earliest of them, and of the latest.
@@ -78,12 +86,45 @@ impl Outlook {
                 };
             }
         }
-        Some(Self { hours, seen, usual, estimates: lags.len(), first_read, last_read })
+        let of_topic = |node: usize| (seen.by_node[node], usual[node].by_share);
+        let typical_growth = typical_growth(
+            topics.tree.topic_nodes(&topics.cells).into_iter().map(of_topic).collect(),
+        );
+        usual.iter_mut().for_each(|usual| usual.by_share *= typical_growth);
+        let estimates = lags.len();
+        Some(Self { hours, seen, usual, typical_growth, estimates, first_read, last_read })
     }
 
     pub fn usual(&self, node: usize) -> Usual {
         self.usual[node]
     }
+}
+
+/// From each topic's count, and what its usual share would be of the whole stream. When a few large topics grow, the
+/// shares of all others fall, which must neither hide their rises nor pass for wander.
+fn typical_growth(mut topics: Vec<(f64, f64)>) -> f64 {
+    topics.retain(|&(_, usual)| usual > 0.0);
+    let (seen, usual) =
+        topics.iter().fold((0.0, 0.0), |sum, each| (sum.0 + each.0, sum.1 + each.1));
+    if seen == 0.0 {
+        return 1.0;
+    }
+    let step = |growth: f64, _| {
+        let (mut sum, mut weights) = (0.0, 0.0);
+        for &(seen, usual) in &topics {
+            let (expected, weight) = (growth * usual, 1.0 / (usual + LARGE_TOPIC));
+            let by_chance = TYPICAL_DEVIATIONS * (expected + 1.0).sqrt();
+            let held = seen.clamp(
+                expected / TYPICAL_FACTOR - by_chance,
+                expected * TYPICAL_FACTOR + by_chance,
+            );
+            (sum, weights) = (sum + weight * held, weights + weight * usual);
+        }
+        sum / weights
+    };
+    // The medians of small counts are too low, by a factor that this takes out.
+    let plain = (seen / usual).max(1.0);
+    (0..TYPICAL_ROUNDS).fold(plain, step) / plain
 }
 
 /// For each node. There must be some estimates, and the stream now has `total` points.

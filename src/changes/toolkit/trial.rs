@@ -151,7 +151,8 @@ impl<'t> Trial<'t> {
         (strength >= 1.0).then_some(())?;
         // Around the start of a weekend, the estimate for a few hours can be far off.
         if hours.end - hours.start < DAY {
-            let plain = self.round.past.usual(&cores(&cells), hours, hours.start)?;
+            let mut plain = self.round.past.usual(&cores(&cells), hours, hours.start)?;
+            plain.by_share *= self.outlook.typical_growth;
             (self.strength(Region { usual: plain, ..region }, direction) >= PLAIN_SHARE)
                 .then_some(())?;
         }

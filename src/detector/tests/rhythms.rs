@@ -140,6 +140,18 @@ fn slow_growth_and_slow_decline_are_one_finding_each() {
 }
 
 #[test]
+fn large_topics_that_grow_do_not_hide_the_rise_of_another() {
+    let mut service = Service::new(14, |_| ());
+    service.run(2 * WEEK, steady);
+    service.run(120, |topic, hour| match topic {
+        0 | 1 => 14.0 * RATE,
+        7 if hour >= 2 * WEEK + 72 => 3.0 * RATE,
+        _ => steady(topic, hour),
+    });
+    assert_eq!(service.said_since(2 * WEEK + 72), [(Surge, "topic7")]);
+}
+
+#[test]
 fn a_change_of_volume_is_one_finding_and_fades_no_topic() {
     let mut service = after_two_weeks(4);
     service.run(8, |topic, hour| lively(topic, hour) * if topic == 10 { 1.0 } else { 4.0 });
