@@ -2,7 +2,7 @@
 
 use super::clumping::Clumping;
 use super::past::Past;
-use crate::topics::{DAY, Reading, TopicState, hour_of};
+use crate::topics::{DAY, HOUR_MS, Reading, TopicState, hour_of};
 use crate::window::Hour;
 use serde::{Deserialize, Serialize};
 
@@ -10,6 +10,8 @@ use serde::{Deserialize, Serialize};
 const POINTS_FOR_A_TEST: u64 = 128;
 /// After a day, so many are enough.
 const POINTS_AFTER_A_DAY: u64 = 32;
+/// One that has had so many points by the middle of an hour is tested then too, so that a surge is raised sooner.
+const POINTS_IN_HALF_AN_HOUR: u64 = 256;
 /// A very busy stream is also tested within the hour, after every so many points.
 const POINTS_WITHIN_AN_HOUR: u64 = 32_768;
 
@@ -36,6 +38,8 @@ pub struct Cadence {
     /// The end of the last complete round, and how many points there have been since.
     last_end: Hour,
     points: u64,
+    /// The last hour whose middle has passed.
+    halved: Hour,
     clumping: Clumping,
 }
 
@@ -54,10 +58,14 @@ impl Cadence {
         self.points = self.points.saturating_add(1);
         let since = |end: Hour| end.abs_diff(self.last_end).clamp(1, DAY as u32) as Hour;
         let needed = |end| if since(end) >= DAY { POINTS_AFTER_A_DAY } else { POINTS_FOR_A_TEST };
+        let halved = reading.now_ms.map_or(0, |ms| hour_of(ms.saturating_sub(HOUR_MS / 2)));
+        let is_halfway = std::mem::replace(&mut self.halved, halved) != halved
+            && halved == self.last_end
+            && self.points >= POINTS_IN_HALF_AN_HOUR;
         let (end, is_complete) =
             match reading.complete_until.filter(|&end| self.points >= needed(end)) {
                 Some(end) => (end, true),
-                None if self.points.is_multiple_of(POINTS_WITHIN_AN_HOUR) => {
+                None if is_halfway || self.points.is_multiple_of(POINTS_WITHIN_AN_HOUR) => {
                     (hour_of(reading.now_ms?) + 1, false)
                 }
                 None => return None,

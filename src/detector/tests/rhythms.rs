@@ -152,6 +152,16 @@ fn large_topics_that_grow_do_not_hide_the_rise_of_another() {
 }
 
 #[test]
+fn a_busy_stream_is_also_tested_at_the_half_hour() {
+    let mut service = Service::new(15, |options| options.window = Some(420));
+    let busy = |topic, hour| 10.0 * steady(topic, hour);
+    service.run(60, busy);
+    service.run(2, |topic, hour| busy(topic, hour) * if topic == 3 { 5.0 } else { 1.0 });
+    assert_eq!(service.said_since(48), [(Surge, "topic3")]);
+    assert_eq!(hour_at(service.findings_since(48)[0].raised.timestamp_ms), 60);
+}
+
+#[test]
 fn a_change_of_volume_is_one_finding_and_fades_no_topic() {
     let mut service = after_two_weeks(4);
     service.run(8, |topic, hour| lively(topic, hour) * if topic == 10 { 1.0 } else { 4.0 });
