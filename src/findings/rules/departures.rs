@@ -5,7 +5,7 @@ use super::departure_case::Case;
 use super::mix::join_many_changes;
 use super::setting::Setting;
 use crate::changes::{
-    Departure, Direction, FindingKind, Known, Usual, WEEKS, earlier, is_beyond, record,
+    Departure, Direction, FindingKind, Known, Usual, WEEKS, cores, earlier, is_beyond, record,
 };
 use crate::findings::counted::{Counted, first_number_in};
 use crate::findings::finding::Finding;
@@ -31,6 +31,10 @@ const NEARBY_SCALES: f32 = 1.6;
 /// Two onsets are the same if they differ by no more than so many hours, and one part in so many of their age.
 const ONSET_SLACK_HOURS: Hour = 2;
 const ONSET_SLACK_PARTS: Hour = 8;
+/// A surge is sudden if its region had under this multiple of its usual points on the day before.
+const SUDDEN_FACTOR: f64 = 2.0;
+/// A slow rise beside another is its spill if it has one part in so many of that one's further points, or fewer.
+const SPILL_PARTS: f64 = 4.0;
 /// A rise is explained by findings that hold this share of its excess, going by so many of its latest points.
 const RIM_SHARE: f64 = 1.0 / 3.0;
 const MEMBERS_READ: usize = 128;
@@ -338,8 +342,9 @@ fn belongs_to_a_finding(case: &Case) -> Option<Decision> {
         match job(&track.cells).filter(|_| track.kind == FindingKind::Fade) {
             Some(hour) => job(&case.change().cells) == Some(hour),
             None => {
-                case.shares_a_topic(track)
-                    || (has_same_onset && cells(&track.cells).iter().any(is_near))
+                (case.shares_a_topic(track) && (has_same_onset || !is_sudden_since(onset, case)))
+                    || (cells(&track.cells).iter().any(is_near)
+                        && (has_same_onset || is_spill_of(track, case)))
             }
         }
     };
@@ -348,6 +353,36 @@ fn belongs_to_a_finding(case: &Case) -> Option<Decision> {
     };
     let track = case.tracks().iter().position(|track| is_like(track) && is_beside(track))?;
     Some(Decision::Join { track, change: case.change().clone() })
+}
+
+/// A topic that grows for days fills its neighbours' cells too, and that shows only later.
+fn is_spill_of(track: &Track, case: &Case) -> bool {
+    let Departure { direction, seen, expected, ref hours, .. } = *case.departure;
+    let zones = cores(&track.cells);
+    let is_far_larger = |usual: Usual| {
+        case.past.count(&zones, hours.clone()) - usual.by_count >= SPILL_PARTS * (seen - expected)
+    };
+    direction == Direction::Rise
+        && case.change().kind == FindingKind::Surge
+        && hours.end - hours.start >= DAY
+        && case
+            .past
+            .usual(&zones, hours, hour_of(track.onset.timestamp_ms))
+            .is_some_and(is_far_larger)
+}
+
+/// Whether it is a surge of hours, in a region that had been as usual ever since a change beside it began days ago.
+fn is_sudden_since(onset: Hour, case: &Case) -> bool {
+    let Departure { direction, seen, expected, ref hours, .. } = *case.departure;
+    let before = hours.start - DAY..hours.start;
+    let was_as_usual = |usual: Usual| {
+        let factor = ((seen + 1.0) / (expected + 1.0)).sqrt().min(SUDDEN_FACTOR);
+        case.past.count(&case.zones, before.clone()) < factor * usual.towards(direction)
+    };
+    direction == Direction::Rise
+        && hours.end - hours.start < DAY
+        && onset < before.start
+        && case.past.usual(&case.zones, &before, onset).is_some_and(was_as_usual)
 }
 
 fn is_one_of_many(case: &Case) -> Option<Decision> {
