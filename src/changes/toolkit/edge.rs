@@ -7,18 +7,20 @@ use crate::topics::DAY;
 use crate::window::Hour;
 use serde::{Deserialize, Serialize};
 
-/// The two sums fade by a factor of e in so many hours. The first is long enough to cancel most of a daily rhythm.
-const RECENT_HOURS: f64 = 16.0;
+/// The two sums fade by a factor of e in so many hours. The first is long enough to cancel a daily rhythm.
+const RECENT_HOURS: f64 = 24.0;
 const USUAL_HOURS: f64 = 500.0;
 /// A point is an outer one if its squared distance is so many standard deviations above the mean of its cell's. About
-/// a third of the ordinary points are, and nearly all of another topic.
-const OUTER_DEVIATIONS: f64 = 0.4;
+/// a quarter of the ordinary points are, and nearly all of another topic.
+const OUTER_DEVIATIONS: f64 = 0.6;
 /// That deviation is at least this share of the mean.
 const LEAST_DEVIATION: f64 = 0.25;
 /// In learning the cell's shape, the latest point counts as so many, since the first were judged by poor axes.
-const LATEST_WEIGHT: f64 = 3.0;
-/// Once it has had so many points, the axes learn from one in so many.
+const LATEST_WEIGHT: f64 = 2.0;
+/// The shape of so many points gives none of them away. It remembers at least as many.
 const SHAPED_POINTS: u64 = 256;
+/// Once it has had so many points, the axes learn from one in so many.
+const WELL_SHAPED_POINTS: u64 = 1024;
 const LEARNED_ONE_IN: u64 = 4;
 /// A cell's record is its furthest lean on so many days, without the latest so many, in which the change may lie.
 const RECORD_DAYS: usize = 28;
@@ -29,6 +31,8 @@ const FEWEST_DAYS: usize = 7;
 const PRIOR_POINTS: f64 = 4.0;
 /// A cell is calm while its lean is under this share of its record, which ordinary ones are most of the time.
 const CALM_SHARE: f32 = 0.5;
+/// Above this share, its shape learns nothing. The axes would turn towards what is new, and play that down.
+const LEANING_SHARE: f32 = 0.7;
 
 /// A cell's points, with the earlier ones faded.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -87,20 +91,18 @@ impl Shape {
         (distance_sq, distance_sq > self.mean + OUTER_DEVIATIONS * deviation)
     }
 
-    /// Learns from a point, and remembers about `memory` of them. Returns its squared distance if it is an outer one.
-    fn take(&mut self, vector: &[f32], centre: &[f32], memory: f64) -> Option<f64> {
-        let (distance_sq, is_outer) = self.measure(offset(vector, centre));
+    /// From a point that has been measured. It remembers about `memory` of them.
+    fn learn(&mut self, vector: &[f32], centre: &[f32], distance_sq: f64, memory: f64) {
         let excess = distance_sq - self.mean;
         self.points = self.points.saturating_add(1);
         let weight = (LATEST_WEIGHT / (self.points as f64 + LATEST_WEIGHT))
             .max(1.0 / memory.max(SHAPED_POINTS as f64));
         self.mean += weight * excess;
         self.variance += weight * (excess * excess - self.variance);
-        let step = if self.points < SHAPED_POINTS { 1 } else { LEARNED_ONE_IN };
+        let step = if self.points < WELL_SHAPED_POINTS { 1 } else { LEARNED_ONE_IN };
         if self.points.is_multiple_of(step) {
             self.axes.learn(offset(vector, centre), (step as f64 * weight) as f32);
         }
-        is_outer.then_some(distance_sq)
     }
 }
 
@@ -115,12 +117,15 @@ impl Edge {
     }
 
     pub fn count(&mut self, vector: &[f32], centre: &[f32]) {
-        let outer_sq = self.shape.take(vector, centre, self.usual.points);
+        let (distance_sq, is_outer) = self.shape.measure(offset(vector, centre));
+        if self.record().is_none_or(|record| self.lean_sq <= LEANING_SHARE * record) {
+            self.shape.learn(vector, centre, distance_sq, self.usual.points);
+        }
         self.recent_weights_sq += 1.0;
-        self.usual_offsets_sq += outer_sq.unwrap_or(0.0);
+        self.usual_offsets_sq += if is_outer { distance_sq } else { 0.0 };
         for sums in [&mut self.recent, &mut self.usual] {
             sums.points += 1.0;
-            if outer_sq.is_some() {
+            if is_outer {
                 sums.outer_points += 1.0;
                 sums.offsets.resize(vector.len(), 0.0);
                 kernels().add_offset(&mut sums.offsets, vector, centre);
