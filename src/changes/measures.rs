@@ -232,7 +232,8 @@ impl<'a> Round<'a> {
             let of_other = self.threshold((tested - whole) as f64 / (1.0 - SHARE_OF_TOPICS), trial);
             for (node, own) in trial.by_node.iter().enumerate() {
                 let is_topic = topics.binary_search(&node).is_ok();
-                let threshold = if is_topic { of_topic } else { of_other.max(of_topic) };
+                let threshold = if is_topic { of_topic } else { of_other.max(of_topic) }
+                    + own.now.penalty(trial.usual.unit);
                 // A larger region is the stream's own case, unless it is one topic.
                 let may_be_tested = is_topic || 2.0 * own.now.count <= trial.all.now.count;
                 if let Some((shift, evidence)) =

@@ -6,6 +6,11 @@
 const PRIOR_RHYTHM_SQ: f64 = 0.05 * 0.05;
 /// What moves all topics may move each by more or less, with this share of it as the standard deviation.
 const UNEVENNESS: f64 = 1.0 / 3.0;
+/// Even in a cell whose count is as usual, about this share of the points may be strangers, as when a neighbour grows.
+/// That evens out over the cells of a large region.
+const UNSEEN_STRANGERS: f64 = 0.15;
+/// Chance gives a rate no event at all as often as the evidence says, and not ten times less often as it does others.
+const EMPTY_PENALTY: f64 = 2.3;
 
 /// Declares a set of sums, which can be added and taken from each other.
 macro_rules! additive {
@@ -55,6 +60,8 @@ additive! {
         borrowed: f64,
         /// How many may be of points that were not in their cells before.
         strangers: f64,
+        /// Of the cells' counts, squared.
+        counts_sq: f64,
     }
 }
 
@@ -147,7 +154,13 @@ impl Residuals {
             * libm::log1p((error - allowed * unit).powi(2) / (variance * (1.0 + count / past)))
     }
 
-    /// The same for values as they really come.
+    /// The further evidence that a rate needs if nearly all its values are the same.
+    pub fn penalty(&self, unit: Option<f64>) -> f64 {
+        let events = self.values.min(self.count - self.values).max(0.0);
+        if unit.is_none() { EMPTY_PENALTY / (1.0 + events) } else { 0.0 }
+    }
+
+    /// Like [`Self::fit`], for values as they really come.
     pub fn evidence(&self, allowance: Allowance, chance: Chance, unit: Option<f64>) -> f64 {
         let (fit, gap) = (self.fit(allowance.shift, unit), self.shift(unit) - allowance.shift);
         1.0 / (chance.clumping / fit + 2.0 * (allowance.variance + chance.wander_sq) / (gap * gap))
@@ -182,7 +195,12 @@ impl Periods {
             rhythm.variance += weight * (variance - rhythm.variance);
         }
         let (common, variance) = rest.and_then(|rest| measured(&rest.now)).unwrap_or_default();
-        let doubts = [UNEVENNESS * common, spread * self.now.strangers / self.now.count];
+        let Residuals { count, strangers, counts_sq, .. } = self.now;
+        let doubts = [
+            UNEVENNESS * common,
+            spread * strangers / count,
+            spread * UNSEEN_STRANGERS * counts_sq.sqrt() / count,
+        ];
         Allowance {
             shift: rhythm.shift + common,
             variance: rhythm.variance

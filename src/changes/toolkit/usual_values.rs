@@ -132,6 +132,7 @@ impl<'a> UsualValues<'a> {
             usual_errors_sq: count * (past.scatter() + PRIOR_VALUES * self.variance)
                 / (past.count - 1.0 + PRIOR_VALUES),
             borrowed: count * count / past.count,
+            counts_sq: count * count,
             strangers: count * (1.0 - STEADY_FACTOR * factor.min(1.0 / factor)).max(0.0),
         })
     }

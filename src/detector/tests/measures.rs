@@ -112,6 +112,21 @@ fn the_mix_of_topics_a_rhythm_and_heavy_tails_raise_nothing() {
 }
 
 #[test]
+fn a_few_strangers_in_a_cell_whose_count_is_as_usual_raise_nothing() {
+    let mut service = Service::new(12, |_| {});
+    let busy = |topic, hour| 4.0 * steady(topic, hour);
+    let mut points = measured(&mut service, 8 * DAY, busy, usual);
+    // They are as slow as the slowest topic, whose points they might be.
+    let is_there =
+        |point: &&mut Point| topic_of(point) == 0 && hour_at(point.timestamp_ms) >= 5 * DAY;
+    for point in points.iter_mut().filter(is_there).step_by(7) {
+        point.measures.entry("latency".into()).and_modify(|latency| *latency *= 15.0);
+    }
+    service.detector.ingest(points);
+    assert_eq!(said(&service), []);
+}
+
+#[test]
 fn a_topic_that_is_slow_every_night_is_raised_at_most_on_the_first() {
     let mut service = Service::new(4, |_| {});
     run(&mut service, 9 * DAY, |topic, hour| {
