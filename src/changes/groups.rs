@@ -106,6 +106,7 @@ impl Case<'_> {
                 hours,
                 seen: count,
                 expected,
+                typical_growth: 1.0,
                 strength,
             })
         };

@@ -60,6 +60,7 @@ impl Test for Volume {
                     hours,
                     seen: count,
                     expected,
+                    typical_growth: 1.0,
                     strength,
                 })
         };

@@ -29,6 +29,8 @@ pub struct Departure {
     pub hours: Hours,
     pub seen: f64,
     pub expected: f64,
+    /// How the typical topic has grown, as a multiple of how the whole stream has.
+    pub typical_growth: f64,
     /// The evidence, as a multiple of the threshold.
     pub strength: f64,
 }

@@ -164,6 +164,7 @@ impl<'t> Trial<'t> {
             hours: hours.clone(),
             seen,
             expected,
+            typical_growth: self.outlook.typical_growth,
             strength,
         })
     }

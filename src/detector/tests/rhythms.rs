@@ -154,11 +154,11 @@ fn large_topics_that_grow_do_not_hide_the_rise_of_another() {
 #[test]
 fn a_busy_stream_is_also_tested_at_the_half_hour() {
     let mut service = Service::new(15, |options| options.window = Some(420));
-    let busy = |topic, hour| 10.0 * steady(topic, hour);
-    service.run(60, busy);
-    service.run(2, |topic, hour| busy(topic, hour) * if topic == 3 { 5.0 } else { 1.0 });
+    let busy = |topic, hour| 7.0 * steady(topic, hour);
+    service.run(120, busy);
+    service.run(2, |topic, hour| busy(topic, hour) * if topic == 3 { 8.0 } else { 1.0 });
     assert_eq!(service.said_since(48), [(Surge, "topic3")]);
-    assert_eq!(hour_at(service.findings_since(48)[0].raised.timestamp_ms), 60);
+    assert_eq!(hour_at(service.findings_since(48)[0].raised.timestamp_ms), 120);
 }
 
 #[test]

@@ -206,7 +206,10 @@ fn is_usual_at_this_time(case: &Case) -> Option<Decision> {
                 record(&case.zones, &case.departure.hours, case.departure.direction, &case.past)
             }
         };
-        furthest.is_some_and(|furthest| !case.passes(furthest, RECORD_FACTOR))
+        furthest.is_some_and(|furthest| {
+            let by_share = furthest.by_share * case.departure.typical_growth;
+            !case.passes(Usual { by_share, ..furthest }, RECORD_FACTOR)
+        })
     };
     // Chance in the region's other cells must not carry a habit past its record.
     let is_core_usual = || {
