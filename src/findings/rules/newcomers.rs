@@ -4,6 +4,7 @@ use super::decision::{Decision, Reason};
 use super::setting::Setting;
 use crate::changes::{Change, Direction, FindingKind, Known, centre_of};
 use crate::findings::track::Track;
+use crate::window::{CellId, Zone};
 
 /// A group belongs to a finding whose balls hold this share of its points, or that covers one of so many cells
 /// nearest to its middle, within this multiple of that cell's spread. A topic that surges also fills the outskirts of its neighbours.
@@ -17,21 +18,29 @@ pub fn decide_newcomers(change: Change, setting: Setting) -> Decision {
         change.members.iter().filter_map(|&number| Some(context.get(number)?.1)).collect();
     let (topics, middle) =
         (context.stores.topics, (!vectors.is_empty()).then(|| centre_of(&vectors)));
-    let around = |middle: Vec<f32>| {
-        let mut nearest = topics.nearest_cells(&middle, NEAREST_CELLS);
-        nearest.retain(|&id| {
-            let cell = &topics.cells[usize::from(id)];
-            cell.distance_sq(&middle) <= SPREADS * cell.spread_sq
-        });
-        nearest
+    let nearby =
+        middle.as_ref().map_or(Vec::new(), |middle| topics.nearest_cells(middle, NEAREST_CELLS));
+    let cell = |id: CellId| &topics.cells[usize::from(id)];
+    let mut nearest = nearby.clone();
+    nearest.retain(|&id| {
+        middle.as_ref().is_some_and(|at| cell(id).distance_sq(at) <= SPREADS * cell(id).spread_sq)
+    });
+    // Something wide comes to several cells of a topic, and may show in one of them a day later than in another.
+    let is_its_other_side = |track: &Track| {
+        let topic_of = |&id: &CellId| topics.topic_of(Zone::core(id));
+        let topic = nearby.first().and_then(topic_of);
+        track.follows(FindingKind::New)
+            && ledger.get(track.id).is_some_and(|finding| change.onset <= finding.raised.number)
+            && topic.is_some()
+            && track.cells.iter().any(|id| topic_of(id) == topic)
     };
-    let nearest = middle.map(around).unwrap_or_default();
     let is_here = |track: &&Track| {
         let is_of_a_region = track.direction() == Direction::Rise
             && !matches!(track.kind, FindingKind::Mix | FindingKind::Shift);
         is_of_a_region
             && (track.share_held(&vectors) >= HELD_SHARE
-                || nearest.iter().any(|&cell| track.has_cell(Some(cell))))
+                || nearest.iter().any(|&cell| track.has_cell(Some(cell)))
+                || is_its_other_side(track))
     };
     let reason = |track: &Track| match track.life.over() {
         None => Some(Reason::AlreadyOpen),
