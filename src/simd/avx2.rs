@@ -34,6 +34,7 @@ unsafe fn rounded(x: *const f32, from: *const f32, at: usize, scales: __m256) ->
 // SAFETY (every block): the trait's contract is the contract of these operations.
 impl Registers for Avx2 {
     type Int = __m256i;
+    type Floats = [__m256; 2];
     const MANY: bool = false;
 
     #[inline(always)]

@@ -31,9 +31,23 @@ pub(super) fn run<T>(work: impl FnOnce() -> T) -> T {
 
 struct Avx512<const VNNI: bool>;
 
+/// `(x - from) * scales` as whole numbers.
+///
+/// # Safety
+/// The processor must have AVX-512, and both pointers sixteen floats from `at`.
+#[inline(always)]
+unsafe fn rounded(x: *const f32, from: *const f32, at: usize, scales: __m512) -> __m512i {
+    // SAFETY: the contracts are the same.
+    unsafe {
+        let offsets = _mm512_sub_ps(_mm512_loadu_ps(x.add(at)), _mm512_loadu_ps(from.add(at)));
+        _mm512_cvtps_epi32(_mm512_mul_ps(offsets, scales))
+    }
+}
+
 // SAFETY (every block): the trait's contract is the contract of these operations.
 impl<const VNNI: bool> Registers for Avx512<VNNI> {
     type Int = __m512i;
+    type Floats = __m512;
     const MANY: bool = true;
 
     #[inline(always)]
@@ -97,6 +111,37 @@ impl<const VNNI: bool> Registers for Avx512<VNNI> {
         unsafe {
             let low = _mm512_set1_epi8(15);
             [_mm512_and_si512(codes, low), _mm512_and_si512(_mm512_srli_epi16::<4>(codes), low)]
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn pack(x: &[f32], from: &[f32], scale: f32, bias: u8, out: &mut [u8]) -> bool {
+        assert_eq!(x.len(), from.len());
+        let (out, mut at) = (&mut out[..x.len()], 0);
+        // SAFETY: the loops keep `at` so far from the end of the three slices.
+        unsafe {
+            let (scales, biases) = (_mm512_set1_ps(scale), _mm512_set1_epi8(bias as i8));
+            let mut seen = _mm512_setzero_si512();
+            while at + 64 <= x.len() {
+                let (x, from) = (x.as_ptr().add(at), from.as_ptr().add(at));
+                let low =
+                    _mm512_packs_epi32(rounded(x, from, 0, scales), rounded(x, from, 16, scales));
+                let high =
+                    _mm512_packs_epi32(rounded(x, from, 32, scales), rounded(x, from, 48, scales));
+                let bytes = _mm512_add_epi8(_mm512_packs_epi16(low, high), biases);
+                _mm512_storeu_si512(out.as_mut_ptr().add(at).cast(), bytes);
+                (seen, at) = (_mm512_or_si512(seen, bytes), at + 64);
+            }
+            while at + 16 <= x.len() {
+                let whole = _mm512_cvtsepi32_epi8(rounded(x.as_ptr(), from.as_ptr(), at, scales));
+                let bytes = _mm_add_epi8(whole, _mm512_castsi512_si128(biases));
+                _mm_storeu_si128(out.as_mut_ptr().add(at).cast(), bytes);
+                (seen, at) = (_mm512_or_si512(seen, _mm512_zextsi128_si512(bytes)), at + 16);
+            }
+            let rest_fits = at == x.len()
+                || super::packing::pack(&x[at..], &from[at..], scale, bias, &mut out[at..]);
+            // A value that saturates has the high bit too.
+            rest_fits && _mm512_movepi8_mask(seen) == 0
         }
     }
 

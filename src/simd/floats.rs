@@ -1,6 +1,7 @@
 //! Float kernels. They are written once, over a fixed number of lanes and without fused operations, and the
 //! compiler vectorises them for each instruction set without changing a bit.
 
+use super::sixteen::{Sixteen, larger};
 use super::tiles::Registers;
 use super::{BlockScales, Bounds, Encoded, FIXED_ONE, LANES};
 use std::array::from_fn;
@@ -11,66 +12,55 @@ const ROUNDER: f32 = 12_582_912.0;
 /// Covers the rounding of f32 sums, relative to the squared lengths that enter a distance.
 const ROUNDING_ERROR: f32 = 2e-5;
 
+/// The sum of the squared offsets and, if `PEAK`, the largest of them.
+///
+/// # Safety
+/// The processor must have `F`'s instructions.
 #[inline(always)]
-fn fold(lanes: [f32; WIDE], join: impl Fn(f32, f32) -> f32) -> f32 {
-    // Each step goes through memory, or the compiler narrows them all, and the caller's loop too.
-    let lanes: [f32; LANES] = black_box(from_fn(|i| join(lanes[i], lanes[i + LANES])));
-    let eight: [f32; 8] = black_box(from_fn(|i| join(lanes[i], lanes[i + 8])));
-    let four: [f32; 4] = black_box(from_fn(|i| join(eight[i], eight[i + 4])));
-    join(join(four[0], four[2]), join(four[1], four[3]))
-}
-
-#[inline(always)]
-fn larger(a: f32, b: f32) -> f32 {
-    if a > b { a } else { b }
-}
-
-/// Two sums side by side, so that one addition need not wait for the last.
-const WIDE: usize = 2 * LANES;
-
-/// Calls `step` with the lane and the difference at each position, and returns the positions that
-/// fill no register.
-#[inline(always)]
-fn differences<'a>(
-    a: &'a [f32],
-    b: &'a [f32],
-    mut step: impl FnMut(usize, f32),
-) -> impl Iterator<Item = f32> + 'a {
+unsafe fn squared_offsets<F: Sixteen, const PEAK: bool>(a: &[f32], b: &[f32]) -> (f32, f32) {
     assert_eq!(a.len(), b.len());
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<WIDE>(), b.as_chunks::<WIDE>());
-    for (a, b) in a.iter().zip(b) {
-        for lane in 0..WIDE {
-            step(lane, a[lane] - b[lane]);
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let ((a, a_odd), (b, b_odd)) = (a.as_chunks::<2>(), b.as_chunks::<2>());
+    // SAFETY: the caller vouches for the instructions.
+    let (mut sum, mut peak) = unsafe {
+        // Two side by side, so that one addition need not wait for the last.
+        let (mut sums, mut peaks) = ([F::zeros(); 2], [F::zeros(); 2]);
+        for (a, b) in a.iter().zip(b) {
+            for side in 0..2 {
+                let squares = F::squared_offsets(&a[side], &b[side]);
+                (sums[side], peaks[side]) = (sums[side].plus(squares), peaks[side].larger(squares));
+            }
         }
-    }
-    let ((a, a_rest), (b, b_rest)) = (a_rest.as_chunks::<LANES>(), b_rest.as_chunks::<LANES>());
-    if let ([a], [b]) = (a, b) {
-        for lane in 0..LANES {
-            step(lane, a[lane] - b[lane]);
+        if let ([a], [b]) = (a_odd, b_odd) {
+            let squares = F::squared_offsets(a, b);
+            (sums[0], peaks[0]) = (sums[0].plus(squares), peaks[0].larger(squares));
         }
+        (
+            sums[0].plus(sums[1]).total(),
+            if PEAK { peaks[0].larger(peaks[1]).largest() } else { 0.0 },
+        )
+    };
+    for (a, b) in a_rest.iter().zip(b_rest) {
+        let square = (a - b) * (a - b);
+        (sum, peak) = (sum + square, larger(peak, square));
     }
-    a_rest.iter().zip(b_rest).map(|(a, b)| a - b)
+    (sum, peak)
 }
 
+/// # Safety
+/// The processor must have `R`'s instructions.
 #[inline(always)]
-pub fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
-    let mut sums = [0.0; WIDE];
-    let rest = differences(a, b, |lane, offset| sums[lane] += offset * offset);
-    rest.fold(fold(sums, |a, b| a + b), |sum, offset| sum + offset * offset)
+pub unsafe fn squared_distance<R: Registers>(a: &[f32], b: &[f32]) -> f32 {
+    // SAFETY: the contracts are the same.
+    unsafe { squared_offsets::<R::Floats, false>(a, b).0 }
 }
 
+/// # Safety
+/// The processor must have `R`'s instructions.
 #[inline(always)]
-pub fn extent(x: &[f32], centre: &[f32]) -> (f32, f32) {
-    let (mut sums, mut peaks) = ([0.0; WIDE], [0.0; WIDE]);
-    let rest = differences(x, centre, |lane, offset| {
-        sums[lane] += offset * offset;
-        peaks[lane] = larger(peaks[lane], offset * offset);
-    });
-    let (mut norm_sq, mut peak) = (fold(sums, |a, b| a + b), fold(peaks, larger));
-    for offset in rest {
-        norm_sq += offset * offset;
-        peak = larger(peak, offset * offset);
-    }
+pub unsafe fn extent<R: Registers>(x: &[f32], centre: &[f32]) -> (f32, f32) {
+    // SAFETY: the contracts are the same.
+    let (norm_sq, peak) = unsafe { squared_offsets::<R::Floats, true>(x, centre) };
     // The floor keeps the scale finite where the squares underflow.
     (norm_sq, larger(peak, f32::MIN_POSITIVE).sqrt())
 }

@@ -21,6 +21,7 @@ mod order;
 mod packing;
 mod prefetch;
 mod scalar;
+mod sixteen;
 mod tiles;
 
 pub use aligned::{Aligned, Lines};
@@ -110,11 +111,13 @@ macro_rules! kernels_for {
             use $crate::simd::{floats, order, tiles};
             $(#[target_feature(enable = $features)])?
             unsafe fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
-                floats::squared_distance(a, b)
+                // SAFETY: this function has the features that the registers need.
+                unsafe { floats::squared_distance::<$registers>(a, b) }
             }
             $(#[target_feature(enable = $features)])?
             unsafe fn extent(x: &[f32], centre: &[f32]) -> (f32, f32) {
-                floats::extent(x, centre)
+                // SAFETY: as above.
+                unsafe { floats::extent::<$registers>(x, centre) }
             }
             $(#[target_feature(enable = $features)])?
             unsafe fn direction(x: &[f32], from: &[f32], scale: f32, out: &mut [i16]) {
@@ -125,7 +128,7 @@ macro_rules! kernels_for {
                 codes: &[Line], ahead: Option<&[Line]>, shape: (Grade, usize), queries: &[Line],
                 out: &mut [i32],
             ) {
-                // SAFETY: this function has the features that the registers need.
+                // SAFETY: as above.
                 unsafe { tiles::byte_dots::<$registers>(codes, ahead, shape, queries, out) }
             }
             $(#[target_feature(enable = $features)])?

@@ -16,6 +16,7 @@ struct Neon;
 // SAFETY (every block): the trait's contract is the contract of these operations.
 impl Registers for Neon {
     type Int = int32x4_t;
+    type Floats = [f32; LANES];
     const MANY: bool = true;
 
     #[inline(always)]

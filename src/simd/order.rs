@@ -6,31 +6,49 @@ use super::tiles::Registers;
 /// Beyond this many keys, comparing all pairs costs more than a quicksort.
 const LONGEST_COUNTED: usize = 96;
 
+/// The least `key` of the bits of any of these floats.
+#[inline(always)]
+fn least(whole: &[[f32; LANES]], last: &[f32; LANES], key: impl Fn(u32) -> u32) -> u32 {
+    let mut lanes: [u32; LANES] = std::array::from_fn(|lane| key(last[lane].to_bits()));
+    for values in whole {
+        for lane in 0..LANES {
+            lanes[lane] = lanes[lane].min(key(values[lane].to_bits()));
+        }
+        // Or the compiler vectorises across registers, with gathers.
+        std::hint::black_box(());
+    }
+    lanes.into_iter().fold(u32::MAX, u32::min)
+}
+
 /// The `rank`-th smallest of some positive floats, from 1. There must be that many.
 ///
 /// # Safety
 /// The processor must have `R`'s instructions.
 #[inline(always)]
 pub unsafe fn kth_smallest<R: Registers>(values: &[f32], rank: usize) -> f32 {
-    let (whole, rest) = values.as_chunks::<LANES>();
-    let mut padded = [f32::NAN; LANES];
-    padded[..rest.len()].copy_from_slice(rest);
+    // The last register overlaps the one before, and `counted` has a bit for each of its lanes that does not.
+    let ((whole, rest), mut padded) = (values.as_chunks::<LANES>(), [values[0]; LANES]);
+    let (last, counted) = match values.last_chunk::<LANES>() {
+        Some(last) => (last, u32::MAX << (LANES - rest.len())),
+        None => {
+            padded[..rest.len()].copy_from_slice(rest);
+            (&padded, !(u32::MAX << rest.len()))
+        }
+    };
     // The bits of positive floats order as the floats do.
-    let bits: &[u32] = bytemuck::cast_slice(values);
-    let mut low = bits.iter().fold(u32::MAX, |low, &value| low.min(value));
-    let mut high = bits.iter().fold(0, |high, &value| high.max(value));
+    let mut low = least(whole, last, |bits| bits);
+    let mut high = if rank == 1 { low } else { !least(whole, last, |bits| !bits) };
     while low < high {
         let middle = low + (high - low) / 2;
         // SAFETY (both): the caller vouches for the instructions.
         let mut count =
-            unsafe { R::at_most(&padded, f32::from_bits(middle)) }.count_ones() as usize;
+            (unsafe { R::at_most(last, f32::from_bits(middle)) } & counted).count_ones() as usize;
         for lanes in whole {
             count += unsafe { R::at_most(lanes, f32::from_bits(middle)) }.count_ones() as usize;
         }
         if count == rank {
             // Larger values wrap around.
-            let gaps = bits.iter().map(|&value| middle.wrapping_sub(value));
-            return f32::from_bits(middle - gaps.fold(u32::MAX, u32::min));
+            return f32::from_bits(middle - least(whole, last, |bits| middle.wrapping_sub(bits)));
         }
         low = std::hint::select_unpredictable(count < rank, middle + 1, low);
         high = std::hint::select_unpredictable(count < rank, high, middle);

@@ -10,6 +10,7 @@ struct Scalar;
 // SAFETY (every block): the trait's contract is the contract of these operations.
 impl Registers for Scalar {
     type Int = i32;
+    type Floats = [f32; LANES];
     const MANY: bool = true;
 
     #[inline(always)]

@@ -1,6 +1,7 @@
 //! Register-tiled integer dot products, written once over any register width.
 
 use super::prefetch::{Upcoming, prefetch_line};
+use super::sixteen::Sixteen;
 use super::{Grade, LANES, Line, WORD_TILE};
 
 const LINE: usize = size_of::<Line>();
@@ -17,6 +18,7 @@ const NIBBLES: u8 = Grade::Nibbles as u8;
 /// width read or written.
 pub trait Registers {
     type Int: Copy;
+    type Floats: Sixteen;
     /// Whether there are 32 registers, enough for a tile of four by four.
     const MANY: bool;
 
