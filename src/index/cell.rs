@@ -44,6 +44,9 @@ pub struct Scratch {
     dots: Vec<i32>,
     uppers: Vec<f32>,
     bounds: Bounds,
+    /// For choosing the next cells of a route.
+    pub best: Vec<u32>,
+    pub keys: Vec<i64>,
 }
 
 /// The asking side of a scan.
@@ -249,7 +252,7 @@ impl Cell {
         let kernels = kernels();
         let lines = self.centre.len().div_ceil(64);
         let at_once = if self.scales.len() > PIECE { QUERIES_AT_ONCE } else { QUERY_TILE };
-        let Scratch { queries: coded, asking, encoded, dots, uppers, bounds } = scratch;
+        let Scratch { queries: coded, asking, encoded, dots, uppers, bounds, .. } = scratch;
         coded.resize(coded.len().max(at_once * lines), Line::ZERO);
         dots.resize(QUERY_TILE * PIECE * LANES, 0);
         uppers.resize(PIECE * LANES, 0.0);

@@ -24,8 +24,22 @@ impl Near {
     pub fn sorted(all: impl Iterator<Item = Self>) -> impl Iterator<Item = Self> {
         let mut keys: Vec<_> = all.map(|near| near.key() as i64).collect();
         kernels().sort(&mut keys);
-        keys.into_iter()
-            .map(|key| Self { distance_sq: f32::from_bits((key >> 32) as u32), slot: key as u32 })
+        keys.into_iter().map(Self::of_key)
+    }
+
+    /// The same with no allocation, where `keys` is reused.
+    pub fn sorted_in<'k, I: Iterator<Item = Self>>(
+        keys: &'k mut Vec<i64>,
+        all: I,
+    ) -> impl Iterator<Item = Self> + use<'k, I> {
+        keys.clear();
+        keys.extend(all.map(|near| near.key() as i64));
+        kernels().sort(keys);
+        keys.iter().copied().map(Self::of_key)
+    }
+
+    pub fn of_key(key: i64) -> Self {
+        Self { distance_sq: f32::from_bits((key >> 32) as u32), slot: key as u32 }
     }
 }
 
@@ -118,7 +132,7 @@ pub fn search<S: Default, R: Send>(
     // In small pieces, so that a thread that is done with its own queries can help.
     let mut results = map_finely(
         candidates.len(),
-        |(scratch, loaded, own, next): &mut (S, usize, Vec<_>, Vec<_>), at| {
+        |(scratch, loaded, own, next, keys): &mut (S, usize, Vec<_>, Vec<_>, Vec<_>), at| {
             let (position, slots) = &candidates[at];
             if std::mem::replace(loaded, at + 1) != at || at == 0 {
                 load(at, next);
@@ -131,7 +145,8 @@ pub fn search<S: Default, R: Send>(
                 upcoming.fetch_some();
                 Near { distance_sq: kernels.squared_distance(query, vector), slot }
             };
-            let mut near: Vec<_> = Near::sorted(slots.iter().zip(&*own).map(measure)).collect();
+            let mut near: Vec<_> =
+                Near::sorted_in(keys, slots.iter().zip(&*own).map(measure)).collect();
             near.truncate(near.partition_point(|near| near.distance_sq <= radius_sq));
             cut(&mut near, wanted);
             let result = found(scratch, *position, near, &mut upcoming);

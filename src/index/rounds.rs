@@ -80,13 +80,13 @@ impl Index {
             for &(query, _) in &round {
                 let due = FEWEST_DISTRICTS.max(taken[query].len() / CELLS_FOR_A_DISTRICT);
                 let more = due.saturating_sub(districts[query].taken().len());
-                districts[query].take(more, |district| entering.push((district, query)));
+                districts[query].take(more, scratch, |district| entering.push((district, query)));
             }
             self.enter_districts(entering, queries, &mut routes, scratch);
             round.retain_mut(|(query, ranks)| {
                 let (route, taken) = (&mut routes[*query], &mut taken[*query]);
                 let count = effort.wanted_next(route, &mut lists.lists[*query]);
-                route.take(count, |cell| taken.push(cell));
+                route.take(count, scratch, |cell| taken.push(cell));
                 *ranks = ranks.end..taken.len();
                 ranks.start < ranks.end
             });

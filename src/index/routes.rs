@@ -5,6 +5,7 @@ use super::cell::{Cell, Queries, Scratch};
 use super::neighbours::{Near, Query};
 use super::search::SPREAD_WEIGHT;
 use crate::simd::{kernels, widely};
+use smallvec::SmallVec;
 
 /// A distance to a centre is taken exactly if it is below this share of the centre's own from its
 /// group's, squared. The codes are too coarse among cells that lie far out together.
@@ -17,7 +18,7 @@ pub struct Route {
     /// For each, about the squared distance to its nearer members. Infinite once it has been taken.
     remaining: Vec<f32>,
     /// The distances of those taken, in order.
-    taken: Vec<f32>,
+    taken: SmallVec<[f32; 32]>,
 }
 
 impl Route {
@@ -38,17 +39,19 @@ impl Route {
     }
 
     /// Takes and names the `count` best of those left, or all of them.
-    pub fn take(&mut self, count: usize, mut name: impl FnMut(u32)) {
+    pub fn take(&mut self, count: usize, scratch: &mut Scratch, mut name: impl FnMut(u32)) {
         let count = count.min(self.left());
         if count == 0 {
             return;
         }
-        let (last, mut rows) =
-            (kernels().kth_smallest(&self.remaining, count), Vec::with_capacity(count));
-        kernels().positions_at_most(&self.remaining, last, &mut rows);
-        let near = |slot| Near { distance_sq: self.remaining[slot as usize], slot };
-        let best: Vec<_> = Near::sorted(rows.into_iter().map(near)).take(count).collect();
-        for near in best {
+        let (last, rows) = (kernels().kth_smallest(&self.remaining, count), &mut scratch.best);
+        rows.clear();
+        kernels().positions_at_most(&self.remaining, last, rows);
+        let near = |&slot| Near { distance_sq: self.remaining[slot as usize], slot };
+        scratch.keys.clear();
+        scratch.keys.extend(rows.iter().map(near).map(|near| near.key() as i64));
+        kernels().sort(&mut scratch.keys);
+        for near in scratch.keys.iter().copied().map(Near::of_key).take(count) {
             self.remaining[near.slot as usize] = f32::INFINITY;
             self.taken.push(near.distance_sq);
             name(self.measured[near.slot as usize]);

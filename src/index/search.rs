@@ -172,7 +172,7 @@ impl Index {
         for (query, mut route) in
             self.routes_among_districts(queries, scratch).into_iter().enumerate()
         {
-            route.take(ROUTED_DISTRICTS, |district| pairs.push((district, query)));
+            route.take(ROUTED_DISTRICTS, scratch, |district| pairs.push((district, query)));
         }
         pairs.sort_unstable();
         for group in pairs.chunk_by(|a, b| a.0 == b.0) {
