@@ -50,6 +50,11 @@ pub fn map_finely<S: Default, R: Send>(
         .collect()
 }
 
+/// Maps a few things that each take long.
+pub fn map_each<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
+    items.par_iter().map(&work).collect()
+}
+
 /// Runs work on `items` things from inside the pool, where each parallel step is cheap to start.
 /// A few things are done on the calling thread.
 pub fn enter_pool<R: Send>(items: usize, work: impl FnOnce() -> R + Send) -> R {

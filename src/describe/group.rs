@@ -119,9 +119,11 @@ pub fn abid_of<'a>(
     let step = members.len().div_ceil(ABID_SAMPLE).max(1);
     let sample: Vec<_> = members.iter().step_by(step).map(|member| member.vector).collect();
     let abid = |(own, neighbours): (&&[f32], Vec<&[f32]>)| {
+        let count = neighbours.len().min(k);
         let measured =
             neighbours.into_iter().map(|other| (other, kernels().squared_distance(own, other)));
         let mut directions = Directions::default();
+        directions.reset(count, own.len());
         for (other, distance_sq) in measured.filter(|near| near.1 >= SAME_PLACE).take(k) {
             directions.push(own, other, distance_sq);
         }

@@ -2,6 +2,7 @@
 
 use super::description::{TagShare, shortened};
 use super::distinctive::{MEMBER_ITEMS, OTHER_ITEMS, Telling, distinctive, within};
+use crate::simd::widely;
 use crate::window::StoredPoint;
 
 /// The tags in a description. Coordinates get one less, being harder to read.
@@ -37,8 +38,9 @@ pub fn label_from_numbers(members: &[&[f32]], others: &[&[f32]]) -> Vec<String> 
     if 2 * zeros > members.len() {
         return vec!["zero vectors".into()];
     }
-    let (own, usual) = (mean(members, dimension, |_, x| x), mean(others, dimension, |_, x| x));
-    let variances = mean(others, dimension, |at, x| (x - usual[at]) * (x - usual[at]));
+    let origin = vec![0.0; dimension];
+    let (own, usual) = (mean(members, &origin, |x| x), mean(others, &origin, |x| x));
+    let variances = mean(others, &usual, |offset| offset * offset);
     let floor = variances.iter().sum::<f64>() / dimension.max(1) as f64 / VARIANCE_FLOOR_PARTS
         + LEAST_VARIANCE;
     let z = |at: usize| (own[at] - usual[at]) / (variances[at] + floor).sqrt();
@@ -48,14 +50,19 @@ pub fn label_from_numbers(members: &[&[f32]], others: &[&[f32]]) -> Vec<String> 
     ranked.iter().take(TAGS - 1).map(name).collect()
 }
 
-/// For each coordinate, the mean of a function of its position and its value.
-fn mean(vectors: &[&[f32]], dimension: usize, value: impl Fn(usize, f64) -> f64) -> Vec<f64> {
-    let mut sums = vec![0.0; dimension];
-    for vector in vectors {
-        for (at, (sum, &x)) in sums.iter_mut().zip(*vector).enumerate() {
-            *sum += value(at, x.into());
-        }
-    }
+/// For each coordinate, the mean of a function of its offset from a centre.
+fn mean(vectors: &[&[f32]], centre: &[f64], value: impl Fn(f64) -> f64) -> Vec<f64> {
+    let mut sums = vec![0.0; centre.len()];
+    widely(
+        #[inline(always)]
+        || {
+            for vector in vectors {
+                for ((sum, &x), &centre) in sums.iter_mut().zip(*vector).zip(centre) {
+                    *sum += value(f64::from(x) - centre);
+                }
+            }
+        },
+    );
     sums.into_iter().map(|sum| sum / vectors.len().max(1) as f64).collect()
 }
 

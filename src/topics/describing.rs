@@ -9,7 +9,7 @@ use super::state::TopicState;
 use crate::Options;
 use crate::describe::{Description, Example, abid_of, describe};
 use crate::index::{Query, View, search};
-use crate::parallel::map_finely;
+use crate::parallel::map_each;
 use crate::window::Window;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -91,8 +91,7 @@ impl<'a> Describer<'a> {
 
     /// `None` for a topic that cannot be described from the window.
     pub fn describe(&self, ids: &[TopicId]) -> Vec<Option<Description>> {
-        map_finely(ids.len(), |(), at| {
-            let id = ids[at];
+        map_each(ids, |&id| {
             let members = self.members.get(&id).filter(|_| self.can_describe(id))?;
             let members = examples(members.iter().copied(), MEMBERS_READ, self.window);
             let is_other =

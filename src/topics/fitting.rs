@@ -6,6 +6,7 @@ use super::review::Review;
 use super::sample::{Sampled, centre_of, members_by_cell};
 use crate::describe::Member;
 use crate::parallel::{map_chunks, map_finely};
+use crate::simd::prefetch;
 use crate::window::CellId;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -17,7 +18,7 @@ const STEADY_FACTOR: u64 = 4;
 /// The earlier points of a cell count for at most so many, so that its spread can follow a slow drift.
 const LARGEST_INERTIA: u64 = 65_536;
 
-impl<'a> Review<'a> {
+impl Review<'_> {
     /// One step of Lloyd's algorithm, in which each point is tried against a few cells only.
     pub fn reassign(&mut self) {
         let members = members_by_cell(&self.sample, self.cells.len());
@@ -33,7 +34,8 @@ impl<'a> Review<'a> {
             return;
         }
         let distances = distances_between(&self.cells);
-        let nearby = map_finely(self.cells.len(), |(), id| {
+        // Cell by cell, so that the centres that are tried stay in the cache.
+        let tried = map_finely(self.cells.len(), |(), id| {
             let mut near: Vec<_> = all
                 .iter()
                 .map(|&other| (distances[id][usize::from(other)].to_bits(), other))
@@ -44,16 +46,27 @@ impl<'a> Review<'a> {
             }
             near.sort_unstable();
             let may_gain = |other: &CellId| !is_steady(id) || moving.binary_search(other).is_ok();
-            near.into_iter().map(|(_, other)| other).filter(may_gain).collect::<Vec<_>>()
+            let near: Vec<_> = near.into_iter().map(|(_, other)| other).filter(may_gain).collect();
+            self.tried_against(&members[id], &near)
         });
-        let tried = |&(mut point): &Sampled<'a>| {
-            match point.cell.map(usize::from) {
-                Some(id) => point.try_cells(nearby[id].iter().copied(), &self.cells),
-                None => point.try_cells(all.iter().copied(), &self.cells),
-            }
-            point
+        let outside = (0..).zip(&self.sample).filter(|each| each.1.cell.is_none());
+        let outside: Vec<_> = outside.map(|each| each.0).collect();
+        let placed = map_chunks(&outside, |some| self.tried_against(some, &all));
+        for (at, cell, distance_sq) in tried.into_iter().flatten().chain(placed) {
+            let point = &mut self.sample[at as usize];
+            (point.cell, point.distance_sq) = (cell, distance_sq);
+        }
+    }
+
+    /// The position, the cell and the squared distance of each of these points, once it has tried those cells.
+    fn tried_against(&self, positions: &[u32], cells: &[CellId]) -> Vec<(u32, Option<CellId>, f32)> {
+        let tried = |(next, &at): (usize, &u32)| {
+            positions.get(next).into_iter().for_each(|&at| prefetch(self.sample[at as usize].vector));
+            let mut point = self.sample[at as usize];
+            point.try_cells(cells.iter().copied(), &self.cells);
+            (at, point.cell, point.distance_sq)
         };
-        self.sample = map_chunks(&self.sample, |some| some.iter().map(tried).collect());
+        (1..).zip(positions).take_while(|_| !cells.is_empty()).map(tried).collect()
     }
 
     /// Moves each centre towards its points, and measures them again.
