@@ -6,10 +6,10 @@ use super::target::Change;
 use crate::window::Hour;
 
 /// The log-likelihood ratio for the return of a ball's traffic, against a rate of this share of it.
-const RETURN_THRESHOLD: f64 = 6.0;
+const RETURN_THRESHOLD: f64 = 9.0;
 const ABSENT_SHARE: f64 = 0.25;
 /// A rise is undone once no more than this share of it is left in the window.
-const LEFT_SHARE: f64 = 0.25;
+const LEFT_SHARE: f64 = 1.0 / 6.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Episode {

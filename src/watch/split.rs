@@ -9,13 +9,15 @@
 
 use super::past::{MOST_VISITORS, Past, Visitor};
 use super::target::Change;
-use crate::simd::widely;
+use crate::simd::{LANES, widely};
 use std::sync::LazyLock;
 
 /// That traffic has about so many of the points: at this rank, a point's chance is a half.
-const SIZES: [f64; 4] = [7.0, 16.0, 40.0, 100.0];
+const SIZES: [f32; 3] = [9.0, 25.0, 70.0];
 /// Even the nearest may be of other traffic.
-const HIGHEST_CHANCE: f64 = 0.985;
+const HIGHEST_CHANCE: f32 = 0.985;
+/// No point multiplies a likelihood by more, so that the products fit in an f32.
+const LARGEST_GAIN: f64 = 1e4;
 /// The moments lie so many windows before now, and then each further by this factor or by this step.
 const LATEST_MOMENT: f64 = 1.0 / 64.0;
 const MOMENT_FACTOR: f64 = 1.5;
@@ -24,7 +26,7 @@ const MOMENT_STEP: f64 = 0.125;
 const STEP_SHARE: f64 = 0.1;
 /// A moment weighs less if under so many windows have come since, or if under this share of the past, and under a
 /// window, came before. Chance has many such moments, and a real change that shows so soon has evidence to spare.
-const FULL_WEIGHT_SINCE: f64 = 0.5;
+const FULL_WEIGHT_SINCE: f64 = 1.0;
 const FULL_WEIGHT_BEFORE: f64 = 0.5;
 /// Points within so many places may be of one visit, even where the stream shows none.
 const SHORTEST_VISIT: u64 = 4;
@@ -32,11 +34,10 @@ const SHORTEST_VISIT: u64 = 4;
 const VISIT_PARTS: usize = 4;
 /// A change is followed in a ball of at least so many points.
 const SMALLEST_BALL: usize = 10;
-const LANES: usize = 8;
 
-static CHANCES: LazyLock<[[f64; MOST_VISITORS]; SIZES.len()]> = LazyLock::new(|| {
-    let chance = |rank: f64| HIGHEST_CHANCE / (1.0 + rank * rank.sqrt());
-    SIZES.map(|size| std::array::from_fn(|rank| chance((rank as f64 + 0.5) / size)))
+static CHANCES: LazyLock<[[f32; MOST_VISITORS]; SIZES.len()]> = LazyLock::new(|| {
+    let chance = |rank: f32| HIGHEST_CHANCE / (1.0 + rank);
+    SIZES.map(|size| std::array::from_fn(|rank| chance((rank as f32 + 0.5) / size)))
 });
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -60,7 +61,7 @@ pub struct Visits<'a> {
     past: &'a Past,
     window: f64,
     /// Of the points that count, the nearest first: how many of the stream's have come since each.
-    ages: Vec<f64>,
+    ages: Vec<f32>,
 }
 
 impl<'a> Visits<'a> {
@@ -76,7 +77,7 @@ impl<'a> Visits<'a> {
                 .for_each(|&(_, rank): &(u64, usize)| counts[rank] = true);
         }
         let counted = past.visitors.iter().zip(counts).filter(|each| each.1);
-        let ages = counted.map(|(each, _)| (past.length - each.time) as f64).collect();
+        let ages = counted.map(|(each, _)| (past.length - each.time) as f32).collect();
         Self { past, window: stored.max(1) as f64, ages }
     }
 
@@ -104,16 +105,17 @@ impl<'a> Visits<'a> {
     /// The likelihood ratio for a moment, where the rate was `expected` to change by some factor.
     fn ratio(&self, is_rise: bool, since: f64, expected: f64) -> f64 {
         let share_since = expected * since / (self.past.length as f64 + (expected - 1.0) * since);
+        let gain = |share: f64| (1.0 / share - 1.0).min(LARGEST_GAIN) as f32;
         let (of_since, of_before) = match is_rise {
-            true => (1.0 / share_since - 1.0, -1.0),
-            false => (-1.0, 1.0 / (1.0 - share_since) - 1.0),
+            true => (gain(share_since), -1.0),
+            false => (-1.0, gain(1.0 - share_since)),
         };
         widely(
             #[inline(always)]
             || {
                 let mut gains = [0.0; MOST_VISITORS];
                 for (gain, &age) in gains.iter_mut().zip(&self.ages) {
-                    *gain = if age <= since { of_since } else { of_before };
+                    *gain = if age <= since as f32 { of_since } else { of_before };
                 }
                 let gains = gains[..self.ages.len().next_multiple_of(LANES)].as_chunks::<LANES>().0;
                 let mut sum = 0.0;
@@ -124,7 +126,12 @@ impl<'a> Visits<'a> {
                             lanes[lane] *= 1.0 + gains[lane] * chances[lane];
                         }
                     }
-                    sum += lanes.into_iter().product::<f64>();
+                    // Through memory, or the compiler narrows the loop above.
+                    let lanes = std::hint::black_box(lanes).map(f64::from);
+                    let four: [f64; 4] = std::array::from_fn(|at| {
+                        (lanes[at] * lanes[at + 8]) * (lanes[at + 4] * lanes[at + 12])
+                    });
+                    sum += (four[0] * four[2]) * (four[1] * four[3]);
                 }
                 sum / SIZES.len() as f64
             },
