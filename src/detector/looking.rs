@@ -1,45 +1,15 @@
 //! Tells the watched points how the stream stands: its time, its rhythm, and whether it has shifted.
 
 use super::Detector;
-use crate::changes::{FindingKind, Past, cores};
+use super::topic_rhythm::rhythm_near;
+use crate::changes::FindingKind;
 use crate::findings::Ending;
-use crate::topics::{TopicState, WEEK};
-use crate::watch::{Look, Rhythm};
-use crate::window::{Hour, LONGEST_SEGMENT};
+use crate::topics::WEEK;
+use crate::watch::Look;
+use crate::window::LONGEST_SEGMENT;
 
 /// A stream is slow if its points are so far apart, at which a segment takes over four hours.
 const SLOW_MS: i64 = 60_000;
-/// A rhythm takes this factor, with so many points added to both counts. Less is more likely chance.
-const LEAST_RHYTHM: f64 = 1.5;
-const PRIOR_POINTS: f64 = 10.0;
-
-/// The first of the latest hours that have had so many points.
-fn start_of_latest(points: f64, now: Hour, state: &TopicState) -> Hour {
-    let (mut rows, mut counted) = (state.history.hours.rows(Hour::MIN..now + 1).rev(), 0.0);
-    let first = rows.find(|(_, row)| {
-        counted += row.total() as f64;
-        counted >= points
-    });
-    first.or(state.history.hours.all().next()).map_or(now, |(hour, _)| hour)
-}
-
-/// That of the topic nearest to a vector, if it is known.
-fn rhythm_near<'a>(vector: &[f32], now: Hour, state: &'a TopicState) -> Option<Rhythm<'a>> {
-    let past = Past::of(state, now)?;
-    let topic = state.cells[usize::from(*state.nearest_cells(vector, 1).first()?)].topic;
-    let zones = cores(&state.cells_of(&[topic]));
-    Some(Box::new(move |[before, since]| {
-        let [start, onset] =
-            [before + since, since].map(|points| start_of_latest(points, now, state));
-        let (before, since) = (start.min(onset - 1)..onset, onset..now + 1);
-        let share = past.count(&zones, before.clone()) / past.count(&[], before).max(1.0);
-        let level = share * past.count(&[], since.clone());
-        let usual = past.usual(&zones, &since, onset).map_or(level, |usual| usual.by_share);
-        let is_clear =
-            level.max(usual) + PRIOR_POINTS >= LEAST_RHYTHM * (level.min(usual) + PRIOR_POINTS);
-        if is_clear { (usual + 1.0) / (level + 1.0) } else { 1.0 }
-    }))
-}
 
 impl Detector {
     pub(super) fn look(&self) -> Look<'_> {
@@ -57,7 +27,7 @@ impl Detector {
             visit_span: self.findings.visit_span(),
             week: state.history.hours.total(hour - WEEK..hour + 1),
             shift: shift.map(|shift| (shift.onset.number, shift.raised.number)),
-            rhythm_near: Box::new(move |vector| rhythm_near(vector, hour, state)),
+            rhythm_near: Box::new(move |vector, latest| rhythm_near(vector, latest, hour, state)),
             landmarks: Default::default(),
         }
     }

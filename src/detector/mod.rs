@@ -16,6 +16,7 @@ mod status;
 #[cfg(test)]
 mod tests;
 mod topic_calls;
+mod topic_rhythm;
 mod watching;
 
 pub use adjusting::Adjustable;

@@ -59,9 +59,16 @@ impl Review<'_> {
     }
 
     /// The position, the cell and the squared distance of each of these points, once it has tried those cells.
-    fn tried_against(&self, positions: &[u32], cells: &[CellId]) -> Vec<(u32, Option<CellId>, f32)> {
+    fn tried_against(
+        &self,
+        positions: &[u32],
+        cells: &[CellId],
+    ) -> Vec<(u32, Option<CellId>, f32)> {
         let tried = |(next, &at): (usize, &u32)| {
-            positions.get(next).into_iter().for_each(|&at| prefetch(self.sample[at as usize].vector));
+            positions
+                .get(next)
+                .into_iter()
+                .for_each(|&at| prefetch(self.sample[at as usize].vector));
             let mut point = self.sample[at as usize];
             point.try_cells(cells.iter().copied(), &self.cells);
             (at, point.cell, point.distance_sq)

@@ -3,16 +3,23 @@
 use super::past::{MOST_COPIES, Past, Visitor};
 use crate::index::{Near, Vectors, View};
 use crate::window::{Hour, Window};
+use std::ops::RangeInclusive;
 use std::sync::OnceLock;
 use xxhash_rust::xxh3::xxh3_64;
 
 /// A point's place in the window is read from the numbers of so many.
 const LANDMARKS: u64 = 256;
 
-/// Given how many of the stream's latest points came before a moment and since: by what factor some traffic's share
-/// usually differs at such hours.
-pub type Rhythm<'a> = Box<dyn Fn([f64; 2]) -> f64 + 'a>;
-type RhythmNear<'a> = Box<dyn Fn(&[f32]) -> Option<Rhythm<'a>> + Sync + 'a>;
+/// What some traffic usually does.
+pub struct Rhythm<'a> {
+    /// Whether its share goes by the hour of the day.
+    pub is_daily: bool,
+    /// Given how many of the stream's latest points came before a moment and since: by what factor its share usually
+    /// differs at such hours, by the lowest estimate and by the highest.
+    pub factors: Box<dyn Fn([f64; 2]) -> RangeInclusive<f64> + 'a>,
+}
+/// That around a vector, as it was before so many of the latest points.
+type RhythmNear<'a> = Box<dyn Fn(&[f32], f64) -> Option<Rhythm<'a>> + Sync + 'a>;
 
 pub struct Look<'a> {
     pub window: &'a Window,

@@ -1,7 +1,7 @@
 //! Whether a watched point has changed. docs/watching.md has the method.
 
 use super::episode::Episode;
-use super::look::{Around, Look};
+use super::look::{Around, Look, Rhythm};
 use super::past::Past;
 use super::split::{Split, Visits};
 use super::target::Change;
@@ -9,10 +9,10 @@ use super::usual::{Shape, Usual};
 use crate::window::Hour;
 
 /// The evidence that a change needs. docs/watching.md has the rate of false changes that it gives.
-const THRESHOLD: f64 = 3.7;
+const THRESHOLD: f64 = 3.8;
 /// A past of over so many windows shows a real change more clearly, and chance has had longer too. The threshold
 /// then rises by this multiple of the logarithm of its length.
-const SHORT_PAST: f64 = 3.0;
+const SHORT_PAST: f64 = 4.0;
 const THRESHOLD_GROWTH: f64 = 3.0;
 /// With this much, a split is suspected. That is enough to date a collapse, and to keep an old past.
 const SUSPICION: f64 = 2.0;
@@ -44,8 +44,15 @@ fn tested(past: &Past, around: &Around, look: &Look) -> Option<(Split, bool)> {
     let (split, evidence) = visits.likeliest_split(SUSPICION)?;
     let windows = past.length as f64 / look.window.len().max(1) as f64;
     let needed = THRESHOLD + THRESHOLD_GROWTH * libm::log(windows / SHORT_PAST).max(0.0);
-    let is_beyond = |rhythm| visits.evidence_beyond(&split, rhythm) >= needed;
-    Some((split, evidence >= needed && (look.rhythm_near)(around.vector).is_none_or(is_beyond)))
+    let is_beyond = |rhythm: Rhythm| {
+        let furthest = |lengths| match (rhythm.factors)(lengths) {
+            factors if split.is_rise => *factors.end(),
+            factors => *factors.start(),
+        };
+        visits.evidence_beyond(&split, furthest) >= needed
+    };
+    let rhythm = || (look.rhythm_near)(around.vector, split.lengths[1]);
+    Some((split, evidence >= needed && rhythm().is_none_or(is_beyond)))
 }
 
 /// For a point that is watched only for being stored, and whose past is the window. It had `first_abid` when it came.
@@ -101,7 +108,14 @@ impl Standing {
             Some(episode) if self.has_lasted(look) => {
                 self.begin_again(episode.onset, around, shape, look)
             }
-            Some(episode) => self.episode = self.followed(episode, around, shape, look),
+            Some(episode) => {
+                self.episode = self.followed(episode, around, shape, look);
+                // A rhythm is allowed for by the stream's hours, so the past must then have no gap.
+                let rhythm = || (look.rhythm_near)(around.vector, 0.0);
+                if self.episode.is_none() && rhythm().is_some_and(|rhythm| rhythm.is_daily) {
+                    self.past = Some(Past { radius_sq: around.radius_sq, ..Past::default() });
+                }
+            }
             None => self.judge(around, shape, look),
         }
         self.looked = look.window.accepted;

@@ -115,19 +115,26 @@ fn probes_of_a_swapped_model_are_stale_until_it_is_back() {
 
 #[test]
 fn a_topic_that_sleeps_every_night_is_no_change_once_that_is_known() {
-    let mut traffic = watched(5, WINDOW);
-    traffic.step_ms = DAY_MS / 3000;
-    let by_day = |traffic: &mut Traffic| {
-        let first = usize::from(traffic.sent % 3000 >= 1500);
-        let topic = first + traffic.random.below(USUAL - first);
-        traffic.on(topic)
-    };
-    traffic.send(3000, by_day);
-    assert_eq!(changes(&traffic), [(0, Emptied)]);
-    traffic.send(6000, by_day);
-    for _ in 0..12 {
-        traffic.send(500, by_day);
-        assert_eq!(changes(&traffic), [], "{}", traffic.sent);
+    for seed in [5, 13, 16] {
+        let mut traffic = watched(seed, WINDOW);
+        traffic.step_ms = DAY_MS / 3000;
+        let by_day = |traffic: &mut Traffic| {
+            let first = usize::from(traffic.sent % 3000 >= 1500);
+            let topic = first + traffic.random.below(USUAL - first);
+            traffic.on(topic)
+        };
+        traffic.send(3000, by_day);
+        assert_eq!(changes(&traffic), [(0, Emptied)]);
+        traffic.send(6000, by_day);
+        for _ in 0..12 {
+            traffic.send(500, by_day);
+            assert_eq!(changes(&traffic), [], "{}", traffic.sent);
+        }
+        traffic.send(6000, |traffic| {
+            let topic = 1 + traffic.random.below(USUAL - 1);
+            traffic.on(topic)
+        });
+        assert_eq!(changes(&traffic), [(0, Emptied)]);
     }
 }
 
