@@ -16,6 +16,7 @@ WINDOW, READ_EVERY = 4000, 500
 # The change comes after two windows, and is followed for two more.
 ONSET, END = 2 * WINDOW, 4 * WINDOW
 CHANGED, UNCHANGED = 5, 40
+CANARIES_EACH = 4
 LONG_WINDOWS = 25
 CANARY = "when will my order be delivered?"
 TEMPLATE = "{} order {} will be delivered to {} soon. Confirm at link {}"
@@ -50,22 +51,34 @@ def changes_seen(daemon: Daemon, points: Matrix, canaries: Matrix) -> NDArray[np
     return np.array(readings)
 
 
-def appear_and_vanish(daemon: Daemon, pool: Pool, seed: int) -> Counter[str]:
+def appear_and_vanish(daemon: Daemon, pool: Pool, count: int, seed: int) -> Counter[str]:
+    """In traffic of so many topics."""
     random = np.random.default_rng(seed)
-    topics = random.permutation(np.unique(pool.topics))
+    topics = random.permutation(np.unique(pool.topics))[:count]
     appearing, vanishing = topics[:CHANGED], topics[CHANGED : 2 * CHANGED]
-    canaries, pool = hold_out(pool, topics[: 2 * CHANGED + UNCHANGED], random)
+    canaries, pool = hold_out(pool, topics[: 2 * CHANGED + UNCHANGED].repeat(CANARIES_EACH), random)
     before = draw(pool, np.setdiff1d(topics, appearing), ONSET, random)
     since = draw(pool, np.setdiff1d(topics, vanishing), END - ONSET, random)
     seen = changes_seen(daemon, np.vstack([before, since]), canaries)
     counts: Counter[str] = Counter()
+    of_new, of_gone, of_others = np.split(seen, CANARIES_EACH * CHANGED * np.array([1, 2]), axis=1)
     for name, at in [("one window", ONSET + WINDOW), ("two windows", END)]:
-        now = seen[at // READ_EVERY - 1]
-        counts[f"Filled, after {name}"] = sum(now[:CHANGED] == "filled")
-        counts[f"Emptied, after {name}"] = sum(now[CHANGED : 2 * CHANGED] == "emptied")
-        counts[f"Unchanged, but reported after {name}"] = sum(now[2 * CHANGED :] != "none")
-    counts["Unchanged, but ever reported"] = sum((seen[:, 2 * CHANGED :] != "none").any(axis=0))
+        now = at // READ_EVERY - 1
+        counts[f"Filled, after {name}"] = sum(of_new[now] == "filled")
+        counts[f"Emptied, after {name}"] = sum(of_gone[now] == "emptied")
+        counts[f"Unchanged, but reported after {name}"] = sum(of_others[now] != "none")
+    counts["Unchanged, but ever reported"] = sum((of_others != "none").any(axis=0))
     return counts
+
+
+def changes(daemon: Daemon, pool: Pool, topics: int, seeds: list[int]) -> None:
+    counts: Counter[str] = Counter()
+    for seed in seeds:
+        counts.update(appear_and_vanish(daemon, pool, topics, seed))
+    for name, count in counts.items():
+        of_each = UNCHANGED if name.startswith("Unchanged") else CHANGED
+        total = of_each * CANARIES_EACH * len(seeds)
+        print(f"| {topics} topics: {name} | {count / total:.1%}, {count} of {total} |", flush=True)
 
 
 def false_changes(daemon: Daemon, pool: Pool, seed: int) -> None:
@@ -110,13 +123,9 @@ def main() -> None:
     given = parser.parse_args()
     pool = read_pool(given.pool)
     with Daemon("--embed") as daemon:
-        counts: Counter[str] = Counter()
-        for seed in given.seeds:
-            counts.update(appear_and_vanish(daemon, pool, seed))
         print("| Canaries | Measured |\n|---|---|")
-        for name, count in counts.items():
-            of_each = UNCHANGED if name.startswith("Unchanged") else CHANGED
-            print(f"| {name} | {count} of {of_each * len(given.seeds)} |", flush=True)
+        for topics in (150, 50):
+            changes(daemon, pool, topics, given.seeds)
         false_changes(daemon, pool, given.seeds[0])
         template(daemon, pool, given.seeds[0])
 
