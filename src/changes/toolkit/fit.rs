@@ -72,6 +72,17 @@ impl<'a> Fit<'a> {
         first_young.map(|aged| aged.number).or_else(counted).unwrap_or(context.now.number)
     }
 
+    /// Whether an even sample shows a rise's ball to hold far more than this `share` of the points before its onset.
+    /// A pool around an outlying seed lacks most of the crowd into which the centre then moves.
+    pub fn holds_more_old_points_than(&self, share: f64, context: &Context) -> bool {
+        let onset = self.onset(context);
+        let old = context.spread(POOL as u64).filter(|&number| number < onset);
+        let old: Vec<_> = old.filter_map(|number| context.get(number)).collect();
+        let held = old.iter().filter(|(_, vector)| self.ball.holds(vector)).count();
+        self.direction == Direction::Rise
+            && held as f64 > CHANCE_GAIN + RIM_RATIO * share * old.len() as f64
+    }
+
     /// The first point of a rise, if some ordinary ones came just before it. Beside the rise's average rate they look
     /// like its start, but not beside the rate at which it really began.
     fn without_forerunners(&self) -> Option<u64> {

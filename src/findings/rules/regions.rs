@@ -126,6 +126,9 @@ fn belongs_to_a_finding(case: &Case) -> Option<Decision> {
     }
     let Change { mut members, mut others, share_before, .. } =
         fit.change(track.kind, threshold, context);
+    if !case.is_copies() && fit.holds_more_old_points_than(share_before, context) {
+        return Some(Decision::Silent(Reason::AddsTooLittle));
+    }
     if case.is_copies() {
         members.extend(others.extract_if(.., |number| *number < OF_BASELINE));
     }
