@@ -24,6 +24,8 @@ const CHANCE_ALIGNMENT: f32 = 0.1;
 const THRESHOLD_FACTOR: f64 = 0.42;
 /// A short record is passed more easily. That of so many days needs twice the threshold.
 const SHORT_RECORD_DAYS: f64 = 4.0;
+/// In its first days a cell's two sums are of the same points, and it hardly leans. So it needs a record of so many.
+const FEWEST_DAYS: usize = 12;
 const PERIOD_DAYS: f64 = 30.0;
 /// Its lean must have grown in so many rounds since it was calm. One visitor or one batch makes it grow in one or two.
 const RISING_ROUNDS: u32 = 3;
@@ -135,6 +137,7 @@ impl Outskirts {
         let test = |(id, (edge, lean)): (CellId, (&Option<Edge>, &Option<Vec<f32>>))| {
             let edge = edge.as_ref().filter(|edge| edge.rising_rounds >= RISING_ROUNDS)?;
             let lean = lean.as_ref().filter(|lean| dot(lean, lean) > 1.0)?;
+            (edge.days() >= FEWEST_DAYS).then_some(())?;
             let nearby =
                 topics.nearest_cells(&topics.cells[usize::from(id)].centre, NEIGHBOURS + 1);
             let (mut aligned, mut pooled_sq) = (Vec::new(), 0.0);

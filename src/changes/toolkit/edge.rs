@@ -25,7 +25,7 @@ const LEARNED_ONE_IN: u64 = 4;
 /// A cell's record is its furthest lean on so many days, without the latest so many, in which the change may lie.
 const RECORD_DAYS: usize = 28;
 const LATEST_DAYS: usize = 2;
-/// It is tested once it has a record of so many days. A week has every day of the rhythm.
+/// It has a record after so many days. A week has every day of the rhythm.
 const FEWEST_DAYS: usize = 7;
 /// A lean is taken to be of at least so many more points, so that one or two in a quiet cell are none.
 const PRIOR_POINTS: f64 = 4.0;

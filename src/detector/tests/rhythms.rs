@@ -85,7 +85,7 @@ fn a_new_topic_at_the_edge_of_a_known_one_is_found_though_the_window_holds_none_
     for is_new in [true, false] {
         let mut service = Service::new(12, |options| options.window = Some(1200));
         let busy = |topic, hour| 2.0 * steady(topic, hour);
-        service.run(2 * WEEK + 72, busy);
+        service.run(3 * WEEK, busy);
         let aside = service.random.sphere(32);
         let mut points = service.points(60, busy);
         // The topic's count stays as it was, so the history alone shows nothing.
