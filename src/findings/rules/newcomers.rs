@@ -34,13 +34,20 @@ pub fn decide_newcomers(change: Change, setting: Setting) -> Decision {
             && topic.is_some()
             && track.cells.iter().any(|id| topic_of(id) == topic)
     };
+    // The rare wordings of a topic that grows for days lie in its neighbours' cells.
+    let is_its_spill = |track: &Track| {
+        track.follows(FindingKind::Surge)
+            && track.onset.number <= change.onset
+            && nearby.iter().any(|&cell| track.has_cell(Some(cell)))
+    };
     let is_here = |track: &&Track| {
         let is_of_a_region = track.direction() == Direction::Rise
             && !matches!(track.kind, FindingKind::Mix | FindingKind::Shift);
         is_of_a_region
             && (track.share_held(&vectors) >= HELD_SHARE
                 || nearest.iter().any(|&cell| track.has_cell(Some(cell)))
-                || is_its_other_side(track))
+                || is_its_other_side(track)
+                || is_its_spill(track))
     };
     let reason = |track: &Track| match track.life.over() {
         None => Some(Reason::AlreadyOpen),
