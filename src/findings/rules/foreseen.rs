@@ -165,8 +165,14 @@ impl<'a> Stretch<'a> {
         is_beyond_window
             && self.own_hours.is_none()
             && 2.0 * (fit.changed().count() * fit.step) as f64 >= in_cells
-            && usual
-                .is_some_and(|usual| !is_beyond(count, usual.by_share, MOVED_FACTOR, fit.direction))
+            && usual.is_some_and(|usual| {
+                // It has not faded because others grew. The usual count of a rise is of hours that have yet to end.
+                let usual = match fit.direction {
+                    Direction::Rise => usual.by_share,
+                    Direction::Fall => usual.towards(Direction::Fall),
+                };
+                !is_beyond(count, usual, MOVED_FACTOR, fit.direction)
+            })
     }
 
     /// By what factor the rest of the stream is above its usual rate, or else above its rate before the onset.
