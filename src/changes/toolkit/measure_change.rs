@@ -28,7 +28,10 @@ impl MeasureChange {
         let (source, Hours { start, end }) =
             (Source { cells: &self.cells, ..usual.source }, self.hours);
         let (mut since, mut best) = (Residuals::default(), (0.0, start));
-        for (hour, row) in source.series.hours.rows(end - ONSET_SPANS * (end - start)..end).rev() {
+        // Half of a young stream's past is left, or nothing would say what was usual before.
+        let first = source.series.hours.rows(Hour::MIN..start).next().map_or(start, |row| row.0);
+        let earliest = (end - ONSET_SPANS * (end - start)).max(first.midpoint(start));
+        for (hour, row) in source.series.hours.rows(earliest..end).rev() {
             source.visit(row, |cell, sums| {
                 since = since + usual.residuals(cell, sums, sums.count).unwrap_or_default()
             });
