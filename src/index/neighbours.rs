@@ -22,20 +22,16 @@ impl Near {
 
     /// The slots must be distinct.
     pub fn sorted(all: impl Iterator<Item = Self>) -> impl Iterator<Item = Self> {
-        let mut keys: Vec<_> = all.map(|near| near.key() as i64).collect();
-        kernels().sort(&mut keys);
+        let mut keys = Vec::new();
+        Self::sort_into(&mut keys, all);
         keys.into_iter().map(Self::of_key)
     }
 
-    /// The same with no allocation, where `keys` is reused.
-    pub fn sorted_in<'k, I: Iterator<Item = Self>>(
-        keys: &'k mut Vec<i64>,
-        all: I,
-    ) -> impl Iterator<Item = Self> + use<'k, I> {
+    /// Leaves their sorted keys in a buffer, which a caller can reuse.
+    pub fn sort_into(keys: &mut Vec<i64>, all: impl Iterator<Item = Self>) {
         keys.clear();
         keys.extend(all.map(|near| near.key() as i64));
         kernels().sort(keys);
-        keys.iter().copied().map(Self::of_key)
     }
 
     pub fn of_key(key: i64) -> Self {
@@ -145,8 +141,8 @@ pub fn search<S: Default, R: Send>(
                 upcoming.fetch_some();
                 Near { distance_sq: kernels.squared_distance(query, vector), slot }
             };
-            let mut near: Vec<_> =
-                Near::sorted_in(keys, slots.iter().zip(&*own).map(measure)).collect();
+            Near::sort_into(keys, slots.iter().zip(&*own).map(measure));
+            let mut near: Vec<_> = keys.iter().copied().map(Near::of_key).collect();
             near.truncate(near.partition_point(|near| near.distance_sq <= radius_sq));
             cut(&mut near, wanted);
             let result = found(scratch, *position, near, &mut upcoming);

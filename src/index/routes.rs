@@ -48,9 +48,7 @@ impl Route {
         rows.clear();
         kernels().positions_at_most(&self.remaining, last, rows);
         let near = |&slot| Near { distance_sq: self.remaining[slot as usize], slot };
-        scratch.keys.clear();
-        scratch.keys.extend(rows.iter().map(near).map(|near| near.key() as i64));
-        kernels().sort(&mut scratch.keys);
+        Near::sort_into(&mut scratch.keys, rows.iter().map(near));
         for near in scratch.keys.iter().copied().map(Near::of_key).take(count) {
             self.remaining[near.slot as usize] = f32::INFINITY;
             self.taken.push(near.distance_sq);
