@@ -21,6 +21,7 @@ mod moving;
 mod novelty;
 mod retiring;
 mod review;
+mod row;
 mod sample;
 mod schedule;
 mod splitting;
@@ -44,9 +45,10 @@ pub use measures::{
     Figure, MeasureBin, MeasureFigures, MeasureHistory, MeasureKind, Scale, Series, SumRow, Sums,
 };
 pub use review::Descent;
+pub use row::Row;
 pub use schedule::Schedule;
 pub use state::TopicState;
-pub use table::{Row, Table};
+pub use table::Table;
 pub use topic::{LONGEST_NAME, Topic, TopicList};
 pub use tree::Tree;
 

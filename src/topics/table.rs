@@ -1,24 +1,10 @@
 //! Counts of points by zone, for each hour or each day.
 
+use super::row::Row;
 use crate::window::Zone;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
-
-/// The memory of a row without its entries, and of each entry.
-const ROW_BYTES: usize = 128;
-const ENTRY_BYTES: usize = 6;
-/// A row makes room for one part in so many more entries at a time. Doubling would waste too much.
-const GROWTH_PARTS: usize = 16;
-
-/// One hour's or one day's counts. Only zones that have had points take room.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Row {
-    /// In rising order.
-    zones: Vec<Zone>,
-    counts: Vec<u32>,
-    total: u64,
-}
 
 /// A share of one zone's counts that goes to another.
 #[derive(Clone, Copy)]
@@ -39,54 +25,11 @@ impl Transfer {
     }
 }
 
-impl Row {
-    /// `None` unless each of the zones, in rising order, has a count above zero.
-    pub fn of(zones: Vec<Zone>, counts: Vec<u32>) -> Option<Self> {
-        let is_sound =
-            zones.len() == counts.len() && zones.is_sorted_by(|a, b| a < b) && !counts.contains(&0);
-        let total = counts.iter().map(|&count| u64::from(count)).sum();
-        is_sound.then_some(Self { zones, counts, total })
-    }
-
-    pub fn total(&self) -> u64 {
-        self.total
-    }
-
-    pub fn entries(&self) -> impl Iterator<Item = (Zone, u32)> {
-        self.zones.iter().copied().zip(self.counts.iter().copied())
-    }
-
-    pub fn get(&self, zone: Zone) -> u32 {
-        self.zones.binary_search(&zone).map_or(0, |at| self.counts[at])
-    }
-
-    /// No count goes below zero.
-    fn change(&mut self, zone: Zone, by: i64) {
-        let changed = |count: u32| (i64::from(count) + by).clamp(0, u32::MAX.into()) as u32;
-        let found = self.zones.binary_search(&zone);
-        let before = found.map_or(0, |at| self.counts[at]);
-        self.total = self.total - u64::from(before) + u64::from(changed(before));
-        match (found, changed(before)) {
-            (Ok(at), 0) => _ = (self.zones.remove(at), self.counts.remove(at)),
-            (Ok(at), count) => self.counts[at] = count,
-            (Err(_), 0) => {}
-            (Err(at), count) => {
-                if self.zones.len() == self.zones.capacity() {
-                    self.zones.reserve_exact(4 + self.zones.len() / GROWTH_PARTS);
-                    self.counts.reserve_exact(4 + self.counts.len() / GROWTH_PARTS);
-                }
-                self.zones.insert(at, zone);
-                self.counts.insert(at, count);
-            }
-        }
-    }
-}
-
 /// Rows by hour or by day. A copy shares them until they change, which keeps snapshots cheap.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Table {
     rows: BTreeMap<i32, Arc<Row>>,
-    entries: usize,
+    bytes: usize,
 }
 
 impl Table {
@@ -95,7 +38,7 @@ impl Table {
     }
 
     pub fn bytes(&self) -> usize {
-        ROW_BYTES * self.rows.len() + ENTRY_BYTES * self.entries
+        self.bytes
     }
 
     pub fn all(&self) -> impl DoubleEndedIterator<Item = (i32, &Row)> {
@@ -107,7 +50,7 @@ impl Table {
     }
 
     pub fn total(&self, range: Range<i32>) -> u64 {
-        self.rows(range).map(|(_, row)| row.total).sum()
+        self.rows(range).map(|(_, row)| row.total()).sum()
     }
 
     /// The points in these zones.
@@ -124,24 +67,24 @@ impl Table {
     }
 
     pub fn insert(&mut self, at: i32, row: Row) {
-        self.entries += row.zones.len();
-        self.entries -= self.rows.insert(at, Arc::new(row)).map_or(0, |former| former.zones.len());
+        self.bytes += row.bytes();
+        self.bytes -= self.rows.insert(at, Arc::new(row)).map_or(0, |former| former.bytes());
     }
 
     pub fn change(&mut self, at: i32, zone: Zone, by: i64) {
         let row = Arc::make_mut(self.rows.entry(at).or_default());
-        self.entries -= row.zones.len();
+        self.bytes -= if row.total() == 0 { 0 } else { row.bytes() };
         row.change(zone, by);
-        self.entries += row.zones.len();
-        if row.total == 0 {
-            self.rows.remove(&at);
+        match row.total() {
+            0 => _ = self.rows.remove(&at),
+            _ => self.bytes += row.bytes(),
         }
     }
 
     pub fn carry_out(&mut self, transfers: &[Transfer]) {
         let mut carried = vec![0.0; transfers.len()];
         for row in self.rows.values_mut() {
-            self.entries -= row.zones.len();
+            self.bytes -= row.bytes();
             for (transfer, carried) in transfers.iter().zip(&mut carried) {
                 let part = transfer.part_of(row.get(transfer.from).into(), carried) as i64;
                 if part > 0 {
@@ -150,7 +93,7 @@ impl Table {
                     row.change(transfer.to, part);
                 }
             }
-            self.entries += row.zones.len();
+            self.bytes += row.bytes();
         }
     }
 
@@ -158,6 +101,6 @@ impl Table {
     pub fn drop_one(&mut self, latest: i32) {
         let is_ahead = self.rows.last_key_value().is_some_and(|(&at, _)| at > latest);
         let dropped = if is_ahead { self.rows.pop_last() } else { self.rows.pop_first() };
-        self.entries -= dropped.map_or(0, |(_, row)| row.zones.len());
+        self.bytes -= dropped.map_or(0, |(_, row)| row.bytes());
     }
 }
