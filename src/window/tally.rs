@@ -23,7 +23,7 @@ impl Zone {
     }
 
     /// How many zones a stream with so many cells has.
-    pub fn count(cells: usize) -> usize {
+    pub const fn count(cells: usize) -> usize {
         2 * cells + 2
     }
 
