@@ -6,11 +6,16 @@ use crate::simd::kernels;
 use crate::window::{CellId, Hour, Zone};
 
 /// It bounds the history's memory and the work for each point.
-pub const MOST_CELLS: usize = 640;
-/// A young stream gets a cell for so many points, up to so many cells. The other places are left for what
-/// comes later.
-pub const POINTS_FOR_A_CELL: u64 = 32;
-pub const GROWN_CELLS: usize = 448;
+pub const MOST_CELLS: usize = 1024;
+/// A young stream gets a cell for so many points, up to so many cells. Those are enough to list its topics.
+const POINTS_FOR_A_CELL: u64 = 32;
+pub const COARSE_CELLS: u64 = 448;
+pub const POINTS_FOR_COARSE_CELLS: u64 = COARSE_CELLS * POINTS_FOR_A_CELL;
+/// Finer cells tell like topics apart in the history, so they come only with that: up to so many more, one for so
+/// many further points, and at most so many for each hour. The other places are left for what comes later.
+const FINER_CELLS: u64 = 384;
+const POINTS_FOR_A_FINER_CELL: u64 = 128;
+const FINER_CELLS_IN_AN_HOUR: u64 = 16;
 const HOURS_IN_A_PART: Hour = 3;
 /// A cell's core reaches so many standard deviations past the mean of its points' squared distances.
 const REACH_DEVIATIONS: f32 = 3.0;
@@ -77,6 +82,13 @@ impl Cell {
         let examples: usize = self.examples.iter().map(|each| each.member.bytes()).sum();
         size_of::<Self>() + size_of_val(&self.centre[..]) + examples
     }
+}
+
+/// How many cells a stream should have with a history of so many points, and so many hours of the clock.
+pub fn cells_wanted(points: u64, hours: usize) -> usize {
+    let finer = (points.saturating_sub(POINTS_FOR_COARSE_CELLS) / POINTS_FOR_A_FINER_CELL)
+        .min(FINER_CELLS_IN_AN_HOUR * hours.saturating_sub(2) as u64);
+    ((points / POINTS_FOR_A_CELL).min(COARSE_CELLS) + finer.min(FINER_CELLS)) as usize
 }
 
 /// The cells that are not vacant.

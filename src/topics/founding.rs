@@ -1,7 +1,7 @@
 //! The part of a review that gives a group of points a cell of its own.
 
 use super::births::FOUNDERS;
-use super::cells::{Cell, in_use};
+use super::cells::{COARSE_CELLS, Cell, in_use};
 use super::novelty::largest_past;
 use super::review::{Novelty, Review};
 use super::sample::{Sampled, centre_of, members_by_cell};
@@ -11,9 +11,9 @@ use crate::window::CellId;
 
 /// It bounds the work of one review.
 pub const MOST_BIRTHS: usize = 32;
-/// In a settled stream, or one with so many cells, a new cell needs so many points and this share of the sample,
-/// and this multiple of its past. A smaller one may be an old kind that has come in a clump.
-const FREELY_MADE_CELLS: usize = 544;
+/// In a settled stream, or one with so many cells more than it wants, a new cell needs so many points and this share
+/// of the sample, and this multiple of its past. A smaller one may be an old kind that has come in a clump.
+const FREELY_MADE_CELLS: usize = 96;
 const FEWEST_NOVEL: usize = 11;
 pub const SMALLEST_NOVEL: f64 = 0.0011;
 const NOVEL_FACTOR: f64 = 3.0;
@@ -62,7 +62,8 @@ impl<'a> Review<'a> {
 
     /// Whether a new cell must be needed.
     pub fn is_choosy(&self) -> bool {
-        self.is_settled || in_use(&self.cells).count() > FREELY_MADE_CELLS
+        let wanted = self.former.history.cells_wanted().max(COARSE_CELLS as usize);
+        self.is_settled || in_use(&self.cells).count() > wanted + FREELY_MADE_CELLS
     }
 
     /// A cell that is born may have to be of a new kind, or else so large that it deserves to be a topic anyway.

@@ -1,6 +1,7 @@
 //! A stream's long memory: how many points each zone has had, by the hour, by the day and in all.
 
 use super::calendar::{DAY, WEEK, day_of};
+use super::cells::cells_wanted;
 use super::measures::MeasureHistory;
 use super::table::{Table, Transfer};
 use crate::window::{Hour, StoredMeasures, StoredPoint, Tally, Zone};
@@ -78,6 +79,10 @@ impl History {
 
     pub fn points(&self) -> u64 {
         self.totals.iter().sum()
+    }
+
+    pub fn cells_wanted(&self) -> usize {
+        cells_wanted(self.points(), if self.is_timed { self.hours.len() } else { 0 })
     }
 
     /// Counts a new point. `now` is the stream's hour.
@@ -209,6 +214,6 @@ mod tests {
             (history.hours.len(), history.days.len(), history.points()),
             (57 * 24, 400, number)
         );
-        assert!(history.bytes() < 16_500_000, "{}", history.bytes());
+        assert!(history.bytes() < 17_000_000, "{}", history.bytes());
     }
 }

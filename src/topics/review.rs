@@ -4,7 +4,7 @@
 //! It only reads. What it has worked out is then applied to the window and the history.
 
 use super::births::{FOUNDERS, groups_apart};
-use super::cells::{Cell, GROWN_CELLS, MOST_CELLS, POINTS_FOR_A_CELL, in_use};
+use super::cells::{Cell, MOST_CELLS, in_use};
 use super::sample::{Sampled, measured};
 use super::state::TopicState;
 use crate::window::{CellId, Hour, Window};
@@ -81,9 +81,7 @@ impl<'a> Review<'a> {
             self.found(&all);
         }
         if !self.is_settled {
-            self.split_widest(
-                (history.points() / POINTS_FOR_A_CELL).min(GROWN_CELLS as u64) as usize
-            );
+            self.split_widest(history.cells_wanted());
         }
         self.reassign();
         self.name_neighbours();

@@ -1,7 +1,7 @@
 //! All that a stream remembers of its topics. It is stored as facts, and so outlasts an upgrade.
 
 use super::calendar::{Calendar, DAY, HOUR_MS, LAST_HOUR, WEEK, block_of, day_of, hour_of};
-use super::cells::{Cell, GROWN_CELLS, MOST_CELLS, POINTS_FOR_A_CELL, TopicId, in_use};
+use super::cells::{Cell, MOST_CELLS, POINTS_FOR_COARSE_CELLS, TopicId, in_use};
 use super::history::History;
 use super::schedule::Schedule;
 use super::topic::{Topic, TopicList};
@@ -57,7 +57,7 @@ impl TopicState {
     pub fn is_settled(&self, now: Hour, stored: u64) -> bool {
         let mut hours = self.history.hours.rows(self.epoch.unwrap_or(Hour::MIN)..now);
         self.history.is_timed
-            && self.history.points() > stored.max(GROWN_CELLS as u64 * POINTS_FOR_A_CELL)
+            && self.history.points() > stored.max(POINTS_FOR_COARSE_CELLS)
             && hours.nth(WEEK as usize).is_some()
     }
 
