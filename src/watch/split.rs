@@ -10,12 +10,12 @@
 use super::past::{MOST_VISITORS, Past, Visitor};
 use super::target::Change;
 use crate::simd::{LANES, widely};
-use std::sync::LazyLock;
 
-/// That traffic has about so many of the points: at this rank, a point's chance is a half.
-const SIZES: [f32; 3] = [9.0, 25.0, 70.0];
+/// That traffic reaches about so far: at this part of the way from the nearest point to the farthest, a point's chance
+/// is a half.
+const REACHES: [f32; 3] = [0.3, 0.5, 0.8];
 /// Even the nearest may be of other traffic.
-const HIGHEST_CHANCE: f32 = 0.985;
+const HIGHEST_CHANCE: f32 = 0.95;
 /// No point multiplies a likelihood by more, so that the products fit in an f32.
 const LARGEST_GAIN: f64 = 1e4;
 /// The moments lie so many windows before now, and then each further by this factor or by this step.
@@ -26,7 +26,7 @@ const MOMENT_STEP: f64 = 0.125;
 const STEP_SHARE: f64 = 0.1;
 /// A moment weighs less if under so many windows have come since, or if under this share of the past, and under a
 /// window, came before. Chance has many such moments, and a real change that shows so soon has evidence to spare.
-const FULL_WEIGHT_SINCE: f64 = 1.0;
+const FULL_WEIGHT_SINCE: f64 = 1.5;
 const FULL_WEIGHT_BEFORE: f64 = 0.5;
 /// Points within so many places may be of one visit, even where the stream shows none.
 const SHORTEST_VISIT: u64 = 4;
@@ -34,11 +34,6 @@ const SHORTEST_VISIT: u64 = 4;
 const VISIT_PARTS: usize = 4;
 /// A change is followed in a ball of at least so many points.
 const SMALLEST_BALL: usize = 10;
-
-static CHANCES: LazyLock<[[f32; MOST_VISITORS]; SIZES.len()]> = LazyLock::new(|| {
-    let chance = |rank: f32| HIGHEST_CHANCE / (1.0 + rank);
-    SIZES.map(|size| std::array::from_fn(|rank| chance((rank as f32 + 0.5) / size)))
-});
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Split {
@@ -62,6 +57,26 @@ pub struct Visits<'a> {
     window: f64,
     /// Of the points that count, the nearest first: how many of the stream's have come since each.
     ages: Vec<f32>,
+    /// For each of the reaches, the chance of each of those points.
+    chances: [[f32; MOST_VISITORS]; REACHES.len()],
+}
+
+/// The way goes mostly by squared distance, which shows where a topic ends, and a little by rank. Neither depends on
+/// when a point came.
+fn chances_of(visitors: &[&Visitor]) -> [[f32; MOST_VISITORS]; REACHES.len()] {
+    let [nearest, farthest] =
+        [visitors.first(), visitors.last()].map(|each| each.map_or(0.0, |each| each.distance_sq));
+    let mut ways_sq = [0.0; MOST_VISITORS];
+    for (rank, (way_sq, each)) in ways_sq.iter_mut().zip(visitors).enumerate() {
+        let by_rank = (rank as f32 + 0.5) / MOST_VISITORS as f32;
+        let by_distance = (each.distance_sq - nearest) / (farthest - nearest);
+        *way_sq = if by_distance.is_finite() {
+            by_distance * (by_distance * by_rank).sqrt()
+        } else {
+            by_rank
+        };
+    }
+    REACHES.map(|reach| ways_sq.map(|way_sq| HIGHEST_CHANCE / (1.0 + way_sq / (reach * reach))))
 }
 
 impl<'a> Visits<'a> {
@@ -76,9 +91,10 @@ impl<'a> Visits<'a> {
                 .step_by(VISIT_PARTS)
                 .for_each(|&(_, rank): &(u64, usize)| counts[rank] = true);
         }
-        let counted = past.visitors.iter().zip(counts).filter(|each| each.1);
-        let ages = counted.map(|(each, _)| (past.length - each.time) as f32).collect();
-        Self { past, window: stored.max(1) as f64, ages }
+        let counted: Vec<_> =
+            past.visitors.iter().zip(counts).filter(|each| each.1).map(|each| each.0).collect();
+        let ages = counted.iter().map(|each| (past.length - each.time) as f32).collect();
+        Self { past, window: stored.max(1) as f64, ages, chances: chances_of(&counted) }
     }
 
     /// Each as the points since, with its weight.
@@ -119,7 +135,7 @@ impl<'a> Visits<'a> {
                 }
                 let gains = gains[..self.ages.len().next_multiple_of(LANES)].as_chunks::<LANES>().0;
                 let mut sum = 0.0;
-                for chances in &*CHANCES {
+                for chances in &self.chances {
                     let mut lanes = [1.0; LANES];
                     for (gains, chances) in gains.iter().zip(chances.as_chunks::<LANES>().0) {
                         for lane in 0..LANES {
@@ -133,7 +149,7 @@ impl<'a> Visits<'a> {
                     });
                     sum += (four[0] * four[2]) * (four[1] * four[3]);
                 }
-                sum / SIZES.len() as f64
+                sum / REACHES.len() as f64
             },
         )
     }

@@ -9,13 +9,15 @@ use super::usual::{Shape, Usual};
 use crate::window::Hour;
 
 /// The evidence that a change needs. docs/watching.md has the rate of false changes that it gives.
-const THRESHOLD: f64 = 3.8;
+const THRESHOLD: f64 = 3.5;
 /// A past of over so many windows shows a real change more clearly, and chance has had longer too. The threshold
 /// then rises by this multiple of the logarithm of its length.
 const SHORT_PAST: f64 = 4.0;
-const THRESHOLD_GROWTH: f64 = 3.0;
+const THRESHOLD_GROWTH: f64 = 3.5;
+/// Beside a daily rhythm it needs so much more, since that is only estimated.
+const DOUBT_OF_A_RHYTHM: f64 = 1.0;
 /// With this much, a split is suspected. That is enough to date a collapse, and to keep an old past.
-const SUSPICION: f64 = 2.0;
+const SUSPICION: f64 = 1.5;
 const WEEK: Hour = 168;
 /// A past drops its older half once it is so many windows long.
 const WINDOWS_KEPT: u64 = 8;
@@ -49,7 +51,8 @@ fn tested(past: &Past, around: &Around, look: &Look) -> Option<(Split, bool)> {
             factors if split.is_rise => *factors.end(),
             factors => *factors.start(),
         };
-        visits.evidence_beyond(&split, furthest) >= needed
+        let doubt = if rhythm.is_daily { DOUBT_OF_A_RHYTHM } else { 0.0 };
+        visits.evidence_beyond(&split, furthest) >= needed + doubt
     };
     let rhythm = || (look.rhythm_near)(around.vector, split.lengths[1]);
     Some((split, evidence >= needed && rhythm().is_none_or(is_beyond)))

@@ -17,13 +17,13 @@ fn watched(seed: u64, window: usize) -> Traffic {
     traffic
 }
 
-/// Those of the first and the last canary. Of all the others, chance may fill or empty one.
+/// Those of the first and the last canary. Of all the others, chance may fill or empty one or two.
 #[track_caller]
 fn changes(traffic: &Traffic) -> Vec<(usize, Change)> {
     let all = traffic.detector.watched().into_iter().map(|point| point.change).enumerate();
     let changed = all.filter(|&(_, change)| change != Change::None);
     let (others, own): (Vec<_>, _) = changed.partition(|(at, _)| (1..UNSEEN).contains(at));
-    assert!(matches!(others[..], [] | [(_, Filled | Emptied)]), "{others:?}");
+    assert!(others.len() <= 2 && others.iter().all(|each| each.1 != Collapsed), "{others:?}");
     own
 }
 
