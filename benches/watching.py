@@ -51,15 +51,27 @@ def changes_seen(daemon: Daemon, points: Matrix, canaries: Matrix) -> NDArray[np
     return np.array(readings)
 
 
-def appear_and_vanish(daemon: Daemon, pool: Pool, count: int, seed: int) -> Counter[str]:
-    """In traffic of so many topics."""
+def each_once(
+    pool: Pool, appearing: NDArray[np.intp], vanishing: NDArray[np.intp], random: np.random.Generator
+) -> list[Matrix]:
+    """Every question as it is, before the change or since."""
+    is_since = random.random(len(pool.topics)) < 0.5
+    is_since = (is_since | np.isin(pool.topics, appearing)) & ~np.isin(pool.topics, vanishing)
+    return [random.permutation(pool.vectors[side]) for side in (~is_since, is_since)]
+
+
+def appear_and_vanish(daemon: Daemon, pool: Pool, count: int | None, seed: int) -> Counter[str]:
+    """In traffic that is drawn from so many topics, or that has each question once."""
     random = np.random.default_rng(seed)
     topics = random.permutation(np.unique(pool.topics))[:count]
     appearing, vanishing = topics[:CHANGED], topics[CHANGED : 2 * CHANGED]
     canaries, pool = hold_out(pool, topics[: 2 * CHANGED + UNCHANGED].repeat(CANARIES_EACH), random)
-    before = draw(pool, np.setdiff1d(topics, appearing), ONSET, random)
-    since = draw(pool, np.setdiff1d(topics, vanishing), END - ONSET, random)
-    seen = changes_seen(daemon, np.vstack([before, since]), canaries)
+    if count is None:
+        before, since = each_once(pool, appearing, vanishing, random)
+    else:
+        before = draw(pool, np.setdiff1d(topics, appearing), ONSET, random)
+        since = draw(pool, np.setdiff1d(topics, vanishing), END - ONSET, random)
+    seen = changes_seen(daemon, np.vstack([before[:ONSET], since[: END - ONSET]]), canaries)
     counts: Counter[str] = Counter()
     of_new, of_gone, of_others = np.split(seen, CANARIES_EACH * CHANGED * np.array([1, 2]), axis=1)
     for name, at in [("one window", ONSET + WINDOW), ("two windows", END)]:
@@ -71,14 +83,15 @@ def appear_and_vanish(daemon: Daemon, pool: Pool, count: int, seed: int) -> Coun
     return counts
 
 
-def changes(daemon: Daemon, pool: Pool, topics: int, seeds: list[int]) -> None:
+def changes(daemon: Daemon, pool: Pool, topics: int | None, seeds: list[int]) -> None:
     counts: Counter[str] = Counter()
     for seed in seeds:
         counts.update(appear_and_vanish(daemon, pool, topics, seed))
+    traffic = f"{topics} topics" if topics else "Each question once"
     for name, count in counts.items():
         of_each = UNCHANGED if name.startswith("Unchanged") else CHANGED
         total = of_each * CANARIES_EACH * len(seeds)
-        print(f"| {topics} topics: {name} | {count / total:.1%}, {count} of {total} |", flush=True)
+        print(f"| {traffic}: {name} | {count / total:.1%}, {count} of {total} |", flush=True)
 
 
 def false_changes(daemon: Daemon, pool: Pool, seed: int) -> None:
@@ -124,7 +137,7 @@ def main() -> None:
     pool = read_pool(given.pool)
     with Daemon("--embed") as daemon:
         print("| Canaries | Measured |\n|---|---|")
-        for topics in (150, 50):
+        for topics in (None, 150, 50):
             changes(daemon, pool, topics, given.seeds)
         false_changes(daemon, pool, given.seeds[0])
         template(daemon, pool, given.seeds[0])
