@@ -36,6 +36,8 @@ const LABELLED_TOPICS: usize = 3;
 /// any has.
 const CELLS_WITH_EXAMPLES: usize = 8;
 const EXAMPLE_PARTS: f64 = 4.0;
+/// So many more points are taken to be left in each cell, since a small one may be empty by chance.
+const DOUBTED_POINTS: f64 = 6.0;
 /// In ranking them, a squared distance of one spread from the centre counts as this share of the cell being left.
 const CENTRALITY_WEIGHT: f64 = 0.5;
 /// The region of a finding in the window covers the cells in which it has so many of the members that are read.
@@ -306,8 +308,9 @@ pub fn describe_by_topics(finding: &mut Finding, track: &Track, context: &Contex
         let label = |id| topics.list.by_id[id].label().to_string();
         let labels: Vec<_> =
             ids.iter().take(LABELLED_TOPICS).map(label).filter(|label| !label.is_empty()).collect();
-        let examples =
-            examples_of(&largest, &hours, &past, topics).into_iter().map(|member| (member, None));
+        let examples = examples_of(&largest, &hours, track, &past, topics)
+            .into_iter()
+            .map(|member| (member, None));
         let description = Description {
             label: labels.join("; "),
             examples: examples.collect(),
@@ -323,6 +326,7 @@ pub fn describe_by_topics(finding: &mut Finding, track: &Track, context: &Contex
 fn examples_of(
     cells: &[(u64, CellId)],
     hours: &Hours,
+    track: &Track,
     past: &Past,
     topics: &TopicState,
 ) -> Vec<Member> {
@@ -333,15 +337,19 @@ fn examples_of(
         let earlier = |hour: Hour| {
             lags.iter().map(|lag| past.count(&zones, hour - lag..hour + 1 - lag)).sum::<f64>()
         };
-        let (usual, now) =
-            (last_day.clone().map(earlier).sum::<f64>(), past.count(&zones, last_day.clone()));
+        let usual = last_day.clone().map(earlier).sum::<f64>();
         // The less is left of a cell, the surer it is that one of its points is of what has gone.
-        let gone = 1.0 - now * lags.len() as f64 / usual.max(1.0);
+        let left = past.count(&zones, hours.clone()) + DOUBTED_POINTS;
+        let gone = change as f64 / (change as f64 + left);
         for example in &cell.examples {
             let own = last_day.clone().filter(|&hour| part_of_day(hour) == example.part_of_day);
             let weight = change as f64 * own.map(earlier).sum::<f64>() / usual.max(1.0);
             let outwards = f64::from(example.distance_sq / cell.spread_sq.max(f32::MIN_POSITIVE));
-            all.push((weight, gone - CENTRALITY_WEIGHT * outwards, &example.member));
+            // A point that came after a fade's onset is of what has stayed.
+            let is_later =
+                track.kind == FindingKind::Fade && example.member.number >= track.onset.number;
+            let sureness = gone - f64::from(u8::from(is_later));
+            all.push((weight, sureness - CENTRALITY_WEIGHT * outwards, &example.member));
         }
     }
     let least = all.iter().map(|each| each.0).fold(0.0, f64::max) / EXAMPLE_PARTS;
