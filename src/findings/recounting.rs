@@ -20,6 +20,10 @@ const END_EVIDENCE: f64 = 6.0;
 const WANDER_SQ: f64 = 0.12 * 0.12;
 /// The count must also have come this part of the way back, by its logarithm.
 const WAY_BACK: f64 = 2.0 / 3.0;
+/// A few hours show its end only if they differ from yesterday's by this factor.
+const SHOWN_FACTOR: f64 = 2.0;
+/// It has not ended while its most changed cells are beyond the usual by this factor.
+const CORE_FACTOR: f64 = 3.0;
 /// The changed rate is known as well as if it had been counted for so many times as long.
 const EXPOSURE: f64 = 8.0;
 /// A fade is that of a job if one of its hours usually has so many points, and one part in so many of the day's. The
@@ -49,7 +53,7 @@ pub fn recount(
         let counts = counts(track, counting, hours, &past, context);
         counts.is_some_and(|(seen, usual)| {
             is_as_usual(seen, past.count(&[], hours.clone()), usual, track, clumping)
-        })
+        }) && !goes_on_in_core(track, counting, hours, &past, clumping)
     };
     let over = match track.kind {
         FindingKind::Mix => {
@@ -65,7 +69,8 @@ pub fn recount(
             let shortest = if counting.span >= DAY || counting.group.is_some() { DAY } else { 1 };
             let can_tell =
                 |&span: &Hour| span >= shortest && end - span >= counting.confirmed - span / 2;
-            SPANS.into_iter().filter(can_tell).map(|span| end - span..end).find(is_over)
+            let mut spans = SPANS.into_iter().filter(can_tell).map(|span| end - span..end);
+            spans.find(|hours| is_over(hours) && !are_blind(hours, track, counting, &past))
         }
     };
     let lasted =
@@ -122,6 +127,54 @@ fn counts(
         days.count(&zones, now) as f64,
         Usual { by_count: expected, by_share: expected, exposure: EXPOSURE },
     ))
+}
+
+/// Those of a finding's cells that have changed at least half as far as all, by the logarithm, from its onset to the
+/// hour `end`. The others hold other topics too, or were taken in by chance.
+pub fn core_cells(track: &Track, end: Hour, past: &Past) -> Vec<CellId> {
+    let onset = track.counting.map_or(hour_of(track.onset.timestamp_ms), |each| each.onset);
+    let (direction, lasted) = (track.direction(), onset.max(end - WEEK)..end);
+    let factor = |cells: &[CellId]| {
+        let usual = past.usual(&cores(cells), &lasted, onset)?.towards(direction);
+        Some((past.count(&cores(cells), lasted.clone()) + 1.0) / (usual + 1.0))
+    };
+    let least = factor(&track.cells).map_or(1.0, f64::sqrt);
+    let is_core =
+        |&cell: &CellId| factor(&[cell]).is_some_and(|own| is_beyond(own, least, 1.0, direction));
+    let core: Vec<_> = track.cells.iter().copied().filter(is_core).collect();
+    if core.is_empty() { track.cells.clone() } else { core }
+}
+
+/// Whether its core still departs in these hours. The busy hours of other topics in its other cells can pass for an end.
+fn goes_on_in_core(
+    track: &Track,
+    counting: Counting,
+    hours: &Hours,
+    past: &Past,
+    clumping: f64,
+) -> bool {
+    let core = cores(&core_cells(track, counting.confirmed.max(hours.start), past));
+    let direction = track.direction();
+    let seen = past.count(&core, hours.clone());
+    // A few points do not prolong a rise, but it takes some to end a fade.
+    let departs = |usual: Usual| {
+        let noise = Noise { clumping, wander_sq: WANDER_SQ };
+        is_beyond(seen, usual.towards(direction), CORE_FACTOR, direction)
+            && (direction == Direction::Fall
+                || noise.evidence(seen, usual, direction) >= MOVING_EVIDENCE)
+    };
+    !core.is_empty()
+        && counting.group.is_none()
+        && past.usual(&core, hours, counting.onset).is_some_and(departs)
+}
+
+/// Whether these few hours were much the same yesterday, while the change went on, so that it does not show in them.
+fn are_blind(hours: &Hours, track: &Track, counting: Counting, past: &Past) -> bool {
+    let (zones, yesterday) = (cores(&track.cells), earlier(hours, DAY));
+    let [then, now] = [&yesterday, hours].map(|hours| past.count(&zones, hours.clone()));
+    hours.end - hours.start < DAY
+        && yesterday.start >= counting.onset
+        && !is_beyond(then, now, SHOWN_FACTOR, track.direction())
 }
 
 /// Whether a region has most of its points in a few hours of the day. Its cells' other points, at other hours, do
