@@ -36,6 +36,12 @@ const RISE_FACTOR: f64 = 4.0;
 const FALL_FACTOR: f64 = 0.6;
 /// A node with this share of the threshold is tried together with so many of the cells around it.
 const SEED_SHARE: f64 = 0.5;
+/// Over a few hours, chance is mostly that of visits, which reach an evidence far less often than wander does. So a
+/// rise's multiple grows with this power of how much shorter its span is than so many hours. It grows no further below
+/// so many, since those spans only raise sooner what a longer one would find.
+const SHORT_SPAN_POWER: f64 = 0.8;
+const PLAIN_SPAN: Hour = 48;
+const SHORTEST_FAVOURED: Hour = 6;
 const NEARBY_CELLS: usize = 8;
 /// The n-th nearest must add this evidence and half of ln n more, since one of several will add some by chance.
 const CELL_COST: f64 = 0.25;
@@ -72,8 +78,11 @@ impl<'t> Trial<'t> {
         let is_in_window = round.past.hours.total(outlook.first_read..hours.end) <= round.stored;
         let false_findings =
             stores.options.false_findings / if is_in_window { WINDOW_PARTS } else { 1.0 };
-        let thresholds = [RISE_FACTOR, FALL_FACTOR]
-            .map(|factor| threshold_for(REGIONS, hours.end - hours.start, factor * false_findings));
+        let span = hours.end - hours.start;
+        let shortness = f64::from(PLAIN_SPAN) / f64::from(span.max(SHORTEST_FAVOURED));
+        let of_short_span = libm::pow(shortness, SHORT_SPAN_POWER);
+        let thresholds = [RISE_FACTOR * of_short_span, FALL_FACTOR]
+            .map(|factor| threshold_for(REGIONS, span, factor * false_findings));
         // Once a later week is there to compare with, a wrong estimate raises nothing, as that week is the record.
         let sum_of = |since: fn(&Cell) -> Hour, value: &dyn Fn(usize) -> f64| {
             sum_up(topics, |id| {
