@@ -6,12 +6,13 @@
 mod toolkit;
 
 pub use toolkit::{
-    AgeAxis, AgedPoint, Allowance, Arrival, Ball, Cadence, Candidate, Chance, Change, Context,
-    DAY_MS, Departure, Direction, Drift, Excused, Explained, FindingKind, Fit, Hours, Known,
-    MeasureChange, ModelsBefore, Moment, Noise, Norms, Notice, OF_BASELINE, Observation, Onsets,
-    Past, Periods, ProbeSubject, Probes, Rates, Rhythm, SHORTEST_OLD, SLACK, Scored, Search,
-    Source, Spacing, Split, Stores, TOLERANCE, Usual, UsualValues, Visits, WEEKS, between_arrivals,
-    centre_of, cores, earlier, is_beyond, median, probe, record, view_of, visits_among,
+    AgeAxis, AgedPoint, Allowance, Arrival, Ball, Bond, Cadence, Candidate, Chance, Change,
+    Context, DAY_MS, Departure, Direction, Drift, Excused, Explained, FURTHER_FACTOR, FindingKind,
+    Fit, Hours, Known, MeasureChange, ModelsBefore, Moment, Noise, Norms, Notice, OF_BASELINE,
+    Observation, Onsets, Past, Periods, ProbeSubject, Probes, Rates, Rhythm, SHORTEST_OLD, SLACK,
+    Scored, Search, Source, Spacing, Split, Stores, TOLERANCE, Usual, UsualValues, Visits, WEEKS,
+    between_arrivals, bond_between, centre_of, cores, earlier, is_beyond, median, probe, record,
+    view_of, visits_among,
 };
 
 use serde::{Deserialize, Serialize};
@@ -19,7 +20,7 @@ use toolkit::Test;
 
 /// Raise it with any change to what is found, here or in `findings`, `topics` or `describe`, or to a test's state.
 /// Stored streams then start their tests again, and keep their findings, index and calibration.
-pub const FINDINGS_REVISION: u32 = 9;
+pub const FINDINGS_REVISION: u32 = 10;
 
 /// Declares each test's module, and [`Tests`] with a field for its state.
 macro_rules! tests_of_change {

@@ -5,14 +5,15 @@
 //! week. How far ordinary regions stray is learned for each span, from all of them at once.
 
 use super::toolkit::{
-    Candidate, Covered, Direction, Noise, Observation, Outlook, Round, Test, Trial, Usual, Weeks,
-    best_first, sum_up,
+    Candidate, Covered, Direction, Noise, Observation, Outlook, Round, Test, Trial, Usual, WEEKS,
+    Weeks, best_first, sum_up,
 };
 use crate::quantile::quantile;
 use crate::topics::{DAY, TopicState, WEEK};
-use crate::window::Hour;
+use crate::window::{CellId, Hour};
 use serde::{Deserialize, Serialize};
 
+const DIRECTIONS: [Direction; 2] = [Direction::Rise, Direction::Fall];
 /// In hours.
 const SPANS: [Hour; 11] = [1, 2, 3, 4, 6, 10, 24, 36, 48, 96, 168];
 /// A span of over a day is tested again once one part in so many of it is new.
@@ -57,10 +58,7 @@ impl Test for Rhythms {
         let Some(round) = seen.round else { return Vec::new() };
         let (topics, past) = (seen.context.stores.topics, &round.past);
         self.spans.resize(SPANS.len(), Learned::default());
-        let known = &[Direction::Rise, Direction::Fall].map(|direction| {
-            let cells = seen.known.cells(direction);
-            sum_up(topics, |cell| f64::from(u8::from(cells.binary_search(&cell).is_ok())))
-        });
+        let known = &covered(seen, round);
         let (mut departures, mut weeks) = (Vec::new(), None);
         for (at, span) in SPANS.into_iter().enumerate().rev() {
             let (hours, hours_since) =
@@ -112,6 +110,19 @@ impl Rhythms {
     }
 }
 
+fn covered(seen: &Observation, round: Round) -> Covered {
+    let by_node = |cells: Vec<CellId>| {
+        let is_covered = |cell| f64::from(u8::from(cells.binary_search(&cell).is_ok()));
+        sum_up(seen.context.stores.topics, is_covered)
+    };
+    let compared = round.past.hours.total(round.end - WEEKS * WEEK..Hour::MAX);
+    let since = seen.context.now.number.saturating_sub(compared);
+    Covered {
+        open: DIRECTIONS.map(|direction| by_node(seen.known.cells(direction))),
+        stayed: DIRECTIONS.map(|direction| by_node(seen.known.stayed_cells(direction, since))),
+    }
+}
+
 /// The earlier weeks have wandered too, which adds to the variance by this factor.
 fn both_sides(outlook: &Outlook) -> f64 {
     1.0 + 1.0 / outlook.estimates as f64
@@ -145,7 +156,7 @@ impl Learned {
 }
 
 /// The topics that show what is ordinary: those with no cell that is new, or that a finding covers.
-fn settled(outlook: &Outlook, [rises, falls]: &Covered, topics: &TopicState) -> Vec<usize> {
+fn settled(outlook: &Outlook, known: &Covered, topics: &TopicState) -> Vec<usize> {
     let new = sum_up(topics, |cell| {
         f64::from(u8::from(topics.cells[usize::from(cell)].reshaped > outlook.first_read))
     });
@@ -153,6 +164,6 @@ fn settled(outlook: &Outlook, [rises, falls]: &Covered, topics: &TopicState) -> 
         .tree
         .topic_nodes(&topics.cells)
         .into_iter()
-        .filter(|&node| new[node] + rises[node] + falls[node] == 0.0)
+        .filter(|&node| new[node] == 0.0 && DIRECTIONS.iter().all(|&way| known.is_free(node, way)))
         .collect()
 }

@@ -407,15 +407,11 @@ impl Known for Ledger {
     }
 
     fn cells(&self, direction: Direction) -> Vec<CellId> {
-        let known = self.tracks.iter().filter(|track| {
-            track.life.is_followed()
-                && track.direction() == direction
-                && track.kind != FindingKind::Mix
-                && track.counting.is_none_or(|counting| counting.group.is_none())
-        });
-        let mut cells: Vec<_> = known.flat_map(|track| &track.cells).copied().collect();
-        cells.sort_unstable();
-        cells
+        cells_of(self.tracks.iter().filter(|track| track.life.is_followed()), direction)
+    }
+
+    fn stayed_cells(&self, direction: Direction, since: u64) -> Vec<CellId> {
+        cells_of(self.tracks.iter().filter(|track| track.has_stayed_since(since)), direction)
     }
 
     fn excused(&self, measure: &str) -> [Vec<Excused<'_>>; 2] {
@@ -427,4 +423,16 @@ impl Known for Ledger {
             .iter()
             .any(|track| track.follows(FindingKind::Shift) && track.progress.last_seen < now)
     }
+}
+
+/// Of those that are about the whole stream's topics, in this direction.
+fn cells_of<'t>(tracks: impl Iterator<Item = &'t Track>, direction: Direction) -> Vec<CellId> {
+    let tracks = tracks.filter(|track| {
+        track.direction() == direction
+            && track.kind != FindingKind::Mix
+            && track.counting.is_none_or(|counting| counting.group.is_none())
+    });
+    let mut cells: Vec<_> = tracks.flat_map(|track| &track.cells).copied().collect();
+    cells.sort_unstable();
+    cells
 }

@@ -4,7 +4,7 @@
 
 use super::describing::stored_members;
 use super::finding::{Finding, LARGEST_COUNT};
-use super::life::Life;
+use super::life::{Life, Over};
 use crate::changes::{Ball, Context, Direction, FindingKind, Moment, Rates, Visits, visits_among};
 use crate::describe::vectors_of;
 use crate::topics::{Descent, GroupKey, LAST_HOUR, MOST_CELLS};
@@ -184,6 +184,11 @@ impl Track {
     /// Whether it is of this kind, and its change goes on.
     pub fn follows(&self, kind: FindingKind) -> bool {
         self.kind == kind && self.life.is_followed()
+    }
+
+    /// Whether its change has become usual at the point with this number, or later.
+    pub fn has_stayed_since(&self, number: u64) -> bool {
+        matches!(self.life.over(), Some(Over::Stayed(usual)) if usual >= number)
     }
 
     pub fn holds(&self, vector: &[f32]) -> bool {

@@ -78,6 +78,9 @@ pub trait Known {
     /// The cells of those in this direction, in rising order.
     fn cells(&self, direction: Direction) -> Vec<CellId>;
 
+    /// The same for the changes that have become usual since the point with this number.
+    fn stayed_cells(&self, direction: Direction, since: u64) -> Vec<CellId>;
+
     /// What those about this measure, ended or not, take out of its past, and out of the hours that are tested.
     fn excused(&self, measure: &str) -> [Vec<Excused<'_>>; 2];
 

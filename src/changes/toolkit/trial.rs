@@ -5,7 +5,7 @@ use super::departure::{Departure, threshold_for};
 use super::evidence::{Direction, SHORTEST_OLD};
 use super::nodes::sum_up;
 use super::outlook::Outlook;
-use super::past::cores;
+use super::past::{cores, earlier};
 use super::stores::Stores;
 use super::surprise::{Noise, Usual, is_beyond};
 use crate::topics::{Cell, DAY, SMALLEST_NOVEL, TopicState};
@@ -13,6 +13,8 @@ use crate::window::{CellId, Hour};
 
 /// Less than this factor is no news, however sure it is.
 const LEAST_FACTOR: f64 = 1.5;
+/// A change that has become usual is raised again only if it goes further by this factor within a day.
+pub const FURTHER_FACTOR: f64 = 2.5;
 /// A region with more than this share of the traffic is the stream itself.
 const LARGEST_SHARE: f64 = 0.6;
 /// Every stream's threshold starts from that of so many regions, whatever it has. Fewer regions overlap less.
@@ -34,20 +36,30 @@ const MOST_YOUNG_SHARE: f64 = 0.15;
 /// is missed now is found later.
 const RISE_FACTOR: f64 = 4.0;
 const FALL_FACTOR: f64 = 0.6;
-/// A node with this share of the threshold is tried together with so many of the cells around it.
-const SEED_SHARE: f64 = 0.5;
 /// Over a few hours, chance is mostly that of visits, which reach an evidence far less often than wander does. So a
 /// rise's multiple grows with this power of how much shorter its span is than so many hours. It grows no further below
 /// so many, since those spans only raise sooner what a longer one would find.
 const SHORT_SPAN_POWER: f64 = 0.8;
 const PLAIN_SPAN: Hour = 48;
 const SHORTEST_FAVOURED: Hour = 6;
+/// A node with this share of the threshold is tried together with so many of the cells around it.
+const SEED_SHARE: f64 = 0.5;
 const NEARBY_CELLS: usize = 8;
 /// The n-th nearest must add this evidence and half of ln n more, since one of several will add some by chance.
 const CELL_COST: f64 = 0.25;
 
 /// For rises and for falls, how many of each node's cells a finding covers.
-pub type Covered = [Vec<f64>; 2];
+pub struct Covered {
+    pub open: [Vec<f64>; 2],
+    /// By one whose change has become usual, though most of the earlier weeks lack it.
+    pub stayed: [Vec<f64>; 2],
+}
+
+impl Covered {
+    pub fn is_free(&self, node: usize, direction: Direction) -> bool {
+        self.open[direction as usize][node] + self.stayed[direction as usize][node] == 0.0
+    }
+}
 
 /// The regions in one span, and what is the same for all of them.
 pub struct Trial<'t> {
@@ -133,7 +145,7 @@ impl<'t> Trial<'t> {
     /// Whether the cells are still catching up with the ordinary traffic, as they long do with a small window. Points
     /// then keep moving from one cell to another, and no count says what is usual.
     pub fn is_premature(&self) -> bool {
-        let cells = self.topics.cells.iter().zip(&self.known[Direction::Rise as usize]);
+        let cells = self.topics.cells.iter().zip(&self.known.open[Direction::Rise as usize]);
         let others = cells.filter(|(cell, covered)| !cell.is_vacant() && **covered == 0.0);
         let young = others.clone().filter(|(cell, _)| cell.born >= self.outlook.last_read);
         // A tiny window does not even show which cells have lost points.
@@ -151,7 +163,8 @@ impl<'t> Trial<'t> {
         let is_worth_testing = is_beyond(seen, expected, LEAST_FACTOR, direction)
             && seen.max(expected) > self.threshold(direction)
             && expected <= LARGEST_SHARE * counts.total
-            && self.known[direction as usize][node] == 0.0
+            && self.known.open[direction as usize][node] == 0.0
+            && (self.known.is_free(node, direction) || self.goes_further(node, direction))
             && (self.round.is_complete || direction == Direction::Rise);
         let region = is_worth_testing.then(|| self.region(node))?;
         let strength = Some(self.strength(region, direction)).filter(|&each| each >= SEED_SHARE)?;
@@ -176,6 +189,16 @@ impl<'t> Trial<'t> {
             typical_growth: self.outlook.typical_growth,
             strength,
         })
+    }
+
+    /// Whether a node is far beyond the same hours of the day before.
+    fn goes_further(&self, node: usize, direction: Direction) -> bool {
+        let Outlook { hours, seen, .. } = self.outlook;
+        hours.end - hours.start <= DAY && {
+            let zones = cores(&self.topics.tree.cells_of(node, self.topics.cells.len()));
+            let before = self.round.past.count(&zones, earlier(hours, DAY));
+            is_beyond(seen.by_node[node], before, FURTHER_FACTOR, direction)
+        }
     }
 
     fn threshold(&self, direction: Direction) -> f64 {
@@ -216,8 +239,7 @@ impl<'t> Trial<'t> {
             let own_cost =
                 (CELL_COST + libm::log(f64::from(rank)) / 2.0) / self.threshold(direction);
             let wider_strength = self.strength(wider, direction) - cost - own_cost;
-            if wider_strength > strength && self.known[direction as usize][usize::from(cell)] == 0.0
-            {
+            if wider_strength > strength && self.known.is_free(cell.into(), direction) {
                 (region, strength, cost) = (wider, wider_strength, cost + own_cost);
                 cells.push(cell);
             }

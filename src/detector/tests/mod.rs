@@ -8,6 +8,7 @@ mod erasure;
 mod figures;
 mod findings;
 mod measures;
+mod neighbours;
 mod odd_data;
 mod revisions;
 mod rhythms;

@@ -85,14 +85,19 @@ impl<'s, 'a> Case<'s, 'a> {
 
     /// Whether its count is beyond an earlier one by this factor, and by more than chance.
     pub fn passes(&self, earlier: Usual, factor: f64) -> bool {
-        let Departure { seen, direction, .. } = *self.departure;
-        is_beyond(seen, earlier.towards(direction), factor, direction)
-            && self.evidence_against(earlier) >= RECORD_EVIDENCE
+        self.would_pass(self.departure.seen, earlier, factor)
     }
 
-    pub fn evidence_against(&self, earlier: Usual) -> f64 {
+    /// The same for another count, such as that of a part of it.
+    pub fn would_pass(&self, seen: f64, earlier: Usual, factor: f64) -> bool {
+        let direction = self.departure.direction;
+        is_beyond(seen, earlier.towards(direction), factor, direction)
+            && self.evidence_of(seen, earlier) >= RECORD_EVIDENCE
+    }
+
+    pub fn evidence_of(&self, seen: f64, earlier: Usual) -> f64 {
         let noise = Noise { clumping: self.setting.clumping, wander_sq: RECORD_WANDER_SQ };
-        noise.evidence(self.departure.seen, earlier, self.departure.direction)
+        noise.evidence(seen, earlier, self.departure.direction)
     }
 
     /// Whether a rise would be less than half as far, by its logarithm, without the largest so many of its parts.

@@ -1,11 +1,13 @@
 //! What the rules may read.
 
 use super::decision::{Decision, Reason};
-use crate::changes::{Context, Direction, FindingKind, Norms, Past};
+use crate::changes::{Bond, Context, Direction, FindingKind, Norms, Past, bond_between};
 use crate::findings::ledger::Ledger;
 use crate::findings::life::{Life, Over};
+use crate::findings::recounting::core_cells;
 use crate::findings::track::Track;
 use crate::topics::hour_of;
+use crate::window::CellId;
 
 /// While so many findings are open, only a shift is raised. Every arrival is measured against each.
 const MOST_OPEN: usize = 64;
@@ -29,6 +31,21 @@ impl<'a> Setting<'_, 'a> {
     pub fn past(&self) -> Option<Past<'a>> {
         let now = hour_of(self.now_ms.filter(|_| self.context.stores.baseline.is_none())?);
         Past::of(self.context.stores.topics, now)
+    }
+
+    /// Whether two regions are the same traffic.
+    pub fn bond(&self, one: &[CellId], other: &[CellId]) -> Bond {
+        let topics = self.context.stores.topics;
+        self.past().zip(self.now_ms).map_or(Bond::Unknown, |(past, now_ms)| {
+            bond_between([one, other], hour_of(now_ms), self.clumping, &past, topics)
+        })
+    }
+
+    /// The same for a region and the core of a finding's.
+    pub fn bond_with(&self, cells: &[CellId], track: &Track) -> Bond {
+        self.past().zip(self.now_ms).map_or(Bond::Unknown, |(past, now_ms)| {
+            self.bond(cells, &core_cells(track, hour_of(now_ms), &past))
+        })
     }
 
     pub fn threshold(&self, direction: Direction) -> f64 {

@@ -1,0 +1,103 @@
+//! Findings among topics that lie close together, in a stream whose points come in visits.
+
+use super::service::*;
+use super::*;
+use crate::synthetic::{normalised, shifted};
+use FindingKind::*;
+
+const WEEK: usize = 168;
+
+/// Topic 1 lies beside topic 0, and each visit has three points. Those of topic 2 are of two far wordings.
+fn run(service: &mut Service, hours: usize, rate: impl Fn(usize, usize) -> f32) {
+    let (mut points, mut random) = (Vec::new(), Random::new(service.hour as u64));
+    let [beside, far] = [101, 102].map(|seed| Random::new(seed).sphere(32));
+    for first in service.points(hours, |topic, hour| rate(topic, hour) / 2.0) {
+        let topic = topic_of(&first);
+        for further in 0..3 {
+            let mut on = |topic| service.topics.point(topic, &mut random);
+            let vector = match topic {
+                1 => normalised(shifted(&on(0), 0.7, &beside)),
+                2 if further == 1 => normalised(shifted(&on(2), 2.0, &far)),
+                _ => on(topic),
+            };
+            points.push(Point {
+                vector,
+                timestamp_ms: first.timestamp_ms + 1000 * further,
+                ..first.clone()
+            });
+        }
+    }
+    points.sort_by_key(|point| point.timestamp_ms);
+    service.detector.ingest(points);
+}
+
+fn topic_of(point: &Point) -> usize {
+    let word = point.text.as_ref().unwrap().split(' ').nth(3).unwrap();
+    word["topic".len()..].parse().unwrap()
+}
+
+fn after_three_weeks(seed: u64) -> Service {
+    let mut service = Service::new(seed, |options| options.window = Some(1000));
+    run(&mut service, 3 * WEEK, steady);
+    service
+}
+
+fn kinds(service: &Service) -> Vec<FindingKind> {
+    service.findings_since(2 * WEEK).iter().map(|finding| finding.kind).collect()
+}
+
+#[test]
+fn a_slow_decline_beside_a_topic_that_has_stopped_is_a_finding_of_its_own() {
+    let mut service = after_three_weeks(1);
+    run(&mut service, WEEK, |topic, hour| match topic {
+        0 => 0.0,
+        1 => RATE * 0.1f32.powf((hour - 3 * WEEK) as f32 / 150.0),
+        _ => steady(topic, hour),
+    });
+    assert_eq!(kinds(&service), [Fade, Fade]);
+}
+
+#[test]
+fn far_wordings_of_one_topic_are_one_finding() {
+    let mut service = after_three_weeks(2);
+    run(&mut service, 2 * WEEK, |topic, hour| match topic {
+        2 => RATE * 5f32.powf(((hour - 3 * WEEK) as f32 / 120.0).min(1.0)),
+        _ => steady(topic, hour),
+    });
+    assert_eq!(service.said_since(2 * WEEK), [(Surge, "topic2")]);
+}
+
+#[test]
+fn a_change_that_has_become_usual_does_not_hide_a_later_one_beside_it() {
+    let mut service = after_three_weeks(3);
+    let stopped = |topic, hour| if topic == 0 { 0.0 } else { steady(topic, hour) };
+    run(&mut service, 8 * 24, stopped);
+    assert_eq!(service.findings_since(2 * WEEK)[0].ended.unwrap().why, Ending::NowUsual);
+    let start = service.hour;
+    run(&mut service, 9 * 24, |topic, hour| {
+        stopped(topic, hour)
+            * if topic == 1 { 0.1f32.powf((hour - start) as f32 / 200.0) } else { 1.0 }
+    });
+    assert_eq!(kinds(&service), [Fade, Fade]);
+}
+
+#[test]
+fn the_busy_hours_of_a_neighbour_do_not_end_a_stop() {
+    let mut service = Service::new(4, |options| options.window = Some(1000));
+    // A neighbour has the same vectors at night, so those hours stay as usual when the topic stops.
+    let send = |service: &mut Service, hours, has_first: bool| {
+        let shared = |hour: usize| if has_first || hour % 24 >= 18 { 5.0 * RATE } else { 0.5 };
+        service
+            .run(hours, |topic, hour| if topic == 0 { shared(hour) } else { steady(topic, hour) });
+    };
+    send(&mut service, 3 * WEEK, true);
+    send(&mut service, 36, false);
+    for _ in 0..48 {
+        send(&mut service, 2, false);
+        let states =
+            service.findings_since(2 * WEEK).into_iter().map(|each| (each.kind, each.is_open()));
+        assert_eq!(states.collect::<Vec<_>>(), [(Fade, true)], "{}", service.hour);
+    }
+    send(&mut service, 24, true);
+    assert_eq!(service.findings_since(2 * WEEK)[0].ended.unwrap().why, Ending::Stopped);
+}
