@@ -2,7 +2,7 @@
 
 use super::decision::{Decision, Reason};
 use super::setting::Setting;
-use crate::changes::MeasureChange;
+use crate::changes::{Bond, MeasureChange};
 use crate::findings::counted::first_number_in;
 use crate::findings::finding::{Expectation, Finding};
 use crate::findings::life::{Life, Over};
@@ -69,7 +69,7 @@ pub fn decide_measure(change: MeasureChange, setting: Setting) -> Decision {
     }
 }
 
-/// Whether these cells are of a finding's topics, or of related ones if the two began together.
+/// Whether these cells are of a finding's topics or its traffic, or of related ones if the two began together.
 fn is_beside(cells: &[CellId], own: &Measured, began_together: bool, setting: Setting) -> bool {
     let topics = setting.context.stores.topics;
     let cell = |id: &CellId| topics.cells.get(usize::from(*id)).filter(|cell| !cell.is_vacant());
@@ -81,6 +81,7 @@ fn is_beside(cells: &[CellId], own: &Measured, began_together: bool, setting: Se
         .iter()
         .filter_map(cell)
         .any(|a| own.cells.iter().filter_map(cell).any(|b| are_related(a, b)))
+        || setting.bond(cells, &own.cells) == Bond::Together
 }
 
 fn has_few_sources(change: &MeasureChange, setting: Setting) -> bool {

@@ -4,7 +4,8 @@ use super::decision::Reason;
 use super::kind::{changed_sample, kind_of};
 use super::setting::Setting;
 use crate::changes::{
-    AgedPoint, Change, Direction, FindingKind, Fit, Moment, Onsets, SHORTEST_OLD, Search, Split,
+    AgedPoint, Bond, Change, Direction, FindingKind, Fit, Moment, Onsets, SHORTEST_OLD, Search,
+    Split,
 };
 use crate::describe::word_hashes;
 use crate::findings::describing::stored_members;
@@ -32,6 +33,8 @@ const ONSET_SLACK_PARTS: u64 = 8;
 const ONSET_SLACK_VISITS: f64 = 4.0;
 /// A region with the same onset as a finding is part of it if so many of the members lie in its pool.
 const NEARBY_MEMBERS: usize = 3;
+/// A region's cells are those with one in so many of its changed points.
+const CELL_PARTS: usize = 10;
 /// A fit picks the onset that flatters it, so its count is taken to be so many standard deviations too high.
 const CHANCE_DEVIATIONS: f64 = 2.0;
 
@@ -102,6 +105,19 @@ impl<'s, 'a> Case<'s, 'a> {
 
     pub fn is_copies(&self) -> bool {
         self.kind == FindingKind::Copies
+    }
+
+    /// Whether it is a surge or a fade in cells whose counts move with a finding's.
+    pub fn is_same_traffic(&self, track: &Track) -> bool {
+        let mut all: Vec<_> =
+            self.fit.changed().filter_map(|aged| aged.point.tally.zone.cell()).collect();
+        all.sort_unstable();
+        let runs = all.chunk_by(CellId::eq).filter(|run| CELL_PARTS * run.len() >= all.len());
+        let cells: Vec<_> = runs.map(|run| run[0]).collect();
+        [self.kind, track.kind]
+            .iter()
+            .all(|kind| matches!(kind, FindingKind::Surge | FindingKind::Fade))
+            && self.setting.bond_with(&cells, track) == Bond::Together
     }
 
     /// Whether the track has a region, and is the same sort of change.

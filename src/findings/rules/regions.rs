@@ -21,7 +21,7 @@ const FLOOD_SHARE: f64 = 0.5;
 /// A further ball needs this share of the threshold from the points that it adds. The change itself is known.
 const WIDENING_SHARE: f64 = 0.5;
 /// Every arrival is measured against each ball of each finding that goes on.
-const MOST_BALLS: usize = 12;
+pub const MOST_BALLS: usize = 12;
 /// A region explains a finding of strays if it holds over this share of their first so many.
 const STRAYS_SHARE: f64 = 1.0 / 3.0;
 const STRAYS_READ: usize = 256;
@@ -111,7 +111,9 @@ fn belongs_to_a_finding(case: &Case) -> Option<Decision> {
             && track.kind != FindingKind::Shift
             && !track.is_of_cells()
             && case.is_like(track)
-            && (case.overlaps(track) || case.has_same_onset_nearby(track))
+            && (case.overlaps(track)
+                || case.has_same_onset_nearby(track)
+                || case.is_same_traffic(track))
     })?;
     let (Case { fit, setting, .. }, track) = (case, &case.tracks()[at]);
     let (context, threshold) = (setting.context, setting.threshold(fit.direction));
@@ -221,7 +223,8 @@ fn is_in_the_cells_of_a_finding(case: &Case) -> Option<Decision> {
             && track.counting.is_none_or(|counting| counting.group.is_none())
             && track.kind != FindingKind::Mix
             && case.is_like(track)
-            && case.lies_mostly_in(&track.cells)
+            && (case.lies_mostly_in(&track.cells)
+                || (track.life.is_followed() && case.is_same_traffic(track)))
     };
     let reason = |track: &Track| match track.life.over() {
         None => Some(Reason::AlreadyOpen),
