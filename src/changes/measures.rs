@@ -24,7 +24,7 @@ const FEWEST_VALUES: f64 = 8.0;
 /// A smaller shift is no news, however sure it is. It is a factor of 1.4 in an amount or in the odds.
 const LEAST_SHIFT: f64 = 0.35;
 /// All measures together aim at this share of the false findings, which leaves the rest to the other kinds.
-const SHARE_OF_FALSE_FINDINGS: f64 = 0.5;
+const SHARE_OF_FALSE_FINDINGS: f64 = 0.3;
 /// Whole topics get this share of those. They are fewer than their parts and unions, and likelier to change as one.
 const SHARE_OF_TOPICS: f64 = 0.75;
 /// The whole stream is given the threshold of so many regions, since one series says little of its own tails.

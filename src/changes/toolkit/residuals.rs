@@ -198,7 +198,8 @@ impl Periods {
         let Residuals { count, strangers, counts_sq, .. } = self.now;
         let doubts = [
             UNEVENNESS * common,
-            spread * strangers / count,
+            // Both their level and that of the cell's own points are drawn from that spread.
+            std::f64::consts::SQRT_2 * spread * strangers / count,
             spread * UNSEEN_STRANGERS * counts_sq.sqrt() / count,
         ];
         Allowance {
