@@ -52,7 +52,10 @@ def changes_seen(daemon: Daemon, points: Matrix, canaries: Matrix) -> NDArray[np
 
 
 def each_once(
-    pool: Pool, appearing: NDArray[np.intp], vanishing: NDArray[np.intp], random: np.random.Generator
+    pool: Pool,
+    appearing: NDArray[np.intp],
+    vanishing: NDArray[np.intp],
+    random: np.random.Generator,
 ) -> list[Matrix]:
     """Every question as it is, before the change or since."""
     is_since = random.random(len(pool.topics)) < 0.5
