@@ -141,8 +141,9 @@ mod tests {
     /// after its first on average, and each lies in the other region with the chance `crossing`.
     fn counts(seed: u64, further: f32, crossing: f32) -> [Vec<f64>; 3] {
         let random = &mut Random::new(seed);
-        let mut counts: [_; 3] = std::array::from_fn(|_| vec![0.0; 500]);
+        let mut counts: [_; 3] = std::array::from_fn(|_| Vec::new());
         for hour in 0..500 {
+            let mut of_hour = [0.0; 3];
             let volume = (1.0 + 0.6 * (hour as f32 / 3.82).cos()) * (0.5 + random.uniform());
             for (own, rate) in [3.0, 2.0, 100.0].into_iter().enumerate() {
                 let mut left = rate * volume + random.uniform().ln();
@@ -150,12 +151,13 @@ mod tests {
                     let mut goes_on = true;
                     while goes_on {
                         let crosses = own < 2 && random.uniform() < crossing;
-                        counts[if crosses { 1 - own } else { own }][hour] += 1.0;
+                        of_hour[if crosses { 1 - own } else { own }] += 1.0;
                         goes_on = random.uniform() < further / (1.0 + further);
                     }
                     left += random.uniform().ln();
                 }
             }
+            counts.iter_mut().zip(of_hour).for_each(|(counts, count)| counts.push(count));
         }
         counts
     }
