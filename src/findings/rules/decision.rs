@@ -101,6 +101,10 @@ named_enum! {
     }
 }
 
+pub fn silent_if(holds: bool, reason: Reason) -> Option<Decision> {
+    holds.then_some(Decision::Silent(reason))
+}
+
 impl fmt::Display for Decision {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self {

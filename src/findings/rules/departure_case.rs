@@ -10,6 +10,8 @@ use crate::topics::day_of;
 use crate::window::{CellId, Zone};
 use std::cell::OnceCell;
 
+/// To be news, a count must pass by this factor the furthest that the region has gone at this time before.
+pub const RECORD_FACTOR: f64 = 1.4;
 /// The evidence with which a count passes an earlier one, and the variance of the logarithm of that one's rate. It
 /// is a low bar, as the furthest of several earlier counts is already too far by chance.
 const RECORD_EVIDENCE: f64 = 3.5;

@@ -1,44 +1,25 @@
 //! The rules for a count that is unusual for its time. The first that has a decision settles it.
 
-use super::decision::{Decision, Reason};
-use super::departure_case::Case;
+use super::belonging::{
+    belongs_to_a_finding, has_become_usual, is_the_rest_of_a_stayed_change, resumes_a_finding,
+};
+use super::decision::{Decision, Reason, silent_if};
+use super::departure_case::{Case, RECORD_FACTOR};
 use super::mix::join_many_changes;
 use super::setting::Setting;
-use crate::changes::{
-    Bond, Departure, Direction, FURTHER_FACTOR, FindingKind, Hours, Known, Usual, WEEKS, cores,
-    earlier, is_beyond, record,
-};
-use crate::findings::counted::{Counted, first_number_in};
+use crate::changes::{Departure, Direction, FindingKind, Known, Usual, is_beyond, record};
+use crate::findings::counted::Counted;
 use crate::findings::finding::Finding;
-use crate::findings::life::{Life, Over};
-use crate::findings::recounting::hour_of_job;
+use crate::findings::life::Over;
 use crate::findings::track::Track;
-use crate::topics::{Cell, DAY, WEEK, hour_of};
-use crate::window::{CellId, Hour, Zone};
+use crate::topics::{DAY, hour_of};
+use crate::window::{CellId, Hour};
 use std::collections::HashMap;
 
-/// To be news, a count must pass by this factor the furthest that the region has gone at this time before.
-const RECORD_FACTOR: f64 = 1.4;
 /// A rise over a long span must remain without the busiest so many hours of the day, and one with a source tag
 /// without its busiest so many sources.
 const BUSIEST_HOURS: usize = 3;
 const BUSIEST_SOURCES: usize = 3;
-/// A change that has become usual must pass the mean of the last week's days with this evidence to be raised again.
-const FURTHER_EVIDENCE: f64 = 12.0;
-/// Two regions with the same onset are one change if two of their cells are within this multiple of the topics' scale.
-pub const NEARBY_SCALES: f32 = 1.6;
-/// Two onsets are the same if they differ by no more than so many hours, and one part in so many of their age.
-const ONSET_SLACK_HOURS: Hour = 2;
-const ONSET_SLACK_PARTS: Hour = 8;
-/// A change has a sharp onset if its first day differs by this factor.
-const SHARP_FACTOR: f64 = 3.0;
-/// A surge is sudden if its region had under this multiple of its usual points on the day before, and
-/// has since jumped by this factor.
-const SUDDEN_FACTOR: f64 = 2.0;
-const SUDDEN_JUMP: f64 = 2.5;
-/// A slow change beside another is its spill if it has one part in so many of the points that that one has gained or
-/// lost, or fewer.
-const SPILL_PARTS: f64 = 4.0;
 /// A rise is explained by findings that hold this share of its excess, going by so many of its latest points.
 const RIM_SHARE: f64 = 1.0 / 3.0;
 const MEMBERS_READ: usize = 128;
@@ -78,10 +59,6 @@ pub fn decide_departure(departure: &Departure, setting: Setting) -> Decision {
     };
     let raise = || setting.raise_if_there_is_room(Decision::RaiseCounted(case.change().clone()));
     RULES.iter().find_map(|rule| rule(&case)).unwrap_or_else(raise)
-}
-
-fn silent_if(holds: bool, reason: Reason) -> Option<Decision> {
-    holds.then_some(Decision::Silent(reason))
 }
 
 /// The topics' counts mean nothing across a shift, unless the history has started again since.
@@ -179,56 +156,6 @@ fn is_crowded_out(case: &Case) -> Option<Decision> {
     let usual = case.past.usual(&case.zones, hours, hours.start)?;
     let rest = Usual { by_share: usual.by_share * (1.0 - taken), ..usual };
     silent_if(!case.passes(rest, RECORD_FACTOR), Reason::CrowdedOut)
-}
-
-/// The findings like it whose change has stayed, and is still missing from most of the earlier weeks.
-fn stayed_changes<'s>(case: &Case<'s, '_>) -> impl Iterator<Item = &'s Track> {
-    let remembered =
-        first_number_in(case.departure.hours.start - WEEKS * WEEK, case.setting.context);
-    case.tracks()
-        .iter()
-        .filter(move |track| case.is_like(track) && track.has_stayed_since(remembered))
-}
-
-/// Its strength comes from the weeks before such a change, so the cells that they share must prove it again.
-fn has_become_usual(case: &Case) -> Option<Decision> {
-    let is_shared = |&cell: &CellId| stayed_changes(case).any(|track| track.has_cell(Some(cell)));
-    stayed_changes(case).next()?;
-    let shared: Vec<_> = case.departure.cells.iter().copied().filter(is_shared).collect();
-    (case.is_volume() || !shared.is_empty()).then_some(())?;
-    silent_if(!goes_further(case, &cores(&shared)), Reason::AlreadyFound)
-}
-
-/// The last cells of a change that has stayed may show it only weeks later.
-fn is_the_rest_of_a_stayed_change(case: &Case) -> Option<Decision> {
-    let is_its_rest = |track: &Track| {
-        if hour_of_failed_job(track, case).is_some() {
-            return is_of_the_same_job(case, track);
-        }
-        match case.setting.bond_with(&case.change().cells, track) {
-            Bond::Together => true,
-            Bond::Apart => false,
-            Bond::Unknown => {
-                case.shares_a_topic(track) || (lies_near(track, case) && is_spill_of(track, case))
-            }
-        }
-    };
-    let is_rest = !case.is_volume() && stayed_changes(case).any(is_its_rest);
-    silent_if(is_rest && !goes_further(case, &case.zones), Reason::AlreadyFound)
-}
-
-/// Whether these zones are far beyond the same hours of each of the last days.
-fn goes_further(case: &Case, zones: &[Zone]) -> bool {
-    let (hours, seen) =
-        (&case.departure.hours, case.past.count(zones, case.departure.hours.clone()));
-    let days = case.past.lags(hours, DAY, hours.start).filter(|_| hours.end - hours.start <= DAY);
-    let counts: Vec<_> = days.map(|lag| case.past.count(zones, earlier(hours, lag))).collect();
-    let usual = |count, exposure| Usual { by_count: count, by_share: count, exposure };
-    let (days, mean) =
-        (counts.len() as f64, counts.iter().sum::<f64>() / counts.len().max(1) as f64);
-    days > 0.0
-        && counts.iter().all(|&count| case.would_pass(seen, usual(count, 1.0), FURTHER_FACTOR))
-        && case.evidence_of(seen, usual(mean, days)) >= FURTHER_EVIDENCE
 }
 
 /// What has been seen once, such as a weekend or a weekly job, is no news.
@@ -340,135 +267,6 @@ fn is_the_rim_of_a_rise(case: &Case) -> Option<Decision> {
             && track.share_held(&vectors) * seen > RIM_SHARE * (seen - expected)
     };
     silent_if(case.tracks().iter().any(explains_it), Reason::AlreadyOpen)
-}
-
-/// A change that comes back after a pause shorter than it had lasted is the same change.
-fn resumes_a_finding(case: &Case) -> Option<Decision> {
-    let had_paused = |(_, track): &(usize, &Track)| match track.life {
-        Life::Ended { over: Over::Stopped(last), .. } => {
-            let pause = case.change().onset.number.saturating_sub(last);
-            pause < last.saturating_sub(track.onset.number)
-                && case.setting.ledger.get(track.id).is_some()
-        }
-        _ => false,
-    };
-    let (track, _) = case.tracks_here().filter(had_paused).last()?;
-    Some(Decision::Join { track, change: case.change().clone() })
-}
-
-/// A region joins a finding if it is the same traffic, or if it lies beside it and began at the same time.
-fn belongs_to_a_finding(case: &Case) -> Option<Decision> {
-    let is_like = |track: &Track| {
-        track.life.is_followed() && case.is_like(track) && track.kind != FindingKind::Copies
-    };
-    let track = case.tracks().iter().position(|track| is_like(track) && is_part_of(track, case))?;
-    Some(Decision::Join { track, change: case.change().clone() })
-}
-
-fn is_part_of(track: &Track, case: &Case) -> bool {
-    let (change, onset) = (case.change(), hour_of(track.onset.timestamp_ms));
-    let (gap, age) = (
-        (onset - change.counting.onset).abs(),
-        case.departure.hours.end - onset.min(change.counting.onset),
-    );
-    let has_same_onset = gap <= ONSET_SLACK_HOURS + age / ONSET_SLACK_PARTS;
-    let may_be_later_part = || has_same_onset || !is_sudden_since(onset, case);
-    if hour_of_failed_job(track, case).is_some() {
-        return is_of_the_same_job(case, track);
-    }
-    match case.setting.bond_with(&change.cells, track) {
-        Bond::Together => may_be_later_part(),
-        // The onset of a slow change is too vague to show that two have one cause. A rise's spill is in cells that were
-        // other traffic before.
-        Bond::Apart => {
-            let is_spill =
-                || case.departure.direction == Direction::Rise && is_spill_of(track, case);
-            (case.shares_a_topic(track) || lies_near(track, case))
-                && ((has_same_onset && began_sharply_at(onset, gap, case)) || is_spill())
-        }
-        Bond::Unknown => {
-            (case.shares_a_topic(track) && may_be_later_part())
-                || (lies_near(track, case) && (has_same_onset || is_spill_of(track, case)))
-        }
-    }
-}
-
-/// Its own onset is `gap` hours from that hour.
-fn began_sharply_at(onset: Hour, gap: Hour, case: &Case) -> bool {
-    let Departure { direction, ref hours, .. } = *case.departure;
-    let counts = |hours: Hours| {
-        let usual = case.past.usual(&case.zones, &hours, hours.start)?;
-        Some((case.past.count(&case.zones, hours), usual))
-    };
-    let had_begun = counts(onset - 2 * DAY..onset - ONSET_SLACK_HOURS)
-        .is_some_and(|(seen, usual)| case.would_pass(seen, usual, RECORD_FACTOR));
-    let is_far = |(seen, usual): (f64, Usual)| {
-        is_beyond(seen, usual.towards(direction), SHARP_FACTOR, direction)
-    };
-    let is_sharp = match hours.end - onset {
-        ..DAY => gap <= ONSET_SLACK_HOURS || counts(onset..hours.end).is_some_and(is_far),
-        _ => counts(onset..onset + DAY).is_some_and(is_far),
-    };
-    is_sharp && !had_begun
-}
-
-fn lies_near(track: &Track, case: &Case) -> bool {
-    let topics = case.setting.context.stores.topics;
-    let cell = |&id: &CellId| topics.cells.get(usize::from(id)).filter(|cell| !cell.is_vacant());
-    let is_near = |own: &Cell| {
-        let mut others = track.cells.iter().filter_map(cell);
-        others.any(|other| own.distance_sq(&other.centre) <= NEARBY_SCALES * topics.tree.scale_sq)
-    };
-    case.change().cells.iter().filter_map(cell).any(is_near)
-}
-
-fn hour_of_failed_job(track: &Track, case: &Case) -> Option<Hour> {
-    let onset = hour_of(track.onset.timestamp_ms);
-    hour_of_job(&track.cells, onset, &case.past).filter(|_| track.kind == FindingKind::Fade)
-}
-
-/// Whether half of its missing points are those of a failed job's hour. A job may reach into far cells, and lie in a topic with changes of its own.
-fn is_of_the_same_job(case: &Case, track: &Track) -> bool {
-    let (Departure { seen, expected, hours, .. }, onset) =
-        (case.departure, hour_of(track.onset.timestamp_ms));
-    let usual = |hour: Hour| {
-        case.past.usual(&case.zones, &(hour..hour + 1), onset).map_or(0.0, |usual| usual.by_count)
-    };
-    hour_of_failed_job(track, case).is_some_and(|job| {
-        let its_hours = hours.clone().filter(|hour| (hour - job) % DAY == 0);
-        let of_job: f64 =
-            its_hours.map(|hour| usual(hour) - (usual(hour - 2) + usual(hour + 2)) / 2.0).sum();
-        2.0 * of_job >= expected - seen
-    })
-}
-
-/// A large topic has a few points in its neighbours' cells too, where a change of days shows only later.
-fn is_spill_of(track: &Track, case: &Case) -> bool {
-    let Departure { seen, expected, ref hours, .. } = *case.departure;
-    let zones = cores(&track.cells);
-    let is_far_larger = |usual: Usual| {
-        (case.past.count(&zones, hours.clone()) - usual.by_count) / (seen - expected) >= SPILL_PARTS
-    };
-    case.change().kind != FindingKind::New
-        && hours.end - hours.start >= DAY
-        && case
-            .past
-            .usual(&zones, hours, hour_of(track.onset.timestamp_ms))
-            .is_some_and(is_far_larger)
-}
-
-/// Whether it is a surge of hours, in a region that had been as usual ever since a change beside it began days ago.
-fn is_sudden_since(onset: Hour, case: &Case) -> bool {
-    let Departure { direction, seen, expected, ref hours, .. } = *case.departure;
-    let before = hours.start - DAY..hours.start;
-    let was_as_usual = |usual: Usual| {
-        let factor = ((seen + 1.0) / (expected + 1.0) / SUDDEN_JUMP).min(SUDDEN_FACTOR);
-        case.past.count(&case.zones, before.clone()) < factor * usual.towards(direction)
-    };
-    direction == Direction::Rise
-        && hours.end - hours.start < DAY
-        && onset < before.start
-        && case.past.usual(&case.zones, &before, onset).is_some_and(was_as_usual)
 }
 
 fn is_one_of_many(case: &Case) -> Option<Decision> {

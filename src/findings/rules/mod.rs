@@ -2,6 +2,7 @@
 //!
 //! With `ABIDER_LOG=abider::findings=debug`, every decision is logged, and a silent one with its reason.
 
+mod belonging;
 mod decision;
 mod departure_case;
 mod departures;

@@ -1,7 +1,7 @@
 //! The rules for something new at the edge of known topics.
 
+use super::belonging::NEARBY_SCALES;
 use super::decision::{Addition, Decision, Reason};
-use super::departures::NEARBY_SCALES;
 use super::regions::MOST_BALLS;
 use super::setting::Setting;
 use crate::changes::{Change, DAY_MS, Direction, FindingKind, Known, centre_of};

@@ -1,6 +1,6 @@
 //! The rules for a region whose share has risen or fallen. The first that has a decision settles it.
 
-use super::decision::{Addition, Decision, Reason};
+use super::decision::{Addition, Decision, Reason, silent_if};
 use super::foreseen::unforeseen_evidence;
 use super::habits::{is_habit, is_same_time_of_day};
 use super::kind::changed_sample;
@@ -69,10 +69,6 @@ pub fn decide_region<'a>(fit: Fit<'a>, setting: Setting<'_, 'a>) -> Decision {
         }))
     };
     decide().unwrap_or_else(Decision::Silent)
-}
-
-fn silent_if(holds: bool, reason: Reason) -> Option<Decision> {
-    holds.then_some(Decision::Silent(reason))
 }
 
 /// It waits until the stream has come to rest, and a shift that is raised takes its place.
