@@ -37,11 +37,8 @@ pub fn groups_apart(
         (0..a).map(|b| kernels().squared_distance(point(a).vector, point(b).vector)).collect()
     });
     let between = |a: usize, b: usize| if a == b { 0.0 } else { below[a.max(b)][a.min(b)] };
-    let group_around = |others: &mut Vec<(u32, usize)>, seed: usize| {
-        others.clear();
-        others.extend((0..tried.len()).map(|other| (between(seed, other).to_bits(), other)));
-        others.select_nth_unstable(FOUNDERS - 1);
-        let mut group: Vec<_> = others[..FOUNDERS].iter().map(|other| other.1).collect();
+    let group_around = |(): &mut (), seed: usize| {
+        let mut group = nearest_few((0..tried.len()).map(|other| between(seed, other)));
         group.sort_unstable();
         let pairs: f32 =
             group.iter().flat_map(|&a| group.iter().map(move |&b| between(a, b))).sum();
@@ -56,8 +53,20 @@ pub fn groups_apart(
     let seeds = if tried.len() < FOUNDERS { 0 } else { tried.len() };
     let mut groups: Vec<_> = map_finely(seeds, group_around).into_iter().flatten().collect();
     groups.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let in_sample = |(_, group): (f32, Vec<usize>)| group.into_iter().map(|at| tried[at]).collect();
+    let in_sample = |(_, group): (f32, [usize; FOUNDERS])| group.map(|at| tried[at]).into();
     floods.into_iter().chain(groups.into_iter().map(in_sample)).collect()
+}
+
+/// The positions of the least of these distances, of which there must be enough.
+fn nearest_few(distances: impl Iterator<Item = f32>) -> [usize; FOUNDERS] {
+    let mut least = [(u32::MAX, 0); FOUNDERS];
+    for each in distances.map(f32::to_bits).zip(0..) {
+        if each.0 < least[FOUNDERS - 1].0 {
+            least[FOUNDERS - 1] = each;
+            least.sort_unstable();
+        }
+    }
+    least.map(|each| each.1)
 }
 
 /// The positions of the distinct vectors to try, and those of the copies of each flood in a fringe.

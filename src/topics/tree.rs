@@ -41,6 +41,8 @@ struct Group {
 
 struct Joining {
     groups: Vec<Option<Group>>,
+    /// The places that still have a group, in rising order.
+    left: Vec<usize>,
     /// The squared distances between the groups' centres.
     distances: Vec<Vec<f32>>,
     tree: Tree,
@@ -67,7 +69,8 @@ pub fn grow(
             is_named: is_named(cell.topic),
         });
     }
-    let mut joining = Joining { groups, distances, tree: Tree::default() };
+    let left = in_use(cells).map(|(id, _)| id.into()).collect();
+    let mut joining = Joining { groups, left, distances, tree: Tree::default() };
     joining.tree.scale_sq = TOPIC_SHARE * joining.mean_distance_sq();
     joining.join_while(true);
     let topics = joining.groups.iter().flatten().map(|group| group.cells.clone()).collect();
@@ -115,8 +118,11 @@ impl Joining {
     /// Joins the cheapest pair for as long as there is one.
     fn join_while(&mut self, within_topics: bool) {
         let cheapest = |all: &Self, a: usize| {
-            let others = if all.groups[a].is_some() { 0..all.groups.len() } else { 0..0 };
-            let costs = others.map(|b| (all.cost(a, b, within_topics), b));
+            let others = if all.groups[a].is_some() { &all.left[..] } else { &[] };
+            // Most pairs are far too distant for one topic, which is quickly seen.
+            let may_join =
+                |&&b: &&usize| !within_topics || LOYALTY * all.distances[a][b] <= all.tree.scale_sq;
+            let costs = others.iter().filter(may_join).map(|&b| (all.cost(a, b, within_topics), b));
             costs.fold(
                 (f32::INFINITY, usize::MAX),
                 |best, each| if each.0 < best.0 { each } else { best },
@@ -146,7 +152,8 @@ impl Joining {
         let share = own.weight / weight;
         let blend = |own: f32, other: f32| share * own + (1.0 - share) * other;
         let added_sq = share * (1.0 - share) * apart_sq;
-        for c in (0..self.groups.len()).filter(|&c| self.groups[c].is_some()) {
+        self.left.retain(|&other| other != b);
+        for &c in self.left.iter().filter(|&&other| other != a) {
             let distance_sq =
                 (blend(self.distances[a][c], self.distances[b][c]) - added_sq).max(0.0);
             (self.distances[a][c], self.distances[c][a]) = (distance_sq, distance_sq);
