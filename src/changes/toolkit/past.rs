@@ -102,13 +102,15 @@ impl<'a> Past<'a> {
     }
 
     /// Those of the hours whose doing the same makes these hours no news. A rise that came the day before may be a
-    /// new habit.
+    /// new habit. So may one in the stream's first hours, though a span that reaches past them is not known in full.
     pub fn lags_of_habits(&self, hours: &Hours, direction: Direction) -> Vec<Hour> {
         let mut lags = self.best_lags(hours, hours.start);
         if direction == Direction::Rise && hours.end - hours.start <= DAY {
-            lags.extend(
-                self.lags(hours, DAY, hours.start).next().filter(|lag| !lags.contains(lag)),
-            );
+            for lag in [DAY, WEEK] {
+                if hours.end - lag > self.start && !lags.contains(&lag) {
+                    lags.push(lag);
+                }
+            }
         }
         lags
     }

@@ -52,6 +52,17 @@ fn rhythms_raise_nothing_once_they_have_been_seen_and_the_first_weekend_is_one_f
 }
 
 #[test]
+fn a_weekly_job_in_the_first_hours_of_a_stream_is_known_the_next_week() {
+    let mut service = Service::new(2, |_| ());
+    let with_job = |topic, hour| match topic {
+        JOB if hour % WEEK == 7 => 150.0,
+        _ => steady(topic, hour),
+    };
+    service.run(WEEK + 24, with_job);
+    assert_eq!(service.said_since(24), []);
+}
+
+#[test]
 fn a_job_that_did_not_run_is_a_fade_until_it_runs_again() {
     let mut service = after_two_weeks(2);
     service.run(48, scaled(JOB, |_| 0.0));
