@@ -1,6 +1,7 @@
 //! Tests each region's count in one span against its outlook.
 
 use super::cadence::Round;
+use super::clumping::{LARGEST_OWN_FACTOR, own_clumping};
 use super::departure::{Departure, threshold_for};
 use super::evidence::{Direction, SHORTEST_OLD};
 use super::nodes::sum_up;
@@ -178,6 +179,12 @@ impl<'t> Trial<'t> {
             (self.strength(Region { usual: plain, ..region }, direction) >= PLAIN_SHARE)
                 .then_some(())?;
         }
+        if strength < LARGEST_OWN_FACTOR {
+            let clumping =
+                own_clumping(&cores(&cells), hours.start, self.noise.clumping, &self.round.past);
+            (self.strength_with(Noise { clumping, ..self.noise }, region, direction) >= 1.0)
+                .then_some(())?;
+        }
         let (seen, expected) = (region.seen, region.usual.towards(direction));
         Some(Departure {
             direction,
@@ -248,8 +255,12 @@ impl<'t> Trial<'t> {
         (region, strength)
     }
 
-    /// Cells whose past is an estimate count only for a change that is too large to come of that.
     fn strength(&self, region: Region, direction: Direction) -> f64 {
+        self.strength_with(self.noise, region, direction)
+    }
+
+    /// Cells whose past is an estimate count only for a change that is too large to come of that.
+    fn strength_with(&self, noise: Noise, region: Region, direction: Direction) -> f64 {
         let Outlook { hours, seen: counts, .. } = self.outlook;
         let Region { seen, usual, in_reshaped, in_unproven } = region;
         let (expected, span) = (usual.towards(direction), hours.end - hours.start);
@@ -264,7 +275,7 @@ impl<'t> Trial<'t> {
             (false, _) => in_reshaped,
         };
         let firm = (seen - doubtful).clamp(seen.min(expected), seen.max(expected));
-        self.noise.evidence(firm, usual, direction)
+        noise.evidence(firm, usual, direction)
             / (self.threshold(direction) + EMPTY_PENALTY / (1.0 + seen))
     }
 }

@@ -101,3 +101,32 @@ fn the_busy_hours_of_a_neighbour_do_not_end_a_stop() {
     send(&mut service, 24, true);
     assert_eq!(service.findings_since(2 * WEEK)[0].ended.unwrap().why, Ending::Stopped);
 }
+
+/// The points of the next hours. Each of a topic's has some further `wordings` with it, which lie so far from it that
+/// each is listed as a topic of its own.
+fn with_wordings(
+    service: &mut Service,
+    hours: usize,
+    rate: impl Fn(usize, usize) -> f32,
+    mut wordings: impl FnMut(usize, &mut Random) -> usize,
+) {
+    let mut points = Vec::new();
+    for first in service.points(hours, rate) {
+        let topic = topic_of(&first);
+        for wording in 0..wordings(topic, &mut service.random) {
+            let aside = Random::new((100 * topic + wording) as u64 + 1000).sphere(32);
+            let own = service.topics.point(topic, &mut service.random);
+            points.push(Point { vector: normalised(shifted(&own, 2.0, &aside)), ..first.clone() });
+        }
+        points.push(first);
+    }
+    service.detector.ingest(points);
+}
+
+#[test]
+fn visitors_who_stray_over_several_topics_raise_nothing() {
+    let mut service = Service::new(5, |options| options.window = Some(1000));
+    let rate = |topic, hour| steady(topic, hour) / if topic < 10 { 8.0 } else { 1.0 };
+    with_wordings(&mut service, 6 * WEEK, rate, |topic, _| if topic < 10 { 3 } else { 0 });
+    assert_eq!(kinds(&service), []);
+}
