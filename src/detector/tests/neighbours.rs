@@ -2,6 +2,7 @@
 
 use super::service::*;
 use super::*;
+use crate::changes::centre_of;
 use crate::synthetic::{normalised, shifted};
 use FindingKind::*;
 
@@ -129,4 +130,58 @@ fn visitors_who_stray_over_several_topics_raise_nothing() {
     let rate = |topic, hour| steady(topic, hour) / if topic < 10 { 8.0 } else { 1.0 };
     with_wordings(&mut service, 6 * WEEK, rate, |topic, _| if topic < 10 { 3 } else { 0 });
     assert_eq!(kinds(&service), []);
+}
+
+#[test]
+fn a_rare_and_far_wording_of_a_topic_that_stops_is_no_second_finding() {
+    let mut service = Service::new(6, |options| options.window = Some(1000));
+    // It lies far from its topic, but further from all others.
+    let mut aside = service.random.sphere(32);
+    for topic in (0..USUAL).cycle().take(8 * USUAL) {
+        let points: Vec<_> =
+            (0..100).map(|_| service.topics.point(topic, &mut service.random)).collect();
+        let centre = normalised(centre_of(&points.iter().map(Vec::as_slice).collect::<Vec<_>>()));
+        let along: f32 = aside.iter().zip(&centre).map(|(a, b)| a * b).sum();
+        aside = normalised(shifted(&aside, -along, &centre));
+    }
+    // It has visitors of its own, so nothing but its place shows where it belongs.
+    let send = |service: &mut Service, hours, has_topic: bool| {
+        let rate = |topic, hour| steady(topic, hour) * f32::from(has_topic || topic != 0);
+        let mut points = service.points(hours, rate);
+        for point in points.iter_mut().filter(|point| topic_of(point) == 0).step_by(16) {
+            point.vector = normalised(shifted(&point.vector, 2.8, &aside));
+        }
+        service.detector.ingest(points);
+    };
+    send(&mut service, 3 * WEEK, true);
+    send(&mut service, 6 * 24, false);
+    assert_eq!(kinds(&service), [Fade]);
+}
+
+#[test]
+fn a_part_of_a_growing_topic_that_shows_only_at_night_is_no_second_finding() {
+    let mut service = Service::new(7, |options| options.window = Some(1000));
+    let send = |service: &mut Service, hours| {
+        let growth =
+            |hour: usize| 6f32.powf((hour.saturating_sub(3 * WEEK) as f32 / 120.0).min(1.0));
+        let rate = |topic, hour: usize| match topic {
+            0 if (26 * 24..26 * 24 + 3).contains(&hour) => 2.0 * RATE * growth(hour),
+            0 => RATE / 2.0 * growth(hour),
+            1 if hour % 24 >= 4 => 4.0 * RATE,
+            1 => 0.0,
+            _ => steady(topic, hour),
+        };
+        let mut points = Vec::new();
+        for first in service.points(hours, rate) {
+            // Its visitors' second question is like those of a topic that is busy by day.
+            if topic_of(&first) == 0 {
+                let vector = service.topics.point(1, &mut service.random);
+                points.push(Point { vector, ..first.clone() });
+            }
+            points.push(first);
+        }
+        service.detector.ingest(points);
+    };
+    send(&mut service, 4 * WEEK);
+    assert_eq!(kinds(&service), [Surge]);
 }

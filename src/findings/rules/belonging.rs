@@ -10,13 +10,16 @@ use crate::findings::counted::first_number_in;
 use crate::findings::life::{Life, Over};
 use crate::findings::recounting::hour_of_job;
 use crate::findings::track::Track;
-use crate::topics::{Cell, DAY, WEEK, hour_of};
+use crate::simd::kernels;
+use crate::topics::{DAY, WEEK, hour_of};
 use crate::window::{CellId, Hour, Zone};
 
 /// A change that has become usual must pass the mean of the last week's days with this evidence to be raised again.
 const FURTHER_EVIDENCE: f64 = 12.0;
 /// Two regions with the same onset are one change if two of their cells are within this multiple of the topics' scale.
 pub const NEARBY_SCALES: f32 = 1.6;
+/// A region of up to so many cells also lies near a finding that has one of so many cells nearest to one of its own.
+const NEXT_CELLS: usize = 5;
 /// Two onsets are the same if they differ by no more than so many hours, and one part in so many of their age.
 const ONSET_SLACK_HOURS: Hour = 2;
 const ONSET_SLACK_PARTS: Hour = 8;
@@ -29,6 +32,8 @@ const SUDDEN_JUMP: f64 = 2.5;
 /// A slow change beside another is its spill if it has one part in so many of the points that that one has gained or
 /// lost, or fewer.
 const SPILL_PARTS: f64 = 4.0;
+/// In cells that were born during that change, even a sudden one is, if it has one part in so many.
+const YOUNG_SPILL_PARTS: f64 = 12.0;
 
 /// The findings like it whose change has stayed, and is still missing from most of the earlier weeks.
 fn stayed_changes<'s>(case: &Case<'s, '_>) -> impl Iterator<Item = &'s Track> {
@@ -115,7 +120,7 @@ fn is_part_of(track: &Track, case: &Case) -> bool {
         return is_of_the_same_job(case, track);
     }
     match case.setting.bond_with(&change.cells, track) {
-        Bond::Together => may_be_later_part(),
+        Bond::Together => may_be_later_part() || keeps_pace_with(track, case),
         // The onset of a slow change is too vague to show that two have one cause. A rise's spill is in cells that were
         // other traffic before.
         Bond::Apart => {
@@ -151,13 +156,26 @@ fn began_sharply_at(onset: Hour, gap: Hour, case: &Case) -> bool {
 }
 
 fn lies_near(track: &Track, case: &Case) -> bool {
-    let topics = case.setting.context.stores.topics;
-    let cell = |&id: &CellId| topics.cells.get(usize::from(id)).filter(|cell| !cell.is_vacant());
-    let is_near = |own: &Cell| {
-        let mut others = track.cells.iter().filter_map(cell);
-        others.any(|other| own.distance_sq(&other.centre) <= NEARBY_SCALES * topics.tree.scale_sq)
+    let (topics, own) = (case.setting.context.stores.topics, &case.change().cells);
+    let centre = |&id: &CellId| {
+        let cell = topics.cells.get(usize::from(id)).filter(|cell| !cell.is_vacant());
+        cell.map(|cell| &cell.centre[..])
     };
-    case.change().cells.iter().filter_map(cell).any(is_near)
+    let is_near = |own: &[f32]| {
+        let balls = track.balls.iter().map(|ball| &ball.centre[..]);
+        let mut others = track.cells.iter().filter_map(centre).chain(balls);
+        others.any(|other| {
+            kernels().squared_distance(own, other) <= NEARBY_SCALES * topics.tree.scale_sq
+        })
+    };
+    // Where topics are wide, even the cells of one lie far apart.
+    let is_next_to = |centre: &[f32]| {
+        let nearest = topics.nearest_cells(centre, own.len() + NEXT_CELLS).into_iter();
+        let mut others = nearest.filter(|cell| !own.contains(cell)).take(NEXT_CELLS);
+        others.any(|cell| track.has_cell(Some(cell)))
+    };
+    own.iter().filter_map(centre).any(is_near)
+        || (own.len() <= NEXT_CELLS && own.iter().filter_map(centre).any(is_next_to))
 }
 
 fn hour_of_failed_job(track: &Track, case: &Case) -> Option<Hour> {
@@ -180,19 +198,32 @@ fn is_of_the_same_job(case: &Case, track: &Track) -> bool {
     })
 }
 
-/// A large topic has a few points in its neighbours' cells too, where a change of days shows only later.
+/// A large topic has a few points in its neighbours' cells too, where a change of days shows only later. As it grows,
+/// its rarer wordings also get cells of their own, whose short past makes them look sudden.
 fn is_spill_of(track: &Track, case: &Case) -> bool {
     let Departure { seen, expected, ref hours, .. } = *case.departure;
-    let zones = cores(&track.cells);
+    let (zones, onset) = (cores(&track.cells), hour_of(track.onset.timestamp_ms));
+    let (change, cells) = (case.change(), &case.setting.context.stores.topics.cells);
+    let is_slow = change.kind != FindingKind::New && hours.end - hours.start >= DAY;
+    let is_young = change.cells.iter().any(|&cell| cells[usize::from(cell)].born >= onset)
+        && track.kind == FindingKind::Surge
+        && hours.end - onset >= DAY;
+    let parts = if is_slow { SPILL_PARTS } else { YOUNG_SPILL_PARTS };
     let is_far_larger = |usual: Usual| {
-        (case.past.count(&zones, hours.clone()) - usual.by_count) / (seen - expected) >= SPILL_PARTS
+        (case.past.count(&zones, hours.clone()) - usual.by_count) / (seen - expected) >= parts
     };
-    case.change().kind != FindingKind::New
-        && hours.end - hours.start >= DAY
-        && case
-            .past
-            .usual(&zones, hours, hour_of(track.onset.timestamp_ms))
-            .is_some_and(is_far_larger)
+    (is_slow || is_young) && case.past.usual(&zones, hours, onset).is_some_and(is_far_larger)
+}
+
+/// Whether a finding's own cells are nearly as far beyond the usual in these hours. Other traffic can hide a part of a
+/// growing topic for most of the day, so that it seems to jump in the rest.
+fn keeps_pace_with(track: &Track, case: &Case) -> bool {
+    let Departure { seen, expected, ref hours, .. } = *case.departure;
+    let (zones, onset) = (cores(&track.cells), hour_of(track.onset.timestamp_ms));
+    case.past.usual(&zones, hours, onset).is_some_and(|usual| {
+        let factor = (case.past.count(&zones, hours.clone()) + 1.0) / (usual.by_count + 1.0);
+        SUDDEN_JUMP * factor >= (seen + 1.0) / (expected + 1.0)
+    })
 }
 
 /// Whether it is a surge of hours, in a region that had been as usual ever since a change beside it began days ago.
