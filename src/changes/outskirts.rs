@@ -18,10 +18,14 @@ const POINTS_FOR_A_ROUND: u64 = 1024;
 /// So many of the nearest cells may lean with a cell. Each must do so by more than this, as a product of leans that
 /// are measured in their records.
 const NEIGHBOURS: usize = 12;
-const CHANCE_ALIGNMENT: f32 = 0.1;
+const CHANCE_ALIGNMENT: f32 = 0.05;
+/// With fewer dimensions than this, chance aligns leans further in proportion.
+const MANY_DIMENSIONS: f32 = 64.0;
+/// A cell is tried with its neighbours once its squared lean is this share of its record.
+const SEED_SHARE: f32 = 0.6;
 /// A candidate's lean, as a multiple of the record, is this multiple of ln(cells × 30 days / false findings). On
-/// ordinary traffic, each further 0.4 is reached about e times less often.
-const THRESHOLD_FACTOR: f64 = 0.42;
+/// ordinary traffic, each further 0.3 is reached about e times less often.
+const THRESHOLD_FACTOR: f64 = 0.34;
 /// A short record is passed more easily. That of so many days needs twice the threshold.
 const SHORT_RECORD_DAYS: f64 = 4.0;
 /// In its first days a cell's two sums are of the same points, and it hardly leans. So it needs a record of so many.
@@ -136,10 +140,11 @@ impl Outskirts {
         let threshold = THRESHOLD_FACTOR * libm::log(tests.max(PERIOD_DAYS));
         let test = |(id, (edge, lean)): (CellId, (&Option<Edge>, &Option<Vec<f32>>))| {
             let edge = edge.as_ref().filter(|edge| edge.rising_rounds >= RISING_ROUNDS)?;
-            let lean = lean.as_ref().filter(|lean| dot(lean, lean) > 1.0)?;
+            let lean = lean.as_ref().filter(|lean| dot(lean, lean) > SEED_SHARE)?;
             (edge.days() >= FEWEST_DAYS).then_some(())?;
             let nearby =
                 topics.nearest_cells(&topics.cells[usize::from(id)].centre, NEIGHBOURS + 1);
+            let by_chance = CHANCE_ALIGNMENT * (MANY_DIMENSIONS / lean.len() as f32).max(1.0);
             let (mut aligned, mut pooled_sq) = (Vec::new(), 0.0);
             for cell in nearby {
                 let at = usize::from(cell);
@@ -148,9 +153,8 @@ impl Outskirts {
                     continue;
                 };
                 let product = dot(lean, other);
-                if product > CHANCE_ALIGNMENT {
-                    pooled_sq +=
-                        if cell == id { product } else { 2.0 * (product - CHANCE_ALIGNMENT) };
+                if product > by_chance {
+                    pooled_sq += if cell == id { product } else { 2.0 * (product - by_chance) };
                     aligned.push((cell, edge, &other[..]));
                 }
             }

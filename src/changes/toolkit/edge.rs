@@ -1,5 +1,6 @@
-//! The outer points of one cell. It sums their offsets from its centre, over about a day and over weeks. Its *lean* is
-//! how far the two sums differ. Both what is outer and the lean are measured with the cell's [`Axes`] played down.
+//! The outer points of one cell: those that lie further from its centre than its points do on average. It sums their
+//! offsets, over about a day and over weeks. Its *lean* is how far the two sums differ. Both what is outer and the
+//! lean are measured with the cell's [`Axes`] played down.
 
 use super::axes::{Axes, dot};
 use crate::simd::kernels;
@@ -10,16 +11,17 @@ use serde::{Deserialize, Serialize};
 /// The two sums fade by a factor of e in so many hours. The first is long enough to cancel a daily rhythm.
 const RECENT_HOURS: f64 = 24.0;
 const USUAL_HOURS: f64 = 500.0;
-/// A point is an outer one if its squared distance is so many standard deviations above the mean of its cell's. About
-/// a quarter of the ordinary points are, and nearly all of another topic.
-const OUTER_DEVIATIONS: f64 = 0.6;
+/// A point may be a newcomer if its squared distance is so many standard deviations above the mean of its cell's.
+/// About a quarter of the ordinary points are that far out, and most of another topic.
+const NEWCOMER_DEVIATIONS: f64 = 0.6;
 /// That deviation is at least this share of the mean.
 const LEAST_DEVIATION: f64 = 0.25;
 /// In learning the cell's shape, the latest point counts as so many, since the first were judged by poor axes.
 const LATEST_WEIGHT: f64 = 2.0;
 /// The shape of so many points gives none of them away. It remembers at least as many.
 const SHAPED_POINTS: u64 = 256;
-/// Once it has had so many points, the axes learn from one in so many.
+/// Once it has had so many points or has a record, the axes learn from one point in so many. Faster ones would turn
+/// towards something new before that has shown.
 const WELL_SHAPED_POINTS: u64 = 1024;
 const LEARNED_ONE_IN: u64 = 4;
 /// A cell's record is its furthest lean on so many days, without the latest so many, in which the change may lie.
@@ -27,8 +29,8 @@ const RECORD_DAYS: usize = 28;
 const LATEST_DAYS: usize = 2;
 /// It has a record after so many days. A week has every day of the rhythm.
 const FEWEST_DAYS: usize = 7;
-/// A lean is taken to be of at least so many more points, so that one or two in a quiet cell are none.
-const PRIOR_POINTS: f64 = 4.0;
+/// A lean is taken to be of at least so many more points, so that one visitor in a quiet cell makes none.
+const PRIOR_POINTS: f64 = 16.0;
 /// A cell is calm while its lean is under this share of its record, which ordinary ones are most of the time.
 const CALM_SHARE: f32 = 0.5;
 /// Above this share, its shape learns nothing. The axes would turn towards what is new, and play that down.
@@ -83,26 +85,25 @@ impl Sums {
 }
 
 impl Shape {
-    /// The squared distance of an offset, and whether that is an outer one's.
-    fn measure(&self, mut offset: Vec<f32>) -> (f64, bool) {
+    fn distance_sq(&self, mut offset: Vec<f32>) -> f64 {
         self.axes.play_down(&mut offset);
-        let distance_sq = f64::from(dot(&offset, &offset));
-        let deviation = self.variance.sqrt().max(LEAST_DEVIATION * self.mean);
-        (distance_sq, distance_sq > self.mean + OUTER_DEVIATIONS * deviation)
+        f64::from(dot(&offset, &offset))
     }
 
-    /// From a point that has been measured. It remembers about `memory` of them.
-    fn learn(&mut self, vector: &[f32], centre: &[f32], distance_sq: f64, memory: f64) {
+    fn may_be_of_newcomer(&self, offset: Vec<f32>) -> bool {
+        let deviation = self.variance.sqrt().max(LEAST_DEVIATION * self.mean);
+        self.distance_sq(offset) > self.mean + NEWCOMER_DEVIATIONS * deviation
+    }
+
+    /// From a point at this distance. It remembers about `memory` of them. Returns the point's weight.
+    fn learn_distance(&mut self, distance_sq: f64, memory: f64) -> f64 {
         let excess = distance_sq - self.mean;
         self.points = self.points.saturating_add(1);
         let weight = (LATEST_WEIGHT / (self.points as f64 + LATEST_WEIGHT))
             .max(1.0 / memory.max(SHAPED_POINTS as f64));
         self.mean += weight * excess;
         self.variance += weight * (excess * excess - self.variance);
-        let step = if self.points < WELL_SHAPED_POINTS { 1 } else { LEARNED_ONE_IN };
-        if self.points.is_multiple_of(step) {
-            self.axes.learn(offset(vector, centre), (step as f64 * weight) as f32);
-        }
+        weight
     }
 }
 
@@ -117,9 +118,14 @@ impl Edge {
     }
 
     pub fn count(&mut self, vector: &[f32], centre: &[f32]) {
-        let (distance_sq, is_outer) = self.shape.measure(offset(vector, centre));
-        if self.record().is_none_or(|record| self.lean_sq <= LEANING_SHARE * record) {
-            self.shape.learn(vector, centre, distance_sq, self.usual.points);
+        let (distance_sq, record) = (self.shape.distance_sq(offset(vector, centre)), self.record());
+        let (is_outer, shape) = (distance_sq > self.shape.mean, &mut self.shape);
+        if record.is_none_or(|record| self.lean_sq <= LEANING_SHARE * record) {
+            let weight = shape.learn_distance(distance_sq, self.usual.points);
+            let is_shaped = record.is_some() || shape.points >= WELL_SHAPED_POINTS;
+            if !is_shaped || shape.points.is_multiple_of(LEARNED_ONE_IN) {
+                shape.axes.learn(offset(vector, centre), weight as f32);
+            }
         }
         self.recent_weights_sq += 1.0;
         self.usual_offsets_sq += if is_outer { distance_sq } else { 0.0 };
@@ -133,10 +139,11 @@ impl Edge {
         }
     }
 
-    /// How far a point lies in the direction of a lean, if it is an outer one.
+    /// How far a point lies in the direction of a lean, if it may be a newcomer.
     pub fn reach(&self, vector: &[f32], centre: &[f32], lean: &[f32]) -> Option<f32> {
         let offset = offset(vector, centre);
-        Some(dot(&offset, lean)).filter(|&reach| reach > 0.0 && self.shape.measure(offset).1)
+        Some(dot(&offset, lean))
+            .filter(|&reach| reach > 0.0 && self.shape.may_be_of_newcomer(offset))
     }
 
     /// After one of its points has been deleted. A sum or an axis of a few points would give it away.

@@ -185,3 +185,30 @@ fn a_part_of_a_growing_topic_that_shows_only_at_night_is_no_second_finding() {
     send(&mut service, 4 * WEEK);
     assert_eq!(kinds(&service), [Surge]);
 }
+
+/// Every fourth point of each of these topics moves a little, towards one place.
+fn with_newcomers(service: &mut Service, hours: usize, topics: &[usize]) {
+    let (mut points, aside) = (service.points(hours, busy), Random::new(104).sphere(32));
+    for point in points.iter_mut().filter(|point| topics.contains(&topic_of(point))).step_by(4) {
+        point.vector = shifted(&point.vector, 0.4, &aside);
+    }
+    service.detector.ingest(points);
+}
+
+fn busy(topic: usize, hour: usize) -> f32 {
+    2.0 * steady(topic, hour)
+}
+
+#[test]
+fn something_new_at_the_edge_of_a_topic_is_one_finding_across_a_lull() {
+    let mut service = Service::new(8, |options| options.window = Some(1200));
+    service.run(3 * WEEK, busy);
+    with_newcomers(&mut service, 36, &[3]);
+    while service.findings_since(WEEK)[0].is_open() {
+        service.run(1, busy);
+    }
+    service.run(8, busy);
+    with_newcomers(&mut service, 36, &[3]);
+    let states = service.findings_since(WEEK).into_iter().map(|each| (each.kind, each.is_open()));
+    assert_eq!(states.collect::<Vec<_>>(), [(New, true)]);
+}
