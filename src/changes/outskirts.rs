@@ -9,7 +9,7 @@ use super::toolkit::{
     Test, dot, gather_newcomers, place_among_mature,
 };
 use crate::quantile::quantile;
-use crate::topics::{MOST_CELLS, WEEK, day_of};
+use crate::topics::{DAY, MOST_CELLS, WEEK, day_of};
 use crate::window::{CellId, Hour};
 use serde::{Deserialize, Serialize};
 
@@ -26,6 +26,10 @@ const SEED_SHARE: f32 = 0.6;
 /// A candidate's lean, as a multiple of the record, is this multiple of ln(cells × 30 days / false findings). On
 /// ordinary traffic, each further 0.3 is reached about e times less often.
 const THRESHOLD_FACTOR: f64 = 0.34;
+/// With more points than this in a cell's day, chance is mostly the wander of the topics that share it, which passes
+/// a record further. The threshold then grows with the root of their number, up to this factor.
+const BUSY_POINTS: f64 = 48.0;
+const LARGEST_BUSY_FACTOR: f64 = 1.6;
 /// A short record is passed more easily. That of so many days needs twice the threshold.
 const SHORT_RECORD_DAYS: f64 = 4.0;
 /// In its first days a cell's two sums are of the same points, and it hardly leans. So it needs a record of so many.
@@ -68,7 +72,7 @@ impl Test for Outskirts {
         );
         self.cells.shrink_to_fit();
         let leans = self.take_round(round, context);
-        if is_moved { Vec::new() } else { self.candidates(&leans, context) }
+        if is_moved { Vec::new() } else { self.candidates(&leans, round, context) }
     }
 
     fn forget(&mut self, numbers: &[u64], stores: Stores) {
@@ -133,11 +137,14 @@ impl Outskirts {
     fn candidates<'a>(
         &self,
         leans: &[Option<Vec<f32>>],
+        round: Round,
         context: &Context<'a>,
     ) -> Vec<Candidate<'a>> {
         let Stores { topics, options, .. } = context.stores;
         let tests = leans.len() as f64 * PERIOD_DAYS / options.false_findings;
-        let threshold = THRESHOLD_FACTOR * libm::log(tests.max(PERIOD_DAYS));
+        let in_a_cell = round.past.count(&[], round.end - DAY..round.end) / leans.len() as f64;
+        let busyness = (in_a_cell / BUSY_POINTS).sqrt().clamp(1.0, LARGEST_BUSY_FACTOR);
+        let threshold = THRESHOLD_FACTOR * busyness * libm::log(tests.max(PERIOD_DAYS));
         let test = |(id, (edge, lean)): (CellId, (&Option<Edge>, &Option<Vec<f32>>))| {
             let edge = edge.as_ref().filter(|edge| edge.rising_rounds >= RISING_ROUNDS)?;
             let lean = lean.as_ref().filter(|lean| dot(lean, lean) > SEED_SHARE)?;
