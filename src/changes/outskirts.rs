@@ -23,8 +23,8 @@ const CHANCE_ALIGNMENT: f32 = 0.05;
 const MANY_DIMENSIONS: f32 = 64.0;
 /// A cell is tried with its neighbours once its squared lean is this share of its record.
 const SEED_SHARE: f32 = 0.6;
-/// A candidate's lean, as a multiple of the record, is this multiple of ln(cells × 30 days / false findings). On
-/// ordinary traffic, each further 0.3 is reached about e times less often.
+/// A candidate's lean, as a multiple of the record, is this multiple of ln(cells × 30 days / false findings).
+/// Ordinary traffic seldom reaches that.
 const THRESHOLD_FACTOR: f64 = 0.34;
 /// With more points than this in a cell's day, chance is mostly the wander of the topics that share it, which passes
 /// a record further. The threshold then grows with the root of their number, up to this factor.
