@@ -32,11 +32,6 @@ fn run(service: &mut Service, hours: usize, rate: impl Fn(usize, usize) -> f32) 
     service.detector.ingest(points);
 }
 
-fn topic_of(point: &Point) -> usize {
-    let word = point.text.as_ref().unwrap().split(' ').nth(3).unwrap();
-    word["topic".len()..].parse().unwrap()
-}
-
 fn after_three_weeks(seed: u64) -> Service {
     let mut service = Service::new(seed, |options| options.window = Some(1000));
     run(&mut service, 3 * WEEK, steady);

@@ -103,3 +103,8 @@ impl Service {
 pub fn hour_at(timestamp_ms: i64) -> usize {
     ((timestamp_ms - START_MS) / HOUR_MS) as usize
 }
+
+pub fn topic_of(point: &Point) -> usize {
+    let word = point.text.as_ref().unwrap().split(' ').nth(3).unwrap();
+    word["topic".len()..].parse().unwrap()
+}
