@@ -18,7 +18,7 @@ use std::io;
 pub fn put_topics(out: &mut Sections, state: TopicState) -> io::Result<()> {
     let TopicState { cells, tree, list, history, calendar, schedule, epoch } = state;
     let leap = |Leap { from_ms, number }| stored::Moment { number, timestamp_ms: from_ms };
-    let Calendar { votes, now_ms, .. } = calendar;
+    let Calendar { votes, now_ms, backlog_ms, .. } = calendar;
     let topics = stored::Topics {
         cells: all(cells),
         joins: tree.joins.into_iter().flatten().map(Into::into).collect(),
@@ -29,6 +29,7 @@ pub fn put_topics(out: &mut Sections, state: TopicState) -> io::Result<()> {
             votes: votes.into(),
             now_ms,
             leap: calendar.leap.map(leap),
+            backlog_ms,
         }),
         is_timed: history.is_timed,
         first_number: history.first_number,
@@ -122,7 +123,7 @@ pub fn read_topics(body: &[u8]) -> Result<TopicState, Unreadable> {
                 Description { label, tags: all(tags), examples, abid, ..Description::default() };
             (id, Topic { name, description, described_at, described_size })
         };
-    let stored::Calendar { votes, now_ms, leap } = stored.calendar.unwrap_or_default();
+    let stored::Calendar { votes, now_ms, leap, backlog_ms } = stored.calendar.unwrap_or_default();
     let leap = leap.map(|moment| Leap { from_ms: moment.timestamp_ms, number: moment.number });
     let group =
         |(key, first_number)| (key, GroupHistory { first_number, ..GroupHistory::default() });
@@ -158,7 +159,7 @@ pub fn read_topics(body: &[u8]) -> Result<TopicState, Unreadable> {
             },
             ..History::default()
         },
-        calendar: Calendar { votes: votes.into(), now_ms, leap },
+        calendar: Calendar { votes: votes.into(), now_ms, leap, backlog_ms },
         schedule: Schedule { reviewed, far_points, suggested },
         epoch,
     })

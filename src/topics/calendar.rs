@@ -22,8 +22,13 @@ const LEAP_MS: i64 = HOUR_MS;
 const POINTS_TO_CONFIRM: u64 = 1024;
 /// An hour is taken to be complete so long after its end, when the points that were on their way have come.
 const GRACE_MS: i64 = 5 * 60_000;
-/// A stream is unhurried while its points are so far apart on average, which is 17,000 a day.
+/// A stream is unhurried while its latest points are so far apart on average.
 const UNHURRIED_MS: i64 = 5000;
+/// But a busy stream is not, even at night. Each point takes up so long, which allows for 10,000 a day. A stream is busy
+/// while it is so far behind with that, and it is never further behind than this.
+const POINT_MS: u64 = 8640;
+const BUSY_BACKLOG_MS: u64 = 6 * HOUR_MS as u64;
+const LONGEST_BACKLOG_MS: u64 = 24 * HOUR_MS as u64;
 /// Hours beyond this, some 30,000 years from 1970, are all one, so that no sum of hours can overflow.
 pub const LAST_HOUR: Hour = 1 << 28;
 
@@ -34,6 +39,8 @@ pub struct Calendar {
     /// `None` in a stream without timestamps.
     pub now_ms: Option<i64>,
     pub leap: Option<Leap>,
+    /// See [`POINT_MS`].
+    pub backlog_ms: u64,
 }
 
 /// A leap forward that is not yet confirmed.
@@ -80,7 +87,7 @@ impl Reading {
 impl Calendar {
     pub fn read(&mut self, number: u64, timestamp_ms: i64) -> Reading {
         let complete = |now_ms: Option<i64>| now_ms.map(|ms| hour_of(ms.saturating_sub(GRACE_MS)));
-        let was_complete = complete(self.now_ms);
+        let (was_complete, before_ms) = (complete(self.now_ms), self.now_ms);
         if timestamp_ms != 0 {
             self.vote(number, timestamp_ms);
         }
@@ -91,7 +98,11 @@ impl Calendar {
         let is_late = own_ms < now_ms.saturating_sub(LATE_MS) && !self.goes_on_before_leap(own_ms);
         let complete_until = complete(self.now_ms).filter(|&until| Some(until) != was_complete);
         let span_ms = self.votes.front().map_or(0, |&first| own_ms.saturating_sub(first));
-        let is_unhurried = !is_late && span_ms >= UNHURRIED_MS * VOTES as i64;
+        let passed_ms = before_ms.map_or(0, |before| now_ms.saturating_sub(before).max(0) as u64);
+        let left_ms = self.backlog_ms.min(LONGEST_BACKLOG_MS).saturating_sub(passed_ms);
+        self.backlog_ms = left_ms + if is_late { 0 } else { POINT_MS };
+        let is_unhurried =
+            !is_late && span_ms >= UNHURRIED_MS * VOTES as i64 && left_ms < BUSY_BACKLOG_MS;
         Reading {
             hour: hour_of(own_ms),
             is_late,
@@ -170,6 +181,24 @@ mod tests {
         let all = readings(|n, ms| ms - back(n));
         assert!(all.iter().zip(0..).all(|(reading, n)| reading.is_late == (back(n) > 0)));
         assert_eq!((all[2400].hour, all[2400].now_ms), (500_040 - 240, all[999].now_ms));
+    }
+
+    #[test]
+    fn the_nights_of_a_busy_stream_are_not_unhurried_but_a_lasting_lull_is() {
+        let (mut calendar, mut ms) = (Calendar::default(), START_MS);
+        let mut is_unhurried_after = |hours: i64, gap_ms: i64| {
+            let read = |number| {
+                ms += gap_ms;
+                calendar.read(number as u64, ms).is_unhurried
+            };
+            (0..hours * HOUR_MS / gap_ms).map(read).fold(false, |_, latest| latest)
+        };
+        assert!(is_unhurried_after(24, 20_000));
+        for _ in 0..3 {
+            assert!(!is_unhurried_after(16, 2000));
+            assert!(!is_unhurried_after(8, 60_000));
+        }
+        assert!(is_unhurried_after(16, 60_000));
     }
 
     #[test]
