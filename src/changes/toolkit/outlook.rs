@@ -149,6 +149,17 @@ fn medians(estimates: &[Counts], total: f64) -> Vec<Usual> {
     (0..estimates[0].by_node.len()).map(usual).collect()
 }
 
+/// What a `count` from `lag` hours ago would come to in these hours, if what it had beyond the usual is a new habit.
+/// A Friday that was as usual then says nothing of a Saturday.
+fn as_habit(count: f64, zones: &[Zone], hours: &Hours, lag: Hour, past: &Past) -> f64 {
+    let then = earlier(hours, lag);
+    let by_weeks = |hours: &Hours| {
+        past.lags(&then, WEEK, then.start).next()?;
+        Some(past.usual(zones, hours, hours.start)?.by_count)
+    };
+    by_weeks(hours).zip(by_weeks(&then)).map_or(count, |(now, then)| now + (count - then).max(0.0))
+}
+
 /// The furthest that these zones, or the whole stream, have gone in this direction at this time before.
 pub fn record(zones: &[Zone], hours: &Hours, direction: Direction, past: &Past) -> Option<Usual> {
     let total = past.count(&[], hours.clone());
@@ -156,6 +167,10 @@ pub fn record(zones: &[Zone], hours: &Hours, direction: Direction, past: &Past) 
     let usual = |lag: Hour| {
         let (by_count, all) =
             (past.count(zones, earlier(hours, lag)), past.count(&[], earlier(hours, lag)));
+        let by_count = match (lag - DAY).abs() <= 1 && direction == Direction::Rise {
+            true => by_count.min(as_habit(by_count, zones, hours, lag, past)),
+            false => by_count,
+        };
         let by_share =
             if zones.is_empty() || all == 0.0 { by_count } else { by_count * total / all };
         Usual { by_count, by_share, exposure: lags.len() as f64 }

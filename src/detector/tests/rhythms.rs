@@ -131,6 +131,14 @@ fn a_sunday_evening_is_not_compared_with_a_monday_morning() {
 }
 
 #[test]
+fn an_ordinary_friday_does_not_hide_a_surge_on_a_saturday() {
+    let mut service = after_two_weeks(21);
+    let surge = 2 * WEEK + 128..2 * WEEK + 136;
+    service.run(WEEK, scaled(2, move |hour| if surge.contains(&hour) { 12.0 } else { 1.0 }));
+    assert_eq!(service.said_since(2 * WEEK), [(Surge, "topic2")]);
+}
+
+#[test]
 fn slow_growth_and_slow_decline_are_one_finding_each() {
     let mut service = after_two_weeks(3);
     service.run(2 * WEEK, |topic, hour| {
