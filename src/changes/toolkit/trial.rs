@@ -6,7 +6,7 @@ use super::departure::{Departure, threshold_for};
 use super::evidence::{Direction, SHORTEST_OLD};
 use super::nodes::sum_up;
 use super::outlook::Outlook;
-use super::past::{cores, earlier};
+use super::past::{Past, cores, earlier};
 use super::stores::Stores;
 use super::surprise::{Noise, Usual, is_beyond};
 use crate::topics::{Cell, DAY, SMALLEST_NOVEL, TopicState};
@@ -172,13 +172,7 @@ impl<'t> Trial<'t> {
         let mut cells = self.topics.tree.cells_of(node, self.topics.cells.len());
         let (region, strength) = self.grow(&mut cells, (region, strength), direction);
         (strength >= 1.0).then_some(())?;
-        // Around the start of a weekend, the estimate for a few hours can be far off.
-        if hours.end - hours.start < DAY {
-            let mut plain = self.round.past.usual(&cores(&cells), hours, hours.start)?;
-            plain.by_share *= self.outlook.typical_growth;
-            (self.strength(Region { usual: plain, ..region }, direction) >= PLAIN_SHARE)
-                .then_some(())?;
-        }
+        self.passes_plain_counts(&cells, region, direction).then_some(())?;
         if strength < LARGEST_OWN_FACTOR {
             let clumping =
                 own_clumping(&cores(&cells), hours.start, self.noise.clumping, &self.round.past);
@@ -195,6 +189,23 @@ impl<'t> Trial<'t> {
             expected,
             typical_growth: self.outlook.typical_growth,
             strength,
+        })
+    }
+
+    /// The usual count can be far off for a few hours around the start of a weekend, and where some of the earlier weeks
+    /// are estimates. So there a region is also set beside the plain counts, of the weeks that are exact if it has any.
+    fn passes_plain_counts(&self, cells: &[CellId], region: Region, direction: Direction) -> bool {
+        let Outlook { ref hours, first_read, last_read, typical_growth, .. } = *self.outlook;
+        let reshaped = cells.iter().map(|&cell| self.topics.cells[usize::from(cell)].reshaped);
+        let last_estimate = reshaped.filter(|hour| (first_read..last_read).contains(hour)).max();
+        if hours.end - hours.start >= DAY && last_estimate.is_none() {
+            return true;
+        }
+        let start = last_estimate.map_or(self.round.past.start, |hour| hour + 1);
+        let past = Past { start, ..self.round.past };
+        past.usual(&cores(cells), hours, hours.start).is_some_and(|plain| {
+            let usual = Usual { by_share: plain.by_share * typical_growth, ..plain };
+            self.strength(Region { usual, ..region }, direction) >= PLAIN_SHARE
         })
     }
 
