@@ -14,6 +14,8 @@ const TOGETHER_ERRORS: f64 = 3.0;
 /// They are apart if it is under half of what visits would give two parts of one topic, and so many standard errors
 /// below that.
 const APART_ERRORS: f64 = 3.0;
+/// That goes by each one's variance, less so many standard errors. A small cell may seem to have visits by chance.
+const DISPERSION_ERRORS: f64 = 2.0;
 /// Each swing shares counts with the next two, which multiplies the variance of a sum of products by this.
 const OVERLAP_FACTOR: f64 = 70.0 / 36.0;
 /// A swing counts as at most so many standard deviations, so that no single incident decides.
@@ -69,8 +71,9 @@ fn bond_of([first, second, rest]: &[Vec<f64>; 3], clumping: f64) -> Bond {
     // From the products themselves, so that a few coincidences in thin traffic prove nothing.
     let error = (OVERLAP_FACTOR * dot(&products, &products).max(1.0 / a.len() as f64)).sqrt();
     // In two parts of one topic, all the variance beyond that of single points is shared.
-    let shared =
-        [first, second].map(|counts| 1.0 - 1.0 / dispersion(counts).min(clumping).max(1.0));
+    let least = 1.0 - DISPERSION_ERRORS * (2.0 * OVERLAP_FACTOR / a.len() as f64).sqrt();
+    let shared = [first, second]
+        .map(|counts| 1.0 - 1.0 / (least * dispersion(counts)).min(clumping).max(1.0));
     let of_one_topic = (shared[0] * shared[1]).sqrt();
     if correlation >= LEAST_CORRELATION.max(TOGETHER_ERRORS * error) {
         Bond::Together
@@ -160,6 +163,19 @@ mod tests {
             counts.iter_mut().zip(of_hour).for_each(|(counts, count)| counts.push(count));
         }
         counts
+    }
+
+    #[test]
+    fn a_rare_wording_is_not_apart_from_its_topic() {
+        let is_apart = |&seed: &u64| {
+            let ([topic, _, rest], random) = (counts(seed, 1.0, 0.0), &mut Random::new(seed));
+            let part = |&count: &f64| (0..count as u32).filter(|_| random.uniform() < 0.03).count();
+            let rare: Vec<_> = topic.iter().map(part).map(|count| count as f64).collect();
+            let common = topic.iter().zip(&rare).map(|(all, rare)| all - rare).collect();
+            bond_of(&[rare, common, rest], 3.0) == Bond::Apart
+        };
+        let wrong = (0..200).filter(is_apart).count();
+        assert!(wrong <= 4, "{wrong}");
     }
 
     #[test]
