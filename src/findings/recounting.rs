@@ -195,7 +195,10 @@ pub fn hour_of_job(cells: &[CellId], before: Hour, past: &Past) -> Option<Hour> 
     let (zones, day) = (cores(cells), before - DAY..before);
     let count = |hour: &Hour| past.count(&zones, *hour..hour + 1);
     let needed = JOB_POINTS.max(past.count(&zones, day.clone()) / JOB_PARTS);
-    day.max_by(|a, b| count(a).total_cmp(&count(b))).filter(|hour| count(hour) >= needed)
+    // The first busy hour after a quiet weekend is no job, as the rest of that day showed a week before.
+    let of_its_day = |hour: Hour| past.count(&zones, hour - WEEK..hour - WEEK + DAY);
+    let busiest = day.max_by(|a, b| count(a).total_cmp(&count(b)));
+    busiest.filter(|&hour| count(&hour) >= needed.max(of_its_day(hour) / JOB_PARTS))
 }
 
 /// Whether a change has come to rest: its region's share of the last days is about that of the days before.
@@ -237,4 +240,27 @@ fn is_as_usual(seen: f64, total: f64, usual: Usual, track: &Track, clumping: f64
     is_beyond(seen, changed, libm::pow(factor, WAY_BACK), back)
         && Noise { clumping, wander_sq: WANDER_SQ }.evidence(seen, changed_rate, back)
             >= END_EVIDENCE
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::topics::Table;
+    use crate::window::Zone;
+
+    #[test]
+    fn a_nightly_or_weekly_job_is_known_by_its_hour_and_a_monday_morning_is_no_job() {
+        let hour_of_job_in = |count: fn(Hour) -> i64| {
+            let mut hours = Table::default();
+            let before = 2 * WEEK + 9;
+            (0..before).for_each(|hour| hours.change(hour, Zone::core(0), count(hour)));
+            hour_of_job(&[0], before, &Past { hours: &hours, start: 0 }).map(|hour| hour % WEEK)
+        };
+        assert_eq!(hour_of_job_in(|hour| if hour % DAY == 3 { 40 } else { 2 }), Some(3));
+        assert_eq!(hour_of_job_in(|hour| if hour % WEEK == 3 { 40 } else { 2 }), Some(3));
+        fn is_at_work(hour: Hour) -> bool {
+            hour % WEEK < 5 * DAY && (8..18).contains(&(hour % DAY))
+        }
+        assert_eq!(hour_of_job_in(|hour| if is_at_work(hour) { 20 } else { 1 }), None);
+    }
 }
