@@ -67,8 +67,9 @@ pub fn recount(
         }
         _ => {
             let shortest = if counting.span >= DAY || counting.group.is_some() { DAY } else { 1 };
-            let can_tell =
-                |&span: &Hour| span >= shortest && end - span >= counting.confirmed - span / 2;
+            let can_tell = |&span: &Hour| {
+                span >= shortest && end - span >= counting.onset.max(counting.confirmed - span / 2)
+            };
             let mut spans = SPANS.into_iter().filter(can_tell).map(|span| end - span..end);
             spans.find(|hours| is_over(hours) && !are_blind(hours, track, counting, &past))
         }
