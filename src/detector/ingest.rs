@@ -290,7 +290,8 @@ impl Detector {
         scoring.refit_if_stale(alpha, regime, window);
         self.compact();
         self.findings.set_stream_abid(self.scoring.state.calibration.usual_abid());
-        if let Some(changed) = self.topics.upkeep(&mut self.window, &self.options) {
+        let is_new = &|number| self.findings.is_new(number);
+        if let Some(changed) = self.topics.upkeep(is_new, &mut self.window, &self.options) {
             let (findings, stores) = self.findings_and_stores();
             findings.follow_cells(&changed, stores);
         }

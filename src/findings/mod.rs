@@ -117,6 +117,12 @@ impl Findings {
         new.flat_map(|finding| finding.members.iter().rev().map(|member| member.number))
     }
 
+    /// Whether a point is a member of an open finding of something new.
+    pub fn is_new(&self, number: u64) -> bool {
+        let is_open = |each: &&Finding| each.kind == FindingKind::New && each.is_open();
+        self.ledger.findings.iter().filter(is_open).any(|finding| finding.has(number))
+    }
+
     /// After the topics have been reviewed, or some of their cells erased.
     pub fn follow_cells(&mut self, changed: &[Descent], stores: Stores) {
         changed.iter().for_each(|each| self.notify_tests(Notice::CellGone(each.cell)));

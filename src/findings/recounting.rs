@@ -116,7 +116,7 @@ fn counts(
     let Some(group) = counting.group else {
         return Some((
             past.count(&zones, hours.clone()),
-            past.usual(&zones, hours, counting.onset)?,
+            usual_in(track, counting, hours, past, context)?,
         ));
     };
     let days = &context.stores.topics.history.groups.get(&group)?.days;
@@ -128,6 +128,25 @@ fn counts(
         days.count(&zones, now) as f64,
         Usual { by_count: expected, by_share: expected, exposure: EXPOSURE },
     ))
+}
+
+/// A cell that was born for something new may have been given a part of its neighbours' past, which is not its own.
+fn usual_in(
+    track: &Track,
+    counting: Counting,
+    hours: &Hours,
+    past: &Past,
+    context: &Context,
+) -> Option<Usual> {
+    let cells = &context.stores.topics.cells;
+    let has_past = |&id: &CellId| {
+        track.kind != FindingKind::New
+            || cells.get(usize::from(id)).is_some_and(|cell| cell.born < counting.onset)
+    };
+    let old: Vec<_> = track.cells.iter().copied().filter(has_past).collect();
+    let usual = past.usual(&cores(&old), hours, counting.onset)?;
+    let has_none = old.is_empty() && !track.cells.is_empty();
+    Some(if has_none { Usual { by_count: 0.0, by_share: 0.0, ..usual } } else { usual })
 }
 
 /// Those of a finding's cells that have changed at least half as far as all, by the logarithm, from its onset to the

@@ -21,6 +21,8 @@ const NOVEL_FACTOR: f64 = 3.0;
 /// spread. Otherwise it is one more wording of a known topic.
 const APART_SHARE: f32 = 0.55;
 const APART_SPREADS: f32 = 2.0;
+/// A cell is that of a finding of something new if one in so many of its points are members.
+const MEMBER_PARTS: usize = 3;
 /// How often a cell that is born moves to the mean of its points, before the review goes on.
 const GATHERING_ROUNDS: usize = 2;
 /// It draws from the fringes, and from so many of the cells that are nearest to it.
@@ -79,14 +81,17 @@ impl<'a> Review<'a> {
         let suggested =
             own.iter().filter(|point| schedule.suggested.binary_search(&point.number).is_ok());
         let is_of_finding = suggested.count() >= FOUNDERS;
+        // The first review after a finding may have seen too few of its points for a cell.
+        let members = own.iter().filter(|point| (self.is_new)(point.number)).count();
+        let is_unseen = is_of_finding || members >= FOUNDERS.max(count / MEMBER_PARTS);
         let is_novel = has_past
-            && (is_of_finding
+            && (is_unseen
                 || share >= NOVEL_FACTOR * largest_past(&self.sample, is_own, cells, history));
         let is_at_least =
             |times: usize| count >= times * FEWEST_NOVEL && share >= times as f64 * SMALLEST_NOVEL;
         let is_needed = || is_at_least(if is_novel { 1 } else { 2 }) && self.is_apart(id);
         if !self.is_choosy() || is_of_finding || is_needed() {
-            let novelty = match (is_novel, is_of_finding) {
+            let novelty = match (is_novel, is_unseen) {
                 (false, _) => Novelty::AsNow,
                 (true, false) => Novelty::FarRarer,
                 (true, true) => Novelty::Unseen,

@@ -58,7 +58,7 @@ use cells::distances_between;
 use history::Counted;
 use locator::Locator;
 use moving::Moves;
-use review::Review;
+use review::{IsNew, Review};
 
 #[derive(Default)]
 pub struct Topics {
@@ -81,7 +81,7 @@ impl Topics {
             }
             counted += segment.len() as u64;
             if topics.state.schedule.is_due(counted, counted) {
-                topics.review(segment[segment.len() - 1] + 1, counted, window, options);
+                topics.review(segment[segment.len() - 1] + 1, counted, &|_| false, window, options);
             }
         }
         topics.state.schedule.reviewed += window.accepted - counted;
@@ -160,9 +160,14 @@ impl Topics {
     }
 
     /// Between two segments. If the cells were due for a review, returns those that are new or gone.
-    pub fn upkeep(&mut self, window: &mut Window, options: &Options) -> Option<Vec<Descent>> {
+    pub fn upkeep(
+        &mut self,
+        is_new: IsNew,
+        window: &mut Window,
+        options: &Options,
+    ) -> Option<Vec<Descent>> {
         self.state.schedule.is_due(window.accepted, window.len()).then(|| {
-            let changed = self.review(window.accepted, window.accepted, window, options);
+            let changed = self.review(window.accepted, window.accepted, is_new, window, options);
             describing::renew_descriptions(&mut self.state, window, options);
             changed
         })
@@ -173,6 +178,7 @@ impl Topics {
         &mut self,
         end: u64,
         points: u64,
+        is_new: IsNew,
         window: &mut Window,
         options: &Options,
     ) -> Vec<Descent> {
@@ -193,7 +199,7 @@ impl Topics {
             latest.take(state.schedule.sample_size(points) as usize).collect();
         numbers.reverse();
         let unread = points.saturating_sub(state.schedule.reviewed) as usize;
-        let mut review = Review::begin(state, window, &numbers, unread, now);
+        let mut review = Review::begin(state, window, &numbers, unread, now, is_new);
         review.run();
         let moves = Moves::after(&review, &state.cells, &state.history, window, end);
         let Review { mut cells, made, is_settled, .. } = review;

@@ -30,6 +30,9 @@ pub enum Novelty {
     Unseen,
 }
 
+/// Whether the point with a number is a member of an open finding of something new.
+pub type IsNew<'a> = &'a (dyn Fn(u64) -> bool + Sync);
+
 pub struct Review<'a> {
     pub cells: Vec<Cell>,
     pub made: Vec<Descent>,
@@ -42,6 +45,7 @@ pub struct Review<'a> {
     pub inertia: Vec<u64>,
     pub window: &'a Window,
     pub now: Hour,
+    pub is_new: IsNew<'a>,
 }
 
 impl<'a> Review<'a> {
@@ -52,6 +56,7 @@ impl<'a> Review<'a> {
         numbers: &[u64],
         unread: usize,
         now: Hour,
+        is_new: IsNew<'a>,
     ) -> Self {
         let sample = measured(numbers, window, &former.cells);
         let mut inertia: Vec<_> = former.cells.iter().map(|cell| u64::from(cell.weight)).collect();
@@ -67,6 +72,7 @@ impl<'a> Review<'a> {
             inertia,
             window,
             now,
+            is_new,
         }
     }
 
