@@ -40,6 +40,8 @@ const EXAMPLE_PARTS: f64 = 4.0;
 const DOUBTED_POINTS: f64 = 6.0;
 /// In ranking them, a squared distance of one spread from the centre counts as this share of the cell being left.
 const CENTRALITY_WEIGHT: f64 = 0.5;
+/// Each earlier example from the same cell counts as this share, or one mixed cell could give them all.
+const REPEAT_WEIGHT: f64 = 0.1;
 /// The region of a finding in the window covers the cells in which it has so many of the members that are read.
 const MEMBERS_IN_A_CELL: usize = 3;
 /// For a rise, they must also be one part in so many of the cell's points.
@@ -349,13 +351,20 @@ fn examples_of(
             let is_later =
                 track.kind == FindingKind::Fade && example.member.number >= track.onset.number;
             let sureness = gone - f64::from(u8::from(is_later));
-            all.push((weight, sureness - CENTRALITY_WEIGHT * outwards, &example.member));
+            all.push((weight, sureness - CENTRALITY_WEIGHT * outwards, id, &example.member));
         }
     }
     let least = all.iter().map(|each| each.0).fold(0.0, f64::max) / EXAMPLE_PARTS;
     all.retain(|each| each.0 >= least);
     all.sort_by(|a, b| b.1.total_cmp(&a.1));
-    all.into_iter().take(EXAMPLES).map(|each| each.2.clone()).collect()
+    let mut taken = BTreeMap::<_, f64>::new();
+    for (_, rank, cell, _) in &mut all {
+        let earlier = taken.entry(*cell).or_default();
+        *rank -= REPEAT_WEIGHT * *earlier;
+        *earlier += 1.0;
+    }
+    all.sort_by(|a, b| b.1.total_cmp(&a.1));
+    all.into_iter().take(EXAMPLES).map(|each| each.3.clone()).collect()
 }
 
 /// About how many of a finding's members lie in each cell, for the cells that have more than a few.
