@@ -112,6 +112,22 @@ impl Counted {
         change
     }
 
+    /// Some of a track's cells, with their points in the `hours` since its onset and the usual number.
+    pub fn of_part(
+        track: &Track,
+        cells: Vec<CellId>,
+        hours: Hours,
+        (seen, expected): (f64, f64),
+        context: &Context,
+    ) -> Self {
+        let Hours { start: onset, end } = hours;
+        let counting = Counting { onset, confirmed: end, span: end - onset, group: None };
+        let Track { kind, onset, .. } = *track;
+        let members = Vec::new();
+        let part = Self { kind, cells, counting, onset, seen, expected, strength: 1.0, members };
+        Self { members: part.find_members(context), ..part }
+    }
+
     fn track(&self, id: u64, context: &Context) -> Track {
         let now = context.now.number;
         let points = context.stores.topics.history.hours.total(self.hours()).max(1) as f64;

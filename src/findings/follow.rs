@@ -81,7 +81,7 @@ impl Follower<'_, '_> {
         } else if now.number < track.progress.next_review {
             None
         } else if self.may_end {
-            review(at, ledger, self.norms, context)
+            review(at, ledger, self.norms, self.clumping, context)
         } else {
             renew(at, ledger, self.norms, context);
             None

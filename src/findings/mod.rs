@@ -20,6 +20,7 @@ mod ledger;
 mod life;
 mod marks;
 mod measured;
+mod narrowing;
 mod observe;
 mod recounting;
 mod remeasuring;

@@ -6,6 +6,7 @@ use super::finding::Finding;
 use super::gathering::gather;
 use super::ledger::Ledger;
 use super::life::{Ending, Life, Over};
+use super::narrowing::narrowed;
 use super::track::Track;
 use crate::changes::{Context, Drift, FindingKind, Fit, Norms, Onsets, Search};
 
@@ -18,7 +19,13 @@ const FEWEST_SHARED: usize = 16;
 const OWN_MEMBERS: usize = 5;
 
 /// For the track at this position, which is followed. Returns why it should end.
-pub fn review(at: usize, ledger: &mut Ledger, norms: &Norms, context: &Context) -> Option<Ending> {
+pub fn review(
+    at: usize,
+    ledger: &mut Ledger,
+    norms: &Norms,
+    clumping: f64,
+    context: &Context,
+) -> Option<Ending> {
     if let Some(since) = taken_over(at, ledger, context) {
         let (track, finding) = ledger.pair(at)?;
         if finding.keep_members(|member| member.number < since) {
@@ -26,6 +33,11 @@ pub fn review(at: usize, ledger: &mut Ledger, norms: &Norms, context: &Context) 
             track.measure(finding, finding.members.last().map_or(since, |last| last.number));
         }
         return Some(Ending::Merged);
+    }
+    if let Some(part) = narrowed(&ledger.tracks[at], clumping, context) {
+        tracing::debug!(id = ledger.tracks[at].id, cells = ?part.cells, "a finding is narrowed");
+        ledger.narrow(at, part, context);
+        return None;
     }
     renew(at, ledger, norms, context);
     let track = Some(&ledger.tracks[at]).filter(|track| !track.progress.may_have_ended())?;
