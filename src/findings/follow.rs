@@ -46,6 +46,7 @@ impl Follower<'_, '_> {
         finding.extent.count(is_hit, [finding.share_before, finding.share_now]);
         if is_hit
             && !matches!(track.kind, FindingKind::Fade | FindingKind::Volume | FindingKind::Mix)
+            && context.get(now.number).is_some_and(|(_, vector)| track.admits(vector))
         {
             member(now.number, context).into_iter().for_each(|member| finding.admit(member));
         }

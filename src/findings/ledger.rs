@@ -239,6 +239,8 @@ impl Ledger {
         let stream_abid = self.stream_abid;
         let Some((track, finding)) = self.pair(at) else { return };
         let mut members = members.to_vec();
+        members
+            .retain(|&number| context.get(number).is_some_and(|(_, vector)| track.admits(vector)));
         members.sort_unstable();
         for member in members.into_iter().filter_map(|number| member(number, context)) {
             // An earlier one may have been counted, and dropped from the list.

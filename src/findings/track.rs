@@ -20,6 +20,8 @@ const END_EVIDENCE: f64 = 12.0;
 const END_RATIO: RangeInclusive<f64> = 2.0..=8.0;
 /// With so many points, the rate of something new is trusted by half.
 const FITTED_HITS: f64 = 64.0;
+/// All the points in its cells are its members if those have this multiple of their usual number.
+const UNDILUTED_FACTOR: f64 = 4.0;
 /// A finding is reviewed when it has aged by one part in so many, and at most every so many points. The
 /// reviews of a long one thus cost little.
 const REVIEW_AGE_PARTS: u64 = 4;
@@ -193,6 +195,15 @@ impl Track {
 
     pub fn holds(&self, vector: &[f32]) -> bool {
         self.balls.iter().any(|ball| ball.holds(vector))
+    }
+
+    /// Whether a point in its region is a member. Something new may be counted in cells that have much other traffic.
+    pub fn admits(&self, vector: &[f32]) -> bool {
+        let is_diluted = self.kind == FindingKind::New
+            && self.counting.is_some()
+            && !self.balls.is_empty()
+            && self.rates.since < UNDILUTED_FACTOR * self.rates.before;
+        !is_diluted || self.holds(vector)
     }
 
     pub fn share_held(&self, vectors: &[&[f32]]) -> f64 {

@@ -1,14 +1,15 @@
 //! The rules for something new at the edge of known topics.
 
 use super::belonging::NEARBY_SCALES;
-use super::decision::{Addition, Decision, Reason};
-use super::regions::MOST_BALLS;
+use super::decision::{Decision, Reason};
 use super::setting::Setting;
-use crate::changes::{Change, DAY_MS, Direction, FindingKind, Known, centre_of};
+use crate::changes::{Change, DAY_MS, Direction, FindingKind, Known, WEEKS, centre_of};
 use crate::describe::vectors_of;
+use crate::findings::counted::first_number_in;
 use crate::findings::describing::stored_members;
 use crate::findings::track::Track;
 use crate::simd::kernels;
+use crate::topics::{WEEK, hour_of};
 use crate::window::CellId;
 
 /// A group belongs to a finding whose balls hold this share of its points, or that covers one of so many cells
@@ -16,6 +17,8 @@ use crate::window::CellId;
 const HELD_SHARE: f64 = 0.25;
 const NEAREST_CELLS: usize = 4;
 const SPREADS: f32 = 1.0;
+/// Two new groups are one if one is among so many cells around the other. Two such things seldom come at once.
+const SURROUNDING_CELLS: usize = 12;
 
 pub fn decide_newcomers(change: Change, setting: Setting) -> Decision {
     let (context, ledger) = (setting.context, setting.ledger);
@@ -42,11 +45,17 @@ pub fn decide_newcomers(change: Change, setting: Setting) -> Decision {
         is_of_a_region
             && (track.share_held(&vectors) >= HELD_SHARE
                 || nearest.iter().any(|&cell| track.has_cell(Some(cell)))
-                || is_its_spill(track))
+                || is_its_spill(track)
+                || middle.as_ref().is_some_and(|at| is_other_side_of(track, at, setting)))
     };
+    let remembered = first_number_in(hour_of(context.now.timestamp_ms) - WEEKS * WEEK, context);
     let reason = |track: &Track| match track.life.over() {
         None => Some(Reason::AlreadyOpen),
         Some(_) if setting.is_marked(track, change.rates.since) => Some(Reason::Marked),
+        // The cells begin to lean towards something new once its finding no longer explains its points.
+        Some(_) if track.kind == FindingKind::New && track.has_stayed_since(remembered) => {
+            Some(Reason::AlreadyFound)
+        }
         Some(over) => (over.number() >= change.onset).then_some(Reason::AlreadyFound),
     };
     // Something so thin may seem to have ended in any lull.
@@ -67,37 +76,27 @@ pub fn decide_newcomers(change: Change, setting: Setting) -> Decision {
     {
         return Decision::Silent(reason);
     }
-    let is_beside =
-        |track: &Track| middle.as_ref().is_some_and(|at| is_other_side_of(track, at, setting));
-    if let Some(track) = ledger.tracks.iter().position(is_beside) {
-        return widening(track, change, setting);
-    }
     match ledger.tracks.iter().rposition(|track| is_here(&track) && had_paused(track)) {
         Some(track) => Decision::Resume { track, members: change.members },
         None => setting.raise_if_there_is_room(Decision::Raise(change)),
     }
 }
 
-/// Something wide comes to several cells, and may show in one of them days later than in another.
+/// Something wide comes to several cells, and may show in one of them days later than in another. That
+/// side is not added to the finding, since it cannot be told from a neighbour that leans by chance.
 fn is_other_side_of(track: &Track, middle: &[f32], setting: Setting) -> bool {
     let (context, topics) = (setting.context, setting.context.stores.topics);
-    let finding = setting.ledger.get(track.id).filter(|_| track.follows(FindingKind::New));
-    let members = finding.map_or(Vec::new(), |finding| stored_members(finding, context));
-    !members.is_empty()
-        && kernels().squared_distance(&centre_of(&vectors_of(&members)), middle)
-            <= NEARBY_SCALES * topics.tree.scale_sq
-}
-
-/// For the track at this position.
-fn widening(at: usize, change: Change, setting: Setting) -> Decision {
-    let (track, Change { ball, mut members, rates, .. }) = (&setting.ledger.tracks[at], change);
-    let Some(ball) = ball.filter(|_| !track.is_of_cells() && track.balls.len() < MOST_BALLS) else {
-        return Decision::Silent(Reason::RegionIsFull);
-    };
-    let is_new_hit = |(_, vector)| !track.holds(vector);
-    members.retain(|&number| {
-        number >= track.onset.number && setting.context.get(number).is_some_and(is_new_hit)
-    });
-    let addition = Addition { ball, hits: members.len() as u64, members, share_before: 0.0, rates };
-    Decision::Widen { track: at, addition }
+    let finding = setting.ledger.get(track.id).filter(|_| track.kind == FindingKind::New);
+    finding.is_some_and(|finding| {
+        let furthest = topics.nearest_cells(middle, SURROUNDING_CELLS).pop();
+        let of_cells = furthest.map_or(0.0, |id| topics.cells[usize::from(id)].distance_sq(middle));
+        let is_near = |other: &[f32]| {
+            kernels().squared_distance(other, middle)
+                <= of_cells.max(NEARBY_SCALES * topics.tree.scale_sq)
+        };
+        match &stored_members(finding, context)[..] {
+            [] => track.balls.iter().any(|ball| is_near(&ball.centre)),
+            members => is_near(&centre_of(&vectors_of(members))),
+        }
+    })
 }

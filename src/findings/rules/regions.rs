@@ -21,7 +21,7 @@ const FLOOD_SHARE: f64 = 0.5;
 /// A further ball needs this share of the threshold from the points that it adds. The change itself is known.
 const WIDENING_SHARE: f64 = 0.5;
 /// Every arrival is measured against each ball of each finding that goes on.
-pub const MOST_BALLS: usize = 12;
+const MOST_BALLS: usize = 12;
 /// A region explains a finding of strays if it holds over this share of their first so many.
 const STRAYS_SHARE: f64 = 1.0 / 3.0;
 const STRAYS_READ: usize = 256;
