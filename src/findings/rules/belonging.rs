@@ -23,6 +23,8 @@ const NEXT_CELLS: usize = 5;
 /// Two onsets are the same if they differ by no more than so many hours, and one part in so many of their age.
 const ONSET_SLACK_HOURS: Hour = 2;
 const ONSET_SLACK_PARTS: Hour = 8;
+/// A finding is not resumed after more hours than this, unless it had lasted longer.
+const LONGEST_PAUSE: Hour = 4 * DAY;
 /// A change has a sharp onset if its first day differs by this factor.
 const SHARP_FACTOR: f64 = 3.0;
 /// A surge is sudden if its region had under this multiple of its usual points on the day before, and
@@ -90,13 +92,34 @@ pub fn resumes_a_finding(case: &Case) -> Option<Decision> {
     let had_paused = |(_, track): &(usize, &Track)| match track.life {
         Life::Ended { over: Over::Stopped(last), .. } => {
             let pause = case.change().onset.number.saturating_sub(last);
-            pause < last.saturating_sub(track.onset.number)
+            (pause < last.saturating_sub(track.onset.number) || never_came_back(track, case))
                 && case.setting.ledger.get(track.id).is_some()
         }
         _ => false,
     };
     let (track, _) = case.tracks_here().filter(had_paused).last()?;
     Some(Decision::Join { track, change: case.change().clone() })
+}
+
+/// Whether its region has stayed beyond the usual ever since a finding ended. Slow growth may be raised at a chance peak,
+/// and seem to end with that.
+fn never_came_back(track: &Track, case: &Case) -> bool {
+    let Departure { direction, group, ref hours, .. } = *case.departure;
+    let end = case.setting.ledger.get(track.id).and_then(|finding| finding.ended);
+    end.filter(|_| group.is_none()).is_some_and(|end| {
+        let pause = hour_of(end.at.timestamp_ms) + 1..hours.start;
+        let is_still_far = |usual: Usual| {
+            let seen = case.past.count(&case.zones, pause.clone());
+            is_beyond(seen, usual.towards(direction), RECORD_FACTOR, direction)
+        };
+        let usual = || case.past.usual(&case.zones, &pause, hour_of(track.onset.timestamp_ms));
+        match pause.end - pause.start {
+            // A change that takes a day to show has no sure onset within one.
+            ..DAY if hours.end - hours.start >= DAY => true,
+            1..=LONGEST_PAUSE => usual().is_some_and(is_still_far),
+            _ => false,
+        }
+    })
 }
 
 /// A region joins a finding if it is the same traffic, or if it lies beside it and began at the same time.
