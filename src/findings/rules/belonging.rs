@@ -11,7 +11,7 @@ use crate::findings::life::{Life, Over};
 use crate::findings::recounting::hour_of_job;
 use crate::findings::track::Track;
 use crate::simd::kernels;
-use crate::topics::{DAY, WEEK, hour_of};
+use crate::topics::{Cell, DAY, WEEK, hour_of};
 use crate::window::{CellId, Hour, Zone};
 
 /// A change that has become usual must pass the mean of the last week's days with this evidence to be raised again.
@@ -36,6 +36,9 @@ const SUDDEN_JUMP: f64 = 2.5;
 const SPILL_PARTS: f64 = 4.0;
 /// In cells that were born during that change, even a sudden one is, if it has one part in so many.
 const YOUNG_SPILL_PARTS: f64 = 12.0;
+/// A slow one with one part in so many may lie further off, with the finding among so many cells nearest to it.
+const FAR_SPILL_PARTS: f64 = 24.0;
+const FAR_CELLS: usize = 24;
 
 /// The findings like it whose change has stayed, and is still missing from most of the earlier weeks.
 fn stayed_changes<'s>(case: &Case<'s, '_>) -> impl Iterator<Item = &'s Track> {
@@ -65,7 +68,9 @@ pub fn is_the_rest_of_a_stayed_change(case: &Case) -> Option<Decision> {
             Bond::Together => true,
             Bond::Apart => false,
             Bond::Unknown => {
-                case.shares_a_topic(track) || (lies_near(track, case) && is_spill_of(track, case))
+                case.shares_a_topic(track)
+                    || (lies_near(track, case) && is_spill_of(track, case))
+                    || is_far_spill_of(track, case)
             }
         }
     };
@@ -131,13 +136,15 @@ pub fn belongs_to_a_finding(case: &Case) -> Option<Decision> {
     Some(Decision::Join { track, change: case.change().clone() })
 }
 
+/// As far as can be told at the hour `now`.
+pub fn are_same_onset([one, other]: [Hour; 2], now: Hour) -> bool {
+    (one - other).abs() <= ONSET_SLACK_HOURS + (now - one.min(other)) / ONSET_SLACK_PARTS
+}
+
 fn is_part_of(track: &Track, case: &Case) -> bool {
     let (change, onset) = (case.change(), hour_of(track.onset.timestamp_ms));
-    let (gap, age) = (
-        (onset - change.counting.onset).abs(),
-        case.departure.hours.end - onset.min(change.counting.onset),
-    );
-    let has_same_onset = gap <= ONSET_SLACK_HOURS + age / ONSET_SLACK_PARTS;
+    let gap = (onset - change.counting.onset).abs();
+    let has_same_onset = are_same_onset([onset, change.counting.onset], case.departure.hours.end);
     let may_be_later_part = || has_same_onset || !is_sudden_since(onset, case);
     if hour_of_failed_job(track, case).is_some() {
         return is_of_the_same_job(case, track);
@@ -155,6 +162,7 @@ fn is_part_of(track: &Track, case: &Case) -> bool {
         Bond::Unknown => {
             (case.shares_a_topic(track) && may_be_later_part())
                 || (lies_near(track, case) && (has_same_onset || is_spill_of(track, case)))
+                || is_far_spill_of(track, case)
         }
     }
 }
@@ -192,13 +200,19 @@ fn lies_near(track: &Track, case: &Case) -> bool {
         })
     };
     // Where topics are wide, even the cells of one lie far apart.
-    let is_next_to = |centre: &[f32]| {
-        let nearest = topics.nearest_cells(centre, own.len() + NEXT_CELLS).into_iter();
-        let mut others = nearest.filter(|cell| !own.contains(cell)).take(NEXT_CELLS);
+    own.iter().filter_map(centre).any(is_near) || is_among_nearest(NEXT_CELLS, track, case)
+}
+
+/// Whether it is a small region, and the finding has one of so many cells nearest to one of its own.
+fn is_among_nearest(count: usize, track: &Track, case: &Case) -> bool {
+    let (topics, own) = (case.setting.context.stores.topics, &case.change().cells);
+    let is_next_to = |cell: &Cell| {
+        let nearest = topics.nearest_cells(&cell.centre, own.len() + count).into_iter();
+        let mut others = nearest.filter(|cell| !own.contains(cell)).take(count);
         others.any(|cell| track.has_cell(Some(cell)))
     };
-    own.iter().filter_map(centre).any(is_near)
-        || (own.len() <= NEXT_CELLS && own.iter().filter_map(centre).any(is_next_to))
+    let cells = own.iter().filter_map(|&id| topics.cells.get(usize::from(id)));
+    own.len() <= NEXT_CELLS && cells.filter(|cell| !cell.is_vacant()).any(is_next_to)
 }
 
 fn hour_of_failed_job(track: &Track, case: &Case) -> Option<Hour> {
@@ -224,18 +238,33 @@ fn is_of_the_same_job(case: &Case, track: &Track) -> bool {
 /// A large topic has a few points in its neighbours' cells too, where a change of days shows only later. As it grows,
 /// its rarer wordings also get cells of their own, whose short past makes them look sudden.
 fn is_spill_of(track: &Track, case: &Case) -> bool {
+    let (onset, cells) =
+        (hour_of(track.onset.timestamp_ms), &case.setting.context.stores.topics.cells);
+    let is_young = case.change().cells.iter().any(|&cell| cells[usize::from(cell)].born >= onset)
+        && track.kind == FindingKind::Surge
+        && case.departure.hours.end - onset >= DAY;
+    let parts = if is_slow(case) { SPILL_PARTS } else { YOUNG_SPILL_PARTS };
+    (is_slow(case) || is_young) && is_larger_by(parts, track, case)
+}
+
+fn is_far_spill_of(track: &Track, case: &Case) -> bool {
+    is_slow(case)
+        && is_larger_by(FAR_SPILL_PARTS, track, case)
+        && is_among_nearest(FAR_CELLS, track, case)
+}
+
+fn is_slow(case: &Case) -> bool {
+    let hours = &case.departure.hours;
+    case.change().kind != FindingKind::New && hours.end - hours.start >= DAY
+}
+
+/// Whether a finding's cells have gained or lost this multiple of the points that the departure has, in its hours.
+fn is_larger_by(factor: f64, track: &Track, case: &Case) -> bool {
     let Departure { seen, expected, ref hours, .. } = *case.departure;
     let (zones, onset) = (cores(&track.cells), hour_of(track.onset.timestamp_ms));
-    let (change, cells) = (case.change(), &case.setting.context.stores.topics.cells);
-    let is_slow = change.kind != FindingKind::New && hours.end - hours.start >= DAY;
-    let is_young = change.cells.iter().any(|&cell| cells[usize::from(cell)].born >= onset)
-        && track.kind == FindingKind::Surge
-        && hours.end - onset >= DAY;
-    let parts = if is_slow { SPILL_PARTS } else { YOUNG_SPILL_PARTS };
-    let is_far_larger = |usual: Usual| {
-        (case.past.count(&zones, hours.clone()) - usual.by_count) / (seen - expected) >= parts
-    };
-    (is_slow || is_young) && case.past.usual(&zones, hours, onset).is_some_and(is_far_larger)
+    case.past.usual(&zones, hours, onset).is_some_and(|usual| {
+        (case.past.count(&zones, hours.clone()) - usual.by_count) / (seen - expected) >= factor
+    })
 }
 
 /// Whether a finding's own cells are nearly as far beyond the usual in these hours. Other traffic can hide a part of a

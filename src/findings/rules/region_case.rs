@@ -1,5 +1,6 @@
 //! What the rules for a region may ask about it.
 
+use super::belonging::are_same_onset;
 use super::decision::Reason;
 use super::kind::{changed_sample, kind_of};
 use super::setting::Setting;
@@ -12,6 +13,7 @@ use crate::findings::describing::stored_members;
 use crate::findings::finding::Finding;
 use crate::findings::life::Over;
 use crate::findings::track::Track;
+use crate::topics::hour_of;
 use crate::window::CellId;
 use std::cell::OnceCell;
 
@@ -182,12 +184,26 @@ impl<'s, 'a> Case<'s, 'a> {
             (self.setting.context.ages.age(track.onset.number), self.fit.split.young_places);
         let slack = age.max(own_age) / ONSET_SLACK_PARTS
             + (ONSET_SLACK_VISITS / self.fit.split.rates().higher()) as u64;
-        let is_near = |finding: &Finding| {
+        began_with_flood(track, self.onset, self.setting.context.now)
+            || (age.abs_diff(own_age) <= slack && self.has_members_nearby(track))
+    }
+
+    /// The same for a finding from the history, whose onset is an hour.
+    pub fn has_same_hour_nearby(&self, track: &Track) -> bool {
+        let onsets = [track.onset, self.onset].map(|onset| hour_of(onset.timestamp_ms));
+        // A slow stream's pool is so wide that it holds other topics.
+        self.setting.context.drift.is_none()
+            && track.counting.is_some()
+            && are_same_onset(onsets, hour_of(self.setting.context.now.timestamp_ms))
+            && self.finding(track).is_some_and(|finding| !finding.members.is_empty())
+            && self.has_members_nearby(track)
+    }
+
+    fn has_members_nearby(&self, track: &Track) -> bool {
+        self.finding(track).is_some_and(|finding| {
             let near = self.fit.pool.iter().filter(|aged| finding.has(aged.number)).count();
             near >= NEARBY_MEMBERS.min(finding.members.len() / 2)
-        };
-        began_with_flood(track, self.onset, self.setting.context.now)
-            || (age.abs_diff(own_age) <= slack && self.finding(track).is_some_and(is_near))
+        })
     }
 
     /// What an ended finding has reported already is no evidence for another, so the region is fitted again.

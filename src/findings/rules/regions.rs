@@ -220,7 +220,8 @@ fn is_in_the_cells_of_a_finding(case: &Case) -> Option<Decision> {
             && track.kind != FindingKind::Mix
             && case.is_like(track)
             && (case.lies_mostly_in(&track.cells)
-                || (track.life.is_followed() && case.is_same_traffic(track)))
+                || (track.life.is_followed()
+                    && (case.has_same_hour_nearby(track) || case.is_same_traffic(track))))
     };
     let reason = |track: &Track| match track.life.over() {
         None => Some(Reason::AlreadyOpen),
