@@ -4,6 +4,7 @@ use super::setting::Setting;
 use crate::changes::{
     Change, Direction, FindingKind, Fit, Hours, Moment, Past, SLACK, Split, earlier, is_beyond,
 };
+use crate::findings::track::Track;
 use crate::topics::{DAY, HOUR_MS, WEEK, hour_of};
 use crate::window::{Hour, Zone};
 
@@ -196,10 +197,23 @@ impl<'a> Stretch<'a> {
     }
 }
 
+/// Whether a busy stream has a finding of a rise here. Its rhythm has then grown past what the history foresees.
+fn is_rising(zone: Zone, setting: Setting) -> bool {
+    let covers_it = |track: &Track| {
+        track.follows(FindingKind::Surge)
+            && track.counting.is_some_and(|counting| counting.group.is_none())
+            && track.has_cell(zone.cell())
+    };
+    setting.context.drift.is_none() && setting.ledger.tracks.iter().any(covers_it)
+}
+
 /// The evidence that is left once the history has explained what it can. `None` if that is nothing.
 pub fn unforeseen_evidence(fit: &Fit, onset: Moment, setting: Setting) -> Option<f64> {
     let zones =
         fit.changed().map(|aged| aged.point.tally.zone).filter(|zone| zone.cell().is_some());
+    let (found, zones): (Vec<_>, Vec<_>) =
+        zones.partition(|&zone| fit.direction == Direction::Rise && is_rising(zone, setting));
+    let found_share = found.len() as f64 / fit.changed().count().max(1) as f64;
     let (first, now) = (hour_of(onset.timestamp_ms), hour_of(setting.now_ms?));
     let young = match fit.direction {
         // A burst may be over by now, but for a few points that would have come anyway.
@@ -217,7 +231,7 @@ pub fn unforeseen_evidence(fit: &Fit, onset: Moment, setting: Setting) -> Option
         // The hour in which a fall begins may have all its old points, as after a job.
         Direction::Fall => (first + 1).min(now)..now + 1,
     };
-    let stretch = Stretch::new(zones.collect(), young, setting)?.narrowed_to(fit, setting);
+    let stretch = Stretch::new(zones, young, setting)?.narrowed_to(fit, setting);
     let (Split { young, old, young_places, old_places, .. }, growth) =
         (fit.split, stretch.growth_of_others(setting.now_ms?));
     if stretch.is_as_usual(fit) {
@@ -226,8 +240,10 @@ pub fn unforeseen_evidence(fit: &Fit, onset: Moment, setting: Setting) -> Option
     let explained = match fit.direction {
         Direction::Rise => {
             // The ball has only a part of its cells' points, and counts them in visits.
-            let in_cells = stretch.count(&stretch.young).max(fit.changed().count() as f64);
-            let foreseen = stretch.foreseen_excess() * young / in_cells;
+            let others = (fit.changed().count() - found.len()) as f64;
+            let foreseen_share =
+                stretch.foreseen_excess() / stretch.count(&stretch.young).max(others);
+            let foreseen = young * (found_share + (1.0 - found_share) * foreseen_share);
             let old =
                 if growth * MOVED_FACTOR < 1.0 { old / growth.max(f64::EPSILON) } else { old };
             old + foreseen * old_places as f64 / young_places.max(1) as f64
