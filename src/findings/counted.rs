@@ -1,6 +1,6 @@
 //! Makes a finding of a departure in the history: dates it, and finds its points and its words.
 
-use super::describing::{MOST_TOPICS, stored_members};
+use super::describing::stored_members;
 use super::extent::Extent;
 use super::finding::{Finding, MOST_MEMBERS};
 use super::history::Bin;
@@ -9,10 +9,8 @@ use crate::changes::{
     Context, Departure, Direction, FindingKind, Hours, Moment, Past, Rates, Stores, cores,
     visits_among,
 };
-use crate::describe::{Description, Member};
-use crate::topics::{DAY, HOUR_MS, TopicState, group_of, hour_of, part_of_day};
+use crate::topics::{DAY, HOUR_MS, group_of, hour_of};
 use crate::window::{CellId, Hour, StoredPoint};
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 /// A region is new if it has this multiple of its usual points. Its past is an upper bound, and so never zero.
@@ -29,19 +27,6 @@ const FEWEST_MEMBERS: usize = 8;
 const TYPICAL_PARTS: f64 = 2.0;
 /// A chart starts with about so many bins.
 const FIRST_BINS: Hour = 16;
-/// A finding without members shows so many examples, and is labelled after so many of its topics.
-const EXAMPLES: usize = 5;
-const LABELLED_TOPICS: usize = 3;
-/// They are from so many cells, and from the parts of the day that have lost one part in so many of the most that
-/// any has.
-const CELLS_WITH_EXAMPLES: usize = 8;
-const EXAMPLE_PARTS: f64 = 4.0;
-/// So many more points are taken to be left in each cell, since a small one may be empty by chance.
-const DOUBTED_POINTS: f64 = 6.0;
-/// In ranking them, a squared distance of one spread from the centre counts as this share of the cell being left.
-const CENTRALITY_WEIGHT: f64 = 0.5;
-/// Each earlier example from the same cell counts as this share, or one mixed cell could give them all.
-const REPEAT_WEIGHT: f64 = 0.1;
 /// The region of a finding in the window covers the cells in which it has so many of the members that are read.
 const MEMBERS_IN_A_CELL: usize = 3;
 /// For a rise, they must also be one part in so many of the cell's points.
@@ -293,94 +278,6 @@ fn is_new(departure: &Departure, past: &Past, context: &Context) -> bool {
     departure.group.is_none()
         && departure.cells.iter().all(is_born_lately)
         && share_now >= NEW_FACTOR * share_before
-}
-
-/// For a finding without members in the window, from what its cells and their topics remember.
-pub fn describe_by_topics(finding: &mut Finding, track: &Track, context: &Context) {
-    let topics = context.stores.topics;
-    let Some((counting, past)) =
-        track.counting.and_then(|each| Some((each, Past::of(topics, each.confirmed)?)))
-    else {
-        return;
-    };
-    let hours = counting.onset..counting.confirmed;
-    // By how many points each cell has changed.
-    let change = |&cell: &CellId| {
-        let usual = past.usual(&cores(&[cell]), &hours, hours.start).unwrap_or_default().by_share;
-        ((past.count(&cores(&[cell]), hours.clone()) - usual).abs() as u64, cell)
-    };
-    let mut largest: Vec<_> = track.cells.iter().map(change).collect();
-    largest.sort_by_key(|&(change, _)| Reverse(change));
-    let cells = || {
-        largest
-            .iter()
-            .filter_map(|&(change, cell)| Some((topics.cells.get(usize::from(cell))?, change)))
-    };
-    let mut sizes = BTreeMap::<_, u64>::new();
-    cells().for_each(|(cell, size)| *sizes.entry(cell.topic).or_default() += size);
-    let mut ids: Vec<_> =
-        sizes.keys().copied().filter(|id| topics.list.by_id.contains_key(id)).collect();
-    ids.sort_by_key(|id| Reverse(sizes[id]));
-    ids.truncate(MOST_TOPICS);
-    if finding.members.is_empty() && !ids.is_empty() {
-        let label = |id| topics.list.by_id[id].label().to_string();
-        let labels: Vec<_> =
-            ids.iter().take(LABELLED_TOPICS).map(label).filter(|label| !label.is_empty()).collect();
-        let examples = examples_of(&largest, &hours, track, &past, topics)
-            .into_iter()
-            .map(|member| (member, None));
-        let description = Description {
-            label: labels.join("; "),
-            examples: examples.collect(),
-            topics: ids,
-            ..Description::default()
-        };
-        finding.description = description;
-    }
-}
-
-/// Of the cells and the parts of the day that have changed most, and among those the most central. Each cell comes
-/// after the number of points by which it has changed.
-fn examples_of(
-    cells: &[(u64, CellId)],
-    hours: &Hours,
-    track: &Track,
-    past: &Past,
-    topics: &TopicState,
-) -> Vec<Member> {
-    let (mut all, last_day) = (Vec::new(), hours.start.max(hours.end - DAY)..hours.end);
-    let lags = past.best_lags(&last_day, hours.start);
-    for &(change, id) in cells.iter().take(CELLS_WITH_EXAMPLES) {
-        let (zones, cell) = (cores(&[id]), &topics.cells[usize::from(id)]);
-        let earlier = |hour: Hour| {
-            lags.iter().map(|lag| past.count(&zones, hour - lag..hour + 1 - lag)).sum::<f64>()
-        };
-        let usual = last_day.clone().map(earlier).sum::<f64>();
-        // The less is left of a cell, the surer it is that one of its points is of what has gone.
-        let left = past.count(&zones, hours.clone()) + DOUBTED_POINTS;
-        let gone = change as f64 / (change as f64 + left);
-        for example in &cell.examples {
-            let own = last_day.clone().filter(|&hour| part_of_day(hour) == example.part_of_day);
-            let weight = change as f64 * own.map(earlier).sum::<f64>() / usual.max(1.0);
-            let outwards = f64::from(example.distance_sq / cell.spread_sq.max(f32::MIN_POSITIVE));
-            // A point that came after a fade's onset is of what has stayed.
-            let is_later =
-                track.kind == FindingKind::Fade && example.member.number >= track.onset.number;
-            let sureness = gone - f64::from(u8::from(is_later));
-            all.push((weight, sureness - CENTRALITY_WEIGHT * outwards, id, &example.member));
-        }
-    }
-    let least = all.iter().map(|each| each.0).fold(0.0, f64::max) / EXAMPLE_PARTS;
-    all.retain(|each| each.0 >= least);
-    all.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let mut taken = BTreeMap::<_, f64>::new();
-    for (_, rank, cell, _) in &mut all {
-        let earlier = taken.entry(*cell).or_default();
-        *rank -= REPEAT_WEIGHT * *earlier;
-        *earlier += 1.0;
-    }
-    all.sort_by(|a, b| b.1.total_cmp(&a.1));
-    all.into_iter().take(EXAMPLES).map(|each| each.3.clone()).collect()
 }
 
 /// About how many of a finding's members lie in each cell, for the cells that have more than a few.

@@ -1,6 +1,6 @@
 //! A stream's findings with their tracks: it carries out what the rules decide, and keeps both bounded.
 
-use super::counted::{Counted, cover_members, describe_by_topics};
+use super::counted::{Counted, cover_members};
 use super::describing::{describe_finding, member, rename_topics};
 use super::extent::Extent;
 use super::finding::Finding;
@@ -8,6 +8,7 @@ use super::gathering::Gathered;
 use super::history::history_of;
 use super::life::{Ending, Life, LifeEvent, Over};
 use super::measured::Measured;
+use super::remembering::describe_by_topics;
 use super::rules::{Addition, Decision};
 use super::track::Track;
 use crate::changes::{

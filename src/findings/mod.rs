@@ -24,6 +24,7 @@ mod narrowing;
 mod observe;
 mod recounting;
 mod remeasuring;
+mod remembering;
 mod report;
 mod reviewing;
 mod rules;
