@@ -145,12 +145,13 @@ fn is_part_of(track: &Track, case: &Case) -> bool {
     let (change, onset) = (case.change(), hour_of(track.onset.timestamp_ms));
     let gap = (onset - change.counting.onset).abs();
     let has_same_onset = are_same_onset([onset, change.counting.onset], case.departure.hours.end);
-    let may_be_later_part = || has_same_onset || !is_sudden_since(onset, case);
+    let may_be_later_part =
+        || has_same_onset || !is_sudden_since(onset, case) || keeps_pace_with(track, case);
     if hour_of_failed_job(track, case).is_some() {
         return is_of_the_same_job(case, track);
     }
     match case.setting.bond_with(&change.cells, track) {
-        Bond::Together => may_be_later_part() || keeps_pace_with(track, case),
+        Bond::Together => may_be_later_part(),
         // The onset of a slow change is too vague to show that two have one cause. A rise's spill is in cells that were
         // other traffic before.
         Bond::Apart => {
