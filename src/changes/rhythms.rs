@@ -36,6 +36,9 @@ const MANY_REGIONS: usize = 40;
 const HELD_AMONG_FEW: (f64, f64) = (0.7, 1.036);
 /// What is learned is multiplied by this, since some topics wander further than most.
 const MARGIN: f64 = 1.4;
+/// A span under a day takes this instead, once earlier weeks are known. A mild change that matters will last, and a longer span finds it. So the
+/// false findings of the short ones are better spent on sharp changes in small topics.
+const MARGIN_OF_HOURS: f64 = 2.3;
 /// About so many of the latest hours are remembered.
 const MEMORY_HOURS: f64 = 96.0;
 
@@ -75,7 +78,7 @@ impl Test for Rhythms {
                 &none
             };
             let Some(outlook) = Outlook::of(hours, weeks, past, topics) else { continue };
-            let is_weekly = (outlook.hours.start - outlook.last_read) % WEEK == 0;
+            let is_weekly = outlook.is_weekly();
             if std::mem::replace(&mut self.spans[at].is_weekly, is_weekly) != is_weekly {
                 self.spans[at].wander_sq = None;
             }
@@ -103,9 +106,10 @@ impl Rhythms {
         let of_day = day.wander_sq.filter(|_| day.is_weekly == self.spans[at].is_weekly);
         let own = self.spans[at].wander_sq.or(of_day).unwrap_or(PRIOR_WANDER_SQ);
         let wander_sq = if SPANS[at] < DAY { own.max(of_day.unwrap_or(own)) } else { own };
+        let margin = if outlook.is_of_hours() { MARGIN_OF_HOURS } else { MARGIN };
         Noise {
             clumping: round.clumping,
-            wander_sq: MARGIN * wander_sq.max(LEAST_WANDER_SQ) * both_sides(outlook),
+            wander_sq: margin * wander_sq.max(LEAST_WANDER_SQ) * both_sides(outlook),
         }
     }
 }

@@ -95,6 +95,16 @@ impl Outlook {
         Some(Self { hours, seen, usual, typical_growth, estimates, first_read, last_read })
     }
 
+    /// Whether it is of earlier weeks, and not of earlier days.
+    pub fn is_weekly(&self) -> bool {
+        (self.hours.start - self.last_read) % WEEK == 0
+    }
+
+    /// Whether it sets less than a day beside earlier weeks.
+    pub fn is_of_hours(&self) -> bool {
+        self.hours.end - self.hours.start < DAY && self.is_weekly()
+    }
+
     pub fn usual(&self, node: usize) -> Usual {
         self.usual[node]
     }

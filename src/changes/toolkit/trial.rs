@@ -43,6 +43,8 @@ const FALL_FACTOR: f64 = 0.6;
 const SHORT_SPAN_POWER: f64 = 0.8;
 const PLAIN_SPAN: Hour = 48;
 const SHORTEST_FAVOURED: Hour = 6;
+/// It is greater by this factor too where a short span allows for more wander than was learned.
+const FACTOR_OF_HOURS: f64 = 3.0;
 /// A node with this share of the threshold is tried together with so many of the cells around it.
 const SEED_SHARE: f64 = 0.5;
 const NEARBY_CELLS: usize = 8;
@@ -93,7 +95,8 @@ impl<'t> Trial<'t> {
             stores.options.false_findings / if is_in_window { WINDOW_PARTS } else { 1.0 };
         let span = hours.end - hours.start;
         let shortness = f64::from(PLAIN_SPAN) / f64::from(span.max(SHORTEST_FAVOURED));
-        let of_short_span = libm::pow(shortness, SHORT_SPAN_POWER);
+        let of_short_span = libm::pow(shortness, SHORT_SPAN_POWER)
+            * if outlook.is_of_hours() { FACTOR_OF_HOURS } else { 1.0 };
         let thresholds = [RISE_FACTOR * of_short_span, FALL_FACTOR]
             .map(|factor| threshold_for(REGIONS, span, factor * false_findings));
         // Once a later week is there to compare with, a wrong estimate raises nothing, as that week is the record.
