@@ -7,6 +7,7 @@ mod determinism;
 mod erasure;
 mod figures;
 mod findings;
+mod lasting;
 mod measures;
 mod neighbours;
 mod odd_data;
