@@ -20,7 +20,7 @@ use toolkit::Test;
 
 /// Raise it with any change to what is found, here or in `findings`, `topics` or `describe`, or to a test's state.
 /// Stored streams then start their tests again, and keep their findings, index and calibration.
-pub const FINDINGS_REVISION: u32 = 11;
+pub const FINDINGS_REVISION: u32 = 12;
 
 /// Declares each test's module, and [`Tests`] with a field for its state.
 macro_rules! tests_of_change {
