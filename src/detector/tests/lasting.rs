@@ -107,3 +107,21 @@ fn something_new_at_the_edge_of_a_topic_stays_open_and_is_not_raised_again_once_
         assert_eq!(service.findings_since(2 * WEEK)[0].ended.unwrap().why, Ending::NowUsual);
     }
 }
+
+#[test]
+fn the_rare_wording_of_a_large_growing_topic_is_no_second_finding_though_another_lies_between() {
+    let mut service = Service::new(7, |options| options.window = Some(1500));
+    let [beside, beyond] = [105, 106].map(|seed| Random::new(seed).sphere(32));
+    let growth = |hour: usize| 6f32.powf((hour.saturating_sub(ONSET) as f32 / 120.0).min(1.0));
+    let mut points = service.points(ONSET + WEEK, |topic, hour| match topic {
+        0 => 6.0 * RATE * growth(hour),
+        UNSEEN => RATE / 8.0 * growth(hour),
+        _ => steady(topic, hour),
+    });
+    for point in points.iter_mut().filter(|point| [1, UNSEEN].contains(&topic_of(point))) {
+        let between = shifted(&service.topics.point(0, &mut service.random), 1.1, &beside);
+        point.vector = shifted(&between, if topic_of(point) == 1 { 0.0 } else { 1.2 }, &beyond);
+    }
+    service.detector.ingest(points);
+    assert_eq!(service.said_since(2 * WEEK), [(Surge, "topic0")]);
+}
