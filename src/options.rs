@@ -54,7 +54,7 @@ pub struct Options {
     pub dimension: Option<usize>,
     /// Whether changes in the traffic are reported as findings; true.
     pub findings: bool,
-    /// The sensitivity: how many false findings to expect, at most, in 30 days; 1.
+    /// The sensitivity: about how many false findings to expect in 30 days; 1.
     pub false_findings: f64,
     /// Points that share this tag's value, such as a user, count as one visit; `None`.
     pub source_tag: Option<String>,

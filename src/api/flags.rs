@@ -40,7 +40,7 @@ pub struct StreamArgs {
     /// Score against this frozen baseline
     #[arg(long, value_name = "NAME")]
     baseline: Option<String>,
-    /// The sensitivity: how many false findings to expect, at most, in 30 days [default: 1]
+    /// The sensitivity: about how many false findings to expect in 30 days [default: 1]
     #[arg(long, value_name = "N")]
     false_findings: Option<f64>,
     /// Count the points that share this tag's value, such as a user, as one visit

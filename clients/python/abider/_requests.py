@@ -40,7 +40,7 @@ class Options:
     baseline: str | None = None
     findings: bool | None = None
     false_findings: float | None = None
-    """The sensitivity: how many false findings to expect, at most, in 30 days."""
+    """The sensitivity: about how many false findings to expect in 30 days."""
     source_tag: str | None = None
     group_by: str | None = None
     model: str | None = None
