@@ -36,8 +36,8 @@ const MANY_REGIONS: usize = 40;
 const HELD_AMONG_FEW: (f64, f64) = (0.7, 1.036);
 /// What is learned is multiplied by this, since some topics wander further than most.
 const MARGIN: f64 = 1.4;
-/// A span under a day takes this instead, once earlier weeks are known. A mild change that matters will last, and a longer span finds it. So the
-/// false findings of the short ones are better spent on sharp changes in small topics.
+/// A span under a day takes this instead, once earlier weeks are known. A mild change that matters will last, and a
+/// longer span finds it. So the false findings of the short ones are better spent on sharp changes in small topics.
 const MARGIN_OF_HOURS: f64 = 2.3;
 /// About so many of the latest hours are remembered.
 const MEMORY_HOURS: f64 = 96.0;
